@@ -1,0 +1,153 @@
+"""The shift of a block of signals, with the terms of a recurrence fused in."""
+
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+
+from .buffers import aligned_empty
+from .jit import kernel
+from .simd import CACHE_LINE, add_scaled, lanes_for, load, prefetch, store, zeros
+from .stencil import Stencil, frozen
+from .threads import even_parts, row_parts, run_parts
+
+Term = tuple[float, np.ndarray]
+
+# Rows of x are requested this many entries before they are needed.
+LOOK_AHEAD = 32
+TILE_BYTES = 8192
+
+
+@kernel
+def _pool_replicas(
+    right: np.ndarray, x: np.ndarray, pooled: np.ndarray, column: int, lanes: Any, count: Any,
+    start: int, stop: int,
+) -> None:  # fmt: skip
+    entities, width = pooled.shape
+    # Short runs of entities stay in cache while every layer is added to them.
+    for first in range(start, stop, 256):
+        for layer_start in range(0, len(right), entities):
+            for entity in range(first, min(first + 256, stop)):
+                node, at = layer_start + entity, entity * width + column
+                total = load(pooled, at, lanes, count) if layer_start else zeros(x, lanes)
+                signal = load(x, node * width + column, lanes, count)
+                store(pooled, at, add_scaled(total, right[uint64(node)], signal), count)
+
+
+@kernel
+def _shift_rows(
+    stencil: Stencil, x: np.ndarray, pooled: np.ndarray, out: np.ndarray,
+    factors: tuple[float, float, float, float], first: np.ndarray, second: np.ndarray,
+    tile: np.ndarray, column: int, lanes: Any, count: Any, start: int, stop: int,
+) -> None:  # fmt: skip
+    (indptr, indices, values), diagonal, links, uniform, left, right = stencil
+    link_start, link_layer, link_weight = links
+    scale, own, first_factor, second_factor = factors
+    width, step = x.shape[1], len(lanes)
+    entities = max(1, (len(indptr) - 1) // (len(link_start) - 1))
+    last_entry = uint64(max(len(indices), 1) - 1)
+    line = CACHE_LINE // x.itemsize
+    last_lane = min(step, width - column) - 1
+    straddles = (x.ctypes.data | uint64(width * x.itemsize)) % uint64(CACHE_LINE) != 0
+    nothing = zeros(x, lanes)
+    while start < stop:
+        layer, entity = divmod(start, entities)
+        rows = min(len(tile) // step, stop - start, entities - entity)
+        base = start * width + column
+        # The regular terms go first, a tile at a time: in loops without surprises the
+        # processor reads far ahead, which it cannot do between rows of uneven length.
+        for row in range(rows):
+            store(tile, row * step, nothing, None)
+        if len(left):
+            if uniform != 0:
+                for row in range(rows):
+                    others = load(pooled, (entity + row) * width + column, lanes, count)
+                    signal = load(x, base + row * width, lanes, count)
+                    others = add_scaled(others, -right[uint64(start + row)], signal)
+                    weight = uniform * left[uint64(start + row)]
+                    store(tile, row * step, add_scaled(nothing, weight, others), None)
+            for link in range(link_start[layer], link_start[layer + 1]):
+                replica, strength = link_layer[link] * entities + entity, link_weight[link]
+                for row in range(rows):
+                    weight = strength * left[uint64(start + row)] * right[uint64(replica + row)]
+                    signal = load(x, (replica + row) * width + column, lanes, count)
+                    total = add_scaled(load(tile, row * step, lanes, None), weight, signal)
+                    store(tile, row * step, total, None)
+        for row in range(rows):
+            at = base + row * width
+            total = add_scaled(nothing, scale, load(tile, row * step, lanes, None))
+            if len(diagonal):
+                weight = scale * diagonal[uint64(start + row)] + own
+                total = add_scaled(total, weight, load(x, at, lanes, count))
+            elif own != 0:
+                total = add_scaled(total, own, load(x, at, lanes, count))
+            if first_factor != 0:
+                total = add_scaled(total, first_factor, load(first, at, lanes, count))
+            if second_factor != 0:
+                total = add_scaled(total, second_factor, load(second, at, lanes, count))
+            store(tile, row * step, total, None)
+        entry = uint64(indptr[start])
+        for row in range(rows):
+            total, end = nothing, uint64(indptr[uint64(start + row + 1)])
+            while entry < end:
+                if step > 1:
+                    ahead = indices[min(entry + uint64(LOOK_AHEAD), last_entry)] * width + column
+                    for lane in range(0, step, line):
+                        prefetch(x, ahead + lane)
+                    if straddles:
+                        prefetch(x, ahead + last_lane)
+                signal = load(x, indices[entry] * width + column, lanes, count)
+                total = add_scaled(total, values[entry], signal)
+                entry += uint64(1)
+            total = add_scaled(load(tile, row * step, lanes, None), scale, total)
+            store(out, base + row * width, total, count)
+        start += rows
+
+
+def shift(
+    stencil: Stencil,
+    x: np.ndarray,
+    out: np.ndarray | None = None,
+    *,
+    scale: float = 1.0,
+    own: float = 0.0,
+    plus: tuple[Term, ...] = (),
+) -> np.ndarray:
+    """Return ``scale · F x + own · x`` plus up to two ``(factor, block)`` terms.
+
+    Blocks are C-ordered, two-dimensional and in the stencil's precision. `out` may be a block
+    of `plus`, but not `x`.
+    """
+    x, width = frozen(x), x.shape[1]
+    result = aligned_empty((stencil.size, width), x.dtype) if out is None else out
+    (first_factor, first), (second_factor, second) = (*plus, (0.0, x), (0.0, x))[:2]
+    factors = (float(scale), float(own), float(first_factor), float(second_factor))
+    terms = frozen(first), frozen(second)
+    entities = stencil.size // stencil.links.size if stencil.uniform else 0
+    pooled = aligned_empty((entities, width), x.dtype)
+    panels = _panels(width)
+
+    def pool(start: int, stop: int) -> None:
+        for panel in panels:
+            _pool_replicas(stencil.right, x, pooled, *panel, start, stop)
+
+    def apply(start: int, stop: int) -> None:
+        tile = aligned_empty((TILE_BYTES // x.itemsize,), x.dtype)
+        for panel in panels:
+            _shift_rows(stencil, x, pooled, result, factors, *terms, tile, *panel, start, stop)
+
+    cost = 1 + width / 8
+    if entities:
+        run_parts(pool, even_parts(entities, stencil.links.size * cost))
+    run_parts(apply, row_parts(stencil.edges.indptr, cost))
+    return result
+
+
+def _panels(width: int) -> list[tuple[int, tuple[int, ...], int | None]]:
+    """Cut the columns into (first column, lanes, count) runs that each fit one vector."""
+    panels, column = [], 0
+    while column < width:
+        lanes = lanes_for(width - column)
+        panels.append((column, lanes, width - column if width - column < len(lanes) else None))
+        column += len(lanes)
+    return panels

@@ -1,0 +1,132 @@
+"""The array form of a shift operator."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+
+class Rows(NamedTuple):
+    """A CSR matrix in the one set of index types for which kernels are compiled."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray) -> "Rows":
+        """Wrap CSR arrays, copying only those of another type."""
+        if indices.dtype == np.int32:
+            indices = indices.view(np.uint32)
+        return cls(frozen(indptr, np.int64), frozen(indices, np.uint32), frozen(values))
+
+    @classmethod
+    def from_scipy(cls, matrix: Any) -> "Rows":
+        """Wrap a scipy sparse matrix."""
+        matrix = matrix.tocsr()
+        return cls.of(matrix.indptr, matrix.indices, matrix.data.astype(np.float64, copy=False))
+
+    @classmethod
+    def empty(cls, size: int) -> "Rows":
+        """Return `size` rows without entries."""
+        return cls.of(np.zeros(size + 1, np.int64), np.empty(0, np.uint32), np.empty(0))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Rows.of, tuple(self)
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.indptr) - 1
+
+    def to_scipy(self, n_columns: int | None = None) -> sp.csr_array:
+        """Return a scipy view, square by default, that shares the read-only entries."""
+        indptr = self.indptr.astype(np.int32) if self.indptr[-1] < 2**31 else self.indptr
+        shape = (self.size, self.size if n_columns is None else n_columns)
+        return sp.csr_array((self.values, self.indices.view(np.int32), indptr), shape=shape)
+
+    def transposed(self, n_columns: int | None = None) -> "Rows":
+        """Return the transpose, with sorted columns."""
+        return Rows.from_scipy(self.to_scipy(n_columns).T)
+
+    def with_values(self, values: np.ndarray) -> "Rows":
+        """Return the same pattern with other values."""
+        return self._replace(values=frozen(values))
+
+    def per_entry(self, of_row: np.ndarray) -> np.ndarray:
+        """Repeat a value of each row for each of its entries."""
+        return np.repeat(of_row, np.diff(self.indptr))
+
+
+class Stencil(NamedTuple):
+    """``edges + diag(diagonal) + diag(left) · (C ⊗ I) · diag(right)`` on M layers of N entities.
+
+    C is ``links + uniform · (11ᵀ − I)``. Without coupling, `left` and `right` are empty and
+    `edges` may be rectangular; an empty `diagonal` stands for zeros.
+    """
+
+    edges: Rows
+    diagonal: np.ndarray
+    links: Rows
+    uniform: float
+    left: np.ndarray
+    right: np.ndarray
+
+    @classmethod
+    def plain(cls, edges: Rows, diagonal: np.ndarray | None = None) -> "Stencil":
+        """Return an uncoupled stencil."""
+        nothing = frozen(np.empty(0, edges.values.dtype))
+        links = Rows.empty(1).with_values(nothing)
+        diagonal = nothing if diagonal is None else frozen(diagonal)
+        return cls(edges, diagonal, links, 0.0, nothing, nothing)
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return self.edges.size
+
+    @property
+    def coupled(self) -> bool:
+        """Whether replicas act on each other."""
+        return len(self.left) > 0
+
+    def map_values(self, function: Any) -> "Stencil":
+        """Apply an element-wise function to every factor of every entry."""
+        return Stencil(
+            self.edges.with_values(function(self.edges.values)),
+            frozen(function(self.diagonal)),
+            self.links.with_values(function(self.links.values)),
+            float(function(np.float64(self.uniform))),
+            frozen(function(self.left)),
+            frozen(function(self.right)),
+        )
+
+    def astype(self, dtype: Any, factor: float = 1.0) -> "Stencil":
+        """Return `factor` times the stencil, in another precision."""
+
+        def times(values: np.ndarray, by: float) -> np.ndarray:
+            return frozen(np.multiply(values, by, out=np.empty(len(values), dtype)))
+
+        # The three factors of a coupling entry may each be out of range though it is not.
+        strength = float(np.abs(self.links.values).max(initial=abs(self.uniform))) or 1.0
+        root = np.sqrt(strength * abs(factor))
+        return Stencil(
+            self.edges.with_values(times(self.edges.values, factor)),
+            times(self.diagonal, factor),
+            self.links.with_values(times(self.links.values, 1 / strength)),
+            self.uniform / strength,
+            times(self.left, np.copysign(root, factor)),
+            times(self.right, root),
+        )
+
+    def transposed(self) -> "Stencil":
+        """Return the stencil of the transposed operator."""
+        edges, links = self.edges.transposed(), self.links.transposed()
+        return Stencil(edges, self.diagonal, links, self.uniform, self.right, self.left)
+
+
+def frozen(array: Any, dtype: Any = None) -> np.ndarray:
+    """Return a contiguous read-only view; numba would compile again for a writable one."""
+    view = np.ascontiguousarray(array, dtype).view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,109 @@
+"""A thread pool for serial kernels.
+
+numba's own threading layers abort under concurrent calls or after a fork; this pool does neither.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+# Waking a thread costs about as much as this many multiply-adds of a sparse kernel.
+WORK_PER_THREAD = 200_000
+
+
+class _State:
+    def __init__(self) -> None:
+        self.count: int | None = None
+        self.blas: Any = None
+        self.forget_threads()
+
+    def forget_threads(self) -> None:
+        self.lock = threading.Lock()
+        self.pool: ThreadPoolExecutor | None = None
+        self.blas_users = 0
+        self.blas_limit: Any = None
+
+
+_state = _State()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_state.forget_threads)
+
+
+def get_threads() -> int:
+    """Return the number of threads that kernels use."""
+    if _state.count is not None:
+        return _state.count
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def set_threads(count: int | None) -> None:
+    """Use `count` threads from now on; None means every core that the process may use."""
+    with _state.lock:
+        _state.count, _state.pool = count, None
+
+
+def run_parts(task: Callable[[int, int], T], bounds: Sequence[int]) -> list[T]:
+    """Call ``task(start, stop)`` for each pair of neighbouring bounds, one thread a pair."""
+    first, *others = pairwise(bounds)
+    if not others:
+        return [task(*first)]
+    with _state.lock:
+        if _state.pool is None:
+            _state.pool = ThreadPoolExecutor(get_threads(), thread_name_prefix="mgsp")
+        futures = [_state.pool.submit(task, *part) for part in others]
+    return [task(*first), *(future.result() for future in futures)]
+
+
+def _part_count(work: float) -> int:
+    return max(1, min(get_threads(), int(work // WORK_PER_THREAD)))
+
+
+def even_parts(size: int, cost: float = 1.0) -> list[int]:
+    """Split ``range(size)`` evenly; an item is `cost` units of work."""
+    parts = _part_count(size * cost)
+    return [size * part // parts for part in range(parts + 1)]
+
+
+def row_parts(indptr: np.ndarray, cost: float = 1.0) -> list[int]:
+    """Split the rows of a CSR matrix so that the parts hold about the same work."""
+    rows = len(indptr) - 1
+    row_cost = 4  # a row's own loads, store and loop exit, in entries
+    total = int(indptr[-1]) + row_cost * rows
+    parts = _part_count(total * cost)
+    if parts == 1:
+        return [0, rows]
+    marks = np.arange(0, rows + 1, max(1, rows // 1024))
+    work = indptr[marks] + row_cost * marks
+    cuts = marks[np.searchsorted(work, np.arange(1, parts) * (total / parts), "right") - 1]
+    return [0, *cuts.tolist(), rows]
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Keep BLAS on one thread meanwhile: its idle threads spin on the cores that kernels need."""
+    with _state.lock:
+        if _state.blas is None:
+            import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+            from threadpoolctl import ThreadpoolController
+
+            _state.blas = ThreadpoolController().select(user_api="blas")
+        if _state.blas_users == 0:
+            _state.blas_limit = _state.blas.limit(limits=1)
+        _state.blas_users += 1
+    try:
+        yield
+    finally:
+        with _state.lock:
+            _state.blas_users -= 1
+            if _state.blas_users == 0:
+                _state.blas_limit.restore_original_limits()

@@ -1,0 +1,86 @@
+"""Breadth-first search through a symmetric stencil."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from .jit import kernel
+from .simd import prefetch
+from .stencil import Stencil
+
+
+class Search(NamedTuple):
+    """Nodes in the order found: component c is ``order[bounds[c]:bounds[c + 1]]``."""
+
+    order: np.ndarray
+    bounds: np.ndarray
+    depths: np.ndarray
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of nodes in each component."""
+        return np.diff(self.bounds)
+
+    def nodes_of(self, components: np.ndarray) -> np.ndarray:
+        """Return the nodes of these components, one component after the other."""
+        sizes = self.sizes[components]
+        offsets = np.repeat(self.bounds[components] - (np.cumsum(sizes) - sizes), sizes)
+        return self.order[offsets + np.arange(len(offsets))]
+
+
+@kernel
+def _search(
+    stencil: Stencil, waiting: np.ndarray, pooled: np.ndarray, order: np.ndarray,
+    bounds: np.ndarray, depths: np.ndarray,
+) -> int:  # fmt: skip
+    (indptr, indices, _), _, (link_start, link_layer, _), uniform, left, _ = stencil
+    layers = len(link_start) - 1
+    entities = len(waiting) // layers
+    head = tail = found = 0
+    for root in range(len(waiting)):
+        if not waiting[root]:
+            continue
+        waiting[root], order[tail] = 0, root
+        tail += 1
+        level_end, depth = tail, 0
+        while head < tail:
+            if head == level_end:
+                level_end, depth = tail, depth + 1
+            if head + 16 < tail:
+                prefetch(indptr, order[head + 16])
+                prefetch(indices, indptr[order[head + 8]])
+                prefetch(left, order[head + 8])
+            node = order[head]
+            head += 1
+            for entry in range(uint64(indptr[node]), uint64(indptr[node + 1])):
+                # Queue it always, and keep it only if new: a branch here would be a coin toss.
+                order[uint64(tail)] = indices[entry]
+                tail += waiting[indices[entry]]
+                waiting[indices[entry]] = 0
+            if len(left) == 0 or left[node] == 0:
+                continue
+            layer, entity = divmod(node, entities)
+            first, last = link_start[layer], link_start[layer + 1]
+            if uniform != 0 and not pooled[entity]:
+                first, last, pooled[entity] = 0, layers, True
+            for link in range(first, last):
+                other = (link if uniform != 0 else link_layer[link]) * entities + entity
+                if waiting[other]:
+                    waiting[other], order[tail] = 0, other
+                    tail += 1
+        depths[found] = depth
+        found += 1
+        bounds[found] = tail
+    return found
+
+
+def breadth_first(stencil: Stencil, present: np.ndarray) -> Search:
+    """Find the components of the present nodes. The order also puts neighbours close together."""
+    waiting = present.ravel().astype(np.uint8)
+    count = np.count_nonzero(waiting)
+    order, bounds = np.empty(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    depths = np.zeros(count, np.int64)
+    pooled = np.zeros(stencil.size // stencil.links.size, bool)
+    found = _search(stencil, waiting, pooled, order, bounds, depths)
+    return Search(order[:count], bounds[: found + 1].copy(), depths[:found].copy())

@@ -1,0 +1,44 @@
+"""Signal processing on large, sparse multilayer graphs.
+
+Names load on first use, so that ``mgsp --help`` starts no numerical library.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+_SUBPACKAGES = ("construct",)
+_HOMES = {
+    "_resources": "get_threads set_threads",
+    "analysis.clustering": "Clustering cluster",
+    "errors": "ConvergenceError DefectiveError FileError FormatError InputError MGSPError "
+    "MGSPWarning MissingExtraError TooLargeError",
+    "graph": "MultilayerGraph ShiftOperator flatten_signal unflatten_signal",
+    "io": "read write",
+    "spectral": "JointSpectrum spectrum",
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_HOME_OF)
+
+if TYPE_CHECKING:
+    from . import construct as construct
+    from ._resources import get_threads as get_threads
+    from ._resources import set_threads as set_threads
+    from .analysis.clustering import *  # noqa: F403
+    from .errors import *  # noqa: F403
+    from .graph import *  # noqa: F403
+    from .io import *  # noqa: F403
+    from .spectral import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f".{name}", __name__)
+    if name in _HOME_OF:
+        return getattr(importlib.import_module(f".{_HOME_OF[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

@@ -1,0 +1,55 @@
+"""``mgsp cluster``."""
+
+from typing import Any
+
+import click
+
+from . import options
+from .output import Summary, describe, plain
+
+
+@click.command("cluster")
+@click.option(
+    "-k", "n_clusters", type=int, help="The number of clusters.  [default: from the largest gap]"
+)
+@click.option(
+    "--method", type=click.Choice(["auto", "joint"]), default="auto", show_default=True,
+    help="The spectrum behind the clusters.",
+)  # fmt: skip
+@click.option(
+    "--level", type=click.Choice(["entity", "node"]), default="entity", show_default=True,
+    help="One cluster for each entity, or for each of its nodes.",
+)  # fmt: skip
+@options.seed
+@options.output("Write the clusters: [layer,] entity, cluster.")
+@options.summarised
+@options.with_graph
+def command(graph: Any, output: str | None, **settings: Any) -> Summary:
+    """Cluster the entities or nodes of FILE."""
+    from ..analysis.clustering import cluster
+    from ..io.export import write_csv
+    from ..io.results import result_columns
+
+    result = cluster(graph, **settings)
+    if output:
+        write_csv(result_columns(result), output)
+    data = {
+        "n_clusters": result.n_clusters,
+        "sizes": plain(result.sizes),
+        "values": plain(result.values),
+        "method": result.method,
+        "level": result.level,
+        "notes": list(result.notes),
+        "layers": plain(graph.layers),
+        "entities": plain(graph.entities),
+        "labels": result.labels.tolist(),
+    }
+    rows = []
+    for label, size in enumerate(result.sizes):
+        members = graph.entities[(result.labels == label).reshape(-1, graph.n_entities).any(axis=0)]
+        rows.append(
+            (label, f"{size:,}", ", ".join([*map(str, members[:4]), *["…"] * (len(members) > 4)]))
+        )
+    chosen = " (from the largest gap)" * (settings["n_clusters"] is None)
+    lines = [describe(graph), *result.notes, f"{result.n_clusters} clusters{chosen}:"]
+    return Summary(data, lines, ["cluster", "size", "members"], rows)

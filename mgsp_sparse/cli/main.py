@@ -1,0 +1,44 @@
+"""The group of commands, and the process around it."""
+
+import os
+import sys
+import threading
+
+import click
+
+from .. import __version__
+from . import cluster, generate, info, spectrum
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="mgsp")
+def command() -> None:
+    """Signal processing on large, sparse multilayer graphs."""
+
+
+for _module in (info, spectrum, cluster, generate):
+    command.add_command(_module.command)
+
+
+def main() -> None:
+    """Run the command on a second thread, so that Ctrl-C ends even a long compiled call."""
+    status: list[object] = [1]
+
+    def run() -> None:
+        try:
+            command(prog_name="mgsp")
+        except SystemExit as ending:
+            status[0] = ending.code
+
+    worker = threading.Thread(target=run, name="mgsp-command", daemon=True)
+    try:
+        worker.start()
+        while worker.is_alive():
+            worker.join(0.2)
+    except KeyboardInterrupt:
+        files = sys.modules.get("mgsp_sparse.io.files")
+        for draft in list(getattr(files, "unfinished", ())):
+            draft.unlink(missing_ok=True)
+        os.write(2, b"\nInterrupted.\n")
+        os._exit(130)
+    raise SystemExit(status[0])

@@ -1,0 +1,104 @@
+"""What a command shows: progress, warnings, and a summary as text or JSON."""
+
+import json
+import logging
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import click
+
+from .._progress import logger
+from ..errors import MGSPError, MGSPWarning
+
+
+@dataclass
+class Summary:
+    """A command's answer: `data` for ``--json``, and lines and a table for people."""
+
+    data: dict[str, Any]
+    lines: list[str]
+    header: Sequence[str] = ()
+    rows: Iterable[Sequence[Any]] = ()
+    closing: list[str] = field(default_factory=list)
+
+
+def inert(text: Any, keep: str = "") -> str:
+    """Spell out control characters, so that a label cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c in keep else repr(c)[1:-1] for c in str(text))
+
+
+def show(summary: Summary, heard: list[str], as_json: bool, aside: bool) -> None:
+    """Print a summary; on standard error if the data itself goes to standard output."""
+    if as_json:
+        click.echo(json.dumps(summary.data | {"warnings": heard}, allow_nan=False), err=aside)
+        return
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(markup=False, highlight=False, emoji=False, stderr=aside)
+    for line in summary.lines:
+        console.print(inert(line), soft_wrap=True)
+    if summary.header:
+        table = Table(box=None, pad_edge=False)
+        for name in summary.header:
+            table.add_column(name, overflow="fold")
+        for row in summary.rows:
+            table.add_row(*map(inert, row))
+        console.print(table)
+    for line in summary.closing:
+        console.print(inert(line), soft_wrap=True)
+
+
+class _ProgressLine(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        self.write(inert(record.getMessage())[:78])
+
+    def write(self, text: str) -> None:
+        if sys.stderr.isatty():
+            click.echo(f"\r\x1b[K{text}", err=True, nl=False)
+
+
+@contextmanager
+def reporting() -> Iterator[list[str]]:
+    """Show progress on a terminal and warnings as they come; end errors with one message."""
+    progress, heard, level = _ProgressLine(), [], logger.level
+
+    def tell(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in heard:
+            heard.append(str(message))
+            progress.write("")
+            click.echo(f"Warning: {inert(message)}", err=True)
+
+    logger.addHandler(progress)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", MGSPWarning)
+            warnings.showwarning = tell
+            yield heard
+    except MGSPError as error:
+        raise click.ClickException(inert(error, keep="\n")) from None
+    except MemoryError:
+        raise click.ClickException(
+            "Out of memory; ask for less, or use a larger machine."
+        ) from None
+    finally:
+        progress.write("")
+        logger.removeHandler(progress)
+        logger.setLevel(level)
+
+
+def plain(values: Any) -> Any:
+    """Return an array as JSON's own types."""
+    return [
+        value if isinstance(value, str | int | float) else str(value) for value in values.tolist()
+    ]
+
+
+def describe(graph: Any) -> str:
+    """Return a graph's size in words."""
+    return repr(graph).removeprefix("<MultilayerGraph: ").removesuffix(">")

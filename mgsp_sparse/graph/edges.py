@@ -1,0 +1,127 @@
+"""From a list of edges to a sorted matrix, with repeated edges merged."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from mgsp_kernels.stencil import Rows
+
+from .._resources import require_memory
+from ..errors import InputError, TooLargeError
+
+MAX_NODES = 2**31 - 1
+DUPLICATE_RULES = ("sum", "mean", "min", "max", "first", "last", "error")
+
+
+class RepeatedEdge(InputError):
+    """Two rows of a list give the same edge, and the rule forbids it."""
+
+    def __init__(self, row: int) -> None:
+        super().__init__(f"Edge {row} repeats an earlier one.")
+        self.row = row
+
+
+def check_size(n_layers: int, n_entities: int) -> None:
+    """Refuse a grid of nodes that is empty, or too large to index or hold."""
+    shape = f"{n_layers:,} layers × {n_entities:,} entities"
+    if n_layers * n_entities == 0:
+        raise InputError(f"The graph has no nodes ({shape}); give at least one edge or node.")
+    remedy = "check that layers and entities come from the right columns"
+    if n_layers * n_entities > MAX_NODES:
+        raise TooLargeError(
+            f"A graph of {shape} passes the limit of {MAX_NODES:,} nodes; {remedy}."
+        )
+    require_memory(32 * n_layers * n_entities, f"A graph of {shape}", remedy)
+
+
+def canonical(matrix: Any) -> Rows:
+    """Sort a float64 CSR matrix that nobody else holds, sum its repeats and drop its zeros."""
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return Rows.from_scipy(matrix)
+
+
+def is_symmetric(matrix: Rows, rounding: float = 0.0) -> bool:
+    """Tell whether a canonical matrix equals its transpose, within a relative `rounding`."""
+    other = matrix.transposed()
+    return (
+        np.array_equal(matrix.indptr, other.indptr)
+        and np.array_equal(matrix.indices, other.indices)
+        and bool(np.all(np.abs(matrix.values - other.values) <= rounding * np.abs(matrix.values)))
+    )
+
+
+def assemble(
+    source: np.ndarray,
+    target: np.ndarray,
+    weight: np.ndarray | None,
+    size: int,
+    directed: bool | np.ndarray,
+    duplicates: str = "sum",
+) -> tuple[Rows, int]:
+    """Return the matrix of edges between flat nodes, and how many repeats were merged.
+
+    `directed` holds for all edges, or for each.
+    """
+    backward = (source > target) & ~np.asarray(directed)
+    row, column = np.where(backward, source, target), np.where(backward, target, source)
+    weight = np.ones(len(row)) if weight is None else weight
+    matrix = sp.csr_array((weight, (row, column)), shape=(size, size))
+    merged = 0
+    if matrix.nnz < len(row):
+        key = row.astype(np.int64) * size + column
+        kept, weight, merged = _merge(key, weight, backward, duplicates)
+        row, column = row[kept], column[kept]
+        directed = directed[kept] if isinstance(directed, np.ndarray) else directed
+        matrix = sp.csr_array((weight, (row, column)), shape=(size, size))
+    if not np.all(directed):
+        mirrored = matrix
+        if np.any(one_way := directed | (row == column)):
+            entries = weight[~one_way], (row[~one_way], column[~one_way])
+            mirrored = sp.csr_array(entries, shape=(size, size))
+        del row, column, weight, backward, one_way
+        matrix = matrix + mirrored.T.tocsr()
+    return canonical(matrix), merged
+
+
+def _merge(
+    key: np.ndarray, weight: np.ndarray, backward: np.ndarray, rule: str
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Return one row for each key, its weight under `rule`, and the number of repeats."""
+    order = np.argsort(key, kind="stable")
+    same = np.diff(key[order]) == 0
+    repeated = np.r_[same, False] | np.r_[False, same]
+    single, rows = order[~repeated], order[repeated]
+    dropped, partner = _mirror_images(key[rows], weight[rows], backward[rows])
+    # A pair of mirror images stands where its first row does, or for "last" where its last does.
+    standing = rows.copy()
+    standing[partner] = (np.maximum if rule == "last" else np.minimum)(rows[dropped], rows[partner])
+    rows = np.delete(standing, dropped)
+    rows = rows[np.lexsort((rows, key[rows]))]
+    first = np.flatnonzero(np.diff(key[rows], prepend=-1))
+    counts, values = np.diff(first, append=len(rows)), weight[rows]
+    if rule == "error" and len(first) < len(rows):
+        raise RepeatedEdge(int(rows[first[counts > 1] + 1].min()))
+    if rule in ("first", "last", "error"):
+        combined = values[first + counts - 1 if rule == "last" else first]
+    else:
+        with np.errstate(over="ignore"):
+            combined = {"min": np.minimum, "max": np.maximum}.get(rule, np.add).reduceat(
+                values, first
+            )
+        combined = combined / counts if rule == "mean" else combined
+    return np.r_[single, rows[first]], np.r_[weight[single], combined], len(rows) - len(first)
+
+
+def _mirror_images(
+    key: np.ndarray, weight: np.ndarray, backward: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair each backward row with a forward row of the same key and weight, while there is one."""
+    order = np.lexsort((backward, weight, key))
+    key, weight, backward = key[order], weight[order], backward[order]
+    fresh = np.r_[True, (key[1:] != key[:-1]) | (weight[1:] != weight[:-1])]
+    first, run = np.flatnonzero(fresh), np.cumsum(fresh) - 1
+    forwards = np.add.reduceat(~backward, first, dtype=np.int64)[run]
+    paired = np.flatnonzero(backward & (np.arange(len(key)) - first[run] < 2 * forwards))
+    return order[paired], order[paired - forwards[paired]]

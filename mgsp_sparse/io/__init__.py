@@ -1,0 +1,5 @@
+"""Graphs, signals and results to and from files."""
+
+from .registry import read, write
+
+__all__ = ["read", "write"]

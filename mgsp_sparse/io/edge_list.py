@@ -1,0 +1,75 @@
+"""Columns of edges as a reader found them, and the graph that they make."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..graph import MultilayerGraph, labels
+from .files import Source
+
+
+@dataclass
+class EdgeList:
+    """Labelled edges, with what else the file says.
+
+    `layers` and `entities` declare every id, in order; the `…_names` replace the ids in the
+    graph.
+    """
+
+    source: Any
+    target: Any
+    layer: Any
+    target_layer: Any = None
+    weight: Any = None
+    directed: Any = False
+    aligned: bool = True
+    local_ids: bool = False
+    layers: Any = None
+    entities: Any = None
+    layer_names: Any = None
+    entity_names: Any = None
+    attributes: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def graph(self, file: Source, duplicates: str) -> MultilayerGraph:
+        """Build the graph, its entities in the natural order of their final names."""
+        entities, names, attributes = self.entities, self.entity_names, self.attributes
+        if entities is not None:
+            if names is not None and len(set(names)) < len(names):
+                attributes, names = attributes | {"name": labels.as_array("names", names)}, None
+            (rank,), _ = labels.encode("entities", [entities if names is None else names])
+            order = np.argsort(rank, kind="stable")
+            entities = labels.as_array("entities", entities)[order]
+            names = None if names is None else labels.as_array("entities", names)[order]
+            attributes = {name: column[order] for name, column in attributes.items()}
+        try:
+            graph = MultilayerGraph.from_edges(
+                self.source, self.target, self.layer, target_layer=self.target_layer,
+                weight=self.weight, directed=self.directed, duplicates=duplicates,
+                present=None if self.aligned else "edges", local_ids=self.local_ids,
+                layers=self.layers, entities=entities,
+            )  # fmt: skip
+        except InputError as error:
+            raise file.error(None, str(error)) from None
+        parts = graph._parts
+        if names is not None:
+            parts = parts._replace(entities=names)
+        if self.layer_names is not None and len(set(self.layer_names)) == graph.n_layers:
+            parts = parts._replace(layers=labels.declared("layers", self.layer_names))
+        return MultilayerGraph(parts, None, attributes, graph.tensor)
+
+    @classmethod
+    def from_rows(cls, rows: list[tuple[Any, ...]], **rest: Any) -> "EdgeList":
+        """Wrap rows of (source, layer, target, target layer, weight, directed)."""
+        source, layer, target, other, weight, directed = (
+            zip(*rows, strict=True) if rows else [()] * 6
+        )
+        return cls(
+            source, target, layer, other, np.array(weight, float), np.array(directed, bool), **rest
+        )
+
+
+def node_row(entity: Any, layer: Any) -> tuple[Any, ...]:
+    """Return the row that names a node and adds no edge."""
+    return entity, layer, entity, layer, 0.0, False

@@ -1,0 +1,161 @@
+"""Graphs and results as columns, and columns as CSV."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..errors import InputError, warn
+from ..graph import MultilayerGraph, labels
+from .files import as_path, replacing
+from .table import FORMULA
+
+Columns = Mapping[str, Any]
+
+
+class Edges(NamedTuple):
+    """Positions and weights of a graph's edges, coupling included, and undirected ones once."""
+
+    layer: np.ndarray
+    source: np.ndarray
+    target_layer: np.ndarray
+    target: np.ndarray
+    weight: np.ndarray
+
+    @property
+    def interlayer(self) -> bool:
+        """Whether an edge joins two layers."""
+        return bool((self.layer != self.target_layer).any())
+
+
+def listed_edges(
+    graph: MultilayerGraph, *, name_nodes: bool = False, both_ways: bool = False
+) -> Edges:
+    """List the edges; `name_nodes` adds a loop of weight 0 where no edge would name a node."""
+    tensor = graph.adjacency().to_coo() if graph.coupling.nnz else graph.tensor
+    alpha, i, beta, j = tensor.coords
+    if graph.directed or both_ways:
+        edges = Edges(beta, j, alpha, i, tensor.data)
+    else:
+        once = (alpha < beta) | ((alpha == beta) & (i <= j))
+        edges = Edges(*(column[once] for column in (alpha, i, beta, j, tensor.data)))
+    if not name_nodes:
+        return edges
+    lone = graph.present.copy()
+    lone[edges.layer, edges.source] = lone[edges.target_layer, edges.target] = False
+    if graph.present.all():  # one mention of each entity and each layer is enough
+        entities, layers = lone.all(axis=0), lone.all(axis=1)
+        lone[:] = False
+        lone[0, entities] = lone[layers, 0] = True
+    layer, entity = np.nonzero(lone)
+    added = Edges(layer, entity, layer, entity, np.zeros(len(layer)))
+    return Edges(*(np.r_[old, new] for old, new in zip(edges, added, strict=True)))
+
+
+def label_column(names: np.ndarray, positions: Any = None) -> Any:
+    """Return labels at positions as an Arrow column: integers, or else text."""
+    values = pa.array(names if names.dtype == np.int64 else texts(names))
+    return (
+        values
+        if positions is None
+        else pa.DictionaryArray.from_arrays(positions.astype(np.int32), values)
+    )
+
+
+def texts(names: np.ndarray) -> list[str]:
+    """Return labels as text, if that keeps them apart."""
+    result = [str(name) for name in names.tolist()]
+    if len(set(result)) < len(result):
+        raise InputError(
+            "Two labels have the same text, such as 7 and '7'; rename one to write them."
+        )
+    return result
+
+
+def edge_columns(graph: MultilayerGraph) -> dict[str, Any]:
+    """Return the columns of an edge table."""
+    edges = listed_edges(graph, name_nodes=True)
+    columns = {
+        "source": label_column(graph.entities, edges.source),
+        "target": label_column(graph.entities, edges.target),
+        "layer": label_column(graph.layers, edges.layer),
+    }
+    if edges.interlayer:
+        columns["target_layer"] = label_column(graph.layers, edges.target_layer)
+    columns["weight"] = edges.weight
+    if graph.directed:
+        columns["directed"] = np.ones(len(edges.weight), bool)
+    return columns
+
+
+def node_columns(graph: MultilayerGraph, values: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """Return a row for each entity, or for each present node if the values have shape (M, N)."""
+    if all(np.ndim(column) == 1 for column in values.values()):
+        return {"entity": label_column(graph.entities), **values}
+    layer, entity = np.nonzero(graph.present)
+    columns = {
+        "layer": label_column(graph.layers, layer),
+        "entity": label_column(graph.entities, entity),
+    }
+    for name, column in values.items():
+        parts = (
+            {f"{name}_real": column.real, f"{name}_imag": column.imag}
+            if np.iscomplexobj(column)
+            else {name: column}
+        )
+        columns |= {key: part[graph.present] for key, part in parts.items()}
+    return columns
+
+
+def mention_losses(kind: str, lost: Mapping[str, bool]) -> None:
+    """Warn of what a format cannot hold."""
+    if missing := [what for what, applies in lost.items() if applies]:
+        warn(f"{kind} cannot hold {'; '.join(missing)}. A .mgsp file keeps everything.")
+
+
+def table_losses(graph: MultilayerGraph) -> dict[str, bool]:
+    """Return what a plain table of edges may lose, and whether this graph has it."""
+    natural = labels.encode("layers", [texts(graph.layers)])[1].tolist()
+    return {
+        "absent nodes (read it back with aligned=False, or --no-aligned)": not graph.present.all(),
+        "this order of the layers": natural != texts(graph.layers),
+    }
+
+
+def write_csv(columns: Columns, path: Any) -> None:
+    """Write columns as CSV, or with tabs for ".tsv"; text stays text in a spreadsheet."""
+    delimiter = "\t" if as_path(path).name.lower().removesuffix(".gz").endswith(".tsv") else ","
+    cells, needs_quotes = [], False
+    for column in [pa.array(list(columns)), *pa.table(dict(columns)).combine_chunks().columns]:
+        column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+        coded = pa.types.is_dictionary(column.type)
+        values = column.dictionary if coded else column
+        if pa.types.is_string(values.type):
+            values = _as_inert_text(values)
+            needs_quotes |= bool(pc.any(pc.match_substring_regex(values, '[,;\t\n\r"]')).as_py())
+        cells.append(values.take(column.indices) if coded else values)
+    quoting = "needed" if needs_quotes else "none"
+    options = pyarrow.csv.WriteOptions(
+        delimiter=delimiter, quoting_style=quoting, quoting_header=quoting
+    )
+    with replacing(path) as stream:
+        pyarrow.csv.write_csv(pa.table(cells[1:], cells[0].to_pylist()), stream, options)
+
+
+def _as_inert_text(values: Any) -> Any:
+    changed = pc.or_(
+        pc.not_equal(pc.utf8_trim_whitespace(values), values),
+        pc.match_substring_regex(values, "^$|[\r\\x00]"),
+    )
+    if pc.any(changed).as_py():
+        example = values[pc.index(changed, True).as_py()].as_py()
+        warn(
+            f"The label {example!r} will not read back the same from CSV; Parquet and .mgsp keep "
+            "it."
+        )
+    risky = pc.match_substring_regex(values, f"^{FORMULA}")
+    risky = pc.and_not(risky, pc.match_substring_regex(values, r"^-\d+(\.\d+)?$"))
+    return pc.if_else(risky, pc.binary_join_element_wise("'", values, ""), values)

@@ -1,0 +1,189 @@
+"""Opening files within stated limits, and replacing them only once the new one is whole."""
+
+import codecs
+import gzip
+import io
+import os
+import secrets
+import shutil
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from .._resources import available_memory
+from ..errors import FileError, FormatError, InputError, MissingFileError, TooLargeError, warn
+
+MAX_LINE_BYTES = 2**24
+MAX_BYTES = 2**36
+# Real edge lists shrink 3 to 30 times; a file past this ratio is made to exhaust memory.
+MAX_COMPRESSION = 300
+_FREELY_EXPANDED = 2**26
+# Parsing takes about this many times the memory of the text.
+_PARSE_FACTOR = 4
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+# Files being written, for the command to remove when it is interrupted.
+unfinished: set[Path] = set()
+
+
+def as_path(path: Any) -> Path:
+    """Return a path, or refuse what is none."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"The path must be a str or a Path, not {type(path).__name__}.")
+    return Path(path)
+
+
+@contextmanager
+def file_errors(action: str, path: Path) -> Iterator[None]:
+    """Turn the system's errors into ours."""
+    try:
+        yield
+    except (FileError, BrokenPipeError):
+        raise
+    except OSError as error:
+        kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError
+        raise kind(f"Cannot {action} {path}: {error.strerror or error}.") from None
+
+
+class Source:
+    """A file to read, gzipped or not; "-" is standard input."""
+
+    def __init__(self, path: Any, encoding: str | None = None) -> None:
+        self.path, self.encoding = as_path(path), encoding
+        self.name = "standard input" if str(path) == "-" else str(path)
+        self.plain_name = self.path.name.lower().removesuffix(".gz")
+
+    def error(self, line: int | None, problem: str) -> FormatError:
+        """Return the error for a fault at a line, counted from 1."""
+        return FormatError(f"{self.name}{'' if line is None else f', line {line}'}: {problem}")
+
+    def beside(self, name: str | Path) -> "Source":
+        """Return a file in the same folder."""
+        return Source(self.path.parent / name, self.encoding)
+
+    @cached_property
+    def raw(self) -> bytes:
+        """The bytes, decompressed."""
+        limit = min(MAX_BYTES, available_memory() / _PARSE_FACTOR)
+        with file_errors("read", self.path):
+            if self.name == "standard input":
+                data = self._bounded(sys.stdin.buffer, limit)
+            elif self.path.is_file() and self.path.stat().st_size <= limit:
+                data = self.path.read_bytes()
+            else:
+                with open(self.path, "rb") as stream:
+                    data = self._bounded(stream, 0 if self.path.is_file() else limit, limit)
+        if not data.startswith(b"\x1f\x8b"):
+            return data
+        limit = min(limit, max(_FREELY_EXPANDED, MAX_COMPRESSION * len(data)))
+        try:
+            return self._bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
+        except (OSError, EOFError, zlib.error) as error:
+            raise self.error(None, f"the gzip data is cut off or damaged ({error}).") from None
+
+    def _bounded(self, stream: Any, limit: float, stated: float | None = None) -> bytes:
+        pieces, size = [], 0
+        while piece := stream.read(2**22):
+            pieces.append(piece)
+            if (size := size + len(piece)) > limit:
+                raise TooLargeError(
+                    f"{self.name} holds more than {(stated or limit) / 2**20:,.0f} MiB, the limit "
+                    "for this file on this machine; decompress it first, or split it."
+                )
+        return b"".join(pieces)
+
+    @cached_property
+    def text(self) -> bytes:
+        """The text in UTF-8, with lines that end in a line feed."""
+        data = self._as_utf8(self.raw)
+        del self.raw
+        if b"\0" in data:
+            raise self.error(
+                None, "this is binary data, not text; save it as CSV, or name its format."
+            )
+        if b"\r" in data:
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        start = 0
+        while len(data) - start > MAX_LINE_BYTES:
+            if (end := data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)) < 0:
+                line = data.count(b"\n", 0, start) + 1
+                raise self.error(line, f"the line passes the limit of {MAX_LINE_BYTES:,} bytes.")
+            start = end + 1
+        return data.removesuffix(b"\x1a")  # DOS's end-of-file mark
+
+    def _as_utf8(self, data: bytes) -> bytes:
+        marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
+        encoding = next(marked, self.encoding)
+        for zeros, guess in ((data[1:64:2], "utf-16-le"), (data[0:64:2], "utf-16-be")):
+            if encoding is None and zeros.count(0) > 0.7 * len(zeros):
+                encoding = guess
+        if encoding is None and data.isascii():
+            return data
+        try:
+            return data.decode(encoding or "utf-8").lstrip("\ufeff").encode()
+        except LookupError:
+            raise InputError(
+                f"encoding={encoding!r} is not known; try 'utf-8' or 'cp1252'."
+            ) from None
+        except UnicodeError as error:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        remedy = "name its encoding with encoding= (--encoding)"
+        if encoding is None and b"\0" not in data:
+            with suppress(UnicodeError):
+                text = data.decode("cp1252").encode()
+                warn(
+                    f"{self.name}, line {line}: not UTF-8, so read as Windows-1252; if labels look "
+                    f"wrong, {remedy}."
+                )
+                return text
+        raise self.error(line, f"this is not {encoding or 'UTF-8'} text; {remedy}.")
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Yield the number and the stripped text of each line that is not blank."""
+        for number, line in enumerate(io.BytesIO(self.text), 1):
+            if stripped := line.decode().strip():
+                yield number, stripped
+
+
+@contextmanager
+def replacing(path: Any, *, compress: bool = True) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` only if all goes well; ".gz" compresses."""
+    path = as_path(path)
+    with file_errors("write", path):
+        if str(path) == "-":
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+            return
+        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+            with open(path, "wb") as stream:
+                yield stream
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+        unfinished.add(draft)
+        try:
+            with open(draft, "xb") as stream:
+                if compress and path.suffix.lower() == ".gz":
+                    with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
+                        yield packed  # type: ignore[misc]
+                else:
+                    yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+            unfinished.discard(draft)

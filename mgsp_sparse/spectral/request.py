@@ -1,0 +1,39 @@
+"""What passes between `spectrum` and the symmetric and directed solves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Request(NamedTuple):
+    """The checked arguments of `spectrum`."""
+
+    k: int
+    which: str = "low"
+    solver: str = "auto"
+    tol: float = 1e-8
+    seed: int = 0
+    deadline: float = np.inf
+    max_iterations: float = np.inf
+    start: list[np.ndarray] | None = None
+
+
+class Effort(NamedTuple):
+    """How a solve went. `spare` holds further Ritz vectors, for a warm start."""
+
+    converged: bool
+    methods: tuple[str, ...]
+    iterations: int = 0
+    shifts: int = 0
+    spare: np.ndarray | None = None
+
+
+class Pairs(NamedTuple):
+    """Eigenpairs over all nodes. `cuts` tells whether the next value equals the last."""
+
+    values: np.ndarray
+    vectors: np.ndarray
+    residuals: np.ndarray
+    cuts: bool
+    effort: Effort
+    left_vectors: np.ndarray | None = None

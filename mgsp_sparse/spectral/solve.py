@@ -1,0 +1,149 @@
+"""`spectrum`: check the request, pick the symmetric or the directed solve, and wrap the result."""
+
+import time
+
+import numpy as np
+
+from mgsp_kernels.blocks import largest_entries
+from mgsp_kernels.threads import serial_blas
+
+from .. import _checks
+from .._resources import require_memory
+from ..errors import ConvergenceError, InputError, warn
+from ..graph import ShiftOperator
+from ..graph.operator import check_operator
+from .directed import DirectedProblem
+from .joint import JointSpectrum
+from .request import Pairs, Request
+from .solvers.strategy import block_width
+from .solvers.task import ROUNDING
+from .symmetric import symmetric_pairs
+
+WHICH = ("low", "high", "magnitude")
+SOLVERS = ("auto", "arpack", "lobpcg", "dense")
+
+
+def spectrum(
+    F: ShiftOperator,
+    k: int,
+    *,
+    which: str = "low",
+    solver: str = "auto",
+    tol: float = 1e-8,
+    seed: int = 0,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    warm_start: JointSpectrum | None = None,
+) -> JointSpectrum:
+    """Solve ``F ⋄ V = λ V`` for the first k pairs, counted with multiplicity.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+    k : int
+        At most the number of present nodes.
+    which : {"low", "high", "magnitude"}
+        By frequency: "low" gives the smallest Laplacian or the largest adjacency values, lowest
+        frequency first. Complex values go by their real part.
+    solver : {"auto", "arpack", "lobpcg", "dense"}
+        Every solver leaves components of a few nodes to a dense solve.
+    tol : float
+        Each residual is at most `tol` times a proven bound of ‖F‖, and under 1% of the largest
+        wanted |λ| as far as rounding allows.
+    seed : int
+    time_limit : float, optional
+        Seconds after which iteration stops.
+    max_iterations : int, optional
+    warm_start : JointSpectrum, optional
+        The result for a similar undirected graph on the same nodes.
+
+    Returns
+    -------
+    JointSpectrum
+
+    Raises
+    ------
+    ConvergenceError
+        If a limit is reached or progress ends. Its `partial` holds the result so far.
+    DefectiveError
+        If a directed tensor lacks independent eigen-tensors. Its `values` holds the eigenvalues.
+
+    Examples
+    --------
+    >>> import mgsp_sparse as mg
+    >>> g = mg.MultilayerGraph.from_edges(["a", "a"], ["b", "b"], [1, 2], coupling="categorical")
+    >>> spectrum(g.laplacian(), 4).values.round(6)
+    array([0., 2., 2., 4.])
+    """
+    present = int(np.count_nonzero(check_operator(F).graph.present))
+    seconds = np.inf if time_limit is None else _checks.number("time_limit", time_limit, 0)
+    request = Request(
+        _checks.integer("k", k, 1, present, "the number of present nodes"),
+        _checks.choice("which", which, WHICH),
+        _checks.choice("solver", solver, SOLVERS),
+        _checks.number("tol", tol, ROUNDING, 0.1),
+        _checks.integer("seed", seed, 0),
+        time.monotonic() + seconds,
+        np.inf if max_iterations is None else _checks.integer("max_iterations", max_iterations, 1),
+        _earlier_vectors(F, warm_start),
+    )
+    if solver == "lobpcg" and not F.symmetric:
+        raise InputError(
+            "solver='lobpcg' needs an undirected graph; use 'auto' or 'arpack', or make the graph "
+            "undirected (--undirected)."
+        )
+    result = solved(F, request)
+    if F.is_laplacian and k > 1 and np.abs(result.values).max() <= ROUNDING * F.norm_bound:
+        warn(
+            f"All {k} values are 0: the graph has at least {k} separate components or sources. "
+            "To see more, couple the layers (--couple), keep the largest component "
+            "(--largest-component) or ignore direction (--undirected)."
+        )
+    return result
+
+
+def solved(F: ShiftOperator, request: Request) -> JointSpectrum:
+    """Answer a checked request."""
+    k, tol, present = request.k, request.tol, int(np.count_nonzero(F.graph.present))
+    require_memory(
+        8 * (2 * k * F.shape[0] + 5 * block_width(k) * present) * (1 if F.symmetric else 2),
+        f"Solving for k={k:,} pairs on {F.shape[0]:,} nodes",
+        "ask for fewer pairs, or take the largest component",
+    )
+    with serial_blas():
+        pairs = symmetric_pairs(F, request) if F.symmetric else DirectedProblem(F, request).pairs()
+    result = joint_spectrum(F, pairs, request.which)
+    if not result.converged:
+        raise ConvergenceError(
+            f"The solve stopped unconverged after {result.iterations:,} iterations, with residuals "
+            f"up to {result.residuals.max():.1e} (tol={tol:g}, ‖F‖ ≤ {F.norm_bound:.3g}); raise "
+            "tol, time_limit or max_iterations, or try another solver.",
+            result,
+        )
+    return result
+
+
+def joint_spectrum(F: ShiftOperator, pairs: Pairs, which: str) -> JointSpectrum:
+    """Fix the signs of solved pairs, and wrap them."""
+    values, vectors, residuals, cuts, effort, left = pairs
+    phases = np.sign(largest_entries(vectors)).conj()
+    vectors *= phases
+    return JointSpectrum(
+        F, values, vectors, vectors if left is None else left * phases, residuals, which,
+        effort.converged, cuts, "+".join(effort.methods), effort.iterations, effort.shifts,
+        effort.spare,
+    )  # fmt: skip
+
+
+def _earlier_vectors(F: ShiftOperator, earlier: JointSpectrum | None) -> list[np.ndarray] | None:
+    if earlier is None:
+        return None
+    _checks.instance("warm_start", earlier, JointSpectrum, "pass an earlier result of spectrum")
+    if earlier.graph.present.shape != F.graph.present.shape:
+        raise InputError(
+            f"warm_start is for {earlier.graph.present.shape} nodes, but F has "
+            f"{F.graph.present.shape}; solve afresh."
+        )
+    if not F.symmetric or np.iscomplexobj(earlier.vectors):
+        raise InputError("warm_start works on undirected graphs only; leave it out.")
+    return [earlier.vectors] if earlier._spare is None else [earlier.vectors, earlier._spare]

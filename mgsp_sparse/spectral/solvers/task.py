@@ -1,0 +1,162 @@
+"""What an iterative solver is asked for, and the Ritz pairs with which it answers."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._progress import report
+from .space import Block, Space
+
+# The residuals, relative to the norm, that each precision reaches without fail.
+ROUNDING = 1e-14
+SINGLE_ROUNDING = 3e-7
+
+# The pair after the wanted ones guards the set: once its residual is this share of its distance
+# from them, it can hide little of a missed eigenvector.
+_GUARD_SHARE = 0.2
+
+
+@dataclass
+class Ritz:
+    """Orthonormal vectors with ascending Rayleigh quotients, and their residuals.
+
+    Solvers update it in place, so that no caller keeps an outdated block alive.
+    """
+
+    vectors: Block
+    values: np.ndarray
+    residual_block: Block
+    residuals: np.ndarray
+
+    def become(self, other: "Ritz") -> None:
+        """Take over the pairs of `other`."""
+        vars(self).update(vars(other))
+
+    def take_residuals(self) -> Block:
+        """Hand over the residual block, for overwriting."""
+        block, self.residual_block = self.residual_block, None
+        return block
+
+
+def allowed_residual(tolerance: float, largest_wanted: float) -> float:
+    """Return the residual that the contract allows; all three are relative to the norm."""
+    return min(tolerance, max(0.01 * largest_wanted, ROUNDING))
+
+
+@dataclass
+class Task:
+    """A request for the `count` lowest pairs of a space's operator, orthogonal to `known`.
+
+    `target` maps the wanted Ritz values to the residual that they must reach.
+    """
+
+    space: Space
+    count: int
+    target: Callable[[np.ndarray], float]
+    rng: np.random.Generator
+    known: Block | None = None
+    deadline: float = np.inf
+    max_iterations: float = np.inf
+    observer: Callable[[Ritz], None] | None = None
+    iterations: int = 0
+    _known_as: dict[Any, Block] = field(default_factory=dict)
+
+    def constraints(self, dtype: Any) -> list[Block]:
+        """Return the blocks that iterates must stay orthogonal to, in a precision."""
+        if self.known is None:
+            return []
+        if np.dtype(dtype) not in self._known_as:
+            self._known_as[np.dtype(dtype)] = self.space.convert(self.known, dtype)
+        return [self._known_as[np.dtype(dtype)]]
+
+    @property
+    def room(self) -> int:
+        """The dimension left for iterates."""
+        return self.space.dimension - (0 if self.known is None else self.known.shape[1])
+
+    def noise(self, width: int, dtype: Any) -> Block:
+        """Return fresh random columns."""
+        return self.space.random(width, dtype, int(self.rng.integers(2**62)))
+
+    def widen(self, x: Block, width: int) -> Block:
+        """Return `x` followed by random columns."""
+        fresh = np.diag(np.arange(width) >= x.shape[1]) / np.sqrt(self.space.dimension / 3)
+        kept = np.eye(x.shape[1], width)
+        return self.space.combine([(x, kept), (self.noise(width, x.dtype), fresh)])
+
+    def excess(self, ritz: Ritz) -> np.ndarray:
+        """Return each residual over what it must reach, for the wanted pairs and the guard."""
+        values, count = ritz.values, self.count
+        # A hair under the target, so that a user's own recomputation passes too.
+        goals = np.full(count + 1, 0.98 * self.target(values[:count]))
+        goals[count] = max(goals[count], _GUARD_SHARE * (values[count] - values[count - 1]))
+        if ritz.vectors.dtype == np.float32:
+            goals = np.maximum(0.9 * goals, SINGLE_ROUNDING)
+        return ritz.residuals[: count + 1] / goals
+
+    @property
+    def expired(self) -> bool:
+        """Whether the time or the iterations are used up."""
+        return self.iterations >= self.max_iterations or time.monotonic() > self.deadline
+
+    def tick(self, method: str, ritz: Ritz) -> None:
+        """Count an iteration, and tell whoever follows the solve."""
+        self.iterations += 1
+        done = int(np.count_nonzero(self.excess(ritz)[:-1] <= 1))
+        worst = ritz.residuals[: self.count].max()
+        report(
+            f"{method}, step {self.iterations}: {done} of {self.count} pairs, residual {worst:.1e}"
+        )
+        if self.observer is not None:
+            self.observer(ritz)
+
+    def rayleigh_ritz(self, x: Block) -> Ritz:
+        """Return the Ritz pairs in the span of `x`, which is overwritten."""
+        space, width = self.space, x.shape[1]
+        # One pass in a precision ε leaves the basis off by ε times its squared condition.
+        for _ in range(8):
+            space.project_out(x, self.constraints(x.dtype))
+            (mass,) = space.gram((x, x))
+            basis, condition = whiten(mass, x.dtype)
+            if basis.shape[1] == width and condition < 10:
+                break
+            x = space.combine([(x, basis)])
+            x = self.widen(x, width) if basis.shape[1] < width else x
+        image = space.apply(x)
+        (stiffness,) = space.gram((x, image))
+        values, rotation = np.linalg.eigh(basis.T @ (stiffness + stiffness.T) @ basis / 2)
+        x, image = (space.combine([(block, basis @ rotation)], out=block) for block in (x, image))
+        return Ritz(x, values, image, space.subtract(image, x, values))
+
+
+def whiten(mass: np.ndarray, dtype: Any, drop: bool = False) -> tuple[np.ndarray, float]:
+    """Return coefficients that make columns of Gram matrix `mass` orthonormal, and its condition.
+
+    Directions lost in the rounding of `dtype` are dropped if `drop`, and otherwise scaled up as
+    far as is safe, for another pass to recover.
+    """
+    lengths = np.sqrt(np.maximum(np.diag(mass), 0))
+    alive = np.flatnonzero(lengths > 0)
+    unit = np.eye(len(mass))[:, alive] / lengths[alive]
+    sizes, directions = np.linalg.eigh(unit.T @ (mass + mass.T) @ unit / 2)
+    floor = (30 if dtype == np.float32 else 1e4) * np.finfo(dtype).eps
+    if drop:
+        sizes, directions = sizes[sizes > floor], directions[:, sizes > floor]
+    sizes = np.maximum(sizes, floor)
+    return unit @ directions / np.sqrt(sizes), float(sizes.max(initial=1) / sizes.min(initial=1))
+
+
+class Stall:
+    """Notices when a residual has not improved for `patience` steps."""
+
+    def __init__(self, patience: int) -> None:
+        self._patience, self._best, self._idle = patience, np.inf, 0
+
+    def __call__(self, error: float) -> bool:
+        """Record a step, and tell whether patience has run out."""
+        self._idle = 0 if error < 0.9 * self._best else self._idle + 1
+        self._best = error if self._idle == 0 else self._best
+        return self._idle >= self._patience

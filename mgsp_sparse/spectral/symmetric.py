@@ -1,0 +1,229 @@
+"""The first k eigenpairs of a symmetric operator, gathered from its components.
+
+Known null vectors are written down, small components are solved densely, and only the rest is
+left to an iterative solver.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsp_kernels import blocks
+from mgsp_kernels.shift import shift
+
+from ..graph import ShiftOperator
+from .request import Effort, Pairs, Request
+from .solvers import strategy
+from .solvers.arpack import arpack
+from .solvers.dense import stacked_blocks
+from .solvers.task import ROUNDING, Task, allowed_residual
+from .subproblem import Subproblem, unit
+
+# Components up to these sizes are solved densely: always, and when `auto` finds few nodes in all.
+SMALL_COMPONENT = 32
+SMALL_GRAPH = 400
+
+
+class _Candidates(NamedTuple):
+    """Ascending eigenvalues of ``sign · F``, and how to write the first few eigenvectors."""
+
+    values: np.ndarray
+    errors: np.ndarray
+    write: Callable[[np.ndarray, np.ndarray], None]
+
+
+def symmetric_pairs(F: ShiftOperator, request: Request) -> Pairs:
+    """Return the first k pairs from the end that the request names."""
+    low = 1 if F.kind == "laplacian" else -1
+    if request.which != "magnitude":
+        return _one_end(F, low if request.which == "low" else -low, request)
+    if F.interval[0] == 0:
+        return _one_end(F, -1, request)
+    # The k largest magnitudes lie among the first k + 1 from the top and from the bottom.
+    k, size = request.k, int(F.graph.present.sum())
+    if 2 * (k + 1) >= size:
+        ends = [_one_end(F, -1, request._replace(k=size))]
+    else:
+        ends = [_one_end(F, sign, request._replace(k=k + 1)) for sign in (-1, 1)]
+        _separate(ends, 2 * request.tol * F.norm_bound)
+    values = np.concatenate([end.values for end in ends])
+    residuals = np.concatenate([end.residuals for end in ends])
+    slack = max(residuals.max(), 8 * ROUNDING * F.norm_bound)
+    order = np.argsort(-np.abs(values + slack / 2), kind="stable")  # λ comes before −λ
+    cuts = len(order) > k and np.ptp(np.abs(values[order[k - 1 : k + 1]])) <= slack
+    effort = Effort(
+        all(end.effort.converged for end in ends),
+        tuple(dict.fromkeys(method for end in ends for method in end.effort.methods)),
+        sum(end.effort.iterations for end in ends),
+        sum(end.effort.shifts for end in ends),
+    )
+    vectors = np.hstack([end.vectors for end in ends]).take(order[:k], axis=1)
+    return Pairs(values[order[:k]], vectors, residuals[order[:k]], bool(cuts), effort)
+
+
+def _separate(ends: list[Pairs], slack: float) -> None:
+    """Where the two ends reach into one eigenspace, leave it to the end that has more of it."""
+    meeting = ends[0].values[-1]
+    if meeting <= ends[1].values[-1] + slack:
+        shared = [np.abs(end.values - meeting) <= slack for end in ends]
+        loser = int(shared[1].sum() <= shared[0].sum())
+        values, vectors, residuals, *rest = ends[loser]
+        kept = ~shared[loser]
+        ends[loser] = Pairs(values[kept], vectors[:, kept], residuals[kept], *rest)  # type: ignore[arg-type]
+
+
+def _one_end(F: ShiftOperator, sign: int, request: Request) -> Pairs:
+    """Return the k lowest pairs of ``sign · F``."""
+    k, sizes = request.k, F.search.sizes
+    smooth = F.null_vector if sign == (1 if F.kind == "laplacian" else -1) else None
+    sources = [] if smooth is None else [_null_pairs(F, sign, smooth, k)]
+    known = len(sources[0].values) if sources else 0
+    effort = Effort(True, ("components",))
+    if known < k:
+        large = np.flatnonzero(sizes > SMALL_COMPONENT)
+        nodes = sizes[large].sum()
+        few = nodes < 6 * (k + 8) or (request.solver == "auto" and nodes <= SMALL_GRAPH)
+        if request.solver == "dense" or few:
+            large = large[:0]
+        small = np.setdiff1d(np.arange(len(sizes)), large, assume_unique=True)
+        sources.append(_dense_pairs(F, sign, small, k, skip_null=smooth is not None))
+        effort = Effort(True, ("dense",))
+        if len(large):
+            others = np.concatenate([source.values for source in sources])
+            found, effort = _iterative_pairs(Subproblem(F, sign, large), request, k - known, others)
+            sources.append(found)
+
+    values, errors = (np.concatenate([source[part] for source in sources]) for part in (0, 1))
+    origin = np.repeat(np.arange(len(sources)), [len(source.values) for source in sources])
+    # Null vectors come first even where rounding puts another value a little below them.
+    order = np.lexsort((values, np.arange(len(values)) >= known))
+    vectors = np.zeros((F.shape[0], k))
+    # The iterative source goes first, since it writes whole rows.
+    for place, source in reversed(list(enumerate(sources))):
+        source.write(vectors, np.flatnonzero(origin[order[:k]] == place))
+    edge = order[k - 1 : k + 1]
+    slack = max(
+        8 * ROUNDING * F.norm_bound, min(errors[edge].sum(), 2 * request.tol * F.norm_bound)
+    )
+    cuts = len(edge) == 2 and values[edge[1]] - values[edge[0]] <= slack
+    values = np.maximum.accumulate(values[order[:k]]) * sign + 0.0
+    return Pairs(values, vectors, residual_norms(F, vectors, values), bool(cuts), effort)
+
+
+def residual_norms(F: ShiftOperator, vectors: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return ``‖F v − λ v‖₂`` for each column, in float64."""
+    norm = F.norm_bound or 1.0
+    image = shift(F.stencil, vectors, scale=1 / norm)
+    return norm * np.sqrt(blocks.residuals(image, vectors, values / norm))
+
+
+def _null_pairs(F: ShiftOperator, sign: int, smooth: np.ndarray, k: int) -> _Candidates:
+    search = F.search
+    components = np.argsort(-search.sizes, kind="stable")
+    if F.kind == "adjacency":
+        components = components[smooth[search.order[search.bounds[components]]] > 0]
+
+    def write(vectors: np.ndarray, columns: np.ndarray) -> None:
+        for place, column in enumerate(columns):
+            nodes = search.nodes_of(components[place : place + 1])
+            vectors[nodes, column] = unit(smooth[nodes]) if len(nodes) > 1 else 1.0
+
+    count = min(len(components), k + 1)
+    return _Candidates(np.full(count, sign * float(F.kind == "adjacency")), np.zeros(count), write)
+
+
+def _dense_pairs(
+    F: ShiftOperator, sign: int, components: np.ndarray, k: int, skip_null: bool
+) -> _Candidates:
+    values, owners, ranks = [np.empty(0)], [np.empty(0, int)], [np.empty(0, int)]
+    solved = {}
+    for batch, nodes, stack in stacked_blocks(F.stencil, F.search, components):
+        if len(batch) == 1:  # its vectors are likely to be wanted
+            spectra, solved[batch[0]] = np.linalg.eigh(sign * stack)
+        else:
+            spectra = np.linalg.eigvalsh(sign * stack)
+        wanted = np.ones(spectra.shape, bool)
+        wanted[:, k + 2 :] = False
+        if skip_null:
+            wanted[:, 0] = (F.kind == "adjacency") & (F.graph.degrees.ravel()[nodes[:, 0]] == 0)
+        row, rank = np.nonzero(wanted)
+        values, owners, ranks = [*values, spectra[wanted]], [*owners, batch[row]], [*ranks, rank]
+    value, owner, rank = map(np.concatenate, (values, owners, ranks))
+    best = np.argsort(value, kind="stable")[: k + 1]
+
+    def write(vectors: np.ndarray, columns: np.ndarray) -> None:
+        chosen = best[: len(columns)]
+        for batch, nodes, stack in stacked_blocks(F.stencil, F.search, np.unique(owner[chosen])):
+            bases = solved[batch[0]] if batch[0] in solved else np.linalg.eigh(sign * stack)[1]
+            for component, members, basis in zip(batch, nodes, bases, strict=True):
+                mine = owner[chosen] == component
+                if skip_null and len(members) > 1:
+                    basis = _beside_null(basis, F.null_vector, members)
+                vectors[np.ix_(members, columns[mine])] = basis[:, rank[chosen[mine]]]
+
+    return _Candidates(value[best], np.zeros(len(best)), write)
+
+
+def _beside_null(basis: np.ndarray, smooth: np.ndarray | None, nodes: np.ndarray) -> np.ndarray:
+    """Make a basis orthogonal to the exact null vector, which a tiny second value mixes in."""
+    assert smooth is not None
+    null = unit(smooth[nodes])
+    overlap = null @ basis
+    if np.abs(overlap[1:]).max() < 1e-13:
+        return basis
+    others = np.delete(basis, np.argmax(np.abs(overlap)), axis=1)
+    return np.linalg.qr(np.column_stack([null, others]))[0]
+
+
+def _iterative_pairs(
+    problem: Subproblem, request: Request, count: int, others: np.ndarray
+) -> tuple[_Candidates, Effort]:
+    norm, space = problem.operator.norm_bound, problem.space
+
+    def target(values: np.ndarray) -> float:
+        wanted = np.sort(np.r_[others / norm, values])[: request.k]
+        return allowed_residual(request.tol, np.abs(wanted).max())
+
+    rng = np.random.default_rng(request.seed)
+    task = Task(
+        space, count, target, rng, problem.null_basis(), request.deadline, request.max_iterations
+    )
+    start = (
+        None
+        if request.start is None
+        else _start_block(task, list(map(problem.gather, request.start)))
+    )
+    methods: tuple[str, ...]
+    if request.solver == "arpack":
+        ritz, methods = arpack(task, start), ("arpack",)
+    else:
+        method = "lobpcg" if request.solver == "lobpcg" or problem.stiff else "chebyshev"
+        ritz, methods = strategy.solve(task, method, problem.preconditioner, start)
+    converged = bool(task.excess(ritz).max() <= 1)
+    ritz.residual_block, width = None, len(ritz.values)
+    space.buffers.clear()
+
+    def write(vectors: np.ndarray, columns: np.ndarray) -> None:
+        placement = np.zeros((width, request.k))
+        placement[np.arange(len(columns)), columns] = 1
+        blocks.take_rows(space.combine([(ritz.vectors, placement)]), problem.row_of, vectors)
+
+    spare = np.empty((len(problem.row_of), width - count), np.float32)
+    blocks.take_rows(ritz.vectors, problem.row_of, spare, first=count)
+    # A value's error is about its residual squared over its distance from the block's end.
+    clearance = np.maximum(ritz.values[-1] - ritz.values, 1e-300)
+    errors = np.minimum(ritz.residuals, 10 * ritz.residuals**2 / clearance)
+    found = _Candidates(norm * ritz.values[: count + 1], norm * errors[: count + 1], write)
+    return found, Effort(converged, methods, task.iterations, space.shifts, spare)
+
+
+def _start_block(task: Task, earlier: list[np.ndarray]) -> np.ndarray | None:
+    """Return the columns of earlier blocks that add to the known vectors, as one block."""
+    space = task.space
+    for block in earlier:
+        space.project_out(block, task.constraints(np.float32))
+    lengths = np.concatenate([np.diag(mass) for mass in space.gram(*((b, b) for b in earlier))])
+    useful = np.flatnonzero(lengths > 0.1)[: min(max(2 * task.count, 32), task.room // 3)]
+    picks = np.split(np.eye(len(lengths))[:, useful], [earlier[0].shape[1]])
+    return space.combine(list(zip(earlier, picks, strict=False))) if len(useful) else None

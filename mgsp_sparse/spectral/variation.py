@@ -1,0 +1,72 @@
+"""Total variation, the paper's measure of frequency."""
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mgsp_kernels.threads import serial_blas
+
+from .. import _checks
+from ..errors import ConvergenceError, InputError
+from ..graph import MultilayerGraph, ShiftOperator
+from ..graph.operator import has_negative_weights
+from .directed import DirectedProblem
+from .request import Request
+from .symmetric import symmetric_pairs
+
+_radii: WeakKeyDictionary[MultilayerGraph, float] = WeakKeyDictionary()
+
+
+def spectral_radius(F: ShiftOperator, nonnegative: bool) -> float:
+    """Return the largest |λ| of an adjacency-like operator, even of a defective one."""
+    # By Perron and Frobenius, without negative entries the radius is itself an eigenvalue.
+    request = Request(1, "low" if nonnegative else "magnitude", tol=1e-10)
+    with serial_blas():
+        if not F.symmetric:
+            return float(np.abs(DirectedProblem(F, request).values[0]))
+        pairs = symmetric_pairs(F, request)
+    if not pairs.effort.converged:
+        raise ConvergenceError("The spectral radius did not converge.", abs(pairs.values[0]))
+    return float(abs(pairs.values[0]))
+
+
+def adjacency_radius(graph: MultilayerGraph) -> float:
+    """Return the largest |λ| of a graph's adjacency, solved once."""
+    if graph not in _radii:
+        _radii[graph] = spectral_radius(graph.adjacency(), not has_negative_weights(graph))
+    return _radii[graph]
+
+
+def total_variation(g: MultilayerGraph | ShiftOperator, s: Any, *, norm: int = 1) -> Any:
+    """Return ``‖s − A ⋄ s / |λ|max‖``, with A the graph's plain adjacency.
+
+    Parameters
+    ----------
+    g : MultilayerGraph or ShiftOperator
+        An operator stands for its graph.
+    s : array_like, shape (M, N) or (M, N, batch)
+    norm : {1, 2}
+        The element-wise norm.
+
+    Returns
+    -------
+    float or numpy.ndarray, shape (batch,)
+
+    Examples
+    --------
+    >>> g = MultilayerGraph.from_edges([0], [1], "only")
+    >>> print(total_variation(g, [[1, 1]]), total_variation(g, [[1, -1]]))
+    0.0 4.0
+    """
+    graph = g.graph if isinstance(g, ShiftOperator) else g
+    _checks.instance("g", graph, MultilayerGraph, "pass a graph or one of its operators")
+    _checks.choice("norm", norm, (1, 2))
+    s, radius = _checks.signal(s, graph.present), adjacency_radius(graph)
+    if radius == 0 and graph.adjacency().norm_bound > 0:
+        raise InputError(
+            "Total variation divides by the adjacency's largest |λ|, which is 0 on a graph "
+            "without cycles; use to_undirected()."
+        )
+    change = s - graph.adjacency().shift(s) / (radius or 1.0)
+    return np.linalg.norm(change.reshape(graph.present.size, *s.shape[2:]), norm, axis=0)
