@@ -115,13 +115,15 @@ def _embed_and_split(
     # At this tolerance an iterative solve cannot tell a tie from a small gap.
     result.unique = not (count == k and joint.cuts_multiplicity and joint.iterations == 0)
 
-    if count > 1 and np.exp(entr(np.bincount(labels[exists]) / exists.sum()).sum()) < 0.7 * count:
+    shares = np.bincount(labels[exists]) / exists.sum()
+    if np.exp(entr(shares).sum()) < 0.7 * count:
         # The sizes are very uneven: the vectors may sit on dangling trees, which regularising
-        # prevents. It would spoil a mesh, so modularity decides.
+        # prevents. It would spoil a mesh, so modularity has a say.
         rival = _regularised_labels(graph, count, exists, level, seed)
-        if _modularity(graph, rival) > _modularity(graph, labels) + 0.02:
+        own, sliver = _modularity(graph, labels), shares.min() < 0.01 / count
+        if _modularity(graph, rival) > (0.8 * own if sliver else own + 0.02):
             result.labels = rival
-            result.notes.append("Regularised the degrees, which gave a higher modularity.")
+            result.notes.append("Regularised the degrees, as the clusters were very uneven.")
     return result
 
 

@@ -48,7 +48,7 @@ def is_symmetric(matrix: Rows, rounding: float = 0.0) -> bool:
     return (
         np.array_equal(matrix.indptr, other.indptr)
         and np.array_equal(matrix.indices, other.indices)
-        and bool(np.all(np.abs(matrix.values - other.values) <= rounding * np.abs(matrix.values)))
+        and np.allclose(matrix.values, other.values, rtol=rounding, atol=0)
     )
 
 

@@ -49,7 +49,7 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
     space, count, width = task.space, task.count, len(ritz.values)
     bottom, top = space.interval
     headroom = _HEADROOM[ritz.vectors.dtype.itemsize]
-    stalled, degree, cut, delivered = Stall(8), 0, np.inf, False
+    stalled, degree, spent, cut, delivered = Stall(8), 0, 0, np.inf, False
     while (excess := task.excess(ritz)).max() > 1 and not task.expired:
         values = ritz.values
         first, last = np.flatnonzero(excess > 1)[[0, -1]]
@@ -60,16 +60,17 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
             cut = max(values[-1], edge + (cut - edge) / 8 if degree else bottom, edge + 1e-12)
             cut = min(cut, top - 1e-3 * (top - bottom))
         rates = np.maximum(growth(values[: count + 1], cut, top), 1e-9)
-        # The guard may sit at the cut itself; its residual then falls slowly but surely.
+        # The guard may sit at the cut itself; its residual then falls as 1 / degree.
         needs = np.log(2 * np.maximum(excess, 0.5)) / rates
-        needs[count] = min(needs[count], max(degree, _FIRST_DEGREE) * (excess[count] - 1))
-        if stalled(excess.max()) or (degree and give_up(ritz, needs[:count].max())):
+        needs[count] = min(needs[count], (spent + 1) * (1.3 * excess[count] - 1))
+        if stalled(excess.max()) or (degree and give_up(ritz, needs.max())):
             break
 
         # Converged pairs that would swamp the others are locked: projected out, and put back.
         wish = int(np.clip(np.ceil(needs.max()), 2, 2 * degree or _FIRST_DEGREE))
         locked = int(np.count_nonzero(rates[:first] * wish > headroom))
         degree = max(1, min(wish, int(headroom / rates[locked])))
+        spent += degree
         dominant = task.constraints(ritz.vectors.dtype)
         fastest = float(growth(bottom, cut, top)) if dominant else rates[0]
         identity = np.eye(width)

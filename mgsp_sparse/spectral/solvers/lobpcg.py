@@ -30,14 +30,14 @@ def lobpcg(task: Task, ritz: Ritz, precondition: Preconditioner) -> None:
         )
         space.project_out(w, [*task.constraints(dtype), x])
         image = space.apply(w)
-        grams = space.gram(*((b, image) for b in (x, *steps, w)), *((b, w) for b in (*steps, w)))
+        grams = space.gram(*((old, new) for new in (image, w) for old in (x, *steps, w)))
         del image
-        stiffness = _bordered(stiffness, grams[: len(steps) + 2])
-        mass = _bordered(mass, [np.zeros((width, width - first)), *grams[len(steps) + 2 :]])
+        stiffness = _bordered(stiffness, grams[: len(grams) // 2])
+        mass = _bordered(mass, grams[len(grams) // 2 :])
 
         # Search in X and in an orthonormal basis of what P and W add to it.
-        overlap = mass[:width, width:]
-        added = whiten(mass[width:, width:] - overlap.T @ overlap, dtype, drop=True)[0]
+        overlap, others = mass[:width, width:], mass[width:, width:]
+        added = whiten(others - overlap.T @ overlap, dtype, np.diag(others))[0]
         basis = block_diag(np.eye(width), added)
         basis[:width, width:] = -overlap @ added
         values, rotation = np.linalg.eigh(basis.T @ stiffness @ basis)

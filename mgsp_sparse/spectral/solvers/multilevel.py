@@ -132,7 +132,7 @@ class Multilevel:
 def _inverse_diagonal(diagonal: np.ndarray, spread: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Return 1/D, with D raised so that D⁻¹A stays below 2, and 0 where D is only rounding."""
     safe = np.maximum(diagonal, (diagonal + spread) / 2)
-    return np.divide(1, safe, out=np.zeros(len(safe)), where=diagonal > 1e-15 * size)
+    return np.divide(1, safe, out=np.zeros(len(safe)), where=diagonal > 1e-13 * size)
 
 
 def _low_degree_nodes(matrix: Rows) -> np.ndarray | None:

@@ -53,7 +53,7 @@ def solve(
             assert cycle is not None
             space.project_out(x, task.constraints(np.float32))
             (mass,) = space.gram((x, x))
-            x = cycle()(x, 0, np.diag(mass) ** -0.5, np.float32)
+            x = cycle()(x, 0, np.maximum(np.diag(mass), 1e-30) ** -0.5, np.float32)
     ritz = task.rayleigh_ritz(x)
     del x
 

@@ -132,18 +132,20 @@ class Task:
         return Ritz(x, values, image, space.subtract(image, x, values))
 
 
-def whiten(mass: np.ndarray, dtype: Any, drop: bool = False) -> tuple[np.ndarray, float]:
+def whiten(
+    mass: np.ndarray, dtype: Any, original: np.ndarray | None = None
+) -> tuple[np.ndarray, float]:
     """Return coefficients that make columns of Gram matrix `mass` orthonormal, and its condition.
 
-    Directions lost in the rounding of `dtype` are dropped if `drop`, and otherwise scaled up as
-    far as is safe, for another pass to recover.
+    Directions lost in the rounding of `dtype` are scaled up as far as is safe, for another pass
+    to recover. Given the `original` squared lengths from before a projection, they are dropped.
     """
-    lengths = np.sqrt(np.maximum(np.diag(mass), 0))
+    lengths = np.sqrt(np.maximum(np.diag(mass) if original is None else original, 0))
     alive = np.flatnonzero(lengths > 0)
     unit = np.eye(len(mass))[:, alive] / lengths[alive]
     sizes, directions = np.linalg.eigh(unit.T @ (mass + mass.T) @ unit / 2)
     floor = (30 if dtype == np.float32 else 1e4) * np.finfo(dtype).eps
-    if drop:
+    if original is not None:
         sizes, directions = sizes[sizes > floor], directions[:, sizes > floor]
     sizes = np.maximum(sizes, floor)
     return unit @ directions / np.sqrt(sizes), float(sizes.max(initial=1) / sizes.min(initial=1))

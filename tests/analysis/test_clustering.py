@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.metrics import normalized_mutual_info_score as nmi
+
+import mgsp_sparse as mg
+from tests.reference import cases, complete, lattice, path, single
+
+ways = pytest.mark.parametrize("way", [{}, {"method": "joint"}, {"level": "node"}], ids=str)
+
+
+@ways
+def test_planted_groups_and_their_number(way):
+    g = mg.construct.sbm(1500, n_groups=5)
+    result = mg.cluster(g, **way)
+    assert result.n_clusters == 5
+    assert nmi(np.resize(g.attributes["group"], result.labels.size), result.labels.ravel()) > 0.98
+
+
+def test_from_a_solved_spectrum():
+    g = mg.construct.sbm(600, n_groups=3)
+    joint = mg.spectrum(g.laplacian(normalized=True), 6)
+    assert nmi(g.attributes["group"], mg.cluster(joint).labels) > 0.98
+    with pytest.raises(mg.InputError, match="spectrum has 6"):
+        mg.cluster(joint, 7)
+
+
+@ways
+def test_three_triangles(way):
+    g = single(*[complete(3)] * 3)
+    for count in (3, None):
+        assert mg.cluster(g, count, **way).labels.ravel().tolist() == [0, 0, 0, 1, 1, 1, 2, 2, 2]
+    with pytest.warns(mg.MGSPWarning, match="not unique"):
+        labels = mg.cluster(g, 2, **way).labels.reshape(3, 3)
+    assert (labels == labels[:, :1]).all()
+    assert set(labels.ravel()) == {0, 1}
+
+
+@ways
+def test_small_components_take_no_cluster(way):
+    barbell = sp.block_diag([complete(20)] * 2).tolil()
+    barbell[0, 20] = barbell[20, 0] = 1
+    result = mg.cluster(single(barbell, *[path(2)] * 30, np.zeros((9, 9))), 2, **way)
+    assert nmi(np.arange(40) // 20, result.labels.ravel()[:40]) == 1
+    assert "39 small components" in result.notes[0]
+
+
+def test_a_mesh_is_cut_into_even_pieces():
+    labels = mg.cluster(single(lattice(20, 80)), 4).labels
+    strips = labels.reshape(80, 20)
+    assert (strips == strips[:, :1]).all()
+    assert np.bincount(labels).min() > 300
+
+
+@given(
+    cases(),
+    st.integers(1, 5),
+    st.sampled_from(["auto", "joint"]),
+    st.sampled_from(["entity", "node"]),
+)
+@pytest.mark.filterwarnings("ignore::mgsp_sparse.MGSPWarning")
+def test_any_graph_gets_labels_where_it_has_nodes(case, count, method, level):
+    present = case.graph.present if level == "node" else case.graph.present.any(axis=0)
+    count = min(count, int(present.sum()))
+    for asked in (count, None):
+        labels = mg.cluster(case.graph, asked, method=method, level=level).labels
+        assert np.array_equal(labels >= 0, present)
+        assert asked is None or labels.max() < asked
+
+
+def test_refusals():
+    with pytest.raises(mg.InputError, match="n_clusters=4"):
+        mg.cluster(single(path(3)), 4)
+    with pytest.raises(mg.InputError, match="negative"):
+        mg.cluster(single(-path(3)), 2)
