@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-_SUBPACKAGES = ("construct",)
+_SUBPACKAGES = ("construct", "filters")
 _HOMES = {
     "_resources": "get_threads set_threads",
     "analysis.clustering": "Clustering cluster",
     "errors": "ConvergenceError DefectiveError FileError FormatError InputError MGSPError "
     "MGSPWarning MissingExtraError TooLargeError",
     "graph": "MultilayerGraph ShiftOperator flatten_signal unflatten_signal",
-    "io": "read write",
-    "spectral": "JointSpectrum spectrum",
+    "io": "read read_labels read_signal write write_signal",
+    "spectral": "CPDecomposition JointSpectrum OrderwiseSpectrum cp hosvd orthogonal_cp spectrum "
+    "total_variation tucker",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
     from . import construct as construct
+    from . import filters as filters
     from ._resources import get_threads as get_threads
     from ._resources import set_threads as set_threads
     from .analysis.clustering import *  # noqa: F403

@@ -36,7 +36,7 @@ def _pool_replicas(
 
 @kernel
 def _shift_rows(
-    stencil: Stencil, x: np.ndarray, pooled: np.ndarray, out: np.ndarray,
+    stencil: Stencil, x: np.ndarray, same: np.ndarray, pooled: np.ndarray, out: np.ndarray,
     factors: tuple[float, float, float, float], first: np.ndarray, second: np.ndarray,
     tile: np.ndarray, column: int, lanes: Any, count: Any, start: int, stop: int,
 ) -> None:  # fmt: skip
@@ -78,9 +78,9 @@ def _shift_rows(
             total = add_scaled(nothing, scale, load(tile, row * step, lanes, None))
             if len(diagonal):
                 weight = scale * diagonal[uint64(start + row)] + own
-                total = add_scaled(total, weight, load(x, at, lanes, count))
+                total = add_scaled(total, weight, load(same, at, lanes, count))
             elif own != 0:
-                total = add_scaled(total, own, load(x, at, lanes, count))
+                total = add_scaled(total, own, load(same, at, lanes, count))
             if first_factor != 0:
                 total = add_scaled(total, first_factor, load(first, at, lanes, count))
             if second_factor != 0:
@@ -112,17 +112,20 @@ def shift(
     scale: float = 1.0,
     own: float = 0.0,
     plus: tuple[Term, ...] = (),
+    own_block: np.ndarray | None = None,
 ) -> np.ndarray:
     """Return ``scale · F x + own · x`` plus up to two ``(factor, block)`` terms.
 
     Blocks are C-ordered, two-dimensional and in the stencil's precision. `out` may be a block
-    of `plus`, but not `x`.
+    of `plus`, but not `x`. For rectangular edges, `own_block` takes the place of `x` under the
+    diagonal and `own`.
     """
     x, width = frozen(x), x.shape[1]
     result = aligned_empty((stencil.size, width), x.dtype) if out is None else out
     (first_factor, first), (second_factor, second) = (*plus, (0.0, x), (0.0, x))[:2]
     factors = (float(scale), float(own), float(first_factor), float(second_factor))
     terms = frozen(first), frozen(second)
+    same = x if own_block is None else frozen(own_block)
     entities = stencil.size // stencil.links.size if stencil.uniform else 0
     pooled = aligned_empty((entities, width), x.dtype)
     panels = _panels(width)
@@ -134,7 +137,9 @@ def shift(
     def apply(start: int, stop: int) -> None:
         tile = aligned_empty((TILE_BYTES // x.itemsize,), x.dtype)
         for panel in panels:
-            _shift_rows(stencil, x, pooled, result, factors, *terms, tile, *panel, start, stop)
+            _shift_rows(
+                stencil, x, same, pooled, result, factors, *terms, tile, *panel, start, stop
+            )
 
     cost = 1 + width / 8
     if entities:

@@ -1,6 +1,7 @@
 """Clusters of entities or of nodes."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,14 +9,14 @@ from .. import _checks
 from ..errors import InputError, warn
 from ..graph import MultilayerGraph
 from ..graph.operator import forbid_negative_weights
-from ..spectral import JointSpectrum
+from ..spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
 from .entity_graph import LayerSum
 from .kmeans import by_size, largest_gap
 from .partition import Partition, cluster_rows, embedding_rows, partition, rows_present
 
 __all__ = ["Clustering", "cluster"]
 
-METHODS = ("auto", "joint")
+METHODS = ("auto", "joint", "singular", "cp")
 LEVELS = ("entity", "node")
 
 
@@ -57,7 +58,7 @@ class Clustering:
 
 
 def cluster(
-    g: MultilayerGraph | JointSpectrum,
+    g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum,
     n_clusters: int | None = None,
     *,
     method: str = "auto",
@@ -72,9 +73,10 @@ def cluster(
     g : MultilayerGraph, or a spectrum already solved
     n_clusters : int, optional
         By default, the number of values before the largest gap, from 2 to `max_clusters`.
-    method : {"auto", "joint"}
+    method : {"auto", "joint", "singular", "cp"}
         "joint" uses the eigen-tensors of the normalised Laplacian. "auto" does so for nodes; for
         entities it adds up the normalised layers, and turns down those that look like noise.
+        "singular" and "cp" are the paper's: k-means on the adjacency's leading entity vectors.
     level : {"entity", "node"}
     seed : int
     max_clusters : int
@@ -92,7 +94,9 @@ def cluster(
     _checks.choice("method", method, METHODS)
     _checks.choice("level", level, LEVELS)
     seed, most = _checks.integer("seed", seed, 0), _checks.integer("max_clusters", max_clusters, 2)
-    graph = g.graph if isinstance(g, JointSpectrum) else g
+    graph = g.graph if isinstance(g, JointSpectrum | OrderwiseSpectrum) else g
+    if level == "node" and (method in ("singular", "cp") or isinstance(g, OrderwiseSpectrum)):
+        raise InputError("Entity vectors cluster entities; for level='node' use method 'auto'.")
     _checks.instance("g", graph, MultilayerGraph, "pass a graph or a spectrum")
     exists = rows_present(graph.present, level)
     if n_clusters is not None:
@@ -100,11 +104,19 @@ def cluster(
         n_clusters = _checks.integer("n_clusters", n_clusters, 1, limit, f"one for each {level}")
     if isinstance(g, JointSpectrum):
         method, found = "joint", _from_spectrum(g, n_clusters, most, level, seed)
+    elif isinstance(g, OrderwiseSpectrum):
+        method = "cp" if g.method == "orthogonal_cp" else "singular"
+        found = _from_entity_basis(g, n_clusters, most, seed)
     else:
         forbid_negative_weights(graph, "Clustering", "use absolute weights or drop those edges")
         notes = ["Ignored the direction of the edges."] * graph.directed
         if method == "auto" and level == "entity":
             found = _from_layer_sum(graph.to_undirected(), n_clusters, most, seed)
+        elif method in ("singular", "cp"):
+            decompose = partial(hosvd, tol=1e-5) if method == "singular" else orthogonal_cp
+            rank = n_clusters or min(most + 1, graph.n_entities)
+            basis = decompose(graph.to_undirected().adjacency(), rank, seed=seed)
+            found = _from_entity_basis(basis, n_clusters, most, seed)
         else:
             found = partition(_joined(graph.to_undirected(), notes), n_clusters, most, level, seed)
         found.notes[:0] = notes
@@ -129,16 +141,33 @@ def _from_spectrum(
     values, exists = joint.values, rows_present(joint.graph.present, level)
     if joint.which == "high":
         raise InputError("Clusters come from the low frequencies; solve with which='low'.")
-    count = count or min(largest_gap(values[: most + 1]), int(np.count_nonzero(exists)))
-    if count > len(values):
-        raise InputError(
-            f"n_clusters={count} needs as many pairs, but the spectrum has {len(values)}."
-        )
+    count = _count(values, count, most, exists)
     rows = embedding_rows(joint.tensors[:, :, :count], level)
     tied = joint.cuts_multiplicity
     if count < len(values):
         tied = abs(values[count] - values[count - 1]) <= 1e-12 * joint.operator.norm_bound
     return Partition(cluster_rows(rows, exists, count, seed), values, unique=not tied)
+
+
+def _from_entity_basis(
+    basis: OrderwiseSpectrum, count: int | None, most: int, seed: int
+) -> Partition:
+    values, exists = basis.entity_values, rows_present(basis.graph.present, "entity")
+    if basis.operator.kind == "laplacian":
+        raise InputError(
+            "A Laplacian's leading vectors are its highest frequencies; decompose the adjacency."
+        )
+    count = _count(values, count, most, exists)
+    return Partition(cluster_rows(basis.entity_basis[:, :count], exists, count, seed), values)
+
+
+def _count(values: np.ndarray, count: int | None, most: int, exists: np.ndarray) -> int:
+    count = count or min(largest_gap(values[: most + 1]), int(np.count_nonzero(exists)))
+    if count > len(values):
+        raise InputError(
+            f"n_clusters={count} needs as many vectors, but the spectrum has {len(values)}."
+        )
+    return count
 
 
 def _joined(graph: MultilayerGraph, notes: list[str]) -> MultilayerGraph:

@@ -13,8 +13,8 @@ from .output import Summary, describe, plain
     "-k", "n_clusters", type=int, help="The number of clusters.  [default: from the largest gap]"
 )
 @click.option(
-    "--method", type=click.Choice(["auto", "joint"]), default="auto", show_default=True,
-    help="The spectrum behind the clusters.",
+    "--method", type=click.Choice(["auto", "joint", "singular", "cp"]), default="auto",
+    show_default=True, help="The spectrum behind the clusters.",
 )  # fmt: skip
 @click.option(
     "--level", type=click.Choice(["entity", "node"]), default="entity", show_default=True,
@@ -27,12 +27,11 @@ from .output import Summary, describe, plain
 def command(graph: Any, output: str | None, **settings: Any) -> Summary:
     """Cluster the entities or nodes of FILE."""
     from ..analysis.clustering import cluster
-    from ..io.export import write_csv
-    from ..io.results import result_columns
+    from ..io.results import write_result
 
     result = cluster(graph, **settings)
     if output:
-        write_csv(result_columns(result), output)
+        write_result(result, output)
     data = {
         "n_clusters": result.n_clusters,
         "sizes": plain(result.sizes),

@@ -31,7 +31,7 @@ def command(
     """Draw a random graph: the paper's ER(p, q, M, N), a mesh, snapshots, groups or hubs."""
     from .. import _checks, construct
     from ..io import write
-    from ..io.export import node_columns, write_csv
+    from ..io.export import node_columns, write_table
 
     for wrong, message in (
         (entities is not None and nodes is not None, "Give --entities or --nodes, not both."),
@@ -55,6 +55,6 @@ def command(
     graph = options.coupled(graph, coupling["couple"], coupling["coupling_weight"])
     write(graph, output)
     if truth:
-        write_csv(node_columns(graph, {"label": graph.attributes["group"]}), truth)
+        write_table(node_columns(graph, {"label": graph.attributes["group"]}), truth)
     data = {name: getattr(graph, name) for name in ("n_layers", "n_entities", "n_edges")}
     return Summary(data, [f"Wrote {output}: {describe(graph)}"])

@@ -7,7 +7,7 @@ import threading
 import click
 
 from .. import __version__
-from . import cluster, generate, info, spectrum
+from . import cluster, filter, generate, info, spectrum
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -16,7 +16,7 @@ def command() -> None:
     """Signal processing on large, sparse multilayer graphs."""
 
 
-for _module in (info, spectrum, cluster, generate):
+for _module in (info, spectrum, cluster, filter, generate):
     command.add_command(_module.command)
 
 

@@ -123,6 +123,20 @@ def coupled(graph: Any, couple: str | None, weight: float | None) -> Any:
     )
 
 
+def table_options() -> dict[str, Any]:
+    """Return the running command's flags that hold for all its tables."""
+    given = click.get_current_context().params
+    return {name: given[name] for name in ("encoding", "decimal") if given.get(name)}
+
+
+def numbers(context: Any, parameter: Any, text: str | None) -> list[float] | None:
+    """Parse a flag of numbers between commas."""
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a list of numbers such as 1,0.5.") from None
+
+
 def summarised(function: Callable[..., Summary]) -> Callable[..., None]:
     """Add ``--json`` and ``--threads``, and print the summary that a command returns."""
 

@@ -1,5 +1,6 @@
 """``mgsp spectrum``."""
 
+from itertools import zip_longest
 from typing import Any
 
 import click
@@ -9,69 +10,95 @@ from .output import Summary, describe, plain
 
 
 @click.command("spectrum")
-@click.option("-k", type=int, help="The number of eigenpairs.  [default: 8, or all if fewer]")
+@click.option("-k", type=int, help="The number of pairs, entity vectors or terms.  [default: 8]")
+@click.option(
+    "--method", type=click.Choice(["joint", "hosvd", "orthogonal-cp", "tucker", "cp"]),
+    default="joint", show_default=True, help="Eigen-tensors, or a decomposition of the tensor.",
+)  # fmt: skip
+@click.option("--layer-rank", type=int, help="The number of layer vectors.  [default: all]")
 @options.operator
 @click.option(
-    "--which", type=click.Choice(["low", "high", "magnitude"]), default="low", show_default=True,
-    help="Low or high frequencies, or the largest magnitudes.",
+    "--which", type=click.Choice(["low", "high", "magnitude"]),
+    help="Low or high frequencies, or the largest magnitudes.  [default: low]",
 )  # fmt: skip
 @click.option(
-    "--solver", type=click.Choice(["auto", "arpack", "lobpcg", "dense"]), default="auto",
-    show_default=True, help="The eigensolver.",
+    "--solver", type=click.Choice(["auto", "arpack", "lobpcg", "dense"]),
+    help="The eigensolver.  [default: auto]",
 )  # fmt: skip
-@click.option(
-    "--tol", type=float, default=1e-8, show_default=True, help="The residual, over the norm."
-)
+@click.option("--tol", type=float, help="The tolerance.  [default: 1e-8, or 1e-5 for a fit]")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Give up after this long.")
 @options.seed
-@options.output("Write the eigen-tensors: layer, entity, v1, v2, …")
+@options.output("Write the eigen-tensors, or the entity vectors, as a table.")
 @options.summarised
 @options.with_graph
 def command(
-    graph: Any,
-    k: int | None,
-    operator: str | None,
-    normalize: bool,
-    output: str | None,
-    **solving: Any,
-) -> Summary:
-    """Find the first k eigenvalues and eigen-tensors of FILE."""
+    graph: Any, k: int | None, method: str, layer_rank: int | None, operator: str | None,
+    normalize: bool, output: str | None, **solving: Any,
+) -> Summary:  # fmt: skip
+    """Find the first k eigenpairs of FILE, or decompose its tensor."""
+    from ..io.results import write_result
+
+    solving = {name: value for name, value in solving.items() if value is not None}
+    foreign = [] if method == "joint" else [name for name in solving if name not in ("tol", "seed")]
+    foreign += ["layer_rank"] * (layer_rank is not None and method in ("joint", "cp"))
+    if foreign:
+        raise click.ClickException(
+            f"--{foreign[0].replace('_', '-')} does not apply to --method {method}."
+        )
+    F = getattr(graph, operator or "laplacian")(normalized=normalize)
+    if k is None:
+        k = min(8, int(graph.present.sum()) if method == "joint" else graph.n_entities)
+    if method == "joint":
+        result, summary = _joint(F, k, solving)
+    else:
+        result, summary = _decomposed(F, method, k if method == "cp" else (layer_rank, k), solving)
+    if output:
+        write_result(result, output)
+    summary.data |= {"method": method, "operator": F.kind, "normalized": F.normalized}
+    summary.lines.insert(0, describe(graph))
+    return summary
+
+
+def _joint(F: Any, k: int, solving: dict[str, Any]) -> tuple[Any, Summary]:
     from ..errors import ConvergenceError
-    from ..io.export import write_csv
-    from ..io.results import result_columns
     from ..spectral import spectrum
 
-    F = getattr(graph, operator or "laplacian")(normalized=normalize)
     try:
-        joint = spectrum(F, min(8, int(graph.present.sum())) if k is None else k, **solving)
+        joint = spectrum(F, k, **solving)
     except ConvergenceError as error:
         if error.partial is None:
             raise
         so_far = ", ".join(f"{value:.6g}" for value in error.partial.values)
         raise ConvergenceError(f"{error} The unconverged values are {so_far}.") from None
-    if output:
-        write_csv(result_columns(joint), output)
     values = joint.values
-    data = {
-        "values": plain(values.real),
-        **({"values_imag": plain(values.imag)} if values.dtype.kind == "c" else {}),
-        "residuals": plain(joint.residuals),
-        "operator": F.kind,
-        "normalized": F.normalized,
-        **{
-            name: getattr(joint, name)
-            for name in ("which", "solver", "iterations", "shifts", "cuts_multiplicity")
-        },
-    }
-    lines = [
-        describe(graph),
-        f"{F.name}, {joint.which} end, by {joint.solver}:",
-    ]
+    data = {"values": plain(values.real), "residuals": plain(joint.residuals)}
+    data |= {"values_imag": plain(values.imag)} if values.dtype.kind == "c" else {}
+    for name in ("which", "solver", "iterations", "shifts", "cuts_multiplicity"):
+        data[name] = getattr(joint, name)
     rows = [
         (place + 1, f"{value if value.imag else value.real:.9g}", f"{residual:.1e}")
         for place, (value, residual) in enumerate(zip(values, joint.residuals, strict=True))
     ]
-    closing = [
-        "The next value equals the last, so these vectors are one choice of many."
-    ] * joint.cuts_multiplicity
-    return Summary(data, lines, ["#", "value", "residual"], rows, closing)
+    title = f"{F.name}, {joint.which} end, by {joint.solver}:"
+    tie = "The next value equals the last, so these vectors are one choice of many."
+    return joint, Summary(
+        data, [title], ["#", "value", "residual"], rows, [tie] * joint.cuts_multiplicity
+    )
+
+
+def _decomposed(F: Any, method: str, rank: Any, solving: dict[str, Any]) -> tuple[Any, Summary]:
+    from .. import spectral
+
+    result = getattr(spectral, method.replace("-", "_"))(F, rank, **solving)
+    names = ["values"] if method == "cp" else ["layer_values", "entity_values"]
+    data = {name: getattr(result, name).tolist() for name in ["values", *names]}
+    data |= {name: getattr(result, name) for name in ("error", "iterations", "converged")}
+    columns = zip_longest(
+        *([f"{value:.9g}" for value in data[name]] for name in names), fillvalue=""
+    )
+    rows = [(place + 1, *cells) for place, cells in enumerate(columns)]
+    lines = [f"{method} of the {F.name}, relative error {result.error:.6g}:"]
+    closing = ["The fit was still improving at its last sweep."] * (not result.converged)
+    return result, Summary(
+        data, lines, ["#", *(name.replace("_", " ") for name in names)], rows, closing
+    )

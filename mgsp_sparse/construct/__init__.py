@@ -1,5 +1,7 @@
-"""Graphs from random models."""
+"""Graphs from features, point clouds and random models."""
 
+from .features import from_features
+from .frames import from_frames
 from .random import cps, erdos_renyi, hubs, sbm, temporal
 
-__all__ = ["cps", "erdos_renyi", "hubs", "sbm", "temporal"]
+__all__ = ["cps", "erdos_renyi", "from_features", "from_frames", "hubs", "sbm", "temporal"]

@@ -178,13 +178,13 @@ def hubs(
     return multiplex((layer() for _ in range(n_layers)), n_entities).couple("categorical")
 
 
-def multiplex(layers: Iterable[Pairs], n_entities: int) -> MultilayerGraph:
-    """Return the undirected graph with these (i, j, weight) in each layer."""
+def multiplex(layers: Iterable[Pairs], n_entities: int, *between: Pairs) -> MultilayerGraph:
+    """Return the undirected graph with these (i, j, weight) in each layer and between nodes."""
     parts = [
         ((i + place * n_entities).astype(np.int32), (j + place * n_entities).astype(np.int32), w)
         for place, (i, j, w) in enumerate(layers)
     ]
-    source, target, weight = map(np.concatenate, zip(*parts, strict=True))
+    source, target, weight = map(np.concatenate, zip(*parts, *between, strict=True))
     return _graph(source, target, weight, len(parts), n_entities)
 
 

@@ -220,20 +220,10 @@ class ShiftOperator(LinearOperator):
         if self.normalized and self.null_vector is not None:
             return 2.0 if self.kind == "laplacian" else 1.0
         absolute = self.stencil.map_values(np.abs)
-        sums = row_sums(absolute)
-        bound = float(sums.max())
-        if not self.symmetric:
-            return float(np.sqrt(bound) * np.sqrt(row_sums(absolute.transposed()).max()))
-        # Collatz–Wielandt: max (|F|x / x) bounds the norm for every positive x. Hubs make the
-        # row sums (x = 1) a poor choice, so x moves towards the Perron vector while that pays.
-        x, ratio = np.ones(len(sums)), sums
-        while bound > 0:
-            x = np.maximum(x * np.sqrt(ratio / bound), 1e-100)
-            ratio = shift(absolute, x[:, None]).ravel() / x
-            bound, previous = min(bound, float(ratio.max())), bound
-            if bound > 0.95 * previous:
-                break
-        return bound * (1 + 1e-12)
+        if self.symmetric:
+            return perron_bound(lambda x: shift(absolute, x), self.shape[0])
+        rows, columns = (row_sums(side).max() for side in (absolute, absolute.transposed()))
+        return float(np.sqrt(rows) * np.sqrt(columns))
 
     @cached_property
     def null_vector(self) -> np.ndarray | None:
@@ -275,6 +265,22 @@ def real_block(x: np.ndarray) -> np.ndarray:
 def row_sums(stencil: Stencil) -> np.ndarray:
     """Return the sum of each row."""
     return shift(stencil, np.ones((stencil.size, 1))).ravel()
+
+
+def perron_bound(product: Callable[[np.ndarray], np.ndarray], size: int) -> float:
+    """Return a proven upper bound of the spectral radius of a matrix without negative entries."""
+    # Collatz–Wielandt: max (Ax / x) is a bound for every positive x. Hubs make the row sums
+    # (x = 1) a poor choice, so x moves towards the Perron vector while that pays.
+    x = np.ones((size, 1))
+    ratio = product(x)
+    bound = float(ratio.max())
+    while bound > 0:
+        x = np.maximum(x * np.sqrt(ratio / bound), 1e-100)
+        ratio = product(x) / x
+        bound, previous = min(bound, float(ratio.max())), bound
+        if bound > 0.95 * previous:
+            break
+    return bound * (1 + 1e-12)
 
 
 def _entry_budget(task: str, remedy: str) -> Callable[[int], None]:

@@ -125,6 +125,28 @@ def table_losses(graph: MultilayerGraph) -> dict[str, bool]:
     }
 
 
+def write_table(columns: Columns, path: Any) -> None:
+    """Write columns as Parquet if the name says so, and else as CSV."""
+    name = as_path(path).name.lower().removesuffix(".gz")
+    (write_parquet if name.endswith((".parquet", ".pq")) else write_csv)(columns, path)
+
+
+def write_parquet(columns: Columns, path: Any) -> None:
+    """Write columns as Parquet."""
+    import pyarrow.parquet
+
+    with replacing(path) as stream:
+        pyarrow.parquet.write_table(plain_table(columns), stream)
+
+
+def plain_table(columns: Columns) -> Any:
+    """Return columns as an Arrow table, with labels written out."""
+    coded = pa.DictionaryArray
+    return pa.table(
+        {k: c.dictionary_decode() if isinstance(c, coded) else c for k, c in columns.items()}
+    )
+
+
 def write_csv(columns: Columns, path: Any) -> None:
     """Write columns as CSV, or with tabs for ".tsv"; text stays text in a spreadsheet."""
     delimiter = "\t" if as_path(path).name.lower().removesuffix(".gz").endswith(".tsv") else ","

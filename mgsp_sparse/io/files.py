@@ -25,6 +25,7 @@ _FREELY_EXPANDED = 2**26
 # Parsing takes about this many times the memory of the text.
 _PARSE_FACTOR = 4
 
+_GZIP = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -84,13 +85,22 @@ class Source:
             else:
                 with open(self.path, "rb") as stream:
                     data = self._bounded(stream, 0 if self.path.is_file() else limit, limit)
-        if not data.startswith(b"\x1f\x8b"):
+        if not data.startswith(_GZIP):
             return data
         limit = min(limit, max(_FREELY_EXPANDED, MAX_COMPRESSION * len(data)))
         try:
             return self._bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
         except (OSError, EOFError, zlib.error) as error:
             raise self.error(None, f"the gzip data is cut off or damaged ({error}).") from None
+
+    @cached_property
+    def opening(self) -> bytes:
+        """The first few bytes, decompressed."""
+        if self.name != "standard input" and self.path.is_file():
+            with file_errors("read", self.path), open(self.path, "rb") as stream:
+                if not (start := stream.read(16)).startswith(_GZIP):
+                    return start
+        return self.raw[:16]
 
     def _bounded(self, stream: Any, limit: float, stated: float | None = None) -> bytes:
         pieces, size = [], 0

@@ -94,11 +94,12 @@ class DirectedProblem:
 
         return product
 
-    def _nodes(self, component: int) -> np.ndarray:
+    def nodes_of(self, component: int) -> np.ndarray:
+        """Return the nodes of a strongly connected component."""
         return self.search.nodes_of(np.array([component]))
 
     def _leading(self, F: ShiftOperator, component: int) -> tuple[np.ndarray, np.ndarray]:
-        nodes = self._nodes(component)
+        nodes = self.nodes_of(component)
         try:
             values, vectors = nonsymmetric.leading_subspace(
                 self._product(F, nodes), len(nodes), self.request.k, self.sign, self.rng
@@ -113,7 +114,7 @@ class DirectedProblem:
 
     def block_pairs(self, component: int, wanted: np.ndarray) -> tuple[BlockPairs, np.ndarray]:
         """Return a component's own vectors for some of its values, and each value's error."""
-        nodes = self._nodes(component)
+        nodes = self.nodes_of(component)
         if component in self._solved:
             values, right = self._solved[component]
             left = self._leading(self.operator.T, component)[1]
@@ -198,7 +199,7 @@ class DirectedProblem:
         errors = np.zeros(len(values))
         try:
             for component in np.unique(self.owners).tolist():
-                columns, nodes = np.flatnonzero(self.owners == component), self._nodes(component)
+                columns, nodes = np.flatnonzero(self.owners == component), self.nodes_of(component)
                 block, errors[columns] = self.block_pairs(component, values[columns])
                 right[np.ix_(columns, nodes)], left[np.ix_(columns, nodes)] = (
                     block.right.T,

@@ -8,6 +8,7 @@ import numpy as np
 from .. import _checks
 from ..errors import InputError
 from ..graph import MultilayerGraph, ShiftOperator
+from .orderwise import gains
 from .variation import total_variation
 
 
@@ -119,3 +120,31 @@ class JointSpectrum:
         numpy.ndarray, shape (k,)
         """
         return total_variation(self.graph, self.tensors, norm=norm)
+
+    def ranking(self, *, norm: int = 1) -> np.ndarray:
+        """Return the pairs' positions from the lowest total variation to the highest.
+
+        Parameters
+        ----------
+        norm : {1, 2}
+
+        Returns
+        -------
+        numpy.ndarray of int, shape (k,)
+        """
+        return np.argsort(self.total_variation(norm=norm), kind="stable")
+
+    def filter(self, s: Any, response: Any) -> np.ndarray:
+        """Weigh a signal's k components, and drop the rest.
+
+        Parameters
+        ----------
+        s : array_like, shape (M, N) or (M, N, batch)
+        response : callable or array_like
+            A function of the eigenvalues, or one weight for each.
+
+        Returns
+        -------
+        numpy.ndarray, of the same shape
+        """
+        return self.inverse((self.transform(s).T * gains("response", response, self.values)).T)

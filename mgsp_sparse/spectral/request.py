@@ -5,6 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 
+class Start(NamedTuple):
+    """Blocks of an earlier result's vectors, and its operator's known lowest eigenvector."""
+
+    vectors: list[np.ndarray]
+    smooth: np.ndarray | None
+
+
 class Request(NamedTuple):
     """The checked arguments of `spectrum`."""
 
@@ -15,7 +22,7 @@ class Request(NamedTuple):
     seed: int = 0
     deadline: float = np.inf
     max_iterations: float = np.inf
-    start: list[np.ndarray] | None = None
+    start: Start | None = None
 
 
 class Effort(NamedTuple):

@@ -14,7 +14,7 @@ from ..graph import ShiftOperator
 from ..graph.operator import check_operator
 from .directed import DirectedProblem
 from .joint import JointSpectrum
-from .request import Pairs, Request
+from .request import Pairs, Request, Start
 from .solvers.strategy import block_width
 from .solvers.task import ROUNDING
 from .symmetric import symmetric_pairs
@@ -135,7 +135,7 @@ def joint_spectrum(F: ShiftOperator, pairs: Pairs, which: str) -> JointSpectrum:
     )  # fmt: skip
 
 
-def _earlier_vectors(F: ShiftOperator, earlier: JointSpectrum | None) -> list[np.ndarray] | None:
+def _earlier_vectors(F: ShiftOperator, earlier: JointSpectrum | None) -> Start | None:
     if earlier is None:
         return None
     _checks.instance("warm_start", earlier, JointSpectrum, "pass an earlier result of spectrum")
@@ -146,4 +146,5 @@ def _earlier_vectors(F: ShiftOperator, earlier: JointSpectrum | None) -> list[np
         )
     if not F.symmetric or np.iscomplexobj(earlier.vectors):
         raise InputError("warm_start works on undirected graphs only; leave it out.")
-    return [earlier.vectors] if earlier._spare is None else [earlier.vectors, earlier._spare]
+    spare = [] if earlier._spare is None else [earlier._spare]
+    return Start([earlier.vectors, *spare], earlier.operator.null_vector)

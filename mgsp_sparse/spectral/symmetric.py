@@ -13,12 +13,13 @@ from mgsp_kernels import blocks
 from mgsp_kernels.shift import shift
 
 from ..graph import ShiftOperator
-from .request import Effort, Pairs, Request
+from ..graph.operator import reciprocal
+from .request import Effort, Pairs, Request, Start
 from .solvers import strategy
 from .solvers.arpack import arpack
 from .solvers.dense import stacked_blocks
 from .solvers.task import ROUNDING, Task, allowed_residual
-from .subproblem import Subproblem, unit
+from .subproblem import Subproblem, known_lowest, unit
 
 # Components up to these sizes are solved densely: always, and when `auto` finds few nodes in all.
 SMALL_COMPONENT = 32
@@ -26,11 +27,14 @@ SMALL_GRAPH = 400
 
 
 class _Candidates(NamedTuple):
-    """Ascending eigenvalues of ``sign · F``, and how to write the first few eigenvectors."""
+    """Ascending eigenvalues of ``sign · F``, and how to write the first few eigenvectors.
+
+    `write` returns their residuals, if it has them in float64 already.
+    """
 
     values: np.ndarray
     errors: np.ndarray
-    write: Callable[[np.ndarray, np.ndarray], None]
+    write: Callable[[np.ndarray, np.ndarray], np.ndarray | None]
 
 
 def symmetric_pairs(F: ShiftOperator, request: Request) -> Pairs:
@@ -76,7 +80,7 @@ def _separate(ends: list[Pairs], slack: float) -> None:
 def _one_end(F: ShiftOperator, sign: int, request: Request) -> Pairs:
     """Return the k lowest pairs of ``sign · F``."""
     k, sizes = request.k, F.search.sizes
-    smooth = F.null_vector if sign == (1 if F.kind == "laplacian" else -1) else None
+    smooth = known_lowest(F, sign)
     sources = [] if smooth is None else [_null_pairs(F, sign, smooth, k)]
     known = len(sources[0].values) if sources else 0
     effort = Effort(True, ("components",))
@@ -98,17 +102,21 @@ def _one_end(F: ShiftOperator, sign: int, request: Request) -> Pairs:
     origin = np.repeat(np.arange(len(sources)), [len(source.values) for source in sources])
     # Null vectors come first even where rounding puts another value a little below them.
     order = np.lexsort((values, np.arange(len(values)) >= known))
-    vectors = np.zeros((F.shape[0], k))
+    vectors, residuals = np.zeros((F.shape[0], k)), np.empty(k)
     # The iterative source goes first, since it writes whole rows.
     for place, source in reversed(list(enumerate(sources))):
-        source.write(vectors, np.flatnonzero(origin[order[:k]] == place))
+        columns = np.flatnonzero(origin[order[:k]] == place)
+        measured = source.write(vectors, columns)
+        residuals[columns] = np.nan if measured is None else measured
     edge = order[k - 1 : k + 1]
     slack = max(
         8 * ROUNDING * F.norm_bound, min(errors[edge].sum(), 2 * request.tol * F.norm_bound)
     )
     cuts = len(edge) == 2 and values[edge[1]] - values[edge[0]] <= slack
     values = np.maximum.accumulate(values[order[:k]]) * sign + 0.0
-    return Pairs(values, vectors, residual_norms(F, vectors, values), bool(cuts), effort)
+    if (unknown := np.isnan(residuals)).any():
+        residuals[unknown] = residual_norms(F, vectors.compress(unknown, axis=1), values[unknown])
+    return Pairs(values, vectors, residuals, bool(cuts), effort)
 
 
 def residual_norms(F: ShiftOperator, vectors: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -192,30 +200,44 @@ def _iterative_pairs(
     start = (
         None
         if request.start is None
-        else _start_block(task, list(map(problem.gather, request.start)))
+        else _start_block(task, _earlier_blocks(problem, request.start))
     )
-    methods: tuple[str, ...]
     if request.solver == "arpack":
-        ritz, methods = arpack(task, start), ("arpack",)
+        ritz = arpack(task, start)
+        outcome = strategy.Outcome(ritz, ("arpack",), ritz)
     else:
         method = "lobpcg" if request.solver == "lobpcg" or problem.stiff else "chebyshev"
-        ritz, methods = strategy.solve(task, method, problem.preconditioner, start)
+        outcome = strategy.solve(task, method, problem.preconditioner, start)
+    ritz, methods, block = outcome
     converged = bool(task.excess(ritz).max() <= 1)
-    ritz.residual_block, width = None, len(ritz.values)
-    space.buffers.clear()
+    ritz.residual_block = None
 
-    def write(vectors: np.ndarray, columns: np.ndarray) -> None:
-        placement = np.zeros((width, request.k))
+    def write(vectors: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        placement = np.zeros((len(ritz.values), request.k))
         placement[np.arange(len(columns)), columns] = 1
         blocks.take_rows(space.combine([(ritz.vectors, placement)]), problem.row_of, vectors)
+        return norm * ritz.residuals[: len(columns)]
 
-    spare = np.empty((len(problem.row_of), width - count), np.float32)
-    blocks.take_rows(ritz.vectors, problem.row_of, spare, first=count)
+    spare = np.empty((len(problem.row_of), len(block.values) - count), np.float32)
+    blocks.take_rows(block.vectors, problem.row_of, spare, first=count)
     # A value's error is about its residual squared over its distance from the block's end.
-    clearance = np.maximum(ritz.values[-1] - ritz.values, 1e-300)
-    errors = np.minimum(ritz.residuals, 10 * ritz.residuals**2 / clearance)
-    found = _Candidates(norm * ritz.values[: count + 1], norm * errors[: count + 1], write)
-    return found, Effort(converged, methods, task.iterations, space.shifts, spare)
+    residuals, values = ritz.residuals[: count + 1], ritz.values[: count + 1]
+    errors = np.minimum(
+        residuals, 10 * residuals**2 / np.maximum(block.values[-1] - values, 1e-300)
+    )
+    effort = Effort(converged, methods, task.iterations, space.shifts, spare)
+    return _Candidates(norm * values, norm * errors, write), effort
+
+
+def _earlier_blocks(problem: Subproblem, earlier: Start) -> list[np.ndarray]:
+    """Return earlier vectors in this layout, carried over to the present degrees."""
+    parts = [problem.gather(part, np.float32) for part in earlier.vectors]
+    if problem.smooth is not None and earlier.smooth is not None:
+        ratio = (problem.smooth * reciprocal(earlier.smooth))[problem.nodes]
+        ratio /= np.median(ratio[::11]) or 1
+        for part in parts:
+            blocks.rescale(part, 0, ratio, np.ones(part.shape[1]), part)
+    return parts
 
 
 def _start_block(task: Task, earlier: list[np.ndarray]) -> np.ndarray | None:

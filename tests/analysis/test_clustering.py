@@ -75,3 +75,30 @@ def test_refusals():
         mg.cluster(single(path(3)), 4)
     with pytest.raises(mg.InputError, match="negative"):
         mg.cluster(single(-path(3)), 2)
+
+
+@pytest.mark.parametrize("method", ["singular", "cp"])
+def test_methods_of_the_paper(method):
+    g = mg.construct.sbm(300, n_groups=3, within=0.8)
+    result = mg.cluster(g, method=method)
+    assert nmi(g.attributes["group"], result.labels) > 0.98
+    basis = (mg.hosvd if method == "singular" else mg.orthogonal_cp)(g.adjacency(), 3)
+    assert nmi(result.labels, mg.cluster(basis, 3).labels) == 1
+
+
+@pytest.mark.parametrize(("density", "weight"), [(0.004, 1), (0.3, 1), (0.02, 1e6)])
+def test_a_noisy_or_dense_layer_does_not_spoil_the_result(density, weight):
+    g = mg.construct.sbm(600, n_layers=1, n_groups=4, within=0.7)
+    noise = mg.construct.erdos_renyi(density, 0, 1, 600).adjacency().flatten()
+    both = mg.MultilayerGraph.from_layers([g.adjacency().flatten(), weight * noise])
+    assert nmi(g.attributes["group"], mg.cluster(both, 4).labels) > 0.95
+
+
+def test_default_on_public_labelled_sets(data):
+    scores = []
+    for folder in (data / "labelled").iterdir():
+        g = mg.read(folder / "edges.csv", duplicates="max")
+        truth = mg.read_labels(folder / "labels.csv", g)
+        known = truth != -1
+        scores.append(nmi(truth[known], mg.cluster(g, len(set(truth[known]))).labels[known]))
+    assert np.mean(scores) > 0.62

@@ -44,12 +44,12 @@ def _filter(
     return x
 
 
-def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) -> None:
-    """Improve Ritz pairs until they converge or stall, or ``give_up(pairs, degrees left)``."""
+def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) -> bool:
+    """Improve Ritz pairs until they converge or stall; True if ``give_up(pairs, degrees left)``."""
     space, count, width = task.space, task.count, len(ritz.values)
     bottom, top = space.interval
     headroom = _HEADROOM[ritz.vectors.dtype.itemsize]
-    stalled, degree, spent, cut, delivered = Stall(8), 0, 0, np.inf, False
+    stalled, degree, spent, cut, delivered = Stall(task, 8), 0, 0, np.inf, False
     while (excess := task.excess(ritz)).max() > 1 and not task.expired:
         values = ritz.values
         first, last = np.flatnonzero(excess > 1)[[0, -1]]
@@ -63,14 +63,17 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         # The guard may sit at the cut itself; its residual then falls as 1 / degree.
         needs = np.log(2 * np.maximum(excess, 0.5)) / rates
         needs[count] = min(needs[count], (spent + 1) * (1.3 * excess[count] - 1))
-        if stalled(excess.max()) or (degree and give_up(ritz, needs.max())):
+        needs[count] = max(needs[count], task.debt / rates[count - 1])
+        if stalled(ritz):
             break
+        if degree and give_up(ritz, needs.max()):
+            return True
 
         # Converged pairs that would swamp the others are locked: projected out, and put back.
         wish = int(np.clip(np.ceil(needs.max()), 2, 2 * degree or _FIRST_DEGREE))
         locked = int(np.count_nonzero(rates[:first] * wish > headroom))
         degree = max(1, min(wish, int(headroom / rates[locked])))
-        spent += degree
+        spent, task.debt = spent + degree, task.debt - degree * rates[count - 1]
         dominant = task.constraints(ritz.vectors.dtype)
         fastest = float(growth(bottom, cut, top)) if dominant else rates[0]
         identity = np.eye(width)
@@ -87,3 +90,4 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         promised = np.log(np.cosh(min(degree * rates[watched], 50)))
         delivered = promised > 2 and ritz.residuals[watched] < before * np.exp(-0.8 * promised)
         task.tick("Chebyshev filter", ritz)
+    return False

@@ -8,8 +8,12 @@ from scipy.linalg import block_diag
 from .space import Block
 from .task import Ritz, Stall, Task, whiten
 
-# (residual block, first column, a factor for each column from there on) -> search directions
-Preconditioner = Callable[[Block, int, np.ndarray], Block]
+# (pairs, first column) -> search directions from that column on; it takes the residual block
+Preconditioner = Callable[[Ritz, int], Block]
+
+
+# What a step takes off `Task.debt`. After the start's own cycles, two or three steps follow.
+_GAIN_OF_A_STEP = 3.5
 
 
 def lobpcg(task: Task, ritz: Ritz, precondition: Preconditioner) -> None:
@@ -19,15 +23,17 @@ def lobpcg(task: Task, ritz: Ritz, precondition: Preconditioner) -> None:
     width, dtype = len(values), x.dtype
     steps: list[Block] = []  # the last step P, once there is one
     mass, stiffness = np.eye(width), np.diag(values)  # of [X, P]
-    stalled = Stall(6 if dtype == np.float32 else 25)
+    stalled = Stall(task, 6 if dtype == np.float32 else 25)
     while (excess := task.excess(ritz)).max() > 1 and not task.expired:
-        if stalled(excess.max()):
+        if stalled(ritz):
             break
         # Leading converged pairs get no new directions, in whole vector registers.
         first = int(np.argmax(excess > 1)) // 8 * 8
-        w = precondition(
-            ritz.take_residuals(), first, 1 / np.maximum(ritz.residuals[first:], 1e-30)
-        )
+        if steps and first:
+            steps = [space.convert(steps[0], dtype, slice(first, None))]
+            active = np.ix_(*[np.r_[:width, width + first : 2 * width]] * 2)
+            mass, stiffness = mass[active], stiffness[active]
+        w = precondition(ritz, first)
         space.project_out(w, [*task.constraints(dtype), x])
         image = space.apply(w)
         grams = space.gram(*((old, new) for new in (image, w) for old in (x, *steps, w)))
@@ -46,15 +52,17 @@ def lobpcg(task: Task, ritz: Ritz, precondition: Preconditioner) -> None:
         parts = np.split(update[width:], [block.shape[1] for block in steps])
         steps = [
             space.combine(
-                list(zip([*steps, w], parts, strict=True)), out=steps[0] if steps else None
+                list(zip([*steps, w], parts, strict=True)),
+                out=steps[0] if steps and not first else None,
             )
         ]
         del w
-        x = space.combine([(x, update[:width])], steps[0])
+        space.combine([(x, update[:width])], steps[0], out=x)
         kept = np.hstack([update, np.vstack([np.zeros((width, width)), update[width:]])])
         mass, stiffness = kept.T @ mass @ kept, kept.T @ stiffness @ kept
-        ritz.vectors, ritz.values, ritz.residual_block = x, values, space.apply(x)
+        ritz.values, ritz.residual_block = values, space.apply(x)
         ritz.residuals = space.subtract(ritz.residual_block, x, values)
+        task.debt -= _GAIN_OF_A_STEP
         task.tick("LOBPCG", ritz)
 
 

@@ -11,21 +11,23 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from mgsp_kernels import blocks, coarsen
-from mgsp_kernels.buffers import Recycler, copy
+from mgsp_kernels.buffers import Recycler
 from mgsp_kernels.entries import scaled
 from mgsp_kernels.product import multiply
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
 
+# A level this small is inverted densely.
 _COARSEST = 300
-_ELIMINATED_DEGREE = 5
+# A level eliminates if this share of its nodes is independent and has at most this degree.
 _ELIMINATED_SHARE = 0.2
+_ELIMINATED_DEGREE = 5
+# The shares of a node's heaviest edge from which an edge groups nodes, and interpolates them.
 _STRONG = 0.25
 _INTERPOLATED = 0.1
-_MOST = 4
+_MOST_PARENTS = 4
 # Jacobi weights: the reciprocal Chebyshev roots for the upper part of a spectrum in [0, 2].
-_WEIGHTS = (0.56, 1.6)
-_VISITS = 2
+_WEIGHTS = (0.58, 1.35)
 
 
 class _Level(NamedTuple):
@@ -79,21 +81,22 @@ class Multilevel:
             self.sizes.append(size)
         self._inverse = _grounded_inverse(matrix, inverse)
 
-    def __call__(
+    def prepare(
         self, residual: np.ndarray, first: int, factors: np.ndarray, dtype: Any
     ) -> np.ndarray:
-        """Apply one cycle, in precision `dtype`, to the scaled columns from `first` on."""
-        if dtype == np.float32 and not self._single:
-            self._single = [
-                _Level._make([*(s and s.astype(dtype) for s in level[:3]), level.eliminated])
-                for level in self._levels
-            ]
+        """Return the columns from `first` on, times their factors, as input for `apply`."""
         b = self._buffers.empty((len(residual), len(factors)), dtype)
-        blocks.rescale(residual, first, self._entry_scale, factors, b)
-        x = self._cycle(self._single if dtype == np.float32 else self._levels, 0, b)
-        return (
-            x if dtype == residual.dtype else copy(x, self._buffers.empty(x.shape, residual.dtype))
-        )
+        return blocks.rescale(residual, first, self._entry_scale, factors, b)
+
+    def apply(self, b: np.ndarray) -> np.ndarray:
+        """Run one cycle, in the precision of `b`."""
+        if b.dtype == np.float64:
+            return self._cycle(self._levels, 0, b)
+        self._single = self._single or [
+            _Level._make([*(s and s.astype(b.dtype) for s in level[:3]), level.eliminated])
+            for level in self._levels
+        ]
+        return self._cycle(self._single, 0, b)
 
     def _cycle(self, levels: list[_Level], depth: int, b: np.ndarray) -> np.ndarray:
         if depth == len(levels):
@@ -118,7 +121,7 @@ class Multilevel:
         del rest
         coarse = self._cycle(levels, depth + 1, coarse_b)
         inner = levels[depth + 1].matrix if depth + 1 < len(levels) else None
-        if _VISITS > 1 and inner is not None and 4 * len(coarse_b) < len(b):
+        if inner is not None and 4 * len(coarse_b) < len(b):
             # A second visit is cheap on a much smaller level, and makes up for its inexactness.
             shift(inner, coarse, coarse_b, scale=-1, plus=((1, coarse_b),))
             coarse += self._cycle(levels, depth + 1, coarse_b)
@@ -170,7 +173,7 @@ def _galerkin(
         if most > 1 and count > limit * len(matrix.values) + 10_000:
             raise _TooDense
 
-    for most in (_MOST, 1):
+    for most in (_MOST_PARENTS, 1):
         prolong = coarsen.smoothed_prolongator(matrix, smooth, heaviest, group, _INTERPOLATED, most)
         try:
             limit = 1.7

@@ -29,6 +29,7 @@ class Space:
     ) -> None:
         self.stencil, self.factor, self.interval, self.keys = stencil, factor, interval, keys
         self.dimension = int(np.count_nonzero(keys >= 0))
+        self.longest_row = int(np.diff(stencil.edges.indptr).max())
         self.shifts = 0
         self.buffers = Recycler(keep=12)
         self._single: Stencil | None = None
@@ -59,6 +60,11 @@ class Space:
             self._single = self.stencil.astype(np.float32, self.factor)
         return shift(self._single, x, out, scale=scale, own=own, plus=plus)
 
+    def release(self) -> None:
+        """Give back the memory that served only the work in float32."""
+        self._single = None
+        self.buffers.clear()
+
     def gram(self, *pairs: tuple[Block, Block]) -> list[np.ndarray]:
         """Return ``aᵀ b`` for each pair."""
         return blocks.gram(pairs)
@@ -73,9 +79,11 @@ class Space:
         """Take ``x · diag(values)`` from `image`, in place, and return its column norms."""
         return np.sqrt(blocks.residuals(image, x, values))
 
-    def convert(self, x: Block, dtype: Any) -> Block:
-        """Return the block in a precision."""
-        return x if x.dtype == dtype else copy(x, self.empty(x.shape[1], dtype))
+    def convert(self, x: Block, dtype: Any, columns: slice = slice(None)) -> Block:
+        """Return a run of a block's columns in a precision; the block itself if that is all."""
+        part = x[:, columns]
+        same = x.dtype == dtype and part.shape == x.shape
+        return x if same else copy(part, self.empty(part.shape[1], dtype))
 
     def project_out(self, x: Block, bases: Sequence[Block]) -> Block:
         """Remove from `x`, in place, its part in the span of some orthonormal blocks."""

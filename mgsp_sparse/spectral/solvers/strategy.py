@@ -2,28 +2,36 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .chebyshev import chebyshev
 from .lobpcg import lobpcg
 from .space import Block
-from .task import Ritz, Task
-
-# A cycle: (residuals, first column, column factors, precision) -> search directions
-Cycle = Callable[[Block, int, np.ndarray, Any], Block]
+from .task import SINGLE_ROUNDING, Ritz, Task
 
 # Chebyshev degrees still to go, above which a wider block or a preconditioner pays.
 _SLOW = 100
 _FRUITLESS_ROUNDS = 3
 
 
+class Cycle(Protocol):
+    """A preconditioner in two halves, so that the residuals can be let go in between."""
+
+    def prepare(self, residual: Block, first: int, factors: np.ndarray, dtype: Any) -> Block:
+        """Return the columns from `first` on, times their factors, as input for `apply`."""
+
+    def apply(self, b: Block) -> Block:
+        """Return search directions."""
+
+
 class Outcome(NamedTuple):
-    """Float64 Ritz pairs, and the methods that led to them."""
+    """Float64 Ritz pairs, the methods that led to them, and the whole last block."""
 
     ritz: Ritz
     methods: tuple[str, ...]
+    block: Ritz
 
 
 def block_width(count: int, room: float = np.inf, *, lean: bool = False) -> int:
@@ -44,23 +52,18 @@ def solve(
     cycle = cache(make_cycle) if make_cycle else None
     widest = max(block_width(task.count, task.room), min(32, task.room // 3))
     width = block_width(task.count, task.room, lean=method == "chebyshev")
-    if start is not None:
-        x = space.convert(start, np.float32)
-        x = task.widen(x, width) if x.shape[1] < width else x
-    else:
-        x = task.noise(width, np.float32)
-        for _ in range(2 if cycle and method == "lobpcg" else 0):
-            assert cycle is not None
-            space.project_out(x, task.constraints(np.float32))
-            (mass,) = space.gram((x, x))
-            x = cycle()(x, 0, np.maximum(np.diag(mass), 1e-30) ** -0.5, np.float32)
-    ritz = task.rayleigh_ritz(x)
-    del x
+    ritz = task.rayleigh_ritz(
+        _first_block(task, width, cycle if method == "lobpcg" else None, start)
+    )
 
-    def precondition(residual: Block, first: int, factors: np.ndarray) -> Block:
+    def precondition(ritz: Ritz, first: int) -> Block:
+        dtype, factors = ritz.vectors.dtype, 1 / np.maximum(ritz.residuals, 1e-30)
         if cycle is None:
-            return space.combine([(residual, np.eye(residual.shape[1])[:, first:] * factors)])
-        return cycle()(residual, first, factors, residual.dtype if fruitless else np.float32)
+            return space.combine([(ritz.take_residuals(), np.diag(factors)[:, first:])])
+        # The cycle stays in float32 until that has failed once.
+        inner = dtype if fruitless else np.float32
+        b = cycle().prepare(ritz.take_residuals(), first, factors[first:], inner)
+        return space.convert(cycle().apply(b), dtype)
 
     def crowded(ritz: Ritz) -> bool:
         """Tell whether the wanted values sit at the very bottom, where a cycle spreads them."""
@@ -72,13 +75,12 @@ def solve(
 
     methods, fruitless, best = [method], 0, np.inf
     while True:
-        if method == "chebyshev":
-            chebyshev(task, ritz, give_up)
-        else:
+        slow = method == "chebyshev" and chebyshev(task, ritz, give_up)
+        if method == "lobpcg":
             lobpcg(task, ritz, precondition)
         done = task.excess(ritz).max() <= 1 or task.expired
         x, ritz.residual_block = ritz.vectors, None
-        if method == "chebyshev" and not done:
+        if slow or (method == "chebyshev" and not done and x.dtype == np.float64):
             if crowded(ritz) or len(ritz.values) >= widest:
                 methods.append(method := "lobpcg")
                 width = block_width(task.count, task.room)
@@ -89,7 +91,13 @@ def solve(
             continue
         was_double = x.dtype == np.float64
         if not was_double:
-            space.buffers.clear()  # float32 blocks are too small to serve again
+            space.release()
+            if done and task.target(ritz.values[: task.count]) > SINGLE_ROUNDING:
+                # Only the wanted pairs and their guard need confirming in float64.
+                final = task.rayleigh_ritz(space.convert(x, np.float64, slice(task.count + 1)))
+                if task.excess(final).max() <= 1:
+                    return Outcome(final, tuple(methods), ritz)
+                del final
         x = ritz.vectors = space.convert(x, np.float64)
         ritz = task.rayleigh_ritz(x)
         del x
@@ -98,4 +106,24 @@ def solve(
         fruitless = max(fruitless, was_double) if progress else fruitless + 1
         best = min(best, error)
         if error <= 1 or task.expired or fruitless > _FRUITLESS_ROUNDS:
-            return Outcome(ritz, tuple(methods))
+            return Outcome(ritz, tuple(methods), ritz)
+
+
+def _first_block(
+    task: Task, width: int, cycle: Callable[[], Cycle] | None, start: Block | None
+) -> Block:
+    """Return the columns of a warm start, if any, and random ones smoothed by the cycle."""
+    space, kept = task.space, []
+    if start is not None:
+        # Half of the spare columns start afresh: old vectors can be blind to a new eigenvector.
+        width = max(width, min(-(-start.shape[1] // 8) * 8, task.room // 3))
+        kept = [space.convert(start, np.float32, slice((task.count + width) // 2))]
+        task.debt = np.log(space.dimension) / 2
+    x = task.noise(width - sum(block.shape[1] for block in kept), np.float32)
+    if cycle is not None:
+        for _ in range(2):
+            space.project_out(x, [*task.constraints(np.float32), *kept])
+            (mass,) = space.gram((x, x))
+            x = cycle().prepare(x, 0, np.maximum(np.diag(mass), 1e-30) ** -0.5, np.float32)
+            x = cycle().apply(x)
+    return task.widen(kept[0], width, space.project_out(x, kept)) if kept else x

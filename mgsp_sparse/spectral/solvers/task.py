@@ -50,7 +50,8 @@ def allowed_residual(tolerance: float, largest_wanted: float) -> float:
 class Task:
     """A request for the `count` lowest pairs of a space's operator, orthogonal to `known`.
 
-    `target` maps the wanted Ritz values to the residual that they must reach.
+    `target` maps the wanted Ritz values to the residual that they must reach. `debt` is the log of
+    the gain that random columns still need before they would show a pair that a warm start lacks.
     """
 
     space: Space
@@ -62,6 +63,7 @@ class Task:
     max_iterations: float = np.inf
     observer: Callable[[Ritz], None] | None = None
     iterations: int = 0
+    debt: float = 0.0
     _known_as: dict[Any, Block] = field(default_factory=dict)
 
     def constraints(self, dtype: Any) -> list[Block]:
@@ -81,11 +83,11 @@ class Task:
         """Return fresh random columns."""
         return self.space.random(width, dtype, int(self.rng.integers(2**62)))
 
-    def widen(self, x: Block, width: int) -> Block:
-        """Return `x` followed by random columns."""
-        fresh = np.diag(np.arange(width) >= x.shape[1]) / np.sqrt(self.space.dimension / 3)
-        kept = np.eye(x.shape[1], width)
-        return self.space.combine([(x, kept), (self.noise(width, x.dtype), fresh)])
+    def widen(self, x: Block, width: int, fresh: Block | None = None) -> Block:
+        """Return `x` followed by fresh columns, by default random ones."""
+        kept, added = np.split(np.eye(width), [x.shape[1]])
+        fresh = self.noise(len(added), x.dtype) if fresh is None else fresh
+        return self.space.combine([(x, kept), (fresh, added)])
 
     def excess(self, ritz: Ritz) -> np.ndarray:
         """Return each residual over what it must reach, for the wanted pairs and the guard."""
@@ -95,7 +97,9 @@ class Task:
         goals[count] = max(goals[count], _GUARD_SHARE * (values[count] - values[count - 1]))
         if ritz.vectors.dtype == np.float32:
             goals = np.maximum(0.9 * goals, SINGLE_ROUNDING)
-        return ritz.residuals[: count + 1] / goals
+        excess = ritz.residuals[: count + 1] / goals
+        excess[count] = max(excess[count], 1 + self.debt)
+        return excess
 
     @property
     def expired(self) -> bool:
@@ -152,13 +156,19 @@ def whiten(
 
 
 class Stall:
-    """Notices when a residual has not improved for `patience` steps."""
+    """Notices when the residuals have stopped improving, or rounding has taken over."""
 
-    def __init__(self, patience: int) -> None:
-        self._patience, self._best, self._idle = patience, np.inf, 0
+    def __init__(self, task: Task, patience: int) -> None:
+        self._task, self._patience, self._best, self._idle = task, patience, np.inf, 0
 
-    def __call__(self, error: float) -> bool:
-        """Record a step, and tell whether patience has run out."""
+    def __call__(self, ritz: Ritz) -> bool:
+        """Record a step, and tell whether to stop."""
+        task = self._task
+        if task.debt > 0:
+            return False
+        error, worst = task.excess(ritz).max(), ritz.residuals[: task.count].max()
         self._idle = 0 if error < 0.9 * self._best else self._idle + 1
         self._best = error if self._idle == 0 else self._best
-        return self._idle >= self._patience
+        # A hub's long sum loses digits, so the floor of float32 is known only roughly.
+        near_floor = ritz.vectors.dtype == np.float32 and worst < 1e-8 * task.space.longest_row
+        return self._idle >= (2 if near_floor else self._patience) or error > 1e3 * self._best

@@ -1,0 +1,1 @@
+"""The asv suite, and the commands that print the manual's tables."""

@@ -1,0 +1,79 @@
+"""The 16 lowest pairs of the normalised Laplacian, at residual 1e-6."""
+
+import numpy as np
+import scipy.sparse as sp
+
+import mgsp_sparse as mg
+
+from . import compare
+from .common import LAYERS, NODES, family, timed
+
+
+def solve(graph, **options):
+    return mg.spectrum(graph.laplacian(normalized=True), 16, tol=5e-7, **options)
+
+
+class Spectrum:
+    params = list(LAYERS)
+    param_names = ["family"]
+    number, repeat, rounds, warmup_time = 1, 1, 1, 0
+
+    def setup(self, name):
+        solve(family(name, 20_000))
+        self.graph = family(name)
+
+    def time_solve(self, name):
+        solve(self.graph)
+
+    def peakmem_solve(self, name):
+        solve(self.graph)
+
+    def track_warm_start_speedup(self, name):
+        """One edge in a hundred changes its weight by up to a tenth."""
+        graph, rng = self.graph, np.random.default_rng(0)
+        upper = sp.triu(graph.couple(None).adjacency().flatten()).tocsr()
+        changed = rng.random(upper.nnz) < 0.01
+        upper.data[changed] *= rng.uniform(0.9, 1.1, changed.sum())
+        later = mg.MultilayerGraph.from_supra(
+            upper + upper.T, graph.n_layers, coupling=graph.coupling
+        )
+        before = solve(graph)
+        (cold, expected), (warm, found) = (
+            timed(lambda: solve(later)),
+            timed(lambda: solve(later, warm_start=before)),
+        )
+        np.testing.assert_allclose(found.values, expected.values, atol=1e-6)
+        print(f"cold {cold:.3g} s, warm {warm:.3g} s")
+        return cold / warm
+
+
+class Peers:
+    params = list(LAYERS)
+    param_names = ["family"]
+
+    def setup_cache(self):
+        return compare.headline()
+
+    def track_speedup_over_best_peer(self, ratios, name):
+        return ratios[name]
+
+
+def track_worst_time_over_allowance():
+    return compare.cliffs()
+
+
+class TenTimesTheNodes:
+    def setup(self):
+        solve(family("cps", 20_000))
+        self.graph = family("cps", 10 * NODES)
+
+    def peakmem_solve(self):
+        solve(self.graph)
+
+    def track_time_ratio(self):
+        smaller = family("cps")
+        before, large, after = (
+            timed(lambda g=g: solve(g))[0] for g in (smaller, self.graph, smaller)
+        )
+        print(f"{before:.3g} s, {large:.3g} s, {after:.3g} s")
+        return 2 * large / (before + after)

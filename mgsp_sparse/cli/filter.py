@@ -1,0 +1,97 @@
+"""``mgsp filter``."""
+
+from typing import Any
+
+import click
+
+from . import options
+from .output import Summary, describe
+
+_KINDS = ["polynomial", "heat", "wavelets", "lowpass", "highpass", "bandpass", "denoise", "fill"]
+
+
+@click.command("filter")
+@click.option("--polynomial", metavar="A0,A1,…", callback=options.numbers, help="Σ a_k F^k s.")
+@click.option("--heat", type=float, metavar="TIME", help="Diffuse for this long.")
+@click.option(
+    "--wavelets", type=int, metavar="SCALES", help="Split into bands that add up to the signal."
+)
+@click.option("--lowpass", type=int, metavar="K", help="Keep the K lowest components.")
+@click.option("--highpass", type=int, metavar="K", help="Remove the K lowest components.")
+@click.option(
+    "--bandpass", type=int, nargs=2, metavar="START STOP", help="Keep these components, from 0."
+)
+@click.option(
+    "--denoise", is_flag=True, default=None, help="Smooth by Tikhonov's method; fills gaps too."
+)
+@click.option(
+    "--fill", is_flag=True, default=None, help="Fill missing values and keep the known ones."
+)
+@click.option(
+    "--space", type=click.Choice(["joint", "hosvd", "orthogonal-cp"]), default="joint",
+    show_default=True, help="The components of a pass filter; order-wise ones use the adjacency.",
+)  # fmt: skip
+@click.option(
+    "--axis", type=click.Choice(["entity", "layer"]), default="entity", show_default=True,
+    help="The axis of an order-wise pass filter.",
+)  # fmt: skip
+@click.option(
+    "--within", type=float, default=1.0, show_default=True, help="Smoothness inside layers."
+)
+@click.option(
+    "--between", type=float, default=1.0, show_default=True, help="Smoothness between layers."
+)
+@options.operator
+@options.seed
+@options.output("Write the filtered signals: layer, entity, and their columns.", required=True)
+@options.summarised
+@options.with_graph
+@click.argument("signal")
+def command(graph: Any, signal: str, output: str, **flags: Any) -> Summary:
+    """Filter the table SIGNAL on the graph in FILE."""
+    import numpy as np
+
+    from ..io.export import node_columns, write_table
+    from ..io.signals import read_named_signals
+
+    chosen = [kind for kind in _KINDS if flags[kind] is not None]
+    if len(chosen) != 1:
+        raise click.ClickException(f"Choose one filter: --{', --'.join(_KINDS)}.")
+    (kind,), signals = chosen, read_named_signals(signal, graph, **options.table_options())
+    s = np.stack(list(signals.values()), axis=2)
+    missing = int(np.isnan(s).sum())
+    if missing and kind not in ("denoise", "fill"):
+        raise click.ClickException(
+            f"{signal} lacks {missing:,} values; fill them first, with --fill."
+        )
+    result = _filtered(graph, s, kind, flags)
+    bands = (
+        {f"_band{b}": band for b, band in enumerate(result)} if kind == "wavelets" else {"": result}
+    )
+    named = {
+        name + end: band[:, :, c] for c, name in enumerate(signals) for end, band in bands.items()
+    }
+    write_table(node_columns(graph, named), output)
+    data = {"filter": kind, "columns": list(named), "n_missing": missing}
+    return Summary(data, [describe(graph), f"Wrote {output}: {kind} of {', '.join(signals)}"])
+
+
+def _filtered(graph: Any, s: Any, kind: str, flags: dict[str, Any]) -> Any:
+    from .. import filters, spectral
+
+    if kind in ("denoise", "fill"):
+        recover = filters.fill if kind == "fill" else filters.tikhonov
+        return recover(graph, s, within=flags["within"], between=flags["between"])
+    orderwise = kind.endswith("pass") and flags["space"] != "joint"
+    operator = flags["operator"] or ("adjacency" if orderwise else "laplacian")
+    F, setting = getattr(graph, operator)(normalized=flags["normalize"]), flags[kind]
+    if not kind.endswith("pass"):
+        return getattr(filters, kind)(F, s, setting)
+    ends = setting if kind == "bandpass" else (setting,)
+    count, basis = max(ends[-1], 1), None
+    if orderwise:
+        decompose = getattr(spectral, flags["space"].replace("-", "_"))
+        rank = count if flags["axis"] == "entity" else min(8, graph.n_entities)
+        basis = decompose(F, rank, seed=flags["seed"])
+    basis = basis or spectral.spectrum(F, count, seed=flags["seed"])
+    return getattr(filters, kind)(basis, s, *ends, axis=flags["axis"])

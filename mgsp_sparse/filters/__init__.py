@@ -1,0 +1,22 @@
+"""Filters of multilayer signals."""
+
+from .bands import bandpass, highpass, lowpass
+from .chebyshev import bank, heat, spectral, wavelets
+from .density import spectral_density
+from .polynomial import fit_polynomial, polynomial
+from .recovery import fill, tikhonov
+
+__all__ = [
+    "bandpass",
+    "bank",
+    "fill",
+    "fit_polynomial",
+    "heat",
+    "highpass",
+    "lowpass",
+    "polynomial",
+    "spectral",
+    "spectral_density",
+    "tikhonov",
+    "wavelets",
+]

@@ -1,0 +1,216 @@
+"""Any spectral response without eigenvectors, by Chebyshev approximation."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+from scipy.fft import dct
+from scipy.linalg.blas import daxpy
+
+from .. import _checks
+from .._resources import require_memory
+from ..errors import InputError, warn
+from ..graph import ShiftOperator
+from ..graph.operator import check_operator
+from ..spectral.orderwise import gains
+from ..spectral.solvers.space import Block, Space
+from .recurrence import chebyshev_terms, clenshaw, run
+
+Response = Callable[[np.ndarray], Any]
+
+_LEAST_SAMPLES = 2**15
+
+
+def spectral(
+    F: ShiftOperator,
+    s: Any,
+    response: Response,
+    *,
+    tol: float = 1e-8,
+    order: int | None = None,
+    max_order: int = 1000,
+) -> np.ndarray:
+    """Return ``Σ_k response(λ_k) V_k ⟨V_k, s⟩`` without finding any V_k.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+        Of an undirected graph.
+    s : array_like, shape (M, N) or (M, N, batch)
+    response : callable
+        Takes eigenvalues, and must be finite on all of ``F.interval``.
+    tol : float
+        The largest error of the response, relative to its largest magnitude. It sets the order;
+        a warning tells if `max_order` is not enough, as for a step.
+    order : int, optional
+        Use this order instead, whatever its error.
+    max_order : int
+
+    Returns
+    -------
+    numpy.ndarray, of the same shape
+
+    Examples
+    --------
+    >>> import mgsp_sparse as mg
+    >>> L = mg.MultilayerGraph.from_edges([0], [1], "only").laplacian()
+    >>> spectral(L, [[1, 0]], lambda value: np.exp(-value)).round(6)
+    array([[0.567668, 0.432332]])
+    """
+    interval = filter_interval(F)
+    series = chebyshev_series(response, interval, tol, order, max_order)
+    return run(F, s, len(series) - 1, lambda space, x: [clenshaw(space, x, series, interval)])[0]
+
+
+def bank(
+    F: ShiftOperator,
+    s: Any,
+    responses: Sequence[Response],
+    *,
+    tol: float = 1e-8,
+    order: int | None = None,
+    max_order: int = 1000,
+) -> np.ndarray:
+    """Apply several responses for the shifts of one.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+    s : array_like, shape (M, N) or (M, N, batch)
+    responses : sequence of callable
+    tol, order, max_order
+        As in `spectral`.
+
+    Returns
+    -------
+    numpy.ndarray
+        One filtered signal for each response, along a new first axis.
+    """
+    interval = filter_interval(F)
+    if callable(responses) or not len(responses):
+        raise InputError("responses must be a list of functions; for one, use spectral.")
+    every = [chebyshev_series(response, interval, tol, order, max_order) for response in responses]
+    length = max(map(len, every))
+    require_memory(
+        16 * np.size(s) * (len(every) + 4), f"A bank of {len(every)}", "use fewer signals"
+    )
+
+    def recurrence(space: Space, x: Block) -> list[Block]:
+        totals = [np.zeros(x.shape) for _ in every]
+        for k, term in enumerate(islice(chebyshev_terms(space, x, interval), length)):
+            for total, series in zip(totals, every, strict=True):
+                if k < len(series) and term.size:
+                    daxpy(term.ravel(), total.ravel(), a=series[k])
+        return totals
+
+    return np.stack(run(F, s, length - 1, recurrence))
+
+
+def heat(F: ShiftOperator, s: Any, time: float = 1.0, *, tol: float = 1e-8) -> np.ndarray:
+    """Let a signal diffuse: ``exp(−time · L) ⋄ s``.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+        A Laplacian.
+    s : array_like, shape (M, N) or (M, N, batch)
+    time : float
+    tol : float
+
+    Returns
+    -------
+    numpy.ndarray, of the same shape
+    """
+    _require_laplacian(F, "Heat diffusion")
+    time = _checks.number("time", time, 0)
+    return spectral(F, s, lambda value: np.exp(-time * value), tol=tol, max_order=100_000)
+
+
+def wavelets(F: ShiftOperator, s: Any, scales: Any = 4, *, tol: float = 1e-8) -> np.ndarray:
+    """Split a signal into bands that add up to it, as differences of heat kernels.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+        A Laplacian.
+    s : array_like, shape (M, N) or (M, N, batch)
+    scales : int or array_like
+        The diffusion times between bands, or how many: they then start at 2/‖L‖ and grow
+        fourfold.
+    tol : float
+
+    Returns
+    -------
+    numpy.ndarray
+        One more band than scales along a new first axis, from the smoothest to the finest.
+    """
+    _require_laplacian(F, "A wavelet bank")
+    if np.ndim(scales) == 0:
+        scales = (
+            2 / (F.norm_bound or 1) * 4.0 ** np.arange(_checks.integer("scales", scales, 1, 12))
+        )
+    times = np.unique(_checks.finite_floats("scales", scales))[::-1].tolist()
+    if not times or times[-1] <= 0:
+        raise InputError(f"scales={scales!r} must be positive times.")
+    responses: list[Response] = [lambda value: np.exp(-times[0] * value)]
+    responses += [partial(_heat_band, long, short) for long, short in pairwise([*times, 0.0])]
+    return bank(F, s, responses, tol=tol, max_order=100_000)
+
+
+def _heat_band(long: float, short: float, value: np.ndarray) -> np.ndarray:
+    return np.exp(-short * value) - np.exp(-long * value)
+
+
+def _require_laplacian(F: ShiftOperator, task: str) -> None:
+    # With negative weights, exp(−tλ) at the interval's far end would drown all that is real.
+    if filter_interval(F)[0] != 0 or F.kind != "laplacian":
+        raise InputError(
+            f"{task} needs g.laplacian() of a graph without negative weights, not the {F.name}."
+        )
+
+
+def filter_interval(F: ShiftOperator) -> tuple[float, float]:
+    """Return proven bounds of the spectrum; a bound even slightly low makes the series diverge."""
+    if not check_operator(F).symmetric:
+        raise InputError(
+            "A spectral response needs an undirected graph; use a polynomial filter, or make the "
+            "graph undirected (--undirected)."
+        )
+    return F.interval if F.norm_bound else (0.0, 1.0)
+
+
+def chebyshev_series(
+    response: Response, interval: tuple[float, float], tol: float, order: int | None, max_order: int
+) -> np.ndarray:
+    """Return the shortest series within `tol` of a response, or the one of a given order."""
+    if not callable(response):
+        raise InputError(f"response must be a function of the eigenvalues, not {response!r}.")
+    tol = _checks.number("tol", tol, 1e-14, 1)
+    most = _checks.integer(
+        "max_order" if order is None else "order", max_order if order is None else order, 0, 10**6
+    )
+    count = max(_LEAST_SAMPLES, 1 << (2 * most).bit_length())
+    low, high = interval
+    points = low + (high - low) * np.cos(np.linspace(0, np.pi / 2, count + 1)) ** 2
+    points[-1] = low
+    samples = gains("response", response, points).astype(np.float64)
+    series = dct(samples, type=1) / count
+    series[[0, -1]] /= 2
+    if order is not None:
+        return series[: order + 1]
+
+    def error(order: int) -> float:
+        dropped = np.where(np.arange(count + 1) > order, series, 0)
+        dropped[-1] *= 2
+        return float(np.abs(dct(dropped, type=1)).max() / 2 / (np.abs(samples).max() or 1))
+
+    if (reached := error(most)) > tol:
+        warn(
+            f"The response is too sharp for tol={tol:g}: order {most:,} leaves an error of up to "
+            f"{reached:.1e} where it is steepest. Smooth it, raise max_order, or filter a spectrum."
+        )
+        return series[: most + 1]
+    return series[: bisect_left(range(most), True, key=lambda order: error(order) <= tol) + 1]

@@ -1,0 +1,59 @@
+"""The spectral density, by the kernel polynomial method."""
+
+from itertools import islice
+
+import numpy as np
+
+from .. import _checks
+from ..graph import ShiftOperator
+from ..spectral.solvers.space import Block, Space
+from .chebyshev import filter_interval
+from .recurrence import chebyshev_terms, run
+
+
+def spectral_density(
+    F: ShiftOperator, bins: int = 50, *, order: int = 200, probes: int = 16, seed: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Estimate a histogram of all eigenvalues from random probes.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+        Of an undirected graph.
+    bins : int
+    order : int
+        The number of moments, two for each shift. Values are blurred over about π/order of
+        half the interval.
+    probes : int
+        A count c has a standard error of at most ``√(2c / probes)``.
+    seed : int
+
+    Returns
+    -------
+    counts : numpy.ndarray, shape (bins,)
+        They add up to the number of present nodes.
+    edges : numpy.ndarray, shape (bins + 1,)
+    """
+    interval = filter_interval(F)
+    bins, order = _checks.integer("bins", bins, 1), _checks.integer("order", order, 2)
+    shape = *F.graph.present.shape, _checks.integer("probes", probes, 1)
+    signs = _checks.generator(seed).integers(2, size=shape, dtype=np.int8) * 2.0 - 1
+    products: list[float] = []
+
+    def recurrence(space: Space, x: Block) -> list[Block]:
+        for term in islice(chebyshev_terms(space, x, interval), order // 2 + 1):
+            products.extend([np.vdot(term, x), np.vdot(term, term)])
+            x = term
+        return []
+
+    run(F, signs, order // 2, recurrence)
+    # T_2k = 2 T_k² − T_0 and T_2k−1 = 2 T_k T_k−1 − T_1.
+    pairs = np.array(products[1:])
+    moments = (2 * pairs - np.resize(pairs[:2], len(pairs)))[:order] / probes
+    k, step = np.arange(order), np.pi / (order + 1)
+    jackson = ((order - k + 1) * np.cos(k * step) + np.sin(k * step) / np.tan(step)) / (order + 1)
+    angles = np.arccos(np.linspace(-1, 1, bins + 1))
+    above = moments[0] * angles + 2 * np.sin(np.outer(angles, k[1:])) @ (
+        (jackson * moments)[1:] / k[1:]
+    )
+    return np.maximum(-np.diff(above) / np.pi, 0), np.linspace(*interval, bins + 1)

@@ -1,0 +1,86 @@
+"""Recurrences of shifts, and the layout in which a signal goes through them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from mgsp_kernels.buffers import aligned
+from mgsp_kernels.threads import serial_blas
+
+from .. import _checks
+from ..graph import ShiftOperator
+from ..graph.layout import Layout
+from ..graph.operator import real_block
+from ..spectral.solvers.space import Block, Space
+
+Recurrence = Callable[[Space, Block], list[Block]]
+
+# Reordering costs about as much as shifting this many single signals, and needs a graph that
+# does not fit in cache anyway.
+_REORDER_SHIFTS = 150
+_REORDER_NODES = 50_000
+
+
+def run(F: ShiftOperator, s: Any, order: int, recurrence: Recurrence) -> list[np.ndarray]:
+    """Return the signals that a recurrence of `order` shifts makes of `s`, in float64."""
+    s = _checks.signal(s, F.graph.present)
+    s = s.astype(np.result_type(s, np.float64), copy=False)
+    x = real_block(s.reshape(F.shape[0], s.size // F.shape[0]))
+    layout = None
+    if order * (4 + x.shape[1]) >= 2 * _REORDER_SHIFTS and len(x) >= _REORDER_NODES and F.symmetric:
+        layout = Layout(F, np.arange(len(F.search.sizes)))
+    with serial_blas():
+        if layout is not None and layout.rewritten:
+            space = Space(layout.stencil, 1.0, (0, 0), layout.nodes)
+            results = list(map(layout.scatter, recurrence(space, layout.gather(x, np.float64))))
+        else:
+            results = recurrence(Space(F.stencil, 1.0, (0, 0), np.arange(len(x))), aligned(x))
+    return [result.view(s.dtype).reshape(s.shape) for result in results]
+
+
+def horner(space: Space, x: Block, coefficients: np.ndarray) -> Block:
+    """Return ``Σ a_k Bᵏ x``."""
+    *lower, top = coefficients
+    if not lower:
+        return space.apply(x, scale=0, own=top)
+    total = space.apply(x, scale=top, own=lower.pop())
+    for coefficient in reversed(lower):
+        total = space.apply(total, plus=((coefficient, x),))
+    return total
+
+
+def _mapping(interval: tuple[float, float]) -> tuple[float, float]:
+    """Return the scale and the offset that take an interval to [−1, 1]."""
+    low, high = interval
+    return 2 / (high - low), -(high + low) / (high - low)
+
+
+def clenshaw(
+    space: Space, x: Block, coefficients: np.ndarray, interval: tuple[float, float]
+) -> Block:
+    """Return ``Σ c_k T_k(B) x`` on an interval, in one fused pass for each order."""
+    scale, offset = _mapping(interval)
+    # Each term is a factor and a block, so that the first needs no block of its own.
+    later, current = (0.0, x), (coefficients[-1], x)
+    if len(coefficients) == 1:
+        return space.apply(x, scale=0, own=coefficients[0])
+    for k in range(len(coefficients) - 2, -1, -1):
+        weight = current[0] * (2 if k else 1)
+        terms = (-later[0], later[1]), (coefficients[k], x)
+        spare = None if later[1] is x else later[1]
+        block = space.apply(
+            current[1], scale=weight * scale, own=weight * offset, plus=terms, out=spare
+        )
+        later, current = current, (1.0, block)
+    return current[1]
+
+
+def chebyshev_terms(space: Space, x: Block, interval: tuple[float, float]) -> Iterator[Block]:
+    """Yield ``T_k(B) x`` on an interval for k = 0, 1, … without end."""
+    scale, offset = _mapping(interval)
+    yield x
+    previous, x = x, space.apply(x, scale=scale, own=offset)
+    while True:
+        yield x
+        previous, x = x, space.apply(x, scale=2 * scale, own=2 * offset, plus=((-1, previous),))

@@ -1,0 +1,59 @@
+"""An operator laid out for many shifts: neighbours close in memory, unused nodes left out."""
+
+from typing import Any
+
+import numpy as np
+
+from mgsp_kernels.blocks import take_rows
+from mgsp_kernels.buffers import aligned_empty
+from mgsp_kernels.entries import submatrix
+from mgsp_kernels.stencil import Stencil
+
+from .operator import ShiftOperator
+
+# Coupling is written out only while that adds at most this many entries a node.
+_LIGHT_COUPLING = 4
+
+
+class Layout:
+    """Some components of a symmetric operator, in breadth-first order if that pays.
+
+    `nodes` gives each row's node, or −1 for a row that is not in use; `row_of` is its inverse.
+    """
+
+    def __init__(self, F: ShiftOperator, components: np.ndarray, *, rewrite: bool = False) -> None:
+        search, self.stencil = F.search, F.stencil
+        nodes = search.nodes_of(components)
+        largest = components[np.argmax(search.sizes[components])]
+        # An expander's diameter grows as log n; a far larger one means a mesh.
+        self.mesh_like = bool(search.depths[largest] > 1.5 * np.log2(search.sizes[largest]))
+        pays = rewrite or self.mesh_like or len(nodes) < 0.7 * F.shape[0]
+        self.rewritten = pays and has_light_coupling(F.stencil)
+        self.row_of = np.full(F.shape[0], -1)
+        if self.rewritten:
+            self.nodes, self.stencil = nodes, Stencil.plain(submatrix(F.stencil, nodes))
+            self.row_of[nodes] = np.arange(len(nodes))
+        else:
+            self.row_of[nodes] = nodes
+            self.nodes = self.row_of
+
+    def gather(self, columns: np.ndarray, dtype: Any) -> np.ndarray:
+        """Return columns over all nodes as a block in this layout."""
+        return take_rows(
+            columns, self.nodes, aligned_empty((len(self.nodes), columns.shape[1]), dtype)
+        )
+
+    def scatter(self, block: np.ndarray) -> np.ndarray:
+        """Return a block as columns over all nodes."""
+        return take_rows(
+            block, self.row_of, np.empty((len(self.row_of), block.shape[1]), block.dtype)
+        )
+
+
+def has_light_coupling(stencil: Stencil) -> bool:
+    """Tell whether the coupling, written out, would keep memory at O(entries + n)."""
+    layers = stencil.links.size
+    links = layers * (layers - 1) if stencil.uniform else len(stencil.links.values)
+    return links * (stencil.size // layers) <= _LIGHT_COUPLING * stencil.size + len(
+        stencil.edges.values
+    )

@@ -1,0 +1,37 @@
+"""Parquet files as tables."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyarrow as pa
+
+from .._resources import require_memory
+from .files import Source
+from .table import Table, TextTable
+
+
+def is_parquet(file: Source) -> bool:
+    """Tell whether a file starts as Parquet does."""
+    return file.opening.startswith(b"PAR1")
+
+
+def parquet_table(file: Source) -> Table:
+    """Read all columns of a Parquet file."""
+    import pyarrow.parquet
+
+    try:
+        reader = pyarrow.parquet.ParquetFile(pa.BufferReader(file.raw))
+        layout = reader.metadata
+        stated = sum(layout.row_group(g).total_byte_size for g in range(layout.num_row_groups))
+        size = max(stated, 16 * layout.num_rows * layout.num_columns)
+        require_memory(size, f"Reading {layout.num_rows:,} rows of {file.name}", "split the file")
+        table = reader.read()
+        table.validate(full=True)
+    except (pa.ArrowException, OSError, UnicodeError) as error:
+        raise file.error(None, f"this is no whole Parquet file ({error}).") from None
+    return Table(file, table.column_names, table.columns)
+
+
+def open_table(file: Source, is_header: Callable[[list[str]], bool], **text: Any) -> Table:
+    """Read a table from Parquet or from text."""
+    return parquet_table(file) if is_parquet(file) else TextTable(file, is_header, **text)

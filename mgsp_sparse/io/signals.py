@@ -1,0 +1,175 @@
+"""Tables of signals and of class labels, matched to a graph by label."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .. import _checks
+from ..errors import warn
+from ..graph import MultilayerGraph, labels
+from .columns import NAMES
+from .export import node_columns, texts, write_table
+from .files import Source
+from .node_table import ID_NAMES
+from .parquet_table import open_table
+from .table import Table, simplified
+
+_LAYER_NAMES = NAMES["layer"].split()
+_LABEL_NAMES = ["label", "class", "cluster", "group"]
+
+
+def read_signal(
+    path: Any, g: MultilayerGraph, *, encoding: str | None = None, **text: Any
+) -> np.ndarray:
+    """Read a signal on a graph from a CSV or Parquet table.
+
+    A table with the columns ``layer`` and ``entity`` has a row for each node, and a signal in
+    each further column. Without ``layer``, it has a column for each layer, or else each column
+    is a signal that all layers share.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+    g : MultilayerGraph
+    encoding : str, optional
+    **text
+        `delimiter`, `decimal` and `skip`, as for edge tables.
+
+    Returns
+    -------
+    numpy.ndarray, shape (M, N), or (M, N, signals) for several
+        NaN where a present node has no value. Warnings name unknown and missing labels.
+    """
+    values = np.stack(list(read_named_signals(path, g, encoding=encoding, **text).values()), 2)
+    return values[:, :, 0] if values.shape[2] == 1 else values
+
+
+def read_named_signals(
+    path: Any, g: MultilayerGraph, *, encoding: str | None = None, **text: Any
+) -> dict[str, np.ndarray]:
+    """Return each signal of a table under its name."""
+    table, key = _keyed_table(Source(path, encoding), g, text)
+    layer_column = table.find(_LAYER_NAMES)
+    columns = [c for c, name in enumerate(table.names) if c not in (key, layer_column) and name]
+    names = [table.names[column] for column in columns]
+    if not names or len(set(names)) < len(names):
+        raise table.source.error(
+            None, "beside the labels there must be columns of values, each named once."
+        )
+    entity = _matched(table, table.labels(key), g.entities, "entities")
+    place = entity
+    if layer_column is not None:
+        layer = _matched(table, table.labels(layer_column), g.layers, "layers")
+        place = np.where((layer < 0) | (entity < 0), -1, layer * g.n_entities + entity)
+    rows, signals = _single_rows(table, place), {}
+    for name, column in zip(names, columns, strict=True):
+        signals[name] = np.full(g.n_entities if layer_column is None else g.present.shape, np.nan)
+        signals[name].ravel()[place[rows]] = table.numbers(column, optional=True)[rows]
+    if layer_column is None and set(names) & set(texts(g.layers)):
+        _matched(table, pa.array(names), g.layers, "layers")
+        blank = np.full(g.n_entities, np.nan)
+        signals = {"value": np.array([signals.get(name, blank) for name in texts(g.layers)])}
+    signals = {name: np.where(g.present, values, 0) for name, values in signals.items()}
+    if (missing := np.any([np.isnan(values) for values in signals.values()], axis=0)).any():
+        layer, entity = np.nonzero(missing)
+        warn(
+            f"{table.source.name} has no value for {len(layer):,} nodes, such as "
+            f"{g.entities.item(entity[0])!r} in layer {g.layers.item(layer[0])!r}."
+        )
+    return signals
+
+
+def read_labels(
+    path: Any, g: MultilayerGraph, *, encoding: str | None = None, **text: Any
+) -> np.ndarray:
+    """Read a class for each entity from a table with the columns ``entity`` and ``label``.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+    g : MultilayerGraph
+    encoding : str, optional
+    **text
+        `delimiter` and `skip`, as for edge tables.
+
+    Returns
+    -------
+    numpy.ndarray of object, shape (N,)
+        The labels as text, and −1 where there is none. Warnings name unknown and missing
+        entities.
+    """
+    table, key = _keyed_table(Source(path, encoding), g, text)
+    column = 1 - key if len(table.names) == 2 else table.find(_LABEL_NAMES)
+    if column is None:
+        raise table.source.error(None, f"no column is named {' or '.join(_LABEL_NAMES)}.")
+    entity = _matched(table, table.labels(key), g.entities, "entities")
+    rows, result = _single_rows(table, entity), np.full(g.n_entities, -1, object)
+    found = table.labels(column, optional=True).cast(pa.string()).fill_null("").to_numpy()
+    result[entity[rows]] = np.where(np.isin(found, ["", "-1"]), -1, found)[rows]
+    if len(rows) < g.n_entities:
+        missing = np.delete(g.entities, entity[rows])
+        warn(
+            f"{table.source.name} has no row for {len(missing):,} entities: "
+            f"{labels.sample(missing)}."
+        )
+    return result
+
+
+def write_signal(g: MultilayerGraph, s: Any, path: Any) -> None:
+    """Write a signal as a CSV or Parquet table with a row for each present node.
+
+    Parameters
+    ----------
+    g : MultilayerGraph
+    s : array_like, shape (M, N) or (M, N, batch)
+    path : str or pathlib.Path
+    """
+    _checks.instance("g", g, MultilayerGraph, "the order is write_signal(g, s, path)")
+    s = _checks.signal(s, g.present, check=False)
+    named = {"value": s} if s.ndim == 2 else {f"s{c + 1}": s[:, :, c] for c in range(s.shape[2])}
+    write_table(node_columns(g, named), path)
+
+
+def _keyed_table(file: Source, g: MultilayerGraph, text: dict[str, Any]) -> tuple[Table, int]:
+    _checks.instance("g", g, MultilayerGraph, "pass the graph whose labels the table uses")
+    table = open_table(
+        file,
+        lambda cells: len(cells) > 1 and bool(set(ID_NAMES) & set(map(simplified, cells))),
+        **text,
+    )
+    key = table.find(ID_NAMES)
+    if key is None:
+        raise file.error(
+            None, "the table needs a header with a column named 'entity', 'node' or 'id'."
+        )
+    return table, key
+
+
+def _matched(table: Table, cells: Any, known: np.ndarray, name: str) -> np.ndarray:
+    """Return each cell's position among known labels, or −1, of which a warning tells."""
+    cells = cells.cast(pa.string())
+    found = pc.index_in(cells, pa.array(texts(known), pa.string()))
+    unknown = pc.unique(cells.filter(found.is_null()))
+    if found.null_count == len(found):
+        raise table.source.error(
+            None,
+            f"its {name} ({labels.sample(unknown)}) match none of the graph's "
+            f"({labels.sample(known)}).",
+        )
+    if len(unknown):
+        warn(
+            f"{table.source.name}: ignored {len(unknown):,} {name} that the graph lacks: "
+            f"{labels.sample(unknown)}."
+        )
+    return found.fill_null(-1).to_numpy().astype(np.int64)
+
+
+def _single_rows(table: Table, place: np.ndarray) -> np.ndarray:
+    """Return the rows that have a place, if no two share one."""
+    rows = np.flatnonzero(place >= 0)
+    repeats = np.delete(rows, np.unique(place[rows], return_index=True)[1])
+    if len(repeats):
+        raise table.error(int(repeats[0]), "an earlier row has the same labels; keep one of them.")
+    return rows

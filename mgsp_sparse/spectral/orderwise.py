@@ -1,0 +1,255 @@
+"""Order-wise spectra: a basis for the layers and one for the entities."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mgsp_kernels.threads import serial_blas
+
+from .. import _checks
+from .._resources import require_memory
+from ..errors import InputError
+from ..graph import MultilayerGraph, ShiftOperator
+from .modes import Factors, core_slices
+from .unfolding import Unfolding
+from .variation import total_variation
+
+AXES = ("both", "layer", "entity")
+# Up to this many nodes, errors come from the dense difference and so reach rounding level.
+SMALL_TENSOR = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrderwiseSpectrum:
+    """The result of `hosvd`, `tucker` or `orthogonal_cp`, each axis by descending value.
+
+    Attributes
+    ----------
+    operator : ShiftOperator
+    method : {"hosvd", "tucker", "orthogonal_cp"}
+    layer_values, layer_basis : numpy.ndarray, shapes (p,) and (M, p)
+    entity_values, entity_basis : numpy.ndarray, shapes (q,) and (N, q)
+        These four belong to the first two modes, which on a directed graph receive.
+    right_layer_values, right_layer_basis, right_entity_values, right_entity_basis : numpy.ndarray
+        Those of the last two modes, which send. On an undirected graph they are the same.
+    values : numpy.ndarray, shape (p, q)
+        ``γ_α · σ_i``, or the weights λ of the orthogonal CP model.
+    iterations : int
+    converged : bool
+        False if a fit ended at its limit of iterations; `error` is still that of these bases.
+    """
+
+    operator: ShiftOperator
+    method: str
+    layer_values: np.ndarray
+    layer_basis: np.ndarray
+    entity_values: np.ndarray
+    entity_basis: np.ndarray
+    right_layer_values: np.ndarray
+    right_layer_basis: np.ndarray
+    right_entity_values: np.ndarray
+    right_entity_basis: np.ndarray
+    values: np.ndarray
+    iterations: int = 0
+    converged: bool = True
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                _checks.read_only(value)
+
+    def __repr__(self) -> str:
+        return f"<OrderwiseSpectrum: {self.method} of rank {self.values.shape}>"
+
+    @property
+    def graph(self) -> MultilayerGraph:
+        """The graph of the operator."""
+        return self.operator.graph
+
+    def _factors(self, side: str = "left") -> Factors:
+        if _checks.choice("side", side, ("left", "right")) == "left":
+            return self.layer_basis, self.entity_basis
+        return self.right_layer_basis, self.right_entity_basis
+
+    def core(self) -> np.ndarray:
+        """Compute the core tensor; that of the orthogonal CP model is diagonal.
+
+        Returns
+        -------
+        numpy.ndarray, shape (p, q, p, q)
+        """
+        require_memory(
+            16 * self.values.size**2, f"A core of rank {self.values.shape}", "lower the rank"
+        )
+        if self.method == "orthogonal_cp":
+            return np.diag(self.values.ravel()).reshape(self.values.shape * 2)
+        with serial_blas():
+            return np.stack(
+                list(core_slices(self.operator, self._factors(), self._factors("right"))), 2
+            )
+
+    @cached_property
+    def error(self) -> float:
+        """``‖F − model‖ / ‖F‖`` in the Frobenius norm, computed on first use.
+
+        Above 1,000 nodes it comes from norms alone, and a truncated model cannot read below 1e-7.
+        """
+        F, left, right = self.operator, self._factors(), self._factors("right")
+        if F.shape[0] <= SMALL_TENSOR:
+            core = self.core().reshape(self.values.size, -1)
+            return dense_error(F, np.kron(*left) @ core @ np.kron(*right).T)
+        if self.method == "orthogonal_cp":
+            return error_from_norms(F, np.sum((self.values / (F.norm_bound or 1)) ** 2))
+        if self.values.size == F.shape[0]:  # complete bases lose only their lack of orthogonality
+            return float(sum(np.abs(b.T @ b - np.eye(len(b))).max() for b in (*left, *right)))
+        with serial_blas():
+            parts = core_slices(F, left, right)
+            return error_from_norms(
+                F, sum(np.sum((part / (F.norm_bound or 1)) ** 2) for part in parts)
+            )
+
+    def transform(self, s: Any, *, axis: str = "both", side: str = "left") -> np.ndarray:
+        """Return ``E_fᵀ s E_e``: the M-GFT, or on singular vectors the M-GST.
+
+        Parameters
+        ----------
+        s : array_like, shape (M, N) or (M, N, batch)
+        axis : {"both", "layer", "entity"}
+        side : {"left", "right"}
+            Which factors of a directed graph to use.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of shape (p, q), (p, N) or (M, q), and then the batch.
+        """
+        s = _checks.signal(s, self.graph.present)
+        for place, basis in self._chosen(axis, side):
+            s = along(place, basis.T, s)
+        return s
+
+    def inverse(self, c: Any, *, axis: str = "both", side: str = "left") -> np.ndarray:
+        """Return ``E_f c E_eᵀ``; with truncated bases, a signal's projection.
+
+        Parameters
+        ----------
+        c : array_like
+            Coefficients as `transform` returns them.
+        axis : {"both", "layer", "entity"}
+        side : {"left", "right"}
+
+        Returns
+        -------
+        numpy.ndarray, shape (M, N) or (M, N, batch)
+        """
+        c = _checks.finite("c", _checks.floats("c", c, allow_complex=True))
+        chosen, shape = self._chosen(axis, side), list(self.graph.present.shape)
+        for place, basis in chosen:
+            shape[place] = basis.shape[1]
+        if list(c.shape[:2]) != shape or c.ndim > 3:
+            raise InputError(
+                f"c has shape {c.shape}; for axis={axis!r} it must start with {tuple(shape)}."
+            )
+        for place, basis in chosen:
+            c = along(place, basis, c)
+        return c
+
+    def filter(self, s: Any, *, layer: Any = None, entity: Any = None) -> np.ndarray:
+        """Return ``E_f g(γ) E_fᵀ s E_e f(σ) E_eᵀ``, zero on absent nodes.
+
+        Parameters
+        ----------
+        s : array_like, shape (M, N) or (M, N, batch)
+        layer, entity : callable or array_like, optional
+            g and f: a function of that axis's values, or one weight for each. An axis without
+            one is left as it is; an axis with one loses what lies outside its basis.
+
+        Returns
+        -------
+        numpy.ndarray, of the same shape
+        """
+        s = _checks.signal(s, self.graph.present)
+        axes = ("layer", layer, self.layer_values), ("entity", entity, self.entity_values)
+        for place, ((name, response, values), basis) in enumerate(
+            zip(axes, self._factors(), strict=True)
+        ):
+            if response is not None:
+                s = along(place, basis * gains(name, response, values), along(place, basis.T, s))
+        return np.array(_checks.signal(s, self.graph.present))
+
+    def total_variation(self, *, norm: int = 1) -> np.ndarray:
+        """Return the total variation of each ``f_α ∘ e_i`` on the graph's adjacency.
+
+        Parameters
+        ----------
+        norm : {1, 2}
+
+        Returns
+        -------
+        numpy.ndarray, shape (p, q)
+        """
+        signals = (f[:, None, None] * self.entity_basis for f in self.layer_basis.T)
+        return np.array([total_variation(self.graph, s, norm=norm) for s in signals])
+
+    def ranking(self, *, norm: int = 1) -> np.ndarray:
+        """Return the components (α, i) from the lowest total variation to the highest.
+
+        Parameters
+        ----------
+        norm : {1, 2}
+
+        Returns
+        -------
+        numpy.ndarray of int, shape (p·q, 2)
+        """
+        order = np.argsort(self.total_variation(norm=norm), axis=None, kind="stable")
+        return np.column_stack(np.unravel_index(order, self.values.shape))
+
+    def _chosen(self, axis: str, side: str) -> list[tuple[int, np.ndarray]]:
+        _checks.choice("axis", axis, AXES)
+        bases = enumerate(self._factors(side))
+        return [(place, basis) for place, basis in bases if axis in ("both", AXES[place + 1])]
+
+
+def along(axis: int, matrix: np.ndarray, s: np.ndarray) -> np.ndarray:
+    """Multiply a signal by a matrix along its layer (0) or entity (1) axis."""
+    if axis == 0:
+        return np.tensordot(matrix, s, 1)
+    return s @ matrix.T if s.ndim == 2 else matrix @ s
+
+
+def gains(name: str, response: Callable[..., Any] | Any, values: np.ndarray) -> np.ndarray:
+    """Return a response at each value; it may take arrays or single numbers, or be weights."""
+    weights = response
+    if callable(response):
+        with np.errstate(all="ignore"):
+            try:
+                weights = response(values.copy())
+            except (TypeError, ValueError):
+                weights = [response(value) for value in values]
+        weights = np.full(values.shape, weights) if np.ndim(weights) == 0 else weights
+    weights = _checks.floats(name, weights, allow_complex=np.iscomplexobj(values))
+    if weights.shape != values.shape:
+        raise InputError(
+            f"{name} gives shape {weights.shape}; give one weight for each of {len(values)} values."
+        )
+    if not (good := np.isfinite(weights)).all():
+        raise InputError(
+            f"{name} is {weights[~good][0]} at {values[~good][0]:g}; it must be finite."
+        )
+    return weights
+
+
+def dense_error(F: ShiftOperator, model: np.ndarray) -> float:
+    """Return the relative distance of a small operator from a flattened model."""
+    matrix, scale = F.flatten().toarray(), F.norm_bound or 1.0
+    return float(np.linalg.norm((matrix - model) / scale) / (np.linalg.norm(matrix / scale) or 1))
+
+
+def error_from_norms(F: ShiftOperator, captured: float) -> float:
+    """Return the relative error of a projection of ``F / ‖F‖`` with this squared norm."""
+    total = Unfolding(F).squared_norm
+    return float(np.sqrt(max(1 - captured / total, 0))) if total else 0.0

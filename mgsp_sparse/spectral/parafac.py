@@ -1,0 +1,122 @@
+"""The general CP model, which the paper's appendix uses for directed graphs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import khatri_rao
+
+from mgsp_kernels.threads import serial_blas
+
+from .. import _checks
+from .._progress import report
+from .._resources import require_memory
+from ..graph import MultilayerGraph, ShiftOperator
+from ..graph.operator import check_operator, reciprocal
+from .modes import mode_product
+from .orderwise import SMALL_TENSOR, dense_error, error_from_norms
+from .singular import signed
+from .unfolding import Unfolding
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CPDecomposition:
+    """``F ≈ Σ_r values[r] · a_r ∘ b_r ∘ c_r ∘ d_r``; the result of `cp`.
+
+    Attributes
+    ----------
+    operator : ShiftOperator
+    values : numpy.ndarray, shape (rank,)
+        Descending, and not negative.
+    factors : tuple of four numpy.ndarray
+        a and c for the layers, shape (M, rank), and b and d for the entities, shape (N, rank).
+        Columns have unit length; a and b receive, c and d send.
+    error : float
+        ``‖F − model‖ / ‖F‖`` in the Frobenius norm.
+    iterations : int
+    converged : bool
+    """
+
+    operator: ShiftOperator
+    values: np.ndarray
+    factors: tuple[np.ndarray, ...]
+    error: float
+    iterations: int
+    converged: bool
+
+    def __repr__(self) -> str:
+        return f"<CPDecomposition: rank {len(self.values)}, error {self.error:.4g}>"
+
+    @property
+    def graph(self) -> MultilayerGraph:
+        """The graph of the operator."""
+        return self.operator.graph
+
+
+def cp(
+    F: ShiftOperator, rank: int, *, tol: float = 1e-5, max_iterations: int = 200, seed: int = 0
+) -> CPDecomposition:
+    """Fit a sum of rank-one tensors by alternating least squares; the optimum is local.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+    rank : int
+        The number of terms.
+    tol : float
+        Stop once a sweep's gain is less than this share of the explained squared norm, and of
+        the squared error.
+    max_iterations : int
+    seed : int
+
+    Returns
+    -------
+    CPDecomposition
+    """
+    shape, rank = check_operator(F).graph.present.shape, _checks.integer("rank", rank, 1)
+    _checks.number("tol", tol, 0, 1)
+    _checks.integer("max_iterations", max_iterations, 1)
+    require_memory(
+        8 * rank * (6 * F.shape[0] + 8 * rank), f"A CP fit of rank {rank:,}", "lower the rank"
+    )
+    rng, scale, total = _checks.generator(seed), F.norm_bound or 1.0, Unfolding(F).squared_norm
+    factors = [rng.normal(size=(size, rank)) for size in shape * 2]
+    grams = [factor.T @ factor for factor in factors]
+
+    def refit(mode: int, image: np.ndarray) -> np.ndarray:
+        """Solve for one factor from the tensor contracted with the other side's two."""
+        target = np.einsum("mnr,mr->nr" if mode % 2 else "mnr,nr->mr", image, factors[mode ^ 1])
+        others = np.prod([gram for other, gram in enumerate(grams) if other != mode], axis=0)
+        solved = target @ np.linalg.pinv(others, hermitian=True)
+        gram = solved.T @ solved
+        lengths = np.sqrt(np.diag(gram))
+        factors[mode] = solved * reciprocal(lengths)
+        grams[mode] = gram * np.outer(reciprocal(lengths), reciprocal(lengths))
+        return lengths
+
+    explained, converged, sweeps = 0.0, False, 0
+    with serial_blas():
+        while not converged and sweeps < max_iterations:
+            for operator, first in ((F, 0), (F.T, 2)):
+                image = mode_product(operator, factors[2 - first] / scale, factors[3 - first])
+                refit(first + 1, image)
+                values = refit(first, image)
+            # After a least-squares step the model is orthogonal to its error.
+            before, explained = explained, float(values @ np.prod(grams, axis=0) @ values)
+            converged = explained - before <= tol * max(
+                min(explained, total - explained), 1e-10 * total
+            )
+            sweeps += 1
+            report(f"CP, sweep {sweeps}")
+    order = np.argsort(-values, kind="stable")
+    a, b, c, d = (factor[:, order] for factor in factors)
+    fixed = [signed(factor) for factor in (a, b, d)]
+    c = c * np.prod(
+        [np.sum(x * y, axis=0).round() for x, y in zip(fixed, (a, b, d), strict=True)], 0
+    )
+    (a, b, d), values = fixed, scale * values[order]
+    if F.shape[0] <= SMALL_TENSOR:
+        error = dense_error(F, khatri_rao(a, b) * values @ khatri_rao(c, d).T)
+    else:
+        error = error_from_norms(F, explained)
+    locked = tuple(map(_checks.read_only, (a, b, c, d)))
+    return CPDecomposition(F, _checks.read_only(values), locked, error, sweeps, converged)

@@ -1,0 +1,167 @@
+"""The higher-order SVD, and the Tucker fit that starts from it."""
+
+from typing import Any
+
+import numpy as np
+
+from mgsp_kernels.threads import serial_blas
+
+from .. import _checks
+from .._progress import report
+from .._resources import require_memory
+from ..errors import InputError
+from ..graph import ShiftOperator
+from ..graph.operator import check_operator
+from .modes import Factors, slices
+from .orderwise import OrderwiseSpectrum
+from .singular import Axis, entity_axis, layer_axis, signed
+from .solvers.task import ROUNDING
+from .unfolding import Unfolding
+
+Side = tuple[Axis, Axis]
+
+
+def hosvd(
+    F: ShiftOperator, rank: Any = None, *, tol: float = 1e-8, seed: int = 0
+) -> OrderwiseSpectrum:
+    """Find the layer and entity singular vectors of a tensor.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+    rank : (int, int) or int, optional
+        How many layer and entity vectors; None stands for all, and one number for the entities.
+    tol : float
+        The residual of each entity vector on its Gram matrix, relative to that matrix's norm.
+    seed : int
+
+    Returns
+    -------
+    OrderwiseSpectrum
+
+    Examples
+    --------
+    >>> import mgsp_sparse as mg
+    >>> g = mg.MultilayerGraph.from_edges([0, 1], [1, 2], [0, 1], weight=[1, 2])
+    >>> hosvd(g.adjacency()).layer_values ** 2
+    array([8., 2.])
+    """
+    p, q = checked_rank(check_operator(F), rank)
+    tol, seed = _checks.number("tol", tol, ROUNDING, 0.1), _checks.integer("seed", seed, 0)
+
+    def side(operator: ShiftOperator) -> Side:
+        unfolding = Unfolding(operator)
+        return layer_axis(unfolding, p), entity_axis(unfolding, q, tol, seed)
+
+    with serial_blas():
+        right = side(F)
+        return _spectrum(F, "hosvd", right if F.symmetric else side(F.T), right)
+
+
+def tucker(
+    F: ShiftOperator,
+    rank: Any = None,
+    *,
+    tol: float = 1e-5,
+    max_iterations: int = 100,
+    seed: int = 0,
+) -> OrderwiseSpectrum:
+    """Fit a Tucker model by higher-order orthogonal iteration; it is never worse than `hosvd`.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+    rank : (int, int) or int, optional
+        As in `hosvd`.
+    tol : float
+        Stop once a sweep raises the squared norm of the core by less than this share.
+    max_iterations : int
+    seed : int
+
+    Returns
+    -------
+    OrderwiseSpectrum
+        Its axis values are the singular values of the core.
+    """
+    p, q = checked_rank(check_operator(F), rank)
+    _checks.number("tol", tol, 0, 1)
+    _checks.integer("max_iterations", max_iterations, 1)
+    require_memory(
+        8 * p * q * (F.shape[0] + p * q), f"A Tucker fit of rank {(p, q)}", "lower the rank"
+    )
+    start = hosvd(F, (p, q), seed=seed)
+    left, right = start._factors(), start._factors("right")
+    best, converged, sweeps = (-1.0, left, right, np.empty(0)), False, 0
+    with serial_blas():
+        while not converged and sweeps < max_iterations:
+            core, improved = _sweep(F, left, right)
+            sweeps, fit = sweeps + 1, float(np.vdot(core, core))
+            report(f"Tucker, sweep {sweeps}")
+            # One basis for both sides can overshoot, so the best sweep is kept.
+            converged = fit <= best[0] * (1 + tol) or p * q == F.shape[0]
+            best = max(best, (fit, left, right, core), key=lambda state: state[0])
+            if not converged:
+                left, right = improved, improved if F.symmetric else _sweep(F.T, right, improved)[1]
+    _, left, right, core = best
+    axes = [
+        _principal(basis, core, mode, F.norm_bound) for mode, basis in enumerate((*left, *right))
+    ]
+    sides = (axes[0], axes[1]), (axes[0], axes[1]) if F.symmetric else (axes[2], axes[3])
+    return _spectrum(F, "tucker", *sides, sweeps, converged)
+
+
+def checked_rank(F: ShiftOperator, rank: Any) -> tuple[int, int]:
+    """Return (p, q) from any form of `rank`."""
+    pair = (None, rank) if np.ndim(rank) == 0 else tuple(rank)
+    if len(pair) != 2:
+        raise InputError(f"rank={rank!r} must be a pair: the layer rank, then the entity rank.")
+    p, q = (
+        size
+        if value is None
+        else _checks.integer(f"{name} rank", value, 1, size, "the size of that axis")
+        for name, value, size in zip(("layer", "entity"), pair, F.graph.present.shape, strict=True)
+    )
+    return p, q
+
+
+def _sweep(F: ShiftOperator, left: Factors, right: Factors) -> tuple[np.ndarray, Factors]:
+    """Return the core of ``F / ‖F‖``, and the best left factors for these right ones."""
+    (m, p), (n, q) = left[0].shape, left[1].shape
+    images, reduced = np.empty((n, m, p, q)), np.empty((m, q, p, q))
+    for b, image in enumerate(slices(F, (right[0] / (F.norm_bound or 1), right[1]))):
+        images[:, :, b], reduced[:, :, b] = image.swapaxes(0, 1), left[1].T @ image
+    layer = _leading(reduced.reshape(m, -1), left[0])
+    unfolded = images if p == m else layer.T @ images.reshape(n, m, p * q)
+    return np.tensordot(left[0].T, reduced, 1), (layer, _leading(unfolded.reshape(n, -1), left[1]))
+
+
+def _leading(matrix: np.ndarray, current: np.ndarray) -> np.ndarray:
+    """Return as many leading left singular vectors as `current` has columns."""
+    rank = current.shape[1]
+    if rank == len(current):
+        return current
+    if len(matrix) <= matrix.shape[1] or matrix.shape[1] < rank:
+        return np.linalg.svd(matrix, full_matrices=matrix.shape[1] < rank)[0][:, :rank]
+    directions = np.linalg.eigh(matrix.T @ matrix)[1][:, ::-1][:, :rank]
+    return np.linalg.qr(matrix @ directions)[0]
+
+
+def _principal(basis: np.ndarray, core: np.ndarray, mode: int, scale: float) -> Axis:
+    """Rotate a basis so that the core's slices along its mode are orthogonal and descending."""
+    unfolded = np.moveaxis(core, mode, 0).reshape(core.shape[mode], -1)
+    rotation, values, _ = np.linalg.svd(unfolded, full_matrices=False)
+    return Axis(values * scale, signed(basis @ rotation))
+
+
+def _spectrum(
+    F: ShiftOperator,
+    method: str,
+    left: Side,
+    right: Side,
+    iterations: int = 0,
+    converged: bool = True,
+) -> OrderwiseSpectrum:
+    values = np.outer(left[0].values, left[1].values)
+    return OrderwiseSpectrum(
+        F, method, *left[0], *left[1], *right[0], *right[1], values, iterations, converged
+    )
