@@ -8,10 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-_SUBPACKAGES = ("construct", "filters")
+_SUBPACKAGES = ("construct", "distributed", "filters", "io", "plot")
 _HOMES = {
     "_resources": "get_threads set_threads",
+    "analysis.cascade": "SIS Protection Runs Sensitivity Threshold",
+    "analysis.classification": "FilterClassifier",
     "analysis.clustering": "Clustering cluster",
+    "analysis.estimator": "MultilayerClustering",
+    "analysis.motion": "Spectrogram motion_highpass spectrogram",
+    "analysis.segmentation": "mean_iou segment",
     "errors": "ConvergenceError DefectiveError FileError FormatError InputError MGSPError "
     "MGSPWarning MissingExtraError TooLargeError",
     "graph": "MultilayerGraph ShiftOperator flatten_signal unflatten_signal",
@@ -24,10 +29,18 @@ __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
     from . import construct as construct
+    from . import distributed as distributed
     from . import filters as filters
+    from . import io as io
+    from . import plot as plot
     from ._resources import get_threads as get_threads
     from ._resources import set_threads as set_threads
+    from .analysis.cascade import *  # noqa: F403
+    from .analysis.classification import *  # noqa: F403
     from .analysis.clustering import *  # noqa: F403
+    from .analysis.estimator import *  # noqa: F403
+    from .analysis.motion import *  # noqa: F403
+    from .analysis.segmentation import *  # noqa: F403
     from .errors import *  # noqa: F403
     from .graph import *  # noqa: F403
     from .io import *  # noqa: F403
@@ -43,4 +56,5 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_SUBPACKAGES]
+    # Tools that visit every name must not trip over a missing extra.
+    return [*__all__, "construct", "filters", "io"]

@@ -1,8 +1,12 @@
+import json
 import os
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
+
+from mgsp_sparse.cli import command
 
 settings.register_profile(
     "seeded",
@@ -36,3 +40,19 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+class Shell:
+    def __call__(self, *words, status=0, stdin=None):
+        result = CliRunner().invoke(command, list(map(str, words)), stdin, catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    def json(self, *words, **options):
+        return json.loads(self(*words, "--json", **options).stdout)
+
+
+@pytest.fixture
+def mgsp():
+    """Run the command in this process."""
+    return Shell()

@@ -108,3 +108,18 @@ def assert_contract(joint, expected, tol=1e-8, atol=1e-8):
     np.testing.assert_allclose(joint.residuals, residuals, atol=rounding)
     np.testing.assert_allclose(V.T @ V, np.eye(V.shape[1]), atol=1e-9)
     assert not joint.tensors[~F.graph.present].any()
+
+
+def labelled(g):
+    """Return a graph's nodes and weights by the text of their labels, coupling included."""
+    names = [(str(layer), str(entity)) for layer in g.layers for entity in g.entities]
+    entries = g.adjacency().flatten().todok().items()
+    return {names[node] for node in np.flatnonzero(g.present)}, {
+        (names[i], names[j]): w for (i, j), w in entries
+    }
+
+
+def assert_same_graph(found, expected):
+    assert labelled(found) == labelled(expected)
+    assert expected.adjacency().symmetric or found.directed
+    assert expected.directed or not found.directed

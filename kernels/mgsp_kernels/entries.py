@@ -119,3 +119,23 @@ def submatrix(
     if approve is not None:
         approve(int(indptr[-1]))
     return gather(indptr[-1])
+
+
+@kernel
+def _faults(matrix: Rows, n_columns: int, start: int, stop: int) -> int:
+    indptr, indices, values = matrix
+    faults = 0
+    for row in range(start, stop):
+        previous = np.int64(-1)
+        for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
+            column = np.int64(indices[entry])
+            faults += 0 if previous < column < n_columns and np.isfinite(values[entry]) else 1
+            previous = column
+    return faults
+
+
+def is_canonical(matrix: Rows, n_columns: int) -> bool:
+    """Tell whether each row's columns ascend and are in range, and the values are finite."""
+    return not any(
+        run_parts(lambda *rows: _faults(matrix, n_columns, *rows), row_parts(matrix.indptr))
+    )

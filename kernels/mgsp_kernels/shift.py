@@ -16,6 +16,7 @@ Term = tuple[float, np.ndarray]
 # Rows of x are requested this many entries before they are needed.
 LOOK_AHEAD = 32
 TILE_BYTES = 8192
+PIECE = 64
 
 
 @kernel
@@ -88,18 +89,26 @@ def _shift_rows(
             store(tile, row * step, total, None)
         entry = uint64(indptr[start])
         for row in range(rows):
-            total, end = nothing, uint64(indptr[uint64(start + row + 1)])
+            total, end = (
+                load(tile, row * step, lanes, None),
+                uint64(indptr[uint64(start + row + 1)]),
+            )
             while entry < end:
-                if step > 1:
-                    ahead = indices[min(entry + uint64(LOOK_AHEAD), last_entry)] * width + column
-                    for lane in range(0, step, line):
-                        prefetch(x, ahead + lane)
-                    if straddles:
-                        prefetch(x, ahead + last_lane)
-                signal = load(x, indices[entry] * width + column, lanes, count)
-                total = add_scaled(total, values[entry], signal)
-                entry += uint64(1)
-            total = add_scaled(load(tile, row * step, lanes, None), scale, total)
+                # A hub's row is summed in pieces; one long sum would lose digits in float32.
+                piece, piece_end = nothing, min(end, entry + uint64(PIECE))
+                while entry < piece_end:
+                    if step > 1:
+                        ahead = (
+                            indices[min(entry + uint64(LOOK_AHEAD), last_entry)] * width + column
+                        )
+                        for lane in range(0, step, line):
+                            prefetch(x, ahead + lane)
+                        if straddles:
+                            prefetch(x, ahead + last_lane)
+                    signal = load(x, indices[entry] * width + column, lanes, count)
+                    piece = add_scaled(piece, values[entry], signal)
+                    entry += uint64(1)
+                total = add_scaled(total, scale, piece)
             store(out, base + row * width, total, count)
         start += rows
 

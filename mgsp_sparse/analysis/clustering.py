@@ -9,6 +9,7 @@ from .. import _checks
 from ..errors import InputError, warn
 from ..graph import MultilayerGraph
 from ..graph.operator import forbid_negative_weights
+from ..graph.tabular import Tabular
 from ..spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
 from .entity_graph import LayerSum
 from .kmeans import by_size, largest_gap
@@ -21,7 +22,7 @@ LEVELS = ("entity", "node")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Clustering:
+class Clustering(Tabular):
     """The result of `cluster`.
 
     Attributes
@@ -42,6 +43,9 @@ class Clustering:
     method: str
     level: str
     notes: tuple[str, ...]
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return {"cluster": self.labels}
 
     def __repr__(self) -> str:
         return f"<Clustering: {self.n_clusters} clusters at {self.level} level, {self.method}>"

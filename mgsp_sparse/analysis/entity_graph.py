@@ -16,7 +16,10 @@ from ..graph.operator import reciprocal, rescaled, row_sums
 _REGULARISATION = 0.5
 # A layer counts in full while its modularity is at least this share of the best layer's.
 _TRUSTED_SHARE = 0.5
-_LEAST_WEIGHT = 0.02
+_LEAST_WEIGHT = 4e-4
+# Any sparse graph has clusters by chance, so a layer's voice grows with its edges up to this
+# many neighbours a node. Beyond, density gives it no more.
+_FULL_VOICE = 10
 
 
 def regularised(stencil: Stencil, degrees: np.ndarray, share: float) -> Stencil:
@@ -38,10 +41,13 @@ class LayerSum:
         self._edges = edges
         self._degrees = row_sums(Stencil.plain(edges)).reshape(graph.present.shape)
         self._balanced = regularised(Stencil.plain(edges), self._degrees, _REGULARISATION).edges
+        counts = np.bincount(graph.tensor.coords[0][~own], minlength=graph.n_layers)
+        density = counts / np.maximum(np.count_nonzero(self._degrees, axis=1), 1)
+        self._voices = np.minimum(density / min(_FULL_VOICE, density.max() or 1), 1)
 
     def total(self, weights: np.ndarray) -> MultilayerGraph:
         """Return the one-layer graph of the weighted sum."""
-        graph, edges = self._graph, self._balanced
+        graph, edges, weights = self._graph, self._balanced, weights * self._voices
         if (weights != 1).any():
             root = np.repeat(np.sqrt(weights), graph.n_entities)
             edges = scaled(edges, root, root)
@@ -59,6 +65,8 @@ class LayerSum:
         modularity = inside - by_chance
         if modularity.max() <= 0:
             return np.ones(len(totals))
-        weights = np.clip(modularity / (_TRUSTED_SHARE * modularity.max()), _LEAST_WEIGHT, 1)
+        weights = (
+            np.clip(modularity / (_TRUSTED_SHARE * modularity.max()), _LEAST_WEIGHT**0.5, 1) ** 2
+        )
         # A layer within one cluster has no modularity either, but it contradicts nothing.
         return np.where((inside > 0.9) | (totals == 0), 1, weights)

@@ -22,16 +22,23 @@ from .output import Summary, describe, plain
 )  # fmt: skip
 @options.seed
 @options.output("Write the clusters: [layer,] entity, cluster.")
+@options.plot("Draw the layers, coloured by cluster.")
 @options.summarised
 @options.with_graph
-def command(graph: Any, output: str | None, **settings: Any) -> Summary:
+def command(graph: Any, output: str | None, plot: str | None, **settings: Any) -> Summary:
     """Cluster the entities or nodes of FILE."""
     from ..analysis.clustering import cluster
-    from ..io.results import write_result
+    from ..io import write
 
-    result = cluster(graph, **settings)
+    if options.stored_spectrum() and settings["method"] != "auto":
+        raise click.ClickException(
+            "FILE holds a spectrum, which sets the method; leave out --method."
+        )
+
+    result = cluster(options.stored_spectrum() or graph, **settings)
     if output:
-        write_result(result, output)
+        write(result, output)
+    options.draw(plot, "layers", graph, result)
     data = {
         "n_clusters": result.n_clusters,
         "sizes": plain(result.sizes),

@@ -44,10 +44,11 @@ _KINDS = ["polynomial", "heat", "wavelets", "lowpass", "highpass", "bandpass", "
 @options.operator
 @options.seed
 @options.output("Write the filtered signals: layer, entity, and their columns.", required=True)
+@options.plot("Draw the layers, coloured by the first filtered signal.")
 @options.summarised
 @options.with_graph
 @click.argument("signal")
-def command(graph: Any, signal: str, output: str, **flags: Any) -> Summary:
+def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any) -> Summary:
     """Filter the table SIGNAL on the graph in FILE."""
     import numpy as np
 
@@ -72,6 +73,7 @@ def command(graph: Any, signal: str, output: str, **flags: Any) -> Summary:
         name + end: band[:, :, c] for c, name in enumerate(signals) for end, band in bands.items()
     }
     write_table(node_columns(graph, named), output)
+    options.draw(plot, "layers", graph, next(iter(named.values())))
     data = {"filter": kind, "columns": list(named), "n_missing": missing}
     return Summary(data, [describe(graph), f"Wrote {output}: {kind} of {', '.join(signals)}"])
 
@@ -93,5 +95,8 @@ def _filtered(graph: Any, s: Any, kind: str, flags: dict[str, Any]) -> Any:
         decompose = getattr(spectral, flags["space"].replace("-", "_"))
         rank = count if flags["axis"] == "entity" else min(8, graph.n_entities)
         basis = decompose(F, rank, seed=flags["seed"])
+    elif isinstance(stored := options.stored_spectrum(), spectral.JointSpectrum):
+        same = stored.operator.name == F.name and stored.which == "low"
+        basis = stored if same and len(stored.values) >= count else None
     basis = basis or spectral.spectrum(F, count, seed=flags["seed"])
     return getattr(filters, kind)(basis, s, *ends, axis=flags["axis"])

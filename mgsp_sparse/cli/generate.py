@@ -12,9 +12,15 @@ _LAYERS = {"er": 3, "cps": 3, "temporal": 32, "sbm": 4, "hubs": 4}
 
 @click.command("generate")
 @click.argument("family", type=click.Choice(list(_LAYERS)))
-@click.option("-N", "--entities", type=int, help="The number of entities.  [default: 1000]")
-@click.option("-n", "--nodes", type=int, help="The number of nodes over all layers, instead.")
-@click.option("-M", "--layers", type=int, help="The number of layers.  [default: the family's]")
+@click.option(
+    "-N", "--n-entities", "entities", type=int, help="The number of entities.  [default: 1000]"
+)
+@click.option(
+    "-n", "--n-nodes", "nodes", type=int, help="The number of nodes over all layers, instead."
+)
+@click.option(
+    "-M", "--n-layers", "layers", type=int, help="The number of layers.  [default: the family's]"
+)
 @click.option("-p", type=float, help="er: the probability of an edge inside a layer.")
 @click.option("-q", type=float, help="er: the probability of an edge between layers.")
 @click.option(
@@ -34,7 +40,7 @@ def command(
     from ..io.export import node_columns, write_table
 
     for wrong, message in (
-        (entities is not None and nodes is not None, "Give --entities or --nodes, not both."),
+        (entities is not None and nodes is not None, "Give -N or -n, not both."),
         (
             (family == "er") != (p is not None) or (family == "er") != (q is not None),
             "er, and only er, takes both -p and -q.",
@@ -44,7 +50,7 @@ def command(
     ):
         if wrong:
             raise click.ClickException(message)
-    layers = _checks.integer("--layers", _LAYERS[family] if layers is None else layers, 1)
+    layers = _checks.integer("--n-layers", _LAYERS[family] if layers is None else layers, 1)
     if entities is None:
         entities = 1000 if nodes is None else nodes // layers
     if p is not None and q is not None:

@@ -11,9 +11,10 @@ _MOST_LAYERS_SHOWN = 40
 
 
 @click.command("info")
+@options.plot("Draw the layers.")
 @options.summarised
 @options.with_graph
-def command(graph: Any) -> Summary:
+def command(graph: Any, plot: str | None) -> Summary:
     """Count the layers, entities, edges and components of FILE."""
     import numpy as np
 
@@ -22,6 +23,7 @@ def command(graph: Any) -> Summary:
     edges = np.bincount(alpha[counted], minlength=graph.n_layers)
     nodes = graph.present.sum(axis=1)
     sizes = np.bincount(graph.components()[graph.present])
+    options.draw(plot, "layers", graph)
     data = {
         "n_layers": graph.n_layers,
         "n_entities": graph.n_entities,

@@ -7,7 +7,7 @@ import threading
 import click
 
 from .. import __version__
-from . import cluster, filter, generate, info, spectrum
+from . import cascade, classify, cluster, convert, filter, generate, info, motion, segment, spectrum
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -16,7 +16,18 @@ def command() -> None:
     """Signal processing on large, sparse multilayer graphs."""
 
 
-for _module in (info, spectrum, cluster, filter, generate):
+for _module in (
+    info,
+    spectrum,
+    cluster,
+    filter,
+    cascade,
+    classify,
+    segment,
+    motion,
+    convert,
+    generate,
+):
     command.add_command(_module.command)
 
 

@@ -1,6 +1,7 @@
 """Flags that mean the same in every command."""
 
 import functools
+import importlib
 import os
 from collections.abc import Callable
 from typing import Any
@@ -48,6 +49,18 @@ _READING: dict[str, dict[str, Any]] = {
     },
     "--names/--ids": {
         "help": "Label by the names in node and layer files (the default), or by id."
+    },
+    "--nodes": {"metavar": "FILE", "help": "A table of entities, with coordinates or attributes."},
+    "--inter": {
+        "type": click.Choice(["replicas", "neighbours"]),
+        "help": "Infomap: what an *Inter line joins.",
+    },
+    "--modes": {"metavar": "ROLES", "help": ".tns: the roles of the indices, in order."},
+    "--shape": {"metavar": "SIZES", "help": ".tns: the extent of each index."},
+    "--n-layers": {"type": int, "metavar": "M", "help": "The number of layers in a matrix."},
+    "--flattening": {
+        "type": click.Choice(["layer", "entity"]),
+        "help": "What a matrix's rows are grouped by.  [default: layer]",
     },
     "--encoding": {"metavar": "NAME", "help": "The encoding of text, such as cp1250."},
     "--delimiter": {
@@ -110,6 +123,39 @@ def writable(context: Any, parameter: Any, path: str | None) -> str | None:
     return path
 
 
+def plot(what: str) -> Decorator:
+    """Return the ``--plot`` flag; what would fail in drawing fails before the work."""
+
+    def check(context: Any, parameter: Any, path: str | None) -> str | None:
+        if path is not None:
+            with reporting():
+                importlib.import_module("mgsp_sparse.plot.canvas").picture_format(path)
+        return writable(context, parameter, path)
+
+    return click.option("--plot", metavar="FILE", callback=check, help=what)
+
+
+def draw(path: str | None, name: str, *arguments: Any, **settings: Any) -> None:
+    """Save one of the plots, if ``--plot`` was given."""
+    if path is not None:
+        from .. import plot as plots
+        from ..plot.canvas import saving
+
+        with saving(path):
+            getattr(plots, name)(*arguments, **settings)
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    """Return the flags that the user set."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def refuse_unused(flags: dict[str, Any], case: str) -> None:
+    """Refuse flags that were set but would do nothing."""
+    for name in given(flags):
+        raise click.ClickException(f"--{name.replace('_', '-')} does not apply to {case}.")
+
+
 def coupled(graph: Any, couple: str | None, weight: float | None) -> Any:
     """Apply ``--couple`` and ``--coupling-weight``."""
     if couple is None and weight is not None:
@@ -125,8 +171,8 @@ def coupled(graph: Any, couple: str | None, weight: float | None) -> Any:
 
 def table_options() -> dict[str, Any]:
     """Return the running command's flags that hold for all its tables."""
-    given = click.get_current_context().params
-    return {name: given[name] for name in ("encoding", "decimal") if given.get(name)}
+    flags = click.get_current_context().params
+    return given({name: flags.get(name) for name in ("encoding", "decimal")})
 
 
 def numbers(context: Any, parameter: Any, text: str | None) -> list[float] | None:
@@ -155,29 +201,50 @@ def summarised(function: Callable[..., Summary]) -> Callable[..., None]:
     return run
 
 
+graph_flags = stacked(
+    click.argument("file"),
+    coupling,
+    click.option("--undirected", is_flag=True, default=None, help="Let every edge run both ways."),
+    click.option(
+        "--largest-component", is_flag=True, default=None,
+        help="Keep only the largest component, after coupling.",
+    ),
+    *(click.option(flag, default=None, **settings) for flag, settings in _READING.items()),
+)  # fmt: skip
+
+
+def load_graph(arguments: dict[str, Any]) -> Any:
+    """Take the values of `graph_flags` out of a command's arguments, and return their graph."""
+    from ..io import read
+
+    reading = given({name: arguments.pop(name) for name in _READING_NAMES})
+    report(f"Reading {arguments['file']}")
+    graph = read(arguments.pop("file"), **reading)
+    if hasattr(graph, "operator"):
+        if not any(arguments[name] for name in ("couple", "undirected", "largest_component")):
+            click.get_current_context().meta["spectrum"] = graph
+        graph = graph.graph
+    graph = coupled(graph, arguments.pop("couple"), arguments.pop("coupling_weight"))
+    if arguments.pop("undirected"):
+        graph = graph.to_undirected()
+    if arguments.pop("largest_component"):
+        graph = graph.largest_component()
+    report("Working (a first run also compiles the kernels)")
+    return graph
+
+
+def stored_spectrum() -> Any:
+    """Return the spectrum that FILE holds, if it holds one and no flag has changed its graph."""
+    return click.get_current_context().meta.get("spectrum")
+
+
 def with_graph(function: Callable[..., Summary]) -> Callable[..., Summary]:
     """Add FILE and the flags that read and shape a graph; pass the graph on instead."""
 
-    @click.argument("file")
-    @coupling
-    @click.option("--undirected", is_flag=True, help="Let every edge run both ways.")
-    @click.option(
-        "--largest-component", is_flag=True, help="Keep only the largest component, after coupling."
-    )
-    @stacked(*(click.option(flag, default=None, **settings) for flag, settings in _READING.items()))
+    @graph_flags
     @functools.wraps(function)
-    def run(file: str, **arguments: Any) -> Summary:
-        from ..io import read
-
-        reading = {name: arguments.pop(name) for name in _READING_NAMES}
-        report(f"Reading {file}")
-        graph = read(file, **{name: value for name, value in reading.items() if value is not None})
-        graph = coupled(graph, arguments.pop("couple"), arguments.pop("coupling_weight"))
-        if arguments.pop("undirected"):
-            graph = graph.to_undirected()
-        if arguments.pop("largest_component"):
-            graph = graph.largest_component()
-        report("Working (a first run also compiles the kernels)")
+    def run(**arguments: Any) -> Summary:
+        graph = load_graph(arguments)
         return function(graph, **arguments)
 
     return run

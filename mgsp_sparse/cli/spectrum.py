@@ -27,18 +27,20 @@ from .output import Summary, describe, plain
 )  # fmt: skip
 @click.option("--tol", type=float, help="The tolerance.  [default: 1e-8, or 1e-5 for a fit]")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Give up after this long.")
+@click.option("--warm-start", metavar="FILE", help="Start from a spectrum in a .mgsp file.")
 @options.seed
-@options.output("Write the eigen-tensors, or the entity vectors, as a table.")
+@options.output("Write the vectors as a table, or the whole result as .mgsp.")
+@options.plot("Draw the values, with their largest gap.")
 @options.summarised
 @options.with_graph
 def command(
     graph: Any, k: int | None, method: str, layer_rank: int | None, operator: str | None,
-    normalize: bool, output: str | None, **solving: Any,
+    normalize: bool, output: str | None, plot: str | None, **solving: Any,
 ) -> Summary:  # fmt: skip
     """Find the first k eigenpairs of FILE, or decompose its tensor."""
-    from ..io.results import write_result
+    from ..io import write
 
-    solving = {name: value for name, value in solving.items() if value is not None}
+    solving = options.given(solving)
     foreign = [] if method == "joint" else [name for name in solving if name not in ("tol", "seed")]
     foreign += ["layer_rank"] * (layer_rank is not None and method in ("joint", "cp"))
     if foreign:
@@ -53,7 +55,8 @@ def command(
     else:
         result, summary = _decomposed(F, method, k if method == "cp" else (layer_rank, k), solving)
     if output:
-        write_result(result, output)
+        write(result, output)
+    options.draw(plot, "spectrum", result)
     summary.data |= {"method": method, "operator": F.kind, "normalized": F.normalized}
     summary.lines.insert(0, describe(graph))
     return summary
@@ -61,8 +64,11 @@ def command(
 
 def _joint(F: Any, k: int, solving: dict[str, Any]) -> tuple[Any, Summary]:
     from ..errors import ConvergenceError
+    from ..io import read
     from ..spectral import spectrum
 
+    if "warm_start" in solving:
+        solving["warm_start"] = read(solving["warm_start"], format="mgsp")
     try:
         joint = spectrum(F, k, **solving)
     except ConvergenceError as error:

@@ -64,6 +64,10 @@ def assemble(
 
     `directed` holds for all edges, or for each.
     """
+    if weight is not None and (naming := (weight == 0) & (source == target)).any():
+        # A loop of weight 0 only names its node, and repeats nothing.
+        source, target, weight = source[~naming], target[~naming], weight[~naming]
+        directed = directed[~naming] if isinstance(directed, np.ndarray) else directed
     backward = (source > target) & ~np.asarray(directed)
     row, column = np.where(backward, source, target), np.where(backward, target, source)
     weight = np.ones(len(row)) if weight is None else weight

@@ -1,6 +1,23 @@
-"""Graphs, signals and results to and from files."""
+"""Graphs, signals and results to and from files and other libraries."""
 
+from .frames import from_table, to_arrow, to_pandas
+from .libraries import from_networkx, from_pygsp, from_pymnet, to_networkx, to_pygsp, to_pymnet
 from .registry import read, write
 from .signals import read_labels, read_signal, write_signal
 
-__all__ = ["read", "read_labels", "read_signal", "write", "write_signal"]
+__all__ = [
+    "from_networkx",
+    "from_pygsp",
+    "from_pymnet",
+    "from_table",
+    "read",
+    "read_labels",
+    "read_signal",
+    "to_arrow",
+    "to_networkx",
+    "to_pandas",
+    "to_pygsp",
+    "to_pymnet",
+    "write",
+    "write_signal",
+]

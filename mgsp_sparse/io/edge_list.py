@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..graph import MultilayerGraph, labels
 from .files import Source
 
@@ -24,6 +23,7 @@ class EdgeList:
     target_layer: Any = None
     weight: Any = None
     directed: Any = False
+    states_direction: bool = False  # the file says that all its edges are directed
     aligned: bool = True
     local_ids: bool = False
     layers: Any = None
@@ -32,7 +32,9 @@ class EdgeList:
     entity_names: Any = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
 
-    def graph(self, file: Source, duplicates: str) -> MultilayerGraph:
+    def graph(
+        self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
+    ) -> MultilayerGraph:
         """Build the graph, its entities in the natural order of their final names."""
         entities, names, attributes = self.entities, self.entity_names, self.attributes
         if entities is not None:
@@ -43,15 +45,17 @@ class EdgeList:
             entities = labels.as_array("entities", entities)[order]
             names = None if names is None else labels.as_array("entities", names)[order]
             attributes = {name: column[order] for name, column in attributes.items()}
-        try:
+        one_way = (
+            self.directed if np.ndim(self.directed) else self.states_direction or bool(directed)
+        )
+        aligned = self.aligned if aligned is None else aligned
+        with file.blamed():
             graph = MultilayerGraph.from_edges(
                 self.source, self.target, self.layer, target_layer=self.target_layer,
-                weight=self.weight, directed=self.directed, duplicates=duplicates,
-                present=None if self.aligned else "edges", local_ids=self.local_ids,
+                weight=self.weight, directed=one_way, duplicates=duplicates,
+                present=None if aligned else "edges", local_ids=self.local_ids,
                 layers=self.layers, entities=entities,
             )  # fmt: skip
-        except InputError as error:
-            raise file.error(None, str(error)) from None
         parts = graph._parts
         if names is not None:
             parts = parts._replace(entities=names)
@@ -65,9 +69,7 @@ class EdgeList:
         source, layer, target, other, weight, directed = (
             zip(*rows, strict=True) if rows else [()] * 6
         )
-        return cls(
-            source, target, layer, other, np.array(weight, float), np.array(directed, bool), **rest
-        )
+        return cls(source, target, layer, other, weight, np.array(directed, bool), **rest)
 
 
 def node_row(entity: Any, layer: Any) -> tuple[Any, ...]:

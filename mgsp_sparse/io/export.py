@@ -1,6 +1,7 @@
 """Graphs and results as columns, and columns as CSV."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .files import as_path, replacing
 from .table import FORMULA
 
 Columns = Mapping[str, Any]
+ABSENT_NODES = "absent nodes (read it back with aligned=False, or --no-aligned)"
 
 
 class Edges(NamedTuple):
@@ -75,7 +77,9 @@ def texts(names: np.ndarray) -> list[str]:
     return result
 
 
-def edge_columns(graph: MultilayerGraph) -> dict[str, Any]:
+def edge_columns(
+    graph: MultilayerGraph, label_column: Callable[..., Any] = label_column
+) -> dict[str, Any]:
     """Return the columns of an edge table."""
     edges = listed_edges(graph, name_nodes=True)
     columns = {
@@ -110,6 +114,11 @@ def node_columns(graph: MultilayerGraph, values: Mapping[str, np.ndarray]) -> di
     return columns
 
 
+def result_columns(result: Any) -> dict[str, Any]:
+    """Return a result's values with their labels."""
+    return node_columns(result.graph, result._columns())
+
+
 def mention_losses(kind: str, lost: Mapping[str, bool]) -> None:
     """Warn of what a format cannot hold."""
     if missing := [what for what, applies in lost.items() if applies]:
@@ -120,7 +129,10 @@ def table_losses(graph: MultilayerGraph) -> dict[str, bool]:
     """Return what a plain table of edges may lose, and whether this graph has it."""
     natural = labels.encode("layers", [texts(graph.layers)])[1].tolist()
     return {
-        "absent nodes (read it back with aligned=False, or --no-aligned)": not graph.present.all(),
+        ABSENT_NODES: not graph.present.all(),
+        "entities or layers without any node": not (
+            graph.present.any(axis=0).all() and graph.present.any(axis=1).all()
+        ),
         "this order of the layers": natural != texts(graph.layers),
     }
 
@@ -128,15 +140,19 @@ def table_losses(graph: MultilayerGraph) -> dict[str, bool]:
 def write_table(columns: Columns, path: Any) -> None:
     """Write columns as Parquet if the name says so, and else as CSV."""
     name = as_path(path).name.lower().removesuffix(".gz")
+    if name.endswith(".mgsp"):
+        raise InputError(
+            f"{path}: a .mgsp file holds a graph or a spectrum; write this as .csv or .parquet."
+        )
     (write_parquet if name.endswith((".parquet", ".pq")) else write_csv)(columns, path)
 
 
-def write_parquet(columns: Columns, path: Any) -> None:
+def write_parquet(columns: Columns, path: Any, metadata: Any = None) -> None:
     """Write columns as Parquet."""
     import pyarrow.parquet
 
     with replacing(path) as stream:
-        pyarrow.parquet.write_table(plain_table(columns), stream)
+        pyarrow.parquet.write_table(plain_table(columns).replace_schema_metadata(metadata), stream)
 
 
 def plain_table(columns: Columns) -> Any:
@@ -181,3 +197,31 @@ def _as_inert_text(values: Any) -> Any:
     risky = pc.match_substring_regex(values, f"^{FORMULA}")
     risky = pc.and_not(risky, pc.match_substring_regex(values, r"^-\d+(\.\d+)?$"))
     return pc.if_else(risky, pc.binary_join_element_wise("'", values, ""), values)
+
+
+def fitted(names: np.ndarray, kind: str, forbidden: str) -> list[str]:
+    """Return labels as text with "_" for what a format forbids, and say so."""
+    given, pattern = texts(names), re.compile(rf"{forbidden}|[^\S ]|[\x00-\x1f]|^ | $|^$")
+    result = [pattern.sub("_", name) for name in given]
+    if result != given:
+        old, new = next(pair for pair in zip(given, result, strict=True) if pair[0] != pair[1])
+        if len(set(result)) < len(result):
+            raise InputError(
+                f"{kind} cannot hold labels such as {old!r}; rename them, or write .mgsp."
+            )
+        warn(
+            f"{kind} cannot hold labels such as {old!r}, which became {new!r}. A .mgsp file keeps "
+            f"everything."
+        )
+    return result
+
+
+def write_rows(stream: Any, columns: Sequence[Any], delimiter: str = " ") -> None:
+    """Write columns as lines, each cell as it is."""
+    for start in range(0, len(columns[0]), 2**20):
+        cells = [
+            pa.array(column[start : start + 2**20]).cast(pa.large_string()) for column in columns
+        ]
+        mark, nothing, end = (pa.scalar(text, pa.large_string()) for text in (delimiter, "", "\n"))
+        lines = pc.binary_join_element_wise(pc.binary_join_element_wise(*cells, mark), nothing, end)
+        stream.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])

@@ -57,6 +57,14 @@ def file_errors(action: str, path: Path) -> Iterator[None]:
         raise kind(f"Cannot {action} {path}: {error.strerror or error}.") from None
 
 
+def _largest_file() -> float:
+    return min(MAX_BYTES, available_memory() / _PARSE_FACTOR)
+
+
+def _most_expanded(size: int) -> int:
+    return max(_FREELY_EXPANDED, MAX_COMPRESSION * size)
+
+
 class Source:
     """A file to read, gzipped or not; "-" is standard input."""
 
@@ -69,6 +77,22 @@ class Source:
         """Return the error for a fault at a line, counted from 1."""
         return FormatError(f"{self.name}{'' if line is None else f', line {line}'}: {problem}")
 
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name this file in the errors of bad input."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(None, str(error)) from None
+
+    @cached_property
+    def seekable(self) -> bool:
+        """Whether this is a plain file that can be read in parts."""
+        if self.name == "standard input" or not self.path.is_file():
+            return False
+        with file_errors("read", self.path), open(self.path, "rb") as stream:
+            return stream.read(2) != _GZIP
+
     def beside(self, name: str | Path) -> "Source":
         """Return a file in the same folder."""
         return Source(self.path.parent / name, self.encoding)
@@ -76,7 +100,7 @@ class Source:
     @cached_property
     def raw(self) -> bytes:
         """The bytes, decompressed."""
-        limit = min(MAX_BYTES, available_memory() / _PARSE_FACTOR)
+        limit = _largest_file()
         with file_errors("read", self.path):
             if self.name == "standard input":
                 data = self._bounded(sys.stdin.buffer, limit)
@@ -87,7 +111,7 @@ class Source:
                     data = self._bounded(stream, 0 if self.path.is_file() else limit, limit)
         if not data.startswith(_GZIP):
             return data
-        limit = min(limit, max(_FREELY_EXPANDED, MAX_COMPRESSION * len(data)))
+        limit = min(limit, _most_expanded(len(data)))
         try:
             return self._bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
         except (OSError, EOFError, zlib.error) as error:
@@ -96,21 +120,28 @@ class Source:
     @cached_property
     def opening(self) -> bytes:
         """The first few bytes, decompressed."""
-        if self.name != "standard input" and self.path.is_file():
-            with file_errors("read", self.path), open(self.path, "rb") as stream:
-                if not (start := stream.read(16)).startswith(_GZIP):
-                    return start
-        return self.raw[:16]
+        if not self.seekable:
+            return self.raw[:64]
+        with file_errors("read", self.path), open(self.path, "rb") as stream:
+            return stream.read(64)
+
+    def check_expansion(self, size: float) -> None:
+        """Refuse an archive that would unpack to `size` bytes, if that passes the limits."""
+        if size > (limit := min(_largest_file(), _most_expanded(len(self.raw)))):
+            raise self._too_large(limit)
+
+    def _too_large(self, limit: float) -> TooLargeError:
+        return TooLargeError(
+            f"{self.name} holds more than {limit / 2**20:,.0f} MiB, the limit for this file on "
+            "this machine; decompress it first, or split it."
+        )
 
     def _bounded(self, stream: Any, limit: float, stated: float | None = None) -> bytes:
         pieces, size = [], 0
         while piece := stream.read(2**22):
             pieces.append(piece)
             if (size := size + len(piece)) > limit:
-                raise TooLargeError(
-                    f"{self.name} holds more than {(stated or limit) / 2**20:,.0f} MiB, the limit "
-                    "for this file on this machine; decompress it first, or split it."
-                )
+                raise self._too_large(stated or limit)
         return b"".join(pieces)
 
     @cached_property

@@ -6,14 +6,17 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from ..graph import labels
+from ..graph import MultilayerGraph, labels
 from .edge_list import EdgeList, node_row
-from .files import Source
+from .export import fitted, listed_edges, write_rows
+from .files import Source, replacing
 from .table import split
 
 _NUMERIC = ("numeric", "double", "integer")
 _TYPES = (*_NUMERIC, "string", "time")
+_FORBIDDEN = r'[,"]|^#|^-(?=-)'
 Layers = tuple[str, str]
 
 
@@ -152,3 +155,45 @@ class _Parser:
             column = [self.actors[a][place] if a in self.actors else blank for a in edges.entities]
             edges.attributes[name] = np.array(column, float if kind in _NUMERIC else object)
         return edges
+
+
+def write(graph: MultilayerGraph, path: Any) -> None:
+    """Write a multiplex file, or a multilayer one if edges or coupling join layers."""
+    edges = listed_edges(graph)
+    layers, actors = (
+        pa.array(fitted(names, ".mpx", _FORBIDDEN)) for names in (graph.layers, graph.entities)
+    )
+    source, target, layer = (
+        actors.take(edges.source),
+        actors.take(edges.target),
+        layers.take(edges.layer),
+    )
+    way = "DIRECTED" if graph.directed else "UNDIRECTED"
+    declared = [f"{name},{way},LOOPS" for name in layers.to_pylist()]
+    columns = [source, target, layer]
+    if interlayer := edges.interlayer:
+        pairs = np.unique(np.sort([edges.layer, edges.target_layer], axis=0), axis=1).T
+        declared = [
+            f"{name},{line}" for name, line in zip(layers.to_pylist(), declared, strict=True)
+        ]
+        declared += [f"{layers[a]},{layers[b]},{way}" for a, b in pairs if a != b]
+        columns = [source, layer, target, layers.take(edges.target_layer)]
+    weighted = bool((edges.weight != 1).any())
+    sections = {
+        "TYPE": [["multilayer" if interlayer else "multiplex"]],
+        "VERSION": [["3.0"]],
+        "LAYERS": [declared],
+        "EDGE ATTRIBUTES": [["weight,numeric"] * weighted],
+        "ACTORS": [actors],
+        "VERTICES": [
+            names.take(at)
+            for names, at in zip((actors, layers), np.nonzero(graph.present.T), strict=True)
+        ],
+        "EDGES": columns + [edges.weight] * weighted,
+    }
+    with replacing(path) as stream:
+        for heading, cells in sections.items():
+            if len(cells[0]):
+                stream.write(f"#{heading}\n".encode())
+                write_rows(stream, cells, ",")
+                stream.write(b"\n")

@@ -1,16 +1,23 @@
 """Tables of nodes or layers: an id, perhaps a name, coordinates and other attributes."""
 
+import os
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..errors import FormatError
+from ..errors import FormatError, InputError, warn
+from ..graph import MultilayerGraph, labels
+from ..graph.edges import check_size
+from ..graph.reshape import relocate
 from .columns import kind
 from .edge_list import EdgeList
+from .export import texts
 from .files import Source
-from .table import Table, TextTable, simplified, split
+from .parquet_table import memory_table, open_table
+from .table import Table, simplified, split
 
 ID_NAMES = ["entity", "nodeid", "id", "node", "actor", "bus", "sensorid", "name"]
 _STANDARD = {
@@ -38,7 +45,7 @@ class NodeTable:
 def read_nodes(file: Source) -> NodeTable:
     """Read a node table with a header."""
     known = {*ID_NAMES, "nodelabel"}
-    table = TextTable(
+    table = open_table(
         file, lambda cells: bool(known & set(map(simplified, cells))), loose="nodelabel"
     )
     if not table.has_header:
@@ -81,7 +88,7 @@ def _attribute(table: Table, column: int) -> np.ndarray:
             return values.astype(np.int64) if whole else values
     except FormatError:
         pass
-    return cells.cast(pa.string()).to_numpy()
+    return cells.cast(pa.string()).fill_null("").to_numpy()
 
 
 def read_layers(file: Source) -> tuple[list[str], list[str]]:
@@ -93,3 +100,46 @@ def read_layers(file: Source) -> tuple[list[str], list[str]]:
     if all(row[0].isdecimal() and len(row[0]) < 19 for row in rows):
         rows.sort(key=lambda row: int(row[0]))
     return [row[0] for row in rows], [" ".join(split(row[-1], " ")) for row in rows]
+
+
+def with_nodes(graph: MultilayerGraph, nodes: Any, encoding: str | None = None) -> MultilayerGraph:
+    """Give a graph the attributes, names and further entities of a table in a file or in memory."""
+    from_file = isinstance(nodes, str | os.PathLike)
+    table = read_nodes(Source(nodes, encoding)) if from_file else nodes_of(memory_table(nodes))
+    known, listed = texts(graph.entities), {str(label): row for row, label in enumerate(table.ids)}
+    missing = [label for label in known if label not in listed]
+    if len(missing) == len(known):
+        raise InputError(
+            f"The node table's ids ({labels.sample(table.ids)}) match none of the graph's "
+            f"({labels.sample(known)})."
+        )
+    if missing:
+        warn(f"The node table has no row for {len(missing):,} entities: {labels.sample(missing)}.")
+    if added := [table.ids[listed[label]] for label in listed.keys() - set(known)]:
+        graph = _with_entities(graph, added)
+    rows = np.array([listed.get(label, -1) for label in texts(graph.entities)])
+    columns = table.attributes | ({"name": np.array(table.names, object)} if table.names else {})
+    return graph.with_attributes({name: _taken(column, rows) for name, column in columns.items()})
+
+
+def _taken(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    blank = "" if column.dtype == object else np.nan
+    return column[rows] if rows.min() >= 0 else np.where(rows < 0, blank, column[rows])
+
+
+def _with_entities(graph: MultilayerGraph, added: list[Any]) -> MultilayerGraph:
+    """Add entities without edges: to every layer, or to none where the layers differ."""
+    if graph.entities.dtype == object:
+        added = list(map(str, added))
+    else:
+        added = [int(x) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(x)) else x for x in added]
+    (old, _), entities = labels.encode("entities", [graph.entities, added])
+    m, n = graph.n_layers, len(entities)
+    check_size(m, n)
+    present, rows = np.full((m, n), graph.present.all()), np.full(n, -1)
+    present[:, old], rows[old] = graph.present, np.arange(len(old))
+    edges = relocate(graph._parts.edges, (np.arange(m)[:, None] * n + old).ravel(), m * n)
+    parts = graph._parts._replace(edges=edges, present=present, entities=entities)
+    return MultilayerGraph(
+        parts, graph._coupling, {k: _taken(v, rows) for k, v in graph.attributes.items()}
+    )

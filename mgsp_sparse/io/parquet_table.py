@@ -6,6 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from .._resources import require_memory
+from ..errors import InputError
 from .files import Source
 from .table import Table, TextTable
 
@@ -29,9 +30,23 @@ def parquet_table(file: Source) -> Table:
         table.validate(full=True)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise file.error(None, f"this is no whole Parquet file ({error}).") from None
-    return Table(file, table.column_names, table.columns)
+    return Table(file, table.column_names, table.columns, table.schema.metadata)
 
 
 def open_table(file: Source, is_header: Callable[[list[str]], bool], **text: Any) -> Table:
     """Read a table from Parquet or from text."""
     return parquet_table(file) if is_parquet(file) else TextTable(file, is_header, **text)
+
+
+def memory_table(data: Any) -> Table:
+    """Wrap a data frame, an Arrow table or a mapping of columns."""
+    try:
+        if hasattr(data, "iloc"):
+            data = pa.Table.from_pandas(data, preserve_index=any(data.index.names))
+        table = pa.table(data)
+    except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"This is no table whose columns each hold one type ({error}); for other labels, use "
+            f"MultilayerGraph.from_edges."
+        ) from None
+    return Table(Source("the table"), table.column_names, table.columns)

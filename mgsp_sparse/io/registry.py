@@ -11,20 +11,34 @@ from .. import _checks
 from ..errors import InputError
 from ..graph import MultilayerGraph
 from ..graph.edges import DUPLICATE_RULES
+from ..graph.tabular import Tabular
 from .edge_list import EdgeList
+from .export import result_columns, write_csv, write_parquet
 from .files import Source, as_path
+from .node_table import with_nodes
 
 # A format's module, and the endings of file names that are a firm sign of it.
 FORMATS = {
     "csv": ("edge_table", (".csv", ".tsv")),
+    "parquet": ("parquet", (".parquet", ".pq")),
     "comune": ("comune", ("_multiplex.edges",)),
     "mpx": ("mpx", (".mpx",)),
     "matpower": ("matpower", (".m",)),
+    "muxviz": ("muxviz", ("_config.txt",)),
+    "infomap": ("infomap", (".net",)),
+    "tns": ("tns", (".tns",)),
+    "mtx": ("supra", (".mtx",)),
+    "npz": ("supra", (".npz",)),
+    "mgsp": ("store", (".mgsp",)),
 }
 _ALIASES = {"tsv": "csv"}
+_BINARY_OPENINGS = {"parquet": rb"PAR1", "mgsp": rb"(?s)PK.{28}mgsp\.json", "npz": rb"PK\x03\x04"}
 _OPENINGS = {
     "mpx": rb"(?m)^#(EDGES|LAYERS|ACTORS|TYPE( +multi\w+)?|VERTICES|\w+ ATTRIBUTES)[ \t]*$",
     "matpower": rb"(?m)^[ \t]*mpc\.(bus|version|baseMVA)[ \t]*=",
+    "infomap": rb"(?mi)^\*(vertices|multilayer|multiplex|intra|inter|states)[ \t\d]*$",
+    "mtx": rb"\A\s*%%MatrixMarket",
+    "tns": rb"\A\s*sptensor\s",
 }
 
 
@@ -36,6 +50,7 @@ def read(
     aligned: bool | None = None,
     duplicates: str = "sum",
     encoding: str | None = None,
+    nodes: Any = None,
     **options: Any,
 ) -> Any:
     """Read a graph from a file, gzipped or not.
@@ -45,7 +60,8 @@ def read(
     path : str or pathlib.Path
         "-" is standard input.
     format : str, optional
-        "csv", "comune", "mpx" or "matpower". By default it is found from firm signs alone.
+        "csv", "parquet", "comune", "mpx", "matpower", "muxviz", "infomap", "tns", "mtx", "npz" or
+        "mgsp". By default it is found from firm signs alone.
     directed : bool, optional
         True reads a list that does not state its direction as directed; it is undirected by
         default. False also makes undirected what the file calls directed.
@@ -56,18 +72,19 @@ def read(
         How repeats of an edge are merged. A warning counts them.
     encoding : str, optional
         Needed only for text that is neither Unicode nor Windows-1252.
+    nodes : path or table, optional
+        A row for each entity, with coordinates or other attributes. It may add entities.
     **options
         Those of the format, such as `columns` and `weight`; the manual lists them.
 
     Returns
     -------
     MultilayerGraph
+        Or the spectrum, if a .mgsp file holds one.
     """
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
     file = Source(path, encoding)
-    format = _named(format) or (
-        "csv" if options.get("columns") and not _by_name(file.plain_name) else _detect(file)
-    )
+    format = _named(format) or _detect(file, bool(options.get("columns")))
     reader = _module(format).read
     accepted = list(inspect.signature(reader).parameters)[1:]
     options = {name: value for name, value in options.items() if value is not None}
@@ -76,37 +93,68 @@ def read(
         raise InputError(
             f"{unknown[0]}= does not apply to the {format} format; its options are: {takes}."
         )
-    edges: EdgeList = reader(
-        file, **options, **({"directed": directed} if "directed" in accepted else {})
+    found = reader(file, **options, **({"directed": directed} if "directed" in accepted else {}))
+    for held in ("text", "raw"):  # the graph is built without the file in memory
+        vars(file).pop(held, None)
+    if isinstance(found, EdgeList):
+        found = found.graph(file, duplicates, directed, aligned)
+    elif not isinstance(found, MultilayerGraph):
+        if (directed, aligned, nodes) != (None, None, None):
+            raise InputError(
+                f"{file.name} holds a spectrum, whose graph cannot be changed; read it without "
+                f"options."
+            )
+        return found
+    elif aligned is not None:
+        found = _realigned(found, aligned)
+    found = found.to_undirected() if directed is False else found
+    return found if nodes is None else with_nodes(found, nodes, encoding)
+
+
+def _realigned(graph: MultilayerGraph, aligned: bool) -> MultilayerGraph:
+    present, (alpha, i, beta, j) = np.full(graph.present.shape, aligned), graph.tensor.coords
+    present[alpha, i] = present[beta, j] = True
+    if not present.any():
+        raise InputError("The graph has no edges, so aligned=False leaves it no nodes.")
+    return MultilayerGraph(
+        graph._parts._replace(present=present), graph._coupling, graph.attributes, graph.tensor
     )
-    vars(file).pop("text", None)  # the graph is built without the text in memory
-    if np.ndim(edges.directed) == 0:
-        edges.directed = bool(directed)
-    edges.aligned = edges.aligned if aligned is None else aligned
-    graph = edges.graph(file, duplicates)
-    return graph.to_undirected() if directed is False else graph
 
 
-def write(g: MultilayerGraph, path: Any, *, format: str | None = None) -> None:
-    """Write a graph. An existing file is replaced only once the new one is whole.
+def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) -> None:
+    """Write a graph or a result. An existing file is replaced only once the new one is whole.
 
     Parameters
     ----------
-    g : MultilayerGraph
+    g : MultilayerGraph, a spectrum, or another result with values for each entity or node
+        A spectrum is kept whole in a .mgsp file. Otherwise a result becomes a table.
     path : str or pathlib.Path
         A name that ends in ".gz" is compressed.
     format : str, optional
-        "csv". By default it is found from the name.
+        "csv", "parquet", "mpx", "muxviz", "infomap", "tns" or "mgsp". By default it is found from
+        the name. A warning tells what the format cannot hold.
+    order : "locality" or array_like of int, optional
+        The order in which a .mgsp file stores the entities. Reading restores their own.
     """
-    _checks.instance("g", g, MultilayerGraph, "the order is write(g, path)")
     name = as_path(path).name.lower().removesuffix(".gz")
-    format = _named(format) or _by_name(name) or ("csv" if name == "-" else None)
-    if format is None or not hasattr(_module(format), "write"):
+    named = _named(format) or _by_name(name) or ("csv" if name == "-" else None)
+    if not isinstance(g, Tabular):
+        _checks.instance("g", g, MultilayerGraph, "the order is write(g, path)")
+    if named == "mgsp" and (isinstance(g, MultilayerGraph) or hasattr(g, "operator")):
+        _module(named).write(g, path, order=order)
+    elif order is not None:
+        raise InputError("order= (--order) applies to .mgsp files only.")
+    elif isinstance(g, Tabular):
+        if named not in (None, "csv", "parquet"):
+            raise InputError(f"Cannot write a {type(g).__name__} as {named}; use .csv or .parquet.")
+        (write_parquet if named == "parquet" else write_csv)(result_columns(g), path)
+    elif named is None or not hasattr(_module(named), "write"):
         writable = [name for name in FORMATS if hasattr(_module(name), "write")]
         raise InputError(
             f"Cannot tell a format to write {path} in; give one of {', '.join(writable)}."
         )
-    _module(format).write(g, path)
+    else:
+        _module(named).write(g, path)
 
 
 def _module(format: str) -> Any:
@@ -123,8 +171,14 @@ def _by_name(name: str) -> str | None:
     )
 
 
-def _detect(file: Source) -> str:
-    if format := _by_name(file.plain_name):
+def _detect(file: Source, has_columns: bool) -> str:
+    format = _by_name(file.plain_name)
+    if format:
         return format
-    opening = file.text[: 2**16]
-    return next((format for format, sign in _OPENINGS.items() if re.search(sign, opening)), "csv")
+    for format, sign in _BINARY_OPENINGS.items():
+        if re.match(sign, file.opening):
+            return format
+    for format, sign in {} if has_columns else _OPENINGS.items():
+        if re.search(sign, file.text[: 2**16]):
+            return format
+    return "muxviz" if not has_columns and _module("muxviz").is_config(file) else "csv"

@@ -63,7 +63,7 @@ def read_named_signals(
     if layer_column is not None:
         layer = _matched(table, table.labels(layer_column), g.layers, "layers")
         place = np.where((layer < 0) | (entity < 0), -1, layer * g.n_entities + entity)
-    rows, signals = _single_rows(table, place), {}
+    rows, signals = table.single_rows(place), {}
     for name, column in zip(names, columns, strict=True):
         signals[name] = np.full(g.n_entities if layer_column is None else g.present.shape, np.nan)
         signals[name].ravel()[place[rows]] = table.numbers(column, optional=True)[rows]
@@ -105,7 +105,7 @@ def read_labels(
     if column is None:
         raise table.source.error(None, f"no column is named {' or '.join(_LABEL_NAMES)}.")
     entity = _matched(table, table.labels(key), g.entities, "entities")
-    rows, result = _single_rows(table, entity), np.full(g.n_entities, -1, object)
+    rows, result = table.single_rows(entity), np.full(g.n_entities, -1, object)
     found = table.labels(column, optional=True).cast(pa.string()).fill_null("").to_numpy()
     result[entity[rows]] = np.where(np.isin(found, ["", "-1"]), -1, found)[rows]
     if len(rows) < g.n_entities:
@@ -164,12 +164,3 @@ def _matched(table: Table, cells: Any, known: np.ndarray, name: str) -> np.ndarr
             f"{labels.sample(unknown)}."
         )
     return found.fill_null(-1).to_numpy().astype(np.int64)
-
-
-def _single_rows(table: Table, place: np.ndarray) -> np.ndarray:
-    """Return the rows that have a place, if no two share one."""
-    rows = np.flatnonzero(place >= 0)
-    repeats = np.delete(rows, np.unique(place[rows], return_index=True)[1])
-    if len(repeats):
-        raise table.error(int(repeats[0]), "an earlier row has the same labels; keep one of them.")
-    return rows

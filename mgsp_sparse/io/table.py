@@ -55,9 +55,11 @@ def split(line: str, delimiter: str) -> list[str]:
 class Table:
     """Named columns, from text or from a typed file."""
 
-    def __init__(self, source: Source, names: Sequence[str], columns: Sequence[Any]) -> None:
+    def __init__(
+        self, source: Source, names: Sequence[str], columns: Sequence[Any], metadata: Any = None
+    ) -> None:
         self.source, self.names, self.columns = source, list(names), list(columns)
-        self.has_header = True
+        self.has_header, self.metadata = True, metadata or {}
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -90,6 +92,10 @@ class Table:
         cells = self.columns[column]
         if pa.types.is_dictionary(cells.type):
             cells = cells.cast(cells.type.value_type)
+        if pa.types.is_nested(cells.type):
+            raise self.source.error(
+                None, f"the column {self.names[column]!r} holds lists, not labels."
+            )
         text = cells.type in (pa.string(), pa.large_string())
         empty = (
             pc.equal(pc.binary_length(cells), 0).fill_null(True)
@@ -115,6 +121,16 @@ class Table:
                 f"the {self.names[column]} is {cells[row].as_py()!r}; it must be a finite number.",
             )
         return values
+
+    def single_rows(self, place: np.ndarray) -> np.ndarray:
+        """Return the rows that have a place (not −1), if no two share one."""
+        rows = np.flatnonzero(place >= 0)
+        repeats = np.delete(rows, np.unique(place[rows], return_index=True)[1])
+        if len(repeats):
+            raise self.error(
+                int(repeats[0]), "an earlier row has the same labels; keep one of them."
+            )
+        return rows
 
     def _as_floats(self, cells: Any, column: int) -> Any:
         return cells.cast(pa.float64(), safe=False)
@@ -171,12 +187,9 @@ class TextTable(Table):
         self, is_header: Callable[[list[str]], bool], delimiter: str | None, skip: int
     ) -> None:
         """Find the delimiter, the names, and the line after which data starts."""
-        opening = list(
-            islice(
-                ((n, line) for n, line in self._lines(0) if n > skip and line.strip(" \t;,\n")),
-                _MOST_TITLE_LINES,
-            )
-        )
+        filled = ((n, line) for n, line in self._lines(0) if n > skip and line.strip(" \t;,\n"))
+        opening = list(islice(filled, _MOST_TITLE_LINES))
+        opening += islice((row for row in filled if row[1][0] not in "#%"), _MOST_TITLE_LINES)
         if opening and (
             hint := re.fullmatch(r'"?sep=([\t -~])"?\s*', opening[0][1], re.IGNORECASE)
         ):

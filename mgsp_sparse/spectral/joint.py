@@ -8,12 +8,13 @@ import numpy as np
 from .. import _checks
 from ..errors import InputError
 from ..graph import MultilayerGraph, ShiftOperator
+from ..graph.tabular import Tabular, numbered
 from .orderwise import gains
 from .variation import total_variation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointSpectrum:
+class JointSpectrum(Tabular):
     """The first k eigenpairs ``F ⋄ V = λ V`` of an operator; see `spectrum`.
 
     Attributes
@@ -55,6 +56,9 @@ class JointSpectrum:
     def __post_init__(self) -> None:
         for array in (self.values, self.vectors, self.left_vectors, self.residuals):
             _checks.read_only(array)
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        return numbered("v", self.tensors)
 
     def __repr__(self) -> str:
         ends = f"{self.values[0]:.6g} to {self.values[-1]:.6g}"

@@ -13,6 +13,7 @@ from .. import _checks
 from .._resources import require_memory
 from ..errors import InputError
 from ..graph import MultilayerGraph, ShiftOperator
+from ..graph.tabular import Tabular, numbered
 from .modes import Factors, core_slices
 from .unfolding import Unfolding
 from .variation import total_variation
@@ -23,7 +24,7 @@ SMALL_TENSOR = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OrderwiseSpectrum:
+class OrderwiseSpectrum(Tabular):
     """The result of `hosvd`, `tucker` or `orthogonal_cp`, each axis by descending value.
 
     Attributes
@@ -60,6 +61,10 @@ class OrderwiseSpectrum:
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 _checks.read_only(value)
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        right = {} if self.operator.symmetric else numbered("right_e", self.right_entity_basis)
+        return numbered("e", self.entity_basis) | right
 
     def __repr__(self) -> str:
         return f"<OrderwiseSpectrum: {self.method} of rank {self.values.shape}>"

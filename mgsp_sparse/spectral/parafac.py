@@ -12,6 +12,7 @@ from .._progress import report
 from .._resources import require_memory
 from ..graph import MultilayerGraph, ShiftOperator
 from ..graph.operator import check_operator, reciprocal
+from ..graph.tabular import Tabular, numbered
 from .modes import mode_product
 from .orderwise import SMALL_TENSOR, dense_error, error_from_norms
 from .singular import signed
@@ -19,7 +20,7 @@ from .unfolding import Unfolding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CPDecomposition:
+class CPDecomposition(Tabular):
     """``F ≈ Σ_r values[r] · a_r ∘ b_r ∘ c_r ∘ d_r``; the result of `cp`.
 
     Attributes
@@ -43,6 +44,9 @@ class CPDecomposition:
     iterations: int
     converged: bool
 
+    def _columns(self) -> dict[str, np.ndarray]:
+        return numbered("e", self.factors[1]) | numbered("right_e", self.factors[3])
+
     def __repr__(self) -> str:
         return f"<CPDecomposition: rank {len(self.values)}, error {self.error:.4g}>"
 
@@ -53,7 +57,13 @@ class CPDecomposition:
 
 
 def cp(
-    F: ShiftOperator, rank: int, *, tol: float = 1e-5, max_iterations: int = 200, seed: int = 0
+    F: ShiftOperator,
+    rank: int,
+    *,
+    tol: float = 1e-5,
+    max_iterations: int = 200,
+    starts: int | None = None,
+    seed: int = 0,
 ) -> CPDecomposition:
     """Fit a sum of rank-one tensors by alternating least squares; the optimum is local.
 
@@ -66,19 +76,30 @@ def cp(
         Stop once a sweep's gain is less than this share of the explained squared norm, and of
         the squared error.
     max_iterations : int
+    starts : int, optional
+        Keep the best of this many random starts: 5 up to 1,000 nodes, and else 1.
     seed : int
 
     Returns
     -------
     CPDecomposition
     """
-    shape, rank = check_operator(F).graph.present.shape, _checks.integer("rank", rank, 1)
+    small, rank = check_operator(F).shape[0] <= SMALL_TENSOR, _checks.integer("rank", rank, 1)
+    starts = (5 if small else 1) if starts is None else _checks.integer("starts", starts, 1)
     _checks.number("tol", tol, 0, 1)
     _checks.integer("max_iterations", max_iterations, 1)
     require_memory(
         8 * rank * (6 * F.shape[0] + 8 * rank), f"A CP fit of rank {rank:,}", "lower the rank"
     )
-    rng, scale, total = _checks.generator(seed), F.norm_bound or 1.0, Unfolding(F).squared_norm
+    rng = _checks.generator(seed)
+    fits = (_fit(F, rank, tol, max_iterations, rng) for _ in range(starts))
+    return min(fits, key=lambda fit: fit.error)
+
+
+def _fit(
+    F: ShiftOperator, rank: int, tol: float, max_iterations: int, rng: np.random.Generator
+) -> CPDecomposition:
+    shape, scale, total = F.graph.present.shape, F.norm_bound or 1.0, Unfolding(F).squared_norm
     factors = [rng.normal(size=(size, rank)) for size in shape * 2]
     grams = [factor.T @ factor for factor in factors]
 

@@ -86,7 +86,7 @@ def test_methods_of_the_paper(method):
     assert nmi(result.labels, mg.cluster(basis, 3).labels) == 1
 
 
-@pytest.mark.parametrize(("density", "weight"), [(0.004, 1), (0.3, 1), (0.02, 1e6)])
+@pytest.mark.parametrize(("density", "weight"), [(0.004, 1), (0.008, 1), (0.3, 1), (0.02, 1e6)])
 def test_a_noisy_or_dense_layer_does_not_spoil_the_result(density, weight):
     g = mg.construct.sbm(600, n_layers=1, n_groups=4, within=0.7)
     noise = mg.construct.erdos_renyi(density, 0, 1, 600).adjacency().flatten()

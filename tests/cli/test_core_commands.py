@@ -31,7 +31,7 @@ def test_spectrum(mgsp, saved, tmp_path):
 
 def test_generate_then_cluster(mgsp, tmp_path):
     graph, truth, out = (tmp_path / name for name in ("g.csv", "truth.csv", "out.csv"))
-    mgsp("generate", "sbm", "--nodes", 8000, "-o", graph, "--truth", truth)
+    mgsp("generate", "sbm", "-n", 8000, "-o", graph, "--truth", truth)
     assert mgsp.json("info", graph)["n_interlayer_edges"] == 6 * 2000
     assert "16 clusters" in mgsp("cluster", graph, "-o", out).stdout
     assert out.read_text().startswith("entity,cluster\n")

@@ -85,7 +85,7 @@ def test_wavelets_add_up_to_the_signal():
 def test_density_of_a_long_cycle():
     counts, edges = filters.spectral_density(single(cycle(4000)).laplacian(), 8, probes=32)
     assert counts.sum() == pytest.approx(4000)
-    assert_allclose(counts, np.diff(np.arccos(1 - edges / 2)) * 4000 / np.pi, rtol=0.04)
+    assert_allclose(counts, np.diff(np.arccos(1 - edges.round(9) / 2)) * 4000 / np.pi, rtol=0.04)
 
 
 def test_pass_filters_in_the_joint_space():

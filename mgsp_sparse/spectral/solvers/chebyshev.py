@@ -10,9 +10,9 @@ import numpy as np
 from .space import Block
 from .task import Ritz, Stall, Task
 
-_FIRST_DEGREE = 6
+_FIRST_DEGREE, _INFORMED_DEGREE = 6, 24
 # The logarithm of how far one direction may outgrow another before the weaker drowns in rounding.
-_HEADROOM = {4: np.log(1e5), 8: np.log(1e11)}
+_HEADROOM = {4: np.log(1e5), 8: np.log(1e9)}
 
 
 def growth(values: np.ndarray | float, cut: float, top: float) -> np.ndarray:
@@ -21,27 +21,42 @@ def growth(values: np.ndarray | float, cut: float, top: float) -> np.ndarray:
 
 
 def _filter(
-    task: Task, ritz: Ritz, degree: int, cut: float, dominant: list[Block], stride: int
+    task: Task, ritz: Ritz, degree: int, cut: float, locked: int, dominant: list[Block], stride: int
 ) -> Block:
-    """Return ``T_degree(B) X``, kept clear of `dominant` every `stride` steps; spoils `ritz`."""
-    space = task.space
+    """Return ``T_degree(B) X``, kept clear of `dominant` every `stride` steps; spoils `ritz`.
+
+    All shifts run in float32. For float64 pairs the recurrence carries only the small correction
+    ``T_k(B) X − X T_k(Θ)``, so that rounding is relative to the residuals and not to X.
+    """
+    space, x, identity = task.space, ritz.vectors, np.eye(len(ritz.values))
     radius = (space.interval[1] - cut) / 2
-    centre = cut + radius
+    centre, correcting = cut + radius, x.dtype == np.float64
+    mapped = (centre - ritz.values) / radius
+    mapped[:locked] = 0  # their gain could overflow, and is not used
+    gains = [np.ones(len(mapped)), mapped]
+    residual = space.convert(ritz.take_residuals(), np.float32)
     # The residuals hold B X already, which saves the first shift.
-    previous, x = ritz.vectors, ritz.take_residuals()
-    terms = [(x, -np.eye(x.shape[1]) / radius), (previous, np.diag(centre - ritz.values) / radius)]
-    space.combine(terms, out=x)
+    if correcting:
+        previous, current = (space.combine([(residual, identity * f)]) for f in (0, -1 / radius))
+    else:
+        terms = [(residual, -identity / radius), (x, np.diag(mapped))]
+        previous, current = x, space.combine(terms, out=residual)
+    single = [space.convert(block, np.float32) for block in dominant]
     for step in range(1, degree):
         if task.expired:
             break
         if step % stride == 0:
-            space.project_out(previous, dominant)
-            space.project_out(x, dominant)
-        space.apply(
-            x, scale=-2 / radius, own=2 * centre / radius, plus=((-1, previous),), out=previous
-        )
-        previous, x = x, previous
-    return x
+            space.project_out(previous, single)
+            space.project_out(current, single)
+        if correcting:
+            space.combine([(residual, np.diag(2 * gains[1] / radius))], previous, previous)
+            gains = [gains[1], 2 * mapped * gains[1] - gains[0]]
+        scale, own = -2 / radius, 2 * centre / radius
+        space.apply(current, scale=scale, own=own, plus=((-1, previous),), out=previous)
+        previous, current = current, previous
+    if not correcting:
+        return current
+    return space.combine([(x, np.diag(gains[1]))], space.convert(current, np.float64), x)
 
 
 def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) -> bool:
@@ -49,13 +64,20 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
     space, count, width = task.space, task.count, len(ritz.values)
     bottom, top = space.interval
     headroom = _HEADROOM[ritz.vectors.dtype.itemsize]
-    stalled, degree, spent, cut, delivered = Stall(task, 8), 0, 0, np.inf, False
+    stalled, degree, spent = Stall(task, 8), 0, 0
+    # With a known cut there is no need to feel the way by short filters.
+    cut, delivered = task.cut, ritz.values[count - 1] < task.cut < top
+    first_degree = _FIRST_DEGREE
+    if delivered:  # a pair that the start lacks may lie at the very bottom, and must not overflow
+        first_degree = int(
+            np.clip(2 * _HEADROOM[4] / growth(bottom, cut, top), 2, _INFORMED_DEGREE)
+        )
     while (excess := task.excess(ritz)).max() > 1 and not task.expired:
         values = ritz.values
         first, last = np.flatnonzero(excess > 1)[[0, -1]]
         # The last Ritz value marks where the unwanted part begins, unless it is a further copy
         # of a wanted value. So the cut falls gradually, and only when the filter fell short.
-        if not delivered or cut <= values[-1]:
+        if not delivered:
             edge = values[count - 1]
             cut = max(values[-1], edge + (cut - edge) / 8 if degree else bottom, edge + 1e-12)
             cut = min(cut, top - 1e-3 * (top - bottom))
@@ -67,10 +89,11 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         if stalled(ritz):
             break
         if degree and give_up(ritz, needs.max()):
+            task.cut = np.inf
             return True
 
         # Converged pairs that would swamp the others are locked: projected out, and put back.
-        wish = int(np.clip(np.ceil(needs.max()), 2, 2 * degree or _FIRST_DEGREE))
+        wish = int(np.clip(np.ceil(needs.max()), 2, 2 * degree or first_degree))
         locked = int(np.count_nonzero(rates[:first] * wish > headroom))
         degree = max(1, min(wish, int(headroom / rates[locked])))
         spent, task.debt = spent + degree, task.debt - degree * rates[count - 1]
@@ -79,7 +102,15 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         identity = np.eye(width)
         if locked:
             dominant = [*dominant, space.combine([(ritz.vectors, identity[:, :locked])])]
-        x = _filter(task, ritz, degree, cut, dominant, max(1, int(headroom / max(fastest, 1e-9))))
+        x = _filter(
+            task,
+            ritz,
+            degree,
+            cut,
+            locked,
+            dominant,
+            max(1, int(_HEADROOM[4] / max(fastest, 1e-9))),
+        )
         if locked:
             space.project_out(x, dominant)
             identity[:locked, :locked] = 0
@@ -89,5 +120,29 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         ritz.become(task.rayleigh_ritz(x))
         promised = np.log(np.cosh(min(degree * rates[watched], 50)))
         delivered = promised > 2 and ritz.residuals[watched] < before * np.exp(-0.8 * promised)
+        task.cut = cut if delivered else ritz.values[-1]
         task.tick("Chebyshev filter", ritz)
     return False
+
+
+def nothing_missing(task: Task, ritz: Ritz, most: int) -> bool:
+    """Show, in about `most` shifts of one random vector, that a block lacks no wanted pair.
+
+    The filter leaves all above the block's last value no longer than it was, and would raise a
+    missing pair from its share of about 1 / √n to a thousand times that length.
+    """
+    space, cut = task.space, ritz.values[-1]
+    bottom, top = space.interval
+    rate = growth(ritz.values[task.count - 1], cut, top) if cut < top else 0.0
+    fastest = max(float(growth(bottom, cut, top)), 1e-9) if rate else 1.0
+    needed, longest = np.log(1e3 * np.sqrt(space.dimension)), int(3 * _HEADROOM[4] / fastest)
+    if needed > most * rate or longest * rate < 2:
+        return False
+    known = [*task.constraints(np.float32), space.convert(ritz.vectors, np.float32)]
+    x, length = space.project_out(task.noise(1, np.float32), known), 1.0
+    while needed > 0 and length < 2:  # in runs short enough that nothing overflows
+        degree = min(longest, int(np.ceil((needed + np.log(2)) / rate)))
+        x = _filter(task, task.rayleigh_ritz(x), degree, cut, 0, known, max(1, longest // 3))
+        length *= np.sqrt(space.gram((space.project_out(x, known), x))[0].item())
+        needed -= degree * rate - np.log(2)
+    return length < 2 and not task.expired

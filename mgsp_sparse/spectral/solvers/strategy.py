@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .chebyshev import chebyshev
+from .chebyshev import chebyshev, nothing_missing
 from .lobpcg import lobpcg
 from .space import Block
 from .task import SINGLE_ROUNDING, Ritz, Task
@@ -52,9 +52,12 @@ def solve(
     cycle = cache(make_cycle) if make_cycle else None
     widest = max(block_width(task.count, task.room), min(32, task.room // 3))
     width = block_width(task.count, task.room, lean=method == "chebyshev")
-    ritz = task.rayleigh_ritz(
-        _first_block(task, width, cycle if method == "lobpcg" else None, start)
-    )
+    ritz = _resumed(task, start, width) if method == "chebyshev" else None
+    if ritz is None or task.debt:
+        start = start if ritz is None else ritz.vectors
+        smoother = cycle if method == "lobpcg" else None
+        ritz = task.rayleigh_ritz(_first_block(task, width, smoother, start))
+    del start
 
     def precondition(ritz: Ritz, first: int) -> Block:
         dtype, factors = ritz.vectors.dtype, 1 / np.maximum(ritz.residuals, 1e-30)
@@ -107,6 +110,18 @@ def solve(
         best = min(best, error)
         if error <= 1 or task.expired or fruitless > _FRUITLESS_ROUNDS:
             return Outcome(ritz, tuple(methods), ritz)
+
+
+def _resumed(task: Task, start: Block | None, width: int) -> Ritz | None:
+    """Filter a warm start that fills a block; `task.debt` stays 0 if it proves complete."""
+    if start is None or start.shape[1] < width:
+        return None
+    ritz = task.rayleigh_ritz(start)
+    task.cut = ritz.values[-1]
+    slow = chebyshev(task, ritz, lambda _, degrees: degrees > _SLOW)
+    task.debt = float(slow or not nothing_missing(task, ritz, 4 * _SLOW))
+    task.cut = np.inf if task.debt else task.cut
+    return ritz
 
 
 def _first_block(

@@ -64,6 +64,7 @@ class Task:
     observer: Callable[[Ritz], None] | None = None
     iterations: int = 0
     debt: float = 0.0
+    cut: float = np.inf  # where the unwanted values begin, as far as is known
     _known_as: dict[Any, Block] = field(default_factory=dict)
 
     def constraints(self, dtype: Any) -> list[Block]:
@@ -96,7 +97,9 @@ class Task:
         goals = np.full(count + 1, 0.98 * self.target(values[:count]))
         goals[count] = max(goals[count], _GUARD_SHARE * (values[count] - values[count - 1]))
         if ritz.vectors.dtype == np.float32:
-            goals = np.maximum(0.9 * goals, SINGLE_ROUNDING)
+            # What float64 must finish anyway is not pressed to the limit of float32.
+            floor = SINGLE_ROUNDING * (1 if goals[0] > SINGLE_ROUNDING / 2 else 4)
+            goals = np.maximum(0.9 * goals, floor)
         excess = ritz.residuals[: count + 1] / goals
         excess[count] = max(excess[count], 1 + self.debt)
         return excess
@@ -170,5 +173,7 @@ class Stall:
         self._idle = 0 if error < 0.9 * self._best else self._idle + 1
         self._best = error if self._idle == 0 else self._best
         # A hub's long sum loses digits, so the floor of float32 is known only roughly.
-        near_floor = ritz.vectors.dtype == np.float32 and worst < 1e-8 * task.space.longest_row
+        near_floor = (
+            ritz.vectors.dtype == np.float32 and worst < 1e-6 + 1e-9 * task.space.longest_row
+        )
         return self._idle >= (2 if near_floor else self._patience) or error > 1e3 * self._best

@@ -1,0 +1,88 @@
+"""The SIS product recursion ``p' = 1 − Π (1 − T p)``, and random runs of its Markov chain.
+
+Stencils here have a diagonal and no uniform part, and their coupling factors are 0 or 1.
+"""
+
+import numpy as np
+from numpy import uint64
+
+from .blocks import scramble
+from .jit import kernel
+from .stencil import Stencil, frozen
+from .threads import even_parts, row_parts, run_parts
+
+
+@kernel
+def _step(stencil: Stencil, p: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    (indptr, indices, values), diagonal, links, _, left, right = stencil
+    link_start, link_layer, link_weight = links
+    entities = len(p) // (len(link_start) - 1)
+    # The chance q of failing grows as q + (1 − q) t, which keeps tiny chances accurate.
+    while start < stop:
+        layer, entity = divmod(start, entities)
+        rows = min(2048, stop - start, entities - entity)
+        tile = out[start : start + rows]
+        for row in range(uint64(rows)):
+            tile[row] = diagonal[uint64(start) + row] * p[uint64(start) + row]
+        for link in range(link_start[layer], link_start[layer + 1] if len(left) else 0):
+            replica, weight = uint64(link_layer[link] * entities + entity), link_weight[link]
+            for row in range(uint64(rows)):
+                chance = weight * left[uint64(start) + row] * right[replica + row]
+                tile[row] += (1 - tile[row]) * chance * p[replica + row]
+        for row in range(uint64(rows)):
+            fails, here = tile[row], uint64(start) + row
+            for entry in range(uint64(indptr[here]), uint64(indptr[here + uint64(1)])):
+                chance = values[entry] * p[indices[entry]]
+                fails = chance + fails * (1 - chance)
+            tile[row] = min(fails, 1.0)
+        start += rows
+
+
+def step(stencil: Stencil, p: np.ndarray) -> np.ndarray:
+    """Return the failure probabilities one step later."""
+    out, p = np.empty(len(p)), frozen(p, np.float64)
+    run_parts(lambda *rows: _step(stencil, p, out, *rows), row_parts(stencil.edges.indptr))
+    return out
+
+
+@kernel
+def _run(
+    stencil: Stencil, start: np.ndarray, seed: np.uint64, run: int, counts: np.ndarray,
+    totals: np.ndarray,
+) -> None:  # fmt: skip
+    chances, state = start.copy(), np.empty(len(start))
+    entities = len(start) // counts.shape[1]
+    for time in range(len(counts)):
+        if time:
+            _step(stencil, state, chances, 0, len(state))
+        # Each draw depends on (seed, run, step, node) alone, never on the thread.
+        stream = scramble(scramble(scramble(seed) + uint64(run)) + uint64(time))
+        alive = 0
+        for layer in range(counts.shape[1]):
+            failed = 0
+            for node in range(uint64(layer * entities), uint64((layer + 1) * entities)):
+                fails = (scramble(stream + node) >> uint64(11)) * 2.0**-53 < chances[node]
+                state[node] = fails
+                failed += fails
+            counts[time, layer] = failed
+            alive += failed
+        if not alive:
+            return
+    for node in range(len(state)):
+        totals[node] += state[node]
+
+
+def simulate(
+    stencil: Stencil, start: np.ndarray, shape: tuple[int, int, int], seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return failed nodes by (run, step, layer), and how many runs end with each node failed."""
+    counts, start = np.zeros(shape, np.int64), frozen(start, np.float64)
+
+    def part(first: int, last: int) -> np.ndarray:
+        totals = np.zeros(len(start))
+        for run in range(first, last):
+            _run(stencil, start, uint64(seed), run, counts[run], totals)
+        return totals
+
+    cost = shape[1] * (len(start) + len(stencil.edges.values))
+    return counts, np.sum(run_parts(part, even_parts(shape[0], min(cost, 2e5))), axis=0)

@@ -1,0 +1,160 @@
+"""``mgsp cascade``."""
+
+import math
+from typing import Any
+
+import click
+
+from . import options
+from .output import Summary, describe
+
+
+@click.command("cascade")
+@click.option(
+    "--infection", multiple=True, required=True, metavar="[FROM>TO=]RATE",
+    help="The chance of passing a failure along an edge of weight 1: for all edges, for one layer "
+    "(power=0.2) or for a pair ('power>water=0.5'). Repeat it; later ones override.",
+)  # fmt: skip
+@click.option(
+    "--recovery", multiple=True, required=True, metavar="[LAYER=]RATE",
+    help="The chance of healing in a step, for all layers or one. Repeat it likewise.",
+)  # fmt: skip
+@click.option("--protect", type=int, metavar="N", help="Choose up to N nodes to protect.")
+@click.option(
+    "--batch", type=int, default=1, show_default=True, help="Nodes chosen for each solve."
+)
+@click.option("--top", type=int, default=5, show_default=True, help="The length of the rankings.")
+@click.option(
+    "--runs", type=int, default=0, help="Also make this many random runs from all failed."
+)
+@click.option("--steps", type=int, default=100, show_default=True, help="Steps of runs and plots.")
+@options.seed
+@options.output("Write each node's share of ρ, steady state and place in the protection.")
+@options.plot("Draw the failed share of each layer over time.")
+@options.summarised
+@options.with_graph
+def command(
+    graph: Any, infection: list[str], recovery: list[str], protect: int | None, batch: int,
+    top: int, runs: int, steps: int, seed: int, output: str | None, plot: str | None,
+) -> Summary:  # fmt: skip
+    """Tell whether failures on FILE die out, and what to protect."""
+    from ..analysis.cascade import SIS
+    from ..errors import ConvergenceError, warn
+    from ..io.export import node_columns, write_table
+
+    model = SIS(
+        graph, _rates("--infection", infection, graph), _rates("--recovery", recovery, graph)
+    )
+    ranking, radius, threshold = model.ranking(), model.spectral_radius(), model.threshold()
+    try:
+        steady = model.steady_state(tol=1e-6, max_steps=10_000)
+    except ConvergenceError as error:
+        warn("The recursion had not settled after 10,000 steps; its steady state is approximate.")
+        steady = error.partial
+    data: dict[str, Any] = {
+        "spectral_radius": radius,
+        "dies_out": radius < 1 - _UNDECIDED,
+        "threshold_scale": threshold.scale if math.isfinite(threshold.scale) else None,
+        "threshold_reason": threshold.reason,
+        "steady_failed_share": float(steady.sum() / graph.present.sum()),
+        "top_nodes": [_record(node, share=share) for node, share in ranking.top_nodes(top)],
+        "top_edges": [
+            {"source": _record(source), "target": _record(target), "share": share}
+            for source, target, share in ranking.top_edges(top)
+        ],
+        "top_layer_pairs": [
+            {"source": source, "target": target, "share": share}
+            for source, target, share in ranking.top_layer_pairs(top)
+        ],
+    }
+    lines = [describe(graph), *_verdict(radius, threshold, data["steady_failed_share"])]
+    random = model.simulate(steps=steps, runs=runs, seed=seed) if runs else None
+    if random:
+        data |= {"runs": runs, "runs_died_out": int(random.died_out.sum())}
+        lines.append(f"{data['runs_died_out']} of {runs} random runs died out in {steps} steps.")
+    rows = [(_name(node), f"{share:.3g}") for node, share in ranking.top_nodes(top)]
+    rows += [(f"{_name(a)} → {_name(b)}", f"{share:.3g}") for a, b, share in ranking.top_edges(top)]
+    rows += [(f"all of {a} → {b}", f"{share:.3g}") for a, b, share in ranking.top_layer_pairs(top)]
+    columns, closing = {"share": ranking.nodes, "steady_state": steady}, []
+    if protect is not None:
+        chosen = model.protect(protect, batch=batch)
+        pairs = zip(chosen.nodes, chosen.radii[1:].tolist(), strict=True)
+        data["protect"] = [_record(node, spectral_radius=after) for node, after in pairs]
+        columns |= chosen._columns()
+        closing = [_advice(chosen)]
+    if output:
+        write_table(node_columns(graph, columns), output)
+    options.draw(plot, "cascade", model, steps=steps, runs=random)
+    return Summary(data, lines, ["what matters most", "share of ρ"] * bool(rows), rows, closing)
+
+
+# Nearer to 1 than this, the solve cannot tell on which side ρ lies.
+_UNDECIDED = 1e-9
+
+
+def _verdict(radius: float, threshold: Any, share: float) -> list[str]:
+    if abs(radius - 1) <= _UNDECIDED:
+        lines = ["ρ = 1: the system is at the threshold, so failures need not die out."]
+    elif radius < 1:
+        lines = [f"Failures die out: ρ = {radius:.6g} is below 1."]
+        if math.isfinite(threshold.scale):
+            lines.append(
+                f"Infection rates could be {threshold.scale:.4g} times as high before they persist."
+            )
+    else:
+        lines = [
+            f"Failures can persist: ρ = {radius:.6g} is above 1, and at worst {share:.1%} of the "
+            f"nodes stay failed."
+        ]
+        if threshold.scale > 0:
+            lines.append(
+                f"Infection rates must fall below {threshold.scale:.4g} times their value to end "
+                f"that."
+            )
+    return lines + [threshold.reason] * bool(threshold.reason)
+
+
+def _advice(chosen: Any) -> str:
+    if not chosen.nodes:
+        return "No node was chosen to protect."
+    names = ", ".join([*map(_name, chosen.nodes[:20]), *["…"] * (len(chosen.nodes) > 20)])
+    outcome = "die out" if chosen.radii[-1] < 1 - _UNDECIDED else "can still persist"
+    return f"Protect {names}. Then ρ = {chosen.radii[-1]:.6g}, and failures {outcome}."
+
+
+def _name(node: Any) -> str:
+    return f"{node[1]} ({node[0]})"
+
+
+def _record(node: Any, **values: float) -> dict[str, Any]:
+    return {"layer": node[0], "entity": node[1], **values}
+
+
+def _rates(flag: str, rules: list[str], graph: Any) -> Any:
+    """Return the rate of each layer, or of each pair for ``--infection``."""
+    import numpy as np
+
+    from ..graph.labels import sample
+
+    order = 2 if flag == "--infection" else 1
+    places = {str(layer): place for place, layer in enumerate(graph.layers)}
+    rates = np.full((graph.n_layers,) * order, np.nan)
+    for rule in rules:
+        scope, _, text = rule.rpartition("=")
+        ends = [scope] * order if scope in places else scope.split(">")
+        if scope and (len(ends) != order or not places.keys() >= set(ends)):
+            raise click.ClickException(
+                f"{flag} {rule} names no layers; they are {sample(graph.layers)}."
+            )
+        try:
+            rate = float(text)
+        except ValueError:
+            rate = math.nan
+        if math.isnan(rate):
+            raise click.ClickException(f"{flag} {rule} does not end in a number.")
+        rates[tuple(places[end] for end in reversed(ends)) if scope else ...] = rate
+    if np.isnan(rates).any():
+        raise click.ClickException(
+            f"{flag} leaves some rates unset; start with one for all, such as {flag} 0.1."
+        )
+    return rates

@@ -1,0 +1,27 @@
+"""``mgsp convert``."""
+
+from typing import Any
+
+import click
+
+from . import options
+from .output import Summary, describe
+
+
+@click.command("convert")
+@click.option("--to", metavar="FORMAT", help="The format of OUTPUT, if its name does not tell.")
+@click.option(
+    "--order", type=click.Choice(["locality"]),
+    help=".mgsp: store neighbouring entities together, so that a cluster exchanges less.",
+)  # fmt: skip
+@options.summarised
+@options.with_graph
+@click.argument("output", callback=options.writable)
+def command(graph: Any, output: str, to: str | None, order: str | None) -> Summary:
+    """Write the graph in FILE to OUTPUT, in another format."""
+    from ..io import write
+
+    kept = options.stored_spectrum() if to == "mgsp" or output.endswith(".mgsp") else None
+    write(kept or graph, output, format=to, order=order)
+    data = {name: getattr(graph, name) for name in ("n_layers", "n_entities", "n_edges")}
+    return Summary(data, [f"Wrote {output}: {describe(graph)}"])

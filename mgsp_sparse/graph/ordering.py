@@ -1,0 +1,34 @@
+"""An order of the entities in which most edges join near positions."""
+
+import numpy as np
+
+from mgsp_kernels.fold import fold_layers
+from mgsp_kernels.shift import shift
+from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.traverse import breadth_first
+
+from .multilayer import MultilayerGraph
+
+_SMOOTHING_STEPS = 20
+
+
+def locality_order(graph: MultilayerGraph) -> np.ndarray:
+    """Return the entities in breadth-first or in smoothed order, whichever has shorter edges.
+
+    The first suits meshes. The second, a cheap stand-in for the Fiedler vector, keeps dense
+    groups together.
+    """
+    size, edges = graph.n_entities, graph.to_undirected()._parts.edges
+    folded = fold_layers(edges.with_values(np.ones(len(edges.values))), size)
+    stencil = Stencil.plain(folded)
+    degrees = np.maximum(shift(stencil, np.ones((size, 1))), 1)
+    x = np.random.default_rng(0).normal(size=(size, 1))
+    for _ in range(_SMOOTHING_STEPS):
+        x = 0.2 * x + shift(stencil, x) / degrees
+    orders = breadth_first(stencil, np.ones(size, bool)).order, np.argsort(x.ravel(), kind="stable")
+    return min(orders, key=lambda order: _total_length(folded, order))
+
+
+def _total_length(edges: Rows, order: np.ndarray) -> float:
+    place = np.argsort(order).astype(np.int32)
+    return float(np.abs(edges.per_entry(place) - place[edges.indices]) @ edges.values)

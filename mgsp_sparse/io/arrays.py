@@ -1,0 +1,117 @@
+"""Arrays in files: numpy's own formats, images, and frames of points."""
+
+import io
+import math
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from .._resources import optional, require_memory
+from ..errors import InputError, MGSPError
+from ..graph import labels
+from .files import Source, as_path, replacing
+from .node_table import ID_NAMES
+from .parquet_table import open_table
+from .table import simplified
+
+NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"
+_FRAME_NAMES = ["frame", "time", "t", "step"]
+
+
+def read_arrays(file: Source) -> dict[str, np.ndarray]:
+    """Return the arrays of an .npy or .npz file; nothing is unpickled, and sizes are checked."""
+    data = file.raw
+    try:
+        if data.startswith(NPY):
+            return {"": _array(io.BytesIO(data), len(data))}
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = archive.infolist()
+            file.check_expansion(sum(member.file_size for member in members))
+            return {
+                m.filename.removesuffix(".npy"): _array(archive.open(m), m.file_size)
+                for m in members
+            }
+    except MGSPError:
+        raise
+    except Exception as error:  # zipfile and numpy's header parser have no common error
+        raise file.error(
+            None, f"this is no whole .npy or .npz file of numbers ({error})."
+        ) from None
+
+
+def array_header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Read the shape of an .npy array, whether it is in Fortran order, and its type."""
+    formats = np.lib.format
+    first = formats.read_magic(stream) == (1, 0)
+    return (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(stream)
+
+
+def _array(stream: Any, size: int) -> np.ndarray:
+    shape, _, dtype = array_header(stream)
+    if math.prod(shape) * dtype.itemsize > size:
+        raise ValueError(f"an array of shape {shape} is cut off")
+    stream.seek(0)
+    return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+def read_frames(path: Any, array: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the frames' labels, and their points with NaN for absent ones."""
+    file = Source(path)
+    if not file.opening.startswith((NPY, ZIP)):
+        return _frames_of_table(file)
+    fitting = {name: a for name, a in read_arrays(file).items() if a.ndim == 3}
+    chosen = [values for name, values in fitting.items() if array in (None, name)]
+    if len(chosen) != 1:
+        raise file.error(
+            None,
+            f"name one array of shape (frames, points, dimensions) with --array; it has "
+            f"{', '.join(fitting) or 'none'}.",
+        )
+    return np.arange(len(chosen[0])), chosen[0]
+
+
+def _frames_of_table(file: Source) -> tuple[np.ndarray, np.ndarray]:
+    table = open_table(file, lambda cells: {"x", "y"} <= set(map(simplified, cells)))
+    frame, point = table.find(_FRAME_NAMES), table.find(["point", "joint", *ID_NAMES])
+    axes = [column for name in "xyz" if (column := table.find([name])) is not None]
+    if frame is None or point is None or len(axes) < 2:
+        raise file.error(None, "the table needs the columns frame, point, x, y and perhaps z.")
+    (rows,), names = labels.encode("frames", [table.labels(frame)])
+    (columns,), points = labels.encode("points", [table.labels(point)])
+    require_memory(24 * len(names) * len(points), "Holding the frames", "check the columns")
+    table.single_rows(rows.astype(np.int64) * len(points) + columns)
+    frames = np.full((len(names), len(points), len(axes)), np.nan)
+    frames[rows, columns] = np.column_stack([table.numbers(c, optional=True) for c in axes])
+    return names, frames
+
+
+def read_image(path: Any) -> np.ndarray:
+    """Return an image's pixels, upright and with one to four channels."""
+    file = Source(path)
+    if file.opening.startswith(NPY):
+        return read_arrays(file)[""]
+    pillow, turns = optional("PIL.Image", "image"), optional("PIL.ImageOps", "image")
+    try:
+        image = turns.exif_transpose(pillow.open(io.BytesIO(file.raw)))
+        plain = image.mode in ("L", "LA", "RGB", "RGBA", "F") or image.mode.startswith("I")
+        return np.asarray(image if plain else image.convert("RGBA"))
+    except (OSError, ValueError, SyntaxError, pillow.DecompressionBombError):
+        raise file.error(
+            None, "this is no whole image of a known kind and size; save it as PNG."
+        ) from None
+
+
+def write_label_image(segments: np.ndarray, path: Any) -> None:
+    """Write labels without loss."""
+    kind = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".npy": None}.get(
+        as_path(path).suffix.lower(), ""
+    )
+    if kind == "":
+        raise InputError(f"Cannot write labels to {path}; end the name in .png, .tif or .npy.")
+    with replacing(path) as stream:
+        if kind is None:
+            np.save(stream, segments)
+        else:
+            pixels = segments.astype(np.min_scalar_type(segments.max()))
+            optional("PIL.Image", "image").fromarray(pixels).save(stream, kind)

@@ -1,0 +1,97 @@
+"""To and from the tables of pandas and Arrow."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from .. import _checks
+from ..graph import MultilayerGraph
+from ..graph.edges import DUPLICATE_RULES
+from ..graph.tabular import Tabular, data_frame
+from .edge_table import edges_of, given_columns
+from .export import (
+    edge_columns,
+    mention_losses,
+    plain_table,
+    result_columns,
+    table_losses,
+)
+from .node_table import with_nodes
+from .parquet_table import memory_table
+
+
+def from_table(
+    table: Any,
+    *,
+    columns: Any = None,
+    weight: str | None = None,
+    directed: bool | None = None,
+    aligned: bool | None = None,
+    duplicates: str = "sum",
+    local_ids: bool = False,
+    dates: str | None = None,
+    nodes: Any = None,
+) -> MultilayerGraph:
+    """Build a graph from a table of edges.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame, pyarrow.Table or dict of columns
+    columns, weight, directed, aligned, duplicates, local_ids, dates, nodes
+        As for a CSV file in `mgsp_sparse.read`.
+
+    Returns
+    -------
+    MultilayerGraph
+
+    Examples
+    --------
+    >>> from_table({"source": [1, 2], "target": [2, 3], "layer": ["x", "y"]})
+    <MultilayerGraph: 2 layers, 3 entities, 2 edges, undirected>
+    """
+    _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
+    found = memory_table(table)
+    edges = edges_of(found, given_columns(columns, weight), local_ids, dates)
+    graph = edges.graph(found.source, duplicates, directed, aligned)
+    graph = graph.to_undirected() if directed is False else graph
+    return graph if nodes is None else with_nodes(graph, nodes)
+
+
+def to_arrow(content: Any) -> pa.Table:
+    """Return a graph's edges, or a result, as a table; labels become integers or text.
+
+    Parameters
+    ----------
+    content : MultilayerGraph, or a result with values for each entity or node
+        Coupling is written out as edges. A loop of weight 0 names a node that has no edge.
+
+    Returns
+    -------
+    pyarrow.Table
+    """
+    if isinstance(content, Tabular):
+        return plain_table(result_columns(content))
+    mention_losses("A table", table_losses(_graph(content)))
+    return plain_table(edge_columns(content))
+
+
+def to_pandas(content: Any) -> Any:
+    """Return a graph's edges, as in `to_arrow`, or a result, with the labels as they are.
+
+    Parameters
+    ----------
+    content : MultilayerGraph, or a result
+
+    Returns
+    -------
+    pandas.DataFrame
+    """
+    if hasattr(content, "to_frame"):
+        return content.to_frame()
+    mention_losses("A table", table_losses(_graph(content)))
+    return data_frame(edge_columns(content, np.take))
+
+
+def _graph(content: Any) -> MultilayerGraph:
+    return _checks.instance("The argument", content, MultilayerGraph, "pass a graph or a result")

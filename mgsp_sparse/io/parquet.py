@@ -1,0 +1,46 @@
+"""Edge tables in Parquet."""
+
+from typing import Any
+
+from ..graph import MultilayerGraph
+from .edge_list import EdgeList
+from .edge_table import edges_of, given_columns
+from .export import edge_columns, mention_losses, texts, write_parquet
+from .files import Source
+from .notes import apply_notes, edge_list_notes, note_lines, read_notes
+from .parquet_table import parquet_table
+
+
+def read(
+    file: Source, *, columns: Any = None, weight: str | None = None, local_ids: bool = False,
+    dates: str | None = None,
+) -> EdgeList:  # fmt: skip
+    """Read a table of edges."""
+    table = parquet_table(file)
+    notes = read_notes(file, table.metadata.get(b"mgsp", b""))
+    edges = edges_of(
+        table, given_columns(columns, weight), local_ids, dates or ("dmy" if notes else None)
+    )
+    if notes and columns is None:
+        edges.layers = noted_layers(edges, notes)
+        apply_notes(edges, notes)
+    return edges
+
+
+def noted_layers(edges: EdgeList, notes: dict[str, Any]) -> Any:
+    """Return the layers in their noted order, unless the table has changed since."""
+    columns = [c for c in (edges.layer, edges.target_layer) if hasattr(c, "unique")]
+    found = {str(label): label for column in columns for label in column.unique().to_pylist()}
+    names = notes.get("layers", [])
+    return (
+        [found[name] for name in names if name in found]
+        if found and found.keys() <= set(names)
+        else edges.layers
+    )
+
+
+def write(graph: MultilayerGraph, path: Any) -> None:
+    """Write an edge table, with the order of the layers and their presence as metadata."""
+    empty = "" in (*texts(graph.layers), *texts(graph.entities))
+    mention_losses("An edge table", {"the label '', which reads as a missing one": empty})
+    write_parquet(edge_columns(graph), path, {"mgsp": note_lines(edge_list_notes(graph))})

@@ -1,0 +1,73 @@
+"""Supra-matrices, in Matrix Market files and scipy's .npz."""
+
+import io
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from .. import _checks
+from ..errors import MGSPError, TooLargeError
+from ..graph import MultilayerGraph
+from ..graph.build import square_matrix
+from ..graph.edges import check_size
+from ..graph.flattening import ORDERS
+from .arrays import ZIP, read_arrays
+from .files import Source
+
+# A file may imply this many nodes beyond what its entries could touch.
+MAX_UNNAMED_NODES = 2**24
+
+
+def check_implied_size(file: Source, n_layers: int, n_entities: int, entries: int) -> None:
+    """Refuse a size that is more likely a stray index than a graph."""
+    if n_layers * n_entities > MAX_UNNAMED_NODES + 64 * entries:
+        raise TooLargeError(
+            f"{file.name} implies {n_layers * n_entities:,} nodes for {entries:,} entries. If no "
+            f"index is wrong, give shape= (--shape) for a tensor, or pass a matrix to from_supra."
+        )
+    check_size(n_layers, n_entities)
+
+
+def read(
+    file: Source, *, n_layers: int | None = None, flattening: str = "layer"
+) -> MultilayerGraph:
+    """Read a matrix whose rows go layer by layer, or for flattening="entity" entity by entity."""
+    _checks.choice("flattening", flattening, ORDERS)
+    try:
+        matrix = _from_npz(file) if file.opening.startswith(ZIP) else _from_market(file)
+    except MGSPError:
+        raise
+    except (ValueError, TypeError, KeyError, ArithmeticError, NotImplementedError) as error:
+        raise file.error(
+            None, f"this is no whole Matrix Market or scipy .npz matrix ({error})."
+        ) from None
+    if n_layers is None:
+        raise file.error(
+            None, "a matrix does not say how many layers it has; give n_layers= (--n-layers)."
+        )
+    with file.blamed():
+        matrix, m = square_matrix("The matrix", matrix), _checks.integer("n_layers", n_layers, 1)
+        if flattening == "entity" and matrix.shape[0] % m == 0:
+            ends = tuple(end % m * (matrix.shape[0] // m) + end // m for end in matrix.coords)
+            matrix = sp.coo_array((matrix.data, ends), matrix.shape)
+        return MultilayerGraph.from_supra(matrix, m)
+
+
+def _from_market(file: Source) -> Any:
+    text = file.text.lstrip() + b"\n"
+    rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(text))
+    if rows != columns or not 0 <= entries <= len(text):
+        raise ValueError(f"its header says {rows} × {columns} with {entries} entries")
+    check_implied_size(file, 1, rows, entries)
+    return scipy.io.mmread(io.BytesIO(text), spmatrix=False)
+
+
+def _from_npz(file: Source) -> Any:
+    arrays = read_arrays(file)
+    check_implied_size(file, 1, int(np.max(arrays["shape"])), arrays["data"].size)
+    matrix = sp.load_npz(io.BytesIO(file.raw))
+    if hasattr(matrix, "check_format"):  # scipy's compiled code trusts the indices
+        matrix.check_format(full_check=True)
+    return matrix

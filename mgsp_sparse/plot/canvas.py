@@ -1,0 +1,60 @@
+"""What all plots share: axes, and labels that stay text."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..io.files import as_path, replacing
+
+_pending = threading.local()
+
+
+def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
+    """Return `ax`, or the axes of a new figure."""
+    if ax is not None:
+        return ax
+    if (figure := getattr(_pending, "figure", None)) is not None:
+        figure.set_size_inches(size)
+        return figure.subplots()
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def picture_format(path: Any) -> str:
+    """Return the format that a file's name asks for."""
+    kind = as_path(path).suffix.lower()[1:]
+    if kind not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"Cannot draw to {path}; end the name in .png, .svg or .pdf.")
+    return kind
+
+
+@contextmanager
+def saving(path: Any) -> Iterator[None]:
+    """Send the plot made meanwhile to a file, without pyplot, which may need a screen."""
+    _pending.figure = figure = Figure(layout="constrained")
+    try:
+        yield
+    finally:
+        _pending.figure = None
+    with replacing(path) as stream:
+        figure.savefig(stream, format=picture_format(path), dpi=130)
+
+
+def literal(label: Any) -> str:
+    """Return a label that matplotlib shows as it is, and not as a formula."""
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
+    return (text if len(text) <= 32 else text[:31] + "…").replace("$", r"\$")
+
+
+def cluster_colours(count: int) -> Any:
+    """Return a distinct colour for each of some clusters, repeating after twenty."""
+    palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
+    return palette[np.arange(count) % 20]
