@@ -43,16 +43,16 @@ class Cascade:
 
 
 def track_runs_speedup_over_eon():
-    """EoN's discrete SIS heals every node in each step, which is recovery 1."""
+    """EoN heals every node in each step, and unlike the paper forbids failing again at once."""
     import EoN
     import networkx
 
     g = mg.construct.erdos_renyi(8 / (NODES // 40), 0, 2, NODES // 40).couple()
     network, model = networkx.from_scipy_sparse_array(g.adjacency().flatten()), mg.SIS(g, 0.2, 1)
     model.simulate(steps=1)
-    ours, runs = timed(lambda: mg.SIS(g, 0.2, 1).simulate(steps=30, runs=4))
+    ours, runs = timed(lambda: mg.SIS(g, 0.2, 1).simulate(0.3, steps=30, runs=4))
     peer, others = timed(
-        lambda: [EoN.basic_discrete_SIS(network, 0.2, rho=1, tmax=30) for _ in range(4)]
+        lambda: [EoN.basic_discrete_SIS(network, 0.2, rho=0.3, tmax=30) for _ in range(4)]
     )
     shares = np.array([runs.failed[:, -1].sum(axis=1).mean(), np.mean([o[2][-1] for o in others])])
     print(f"ours {ours:.3g} s, peer {peer:.3g} s; failed at the end", shares / len(network))

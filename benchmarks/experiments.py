@@ -91,7 +91,9 @@ def classifiers():
             methods[prefix + name] = lambda y, g=g, m=method: (
                 mg.FilterClassifier(m).fit(g, y).predict()
             )
-    methods["label propagation"] = lambda y: LabelPropagation("knn").fit(Z, y).transduction_
+    methods["label propagation"] = lambda y: (
+        LabelPropagation(gamma=1, tol=0.01).fit(Z, y).transduction_
+    )
     methods["SVM"] = lambda y: SVC().fit(Z[y >= 0], y[y >= 0]).predict(Z)
     return methods, truth
 

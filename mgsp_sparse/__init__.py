@@ -17,8 +17,8 @@ _HOMES = {
     "analysis.estimator": "MultilayerClustering",
     "analysis.motion": "Spectrogram motion_highpass spectrogram",
     "analysis.segmentation": "mean_iou segment",
-    "errors": "ConvergenceError DefectiveError FileError FormatError InputError MGSPError "
-    "MGSPWarning MissingExtraError TooLargeError",
+    "errors": "ClusterError ConvergenceError DefectiveError FileError FormatError InputError "
+    "MGSPError MGSPWarning MissingExtraError TooLargeError",
     "graph": "MultilayerGraph ShiftOperator flatten_signal unflatten_signal",
     "io": "read read_labels read_signal write write_signal",
     "spectral": "CPDecomposition JointSpectrum OrderwiseSpectrum cp hosvd orthogonal_cp spectrum "

@@ -6,9 +6,29 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .errors import InputError
+from .errors import InputError, entry_point
 
 T = TypeVar("T")
+
+
+class _Unsupported(InputError, AttributeError):
+    pass
+
+
+def unsupported(what: str) -> InputError:
+    """Return the error for what works on one machine only."""
+    return _Unsupported(f"{what} is not supported on a cluster; use one machine for it.")
+
+
+class OnCluster:
+    """A graph, operator or result on a Dask cluster; functions that can use it hand over to it."""
+
+    _stands_for: type = object
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(self._stands_for, name):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        raise unsupported(name)
 
 
 def choice(name: str, value: Any, options: Collection[Any]) -> Any:
@@ -21,6 +41,8 @@ def choice(name: str, value: Any, options: Collection[Any]) -> Any:
 
 def instance(name: str, value: Any, kind: type[T], remedy: str) -> T:
     """Return `value` if it is a `kind`."""
+    if isinstance(value, OnCluster):
+        raise unsupported(f"{entry_point()} of a {type(value).__name__}")
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not {type(value).__name__}; {remedy}.")
     return value
@@ -90,16 +112,21 @@ def finite_floats(name: str, values: Any) -> np.ndarray:
 def signal(values: Any, present: np.ndarray, *, name: str = "s", check: bool = True) -> np.ndarray:
     """Return an (M, N) or (M, N, batch) signal, zero on absent nodes and finite if `check`."""
     array = floats(name, values, allow_complex=True)
-    if array.shape[:2] != present.shape or array.ndim > 3:
-        m, n = present.shape
-        raise InputError(
-            f"{name} has shape {array.shape}, but a signal on this graph has shape ({m}, {n}) or "
-            f"({m}, {n}, batch): layers first, then entities."
-        )
+    signal_shape(name, array.shape, present.shape)
     if not present.all():
         array = array.copy()
         array[~present] = 0
     return finite(name, array) if check else array
+
+
+def signal_shape(name: str, shape: tuple[int, ...], nodes: tuple[int, ...]) -> None:
+    """Refuse a shape other than that of the nodes, with or without a batch."""
+    if shape[:2] != nodes or len(shape) > 3:
+        m, n = nodes
+        raise InputError(
+            f"{name} has shape {shape}, but a signal on this graph has shape ({m}, {n}) or "
+            f"({m}, {n}, batch): layers first, then entities."
+        )
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

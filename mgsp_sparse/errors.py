@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from types import FrameType
 from typing import Any
 
 
@@ -34,6 +35,10 @@ class MissingExtraError(MGSPError, ImportError):
     """An optional dependency is not installed."""
 
 
+class ClusterError(MGSPError, ConnectionError):
+    """A Dask cluster cannot be reached, or was lost."""
+
+
 class ConvergenceError(MGSPError, RuntimeError):
     """An iteration stopped early. `partial` holds its best result, or None if it has none."""
 
@@ -54,10 +59,20 @@ class MGSPWarning(UserWarning):
     """A result is right, but may not be what was meant."""
 
 
+def entry_point() -> str:
+    """Return the name of the package's function that the user called."""
+    return _outermost()[0].f_code.co_qualname.removesuffix(".__init__")
+
+
+def _outermost() -> tuple[FrameType, int]:
+    """Return the package's outermost frame, and its distance from the caller."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(1), 1
+    while frame.f_back is not None and frame.f_back.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    return frame, level
+
+
 def warn(message: str) -> None:
     """Issue an `MGSPWarning` that points at the caller's code, however deep it arose."""
-    package = os.path.dirname(__file__) + os.sep
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, MGSPWarning, stacklevel=level)
+    warnings.warn(message, MGSPWarning, stacklevel=_outermost()[1] + 1)

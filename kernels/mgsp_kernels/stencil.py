@@ -103,6 +103,8 @@ class Stencil(NamedTuple):
 
     def astype(self, dtype: Any, factor: float = 1.0) -> "Stencil":
         """Return `factor` times the stencil, in another precision."""
+        if self.edges.values.dtype == dtype and factor == 1:
+            return self
 
         def times(values: np.ndarray, by: float) -> np.ndarray:
             return frozen(np.multiply(values, by, out=np.empty(len(values), dtype)))

@@ -1,6 +1,6 @@
 """Breadth-first search through a symmetric stencil."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import uint64
@@ -21,6 +21,10 @@ class Search(NamedTuple):
     def sizes(self) -> np.ndarray:
         """The number of nodes in each component."""
         return np.diff(self.bounds)
+
+    def is_mesh(self, component: Any) -> bool:
+        """Tell whether a component is far deeper than an expander, whose depth grows as log n."""
+        return bool(self.depths[component] > 1.5 * np.log2(self.sizes[component]))
 
     def nodes_of(self, components: np.ndarray) -> np.ndarray:
         """Return the nodes of these components, one component after the other."""

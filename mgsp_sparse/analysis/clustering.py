@@ -74,7 +74,7 @@ def cluster(
 
     Parameters
     ----------
-    g : MultilayerGraph, or a spectrum already solved
+    g : MultilayerGraph, a spectrum already solved, or a distributed.DistributedGraph
     n_clusters : int, optional
         By default, the number of values before the largest gap, from 2 to `max_clusters`.
     method : {"auto", "joint", "singular", "cp"}
@@ -98,6 +98,9 @@ def cluster(
     _checks.choice("method", method, METHODS)
     _checks.choice("level", level, LEVELS)
     seed, most = _checks.integer("seed", seed, 0), _checks.integer("max_clusters", max_clusters, 2)
+    if isinstance(g, _checks.OnCluster) and hasattr(g, "_cluster"):
+        count = n_clusters if n_clusters is None else _checks.integer("n_clusters", n_clusters, 1)
+        return g._cluster(n_clusters=count, method=method, level=level, seed=seed, most=most)
     graph = g.graph if isinstance(g, JointSpectrum | OrderwiseSpectrum) else g
     if level == "node" and (method in ("singular", "cp") or isinstance(g, OrderwiseSpectrum)):
         raise InputError("Entity vectors cluster entities; for level='node' use method 'auto'.")

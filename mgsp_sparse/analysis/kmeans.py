@@ -1,6 +1,7 @@
 """k-means on the rows of an embedding, and the choice of k."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -9,23 +10,38 @@ _SAMPLE_PER_CLUSTER = 500
 _SMALLEST_SAMPLE = 5000
 
 
+def sample_size(count: int) -> int:
+    """Return the number of rows on which to try several starts."""
+    return max(_SMALLEST_SAMPLE, _SAMPLE_PER_CLUSTER * count)
+
+
 def kmeans(rows: np.ndarray, count: int, seed: int) -> np.ndarray:
     """Return a label for each row; there are fewer than `count` if too few rows differ."""
+    rng, size = np.random.default_rng(seed), sample_size(count)
+    if len(rows) <= size:
+        return _fit(rows, count, n_init=10, random_state=int(rng.integers(2**31))).labels_.astype(
+            np.int64
+        )
+    start = centres(rows[rng.choice(len(rows), size, replace=False)], count, rng).astype(np.float32)
+    return _fit(rows.astype(np.float32), count, init=start, n_init=1, max_iter=30).labels_.astype(
+        np.int64
+    )
+
+
+def centres(sample: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the best centres of several starts."""
+    return _fit(sample, count, n_init=10, random_state=int(rng.integers(2**31))).cluster_centers_
+
+
+def _fit(rows: np.ndarray, count: int, **settings: Any) -> Any:
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
     from threadpoolctl import threadpool_limits
 
-    rng = np.random.default_rng(seed)
-    size = max(_SMALLEST_SAMPLE, _SAMPLE_PER_CLUSTER * count)
-    sample = rows if len(rows) <= size else rows[rng.choice(len(rows), size, replace=False)]
     # One OpenMP thread: the labels then ignore the thread count, and a forked child is safe.
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        model = KMeans(count, n_init=10, random_state=int(rng.integers(2**31))).fit(sample)
-        if sample is not rows:
-            start = model.cluster_centers_.astype(np.float32)
-            model = KMeans(count, init=start, n_init=1, max_iter=30).fit(rows.astype(np.float32))
-    return model.labels_.astype(np.int64)
+        return KMeans(count, **settings).fit(rows)
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:

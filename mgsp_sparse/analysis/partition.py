@@ -16,7 +16,7 @@ from .kmeans import kmeans, largest_gap, unit_rows
 # k-means needs the span of the vectors only roughly.
 EMBEDDING_TOLERANCE = 1e-3
 # A component is small below this share of a fair cluster of the largest one.
-_SMALL_SHARE = 0.25
+SMALL_SHARE = 0.25
 
 
 @dataclass
@@ -58,7 +58,7 @@ def partition(
     search, exists = F.search, rows_present(graph.present, level)
     order = np.argsort(-search.sizes, kind="stable")
     sizes = search.sizes[order]
-    large = int(np.sum(sizes >= max(2, _SMALL_SHARE * sizes[0] / (count or 4))))
+    large = int(np.sum(sizes >= max(2, SMALL_SHARE * sizes[0] / (count or 4))))
     component = np.full(graph.present.shape, -1)
     component.ravel()[search.nodes_of(order)] = np.repeat(np.arange(len(order)), sizes)
     # An entity goes with the largest component that holds one of its nodes.

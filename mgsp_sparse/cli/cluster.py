@@ -24,7 +24,7 @@ from .output import Summary, describe, plain
 @options.output("Write the clusters: [layer,] entity, cluster.")
 @options.plot("Draw the layers, coloured by cluster.")
 @options.summarised
-@options.with_graph
+@options.with_graph_or_cluster
 def command(graph: Any, output: str | None, plot: str | None, **settings: Any) -> Summary:
     """Cluster the entities or nodes of FILE."""
     from ..analysis.clustering import cluster
@@ -47,15 +47,18 @@ def command(graph: Any, output: str | None, plot: str | None, **settings: Any) -
         "level": result.level,
         "notes": list(result.notes),
         "layers": plain(graph.layers),
-        "entities": plain(graph.entities),
-        "labels": result.labels.tolist(),
     }
+    chosen = " (from the largest gap)" * (settings["n_clusters"] is None)
+    lines = [describe(graph), *result.notes, f"{result.n_clusters} clusters{chosen}:"]
+    if options.on_cluster():  # the labels stay on the workers
+        return Summary(
+            data, lines, ["cluster", "size"], [(c, f"{n:,}") for c, n in enumerate(result.sizes)]
+        )
+    data |= {"entities": plain(graph.entities), "labels": result.labels.tolist()}
     rows = []
     for label, size in enumerate(result.sizes):
         members = graph.entities[(result.labels == label).reshape(-1, graph.n_entities).any(axis=0)]
         rows.append(
             (label, f"{size:,}", ", ".join([*map(str, members[:4]), *["…"] * (len(members) > 4)]))
         )
-    chosen = " (from the largest gap)" * (settings["n_clusters"] is None)
-    lines = [describe(graph), *result.notes, f"{result.n_clusters} clusters{chosen}:"]
     return Summary(data, lines, ["cluster", "size", "members"], rows)

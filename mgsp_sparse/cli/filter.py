@@ -46,7 +46,7 @@ _KINDS = ["polynomial", "heat", "wavelets", "lowpass", "highpass", "bandpass", "
 @options.output("Write the filtered signals: layer, entity, and their columns.", required=True)
 @options.plot("Draw the layers, coloured by the first filtered signal.")
 @options.summarised
-@options.with_graph
+@options.with_graph_or_cluster
 @click.argument("signal")
 def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any) -> Summary:
     """Filter the table SIGNAL on the graph in FILE."""
@@ -58,6 +58,8 @@ def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any
     chosen = [kind for kind in _KINDS if flags[kind] is not None]
     if len(chosen) != 1:
         raise click.ClickException(f"Choose one filter: --{', --'.join(_KINDS)}.")
+    if options.on_cluster():
+        return _on_cluster(graph, signal, output, chosen[0], flags)
     (kind,), signals = chosen, read_named_signals(signal, graph, **options.table_options())
     s = np.stack(list(signals.values()), axis=2)
     missing = int(np.isnan(s).sum())
@@ -76,6 +78,19 @@ def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any
     options.draw(plot, "layers", graph, next(iter(named.values())))
     data = {"filter": kind, "columns": list(named), "n_missing": missing}
     return Summary(data, [describe(graph), f"Wrote {output}: {kind} of {', '.join(signals)}"])
+
+
+def _on_cluster(graph: Any, signal: str, output: str, kind: str, flags: dict[str, Any]) -> Summary:
+    from ..distributed.signals import read_signals
+
+    options.refuse_unused(
+        {} if kind in ("polynomial", "heat") else {kind: True}, "a run on a cluster"
+    )
+    names, s = read_signals(signal, graph)
+    result = _filtered(graph, s, kind, flags)
+    graph.to_parquet(output, {name: result[:, :, c] for c, name in enumerate(names)})
+    data = {"filter": kind, "columns": names, "n_missing": 0}
+    return Summary(data, [describe(graph), f"Wrote {output}: {kind} of {', '.join(names)}"])
 
 
 def _filtered(graph: Any, s: Any, kind: str, flags: dict[str, Any]) -> Any:

@@ -116,7 +116,9 @@ def writable(context: Any, parameter: Any, path: str | None) -> str | None:
     """Refuse a place that cannot be written before the work starts, not after."""
     if path not in (None, "-"):
         folder = os.path.dirname(os.path.abspath(str(path)))
-        if os.path.isdir(str(path)) or not os.path.isdir(folder):
+        # A cluster writes Parquet as a folder of files.
+        taken = os.path.isdir(str(path)) and not str(path).endswith(".parquet")
+        if taken or not os.path.isdir(folder):
             raise click.ClickException(
                 f"Cannot write {path}: it is a folder, or its folder is missing."
             )
@@ -231,6 +233,49 @@ def load_graph(arguments: dict[str, Any]) -> Any:
         graph = graph.largest_component()
     report("Working (a first run also compiles the kernels)")
     return graph
+
+
+def with_graph_or_cluster(function: Callable[..., Summary]) -> Callable[..., Summary]:
+    """As `with_graph`, but ``--scheduler`` or ``--workers`` reads it on a Dask cluster."""
+
+    @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    @click.option("--workers", type=int, metavar="N", help="Run on N local Dask workers.")
+    @graph_flags
+    @functools.wraps(function)
+    def run(scheduler: str | None, workers: int | None, **arguments: Any) -> Summary:
+        if scheduler is None and workers is None:
+            graph = load_graph(arguments)
+            return function(graph, **arguments)
+        from .. import distributed
+
+        flags = click.get_current_context().params
+        lacking = {name: arguments.pop(name) for name in ("undirected", "largest_component")}
+        lacking |= {name: arguments.get(name) for name in ("plot", "warm_start")}
+        refuse_unused(lacking, "a run on a cluster")
+        refuse_unused(
+            {"workers": workers, "threads": flags["threads"]} if scheduler else {}, "--scheduler"
+        )
+        if not (arguments["output"] or ".parquet").endswith(".parquet"):
+            raise click.ClickException(
+                "A cluster writes Parquet only; end the name after -o in .parquet."
+            )
+        reading = given({name: arguments.pop(name) for name in _READING_NAMES})
+        with (
+            distributed.connect(scheduler)
+            if scheduler
+            else distributed.local_cluster(workers or 0, threads=flags["threads"]) as client
+        ):
+            graph = distributed.read(arguments.pop("file"), client, **reading)
+            graph = coupled(graph, arguments.pop("couple"), arguments.pop("coupling_weight"))
+            return function(graph, **arguments)
+
+    return run
+
+
+def on_cluster() -> bool:
+    """Tell whether the running command uses Dask."""
+    flags = click.get_current_context().params
+    return flags["scheduler"] is not None or flags["workers"] is not None
 
 
 def stored_spectrum() -> Any:

@@ -103,4 +103,4 @@ def plain(values: Any) -> Any:
 
 def describe(graph: Any) -> str:
     """Return a graph's size in words."""
-    return repr(graph).removeprefix("<MultilayerGraph: ").removesuffix(">")
+    return repr(graph).partition(": ")[2].removesuffix(">")

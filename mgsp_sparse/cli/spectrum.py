@@ -28,11 +28,13 @@ from .output import Summary, describe, plain
 @click.option("--tol", type=float, help="The tolerance.  [default: 1e-8, or 1e-5 for a fit]")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Give up after this long.")
 @click.option("--warm-start", metavar="FILE", help="Start from a spectrum in a .mgsp file.")
+@click.option("--checkpoint", metavar="FOLDER", help="Keep the state here, and resume from it.")
+@click.option("--checkpoint-every", type=float, metavar="SECONDS", help="How often.  [default: 60]")
 @options.seed
 @options.output("Write the vectors as a table, or the whole result as .mgsp.")
 @options.plot("Draw the values, with their largest gap.")
 @options.summarised
-@options.with_graph
+@options.with_graph_or_cluster
 def command(
     graph: Any, k: int | None, method: str, layer_rank: int | None, operator: str | None,
     normalize: bool, output: str | None, plot: str | None, **solving: Any,
@@ -48,7 +50,12 @@ def command(
             f"--{foreign[0].replace('_', '-')} does not apply to --method {method}."
         )
     F = getattr(graph, operator or "laplacian")(normalized=normalize)
-    if k is None:
+    if options.on_cluster():
+        options.refuse_unused(
+            {f"method {method}": None if method == "joint" else True}, "a run on a cluster"
+        )
+        k = 8 if k is None else k
+    elif k is None:
         k = min(8, int(graph.present.sum()) if method == "joint" else graph.n_entities)
     if method == "joint":
         result, summary = _joint(F, k, solving)

@@ -17,7 +17,7 @@ from ..graph import ShiftOperator
 from ..graph.operator import check_operator
 from ..spectral.orderwise import gains
 from ..spectral.solvers.space import Block, Space
-from .recurrence import chebyshev_terms, clenshaw, run
+from .recurrence import chebyshev_terms, clenshaw, filterable, run
 
 Response = Callable[[np.ndarray], Any]
 
@@ -89,7 +89,7 @@ def bank(
     numpy.ndarray
         One filtered signal for each response, along a new first axis.
     """
-    interval = filter_interval(F)
+    interval = filter_interval(check_operator(F))
     if callable(responses) or not len(responses):
         raise InputError("responses must be a list of functions; for one, use spectral.")
     every = [chebyshev_series(response, interval, tol, order, max_order) for response in responses]
@@ -174,7 +174,7 @@ def _require_laplacian(F: ShiftOperator, task: str) -> None:
 
 def filter_interval(F: ShiftOperator) -> tuple[float, float]:
     """Return proven bounds of the spectrum; a bound even slightly low makes the series diverge."""
-    if not check_operator(F).symmetric:
+    if not filterable(F).symmetric:
         raise InputError(
             "A spectral response needs an undirected graph; use a polynomial filter, or make the "
             "graph undirected (--undirected)."

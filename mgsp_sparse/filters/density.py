@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _checks
 from ..graph import ShiftOperator
+from ..graph.operator import check_operator
 from ..spectral.solvers.space import Block, Space
 from .chebyshev import filter_interval
 from .recurrence import chebyshev_terms, run
@@ -34,7 +35,7 @@ def spectral_density(
         They add up to the number of present nodes.
     edges : numpy.ndarray, shape (bins + 1,)
     """
-    interval = filter_interval(F)
+    interval = filter_interval(check_operator(F))
     bins, order = _checks.integer("bins", bins, 1), _checks.integer("order", order, 2)
     shape = *F.graph.present.shape, _checks.integer("probes", probes, 1)
     signs = _checks.generator(seed).integers(2, size=shape, dtype=np.int8) * 2.0 - 1

@@ -9,7 +9,7 @@ from .._resources import require_memory
 from ..errors import InputError
 from ..graph import ShiftOperator
 from ..graph.operator import check_operator, reciprocal
-from .recurrence import horner, run
+from .recurrence import filterable, horner, run
 
 
 def polynomial(F: ShiftOperator, s: Any, coefficients: Any) -> np.ndarray:
@@ -36,7 +36,7 @@ def polynomial(F: ShiftOperator, s: Any, coefficients: Any) -> np.ndarray:
     a = _checks.finite_floats("coefficients", coefficients)
     if a.ndim != 1 or not len(a):
         raise InputError(f"coefficients has shape {a.shape}; give a list a_0, a_1, …")
-    return run(check_operator(F), s, len(a) - 1, lambda space, x: [horner(space, x, a)])[0]
+    return run(filterable(F), s, len(a) - 1, lambda space, x: [horner(space, x, a)])[0]
 
 
 def fit_polynomial(

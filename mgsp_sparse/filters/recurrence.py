@@ -11,7 +11,7 @@ from mgsp_kernels.threads import serial_blas
 from .. import _checks
 from ..graph import ShiftOperator
 from ..graph.layout import Layout
-from ..graph.operator import real_block
+from ..graph.operator import check_operator, real_block
 from ..spectral.solvers.space import Block, Space
 
 Recurrence = Callable[[Space, Block], list[Block]]
@@ -22,8 +22,15 @@ _REORDER_SHIFTS = 150
 _REORDER_NODES = 50_000
 
 
+def filterable(F: Any) -> ShiftOperator:
+    """Return `F` if it is an operator, here or on a cluster."""
+    return F if hasattr(type(F), "_filter") else check_operator(F)
+
+
 def run(F: ShiftOperator, s: Any, order: int, recurrence: Recurrence) -> list[np.ndarray]:
     """Return the signals that a recurrence of `order` shifts makes of `s`, in float64."""
+    if isinstance(F, _checks.OnCluster):
+        return F._filter(s, recurrence)
     s = _checks.signal(s, F.graph.present)
     s = s.astype(np.result_type(s, np.float64), copy=False)
     x = real_block(s.reshape(F.shape[0], s.size // F.shape[0]))

@@ -139,6 +139,11 @@ def _encode_text(columns: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     return rank[encoded.indices.to_numpy()], labels
 
 
+def is_decimal(label: str) -> bool:
+    """Tell whether a label is a plain number."""
+    return bool(re.fullmatch(_DECIMAL, label, re.ASCII))
+
+
 def _natural_key(label: Any) -> tuple[Any, ...]:
     if isinstance(label, numbers.Real):
         return 0, label

@@ -25,8 +25,7 @@ class Layout:
         search, self.stencil = F.search, F.stencil
         nodes = search.nodes_of(components)
         largest = components[np.argmax(search.sizes[components])]
-        # An expander's diameter grows as log n; a far larger one means a mesh.
-        self.mesh_like = bool(search.depths[largest] > 1.5 * np.log2(search.sizes[largest]))
+        self.mesh_like = search.is_mesh(largest)
         pays = rewrite or self.mesh_like or len(nodes) < 0.7 * F.shape[0]
         self.rewritten = pays and has_light_coupling(F.stencil)
         self.row_of = np.full(F.shape[0], -1)

@@ -221,7 +221,7 @@ class ShiftOperator(LinearOperator):
             return 2.0 if self.kind == "laplacian" else 1.0
         absolute = self.stencil.map_values(np.abs)
         if self.symmetric:
-            return perron_bound(lambda x: shift(absolute, x), self.shape[0])
+            return perron_bound(lambda x: shift(absolute, x), np.ones((self.shape[0], 1)))
         rows, columns = (row_sums(side).max() for side in (absolute, absolute.transposed()))
         return float(np.sqrt(rows) * np.sqrt(columns))
 
@@ -267,11 +267,10 @@ def row_sums(stencil: Stencil) -> np.ndarray:
     return shift(stencil, np.ones((stencil.size, 1))).ravel()
 
 
-def perron_bound(product: Callable[[np.ndarray], np.ndarray], size: int) -> float:
-    """Return a proven upper bound of the spectral radius of a matrix without negative entries."""
+def perron_bound(product: Callable[[Any], Any], x: Any) -> float:
+    """Bound the spectral radius of a matrix without negative entries, from a column `x` of ones."""
     # Collatz–Wielandt: max (Ax / x) is a bound for every positive x. Hubs make the row sums
     # (x = 1) a poor choice, so x moves towards the Perron vector while that pays.
-    x = np.ones((size, 1))
     ratio = product(x)
     bound = float(ratio.max())
     while bound > 0:
@@ -317,18 +316,19 @@ def forbid_negative_weights(graph: "MultilayerGraph", task: str, remedy: str) ->
         )
 
 
-def _adjacency_stencil(graph: "MultilayerGraph") -> Stencil:
-    plain = Stencil.plain(graph._parts.edges)
-    if not len(graph._coupling.values):
+def adjacency_stencil(edges: Rows, coupling: Rows, present: np.ndarray) -> Stencil:
+    """Return the edges with their coupling."""
+    plain = Stencil.plain(edges)
+    if not len(coupling.values):
         return plain
     # A lone replica is left out: taking it from the sum of all replicas would leave rounding.
-    joined = frozen((graph.present & (graph.present.sum(axis=0) > 1)).ravel(), np.float64)
-    return Stencil(plain.edges, plain.diagonal, *split_uniform(graph._coupling), joined, joined)
+    joined = frozen((present & (present.sum(axis=0) > 1)).ravel(), np.float64)
+    return Stencil(plain.edges, plain.diagonal, *split_uniform(coupling), joined, joined)
 
 
 def degree_sums(graph: "MultilayerGraph") -> np.ndarray:
     """Return the flat in-degrees of a graph."""
-    degrees = row_sums(_adjacency_stencil(graph))
+    degrees = row_sums(adjacency_stencil(graph._parts.edges, graph._coupling, graph.present))
     if not np.isfinite(degrees).all():
         raise InputError("The weights of a node add up to infinity; scale the weights down.")
     return degrees
@@ -351,27 +351,30 @@ def rescaled(stencil: Stencil, left: np.ndarray, right: np.ndarray) -> Stencil:
     return result
 
 
+def scalings(
+    kind: str, normalized: bool, directed: bool, degrees: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return l, r and d with ``F = diag(l) A diag(r) + diag(d)``, as far as in-degrees tell."""
+    left = right = np.ones(len(degrees))
+    if normalized and directed and kind == "laplacian":
+        left = reciprocal(degrees)
+    elif normalized:
+        left = right = reciprocal(np.sqrt(degrees))
+    if kind == "adjacency":
+        return left, right, np.empty(0)
+    return -left, right, (degrees > 0) * 1.0 if normalized else degrees
+
+
 def representing(graph: "MultilayerGraph", kind: str, normalized: bool) -> ShiftOperator:
     """Return a graph's adjacency or Laplacian."""
-    stencil = _adjacency_stencil(graph)
+    stencil = adjacency_stencil(graph._parts.edges, graph._coupling, graph.present)
     if kind == "adjacency" and not normalized:
         return ShiftOperator(graph, stencil, kind, False)
-    diagonal = degrees = graph.degrees.ravel()
-    left = right = np.ones(len(degrees))
     if normalized:
         remedy = "use the plain operator (--no-normalize) or absolute weights"
         forbid_negative_weights(graph, "Normalising", remedy)
-        diagonal = (degrees > 0).astype(np.float64)
-        if not graph.directed:
-            left = right = reciprocal(np.sqrt(degrees))
-        elif kind == "laplacian":
-            left = reciprocal(degrees)
-        else:
-            left, right = (
-                reciprocal(np.sqrt(d)) for d in (degrees, row_sums(stencil.transposed()))
-            )
-    if kind == "laplacian":
-        stencil = rescaled(stencil, -left, right)._replace(diagonal=frozen(diagonal))
-    else:
-        stencil = rescaled(stencil, left, right)
+    left, right, diagonal = scalings(kind, normalized, graph.directed, graph.degrees.ravel())
+    if graph.directed and kind == "adjacency":
+        right = reciprocal(np.sqrt(row_sums(stencil.transposed())))
+    stencil = rescaled(stencil, left, right)._replace(diagonal=frozen(diagonal))
     return ShiftOperator(graph, stencil, kind, bool(normalized))

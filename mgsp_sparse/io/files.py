@@ -15,7 +15,15 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from .._resources import available_memory
-from ..errors import FileError, FormatError, InputError, MissingFileError, TooLargeError, warn
+from ..errors import (
+    FileError,
+    FormatError,
+    InputError,
+    MGSPError,
+    MissingFileError,
+    TooLargeError,
+    warn,
+)
 
 MAX_LINE_BYTES = 2**24
 MAX_BYTES = 2**36
@@ -50,7 +58,7 @@ def file_errors(action: str, path: Path) -> Iterator[None]:
     """Turn the system's errors into ours."""
     try:
         yield
-    except (FileError, BrokenPipeError):
+    except (MGSPError, BrokenPipeError):
         raise
     except OSError as error:
         kind = MissingFileError if isinstance(error, FileNotFoundError) else FileError

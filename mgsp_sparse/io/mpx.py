@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ..errors import warn
 from ..graph import MultilayerGraph, labels
 from .edge_list import EdgeList, node_row
 from .export import fitted, listed_edges, write_rows
@@ -160,9 +161,11 @@ class _Parser:
 def write(graph: MultilayerGraph, path: Any) -> None:
     """Write a multiplex file, or a multilayer one if edges or coupling join layers."""
     edges = listed_edges(graph)
-    layers, actors = (
-        pa.array(fitted(names, ".mpx", _FORBIDDEN)) for names in (graph.layers, graph.entities)
-    )
+    # multinet drops the blanks of a layer's name in some sections and keeps them in others.
+    layers = pa.array(fitted(graph.layers, ".mpx", f"{_FORBIDDEN}| "))
+    actors = pa.array(fitted(graph.entities, ".mpx", _FORBIDDEN))
+    if foreign := [name for name in layers.to_pylist() + actors.to_pylist() if not name.isascii()]:
+        warn(f"multinet itself cannot read labels outside ASCII, such as {foreign[0]!r}.")
     source, target, layer = (
         actors.take(edges.source),
         actors.take(edges.target),

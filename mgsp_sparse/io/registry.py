@@ -137,6 +137,8 @@ def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) ->
         The order in which a .mgsp file stores the entities. Reading restores their own.
     """
     name = as_path(path).name.lower().removesuffix(".gz")
+    if hasattr(g, "_index") and (_named(format) or _by_name(name)) == "parquet":
+        return g.to_parquet(path)  # a result on a cluster
     named = _named(format) or _by_name(name) or ("csv" if name == "-" else None)
     if not isinstance(g, Tabular):
         _checks.instance("g", g, MultilayerGraph, "the order is write(g, path)")

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .checkpoint import Checkpoint
+
 
 class Start(NamedTuple):
     """Blocks of an earlier result's vectors, and its operator's known lowest eigenvector."""
@@ -23,6 +25,7 @@ class Request(NamedTuple):
     deadline: float = np.inf
     max_iterations: float = np.inf
     start: Start | None = None
+    checkpoint: Checkpoint | None = None
 
 
 class Effort(NamedTuple):

@@ -46,7 +46,9 @@ class _GramSpace(Space):
         first, second = self._passes[8]
         if rows.values.min() < 0:
             first, second = first.map_values(np.abs), second.map_values(np.abs)
-        self.bound = perron_bound(lambda x: shift(second, shift(first, x), own_block=x), len(rest))
+        self.bound = perron_bound(
+            lambda x: shift(second, shift(first, x), own_block=x), np.ones((len(rest), 1))
+        )
         interval = -1.0, -float(rest[active].min()) / self.bound
         super().__init__(
             second, -1 / self.bound, interval, np.where(active, np.arange(len(rest)), -1)

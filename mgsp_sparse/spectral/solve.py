@@ -1,6 +1,7 @@
 """`spectrum`: check the request, pick the symmetric or the directed solve, and wrap the result."""
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from .._resources import require_memory
 from ..errors import ConvergenceError, InputError, warn
 from ..graph import ShiftOperator
 from ..graph.operator import check_operator
+from .checkpoint import Checkpoint
 from .directed import DirectedProblem
 from .joint import JointSpectrum
 from .request import Pairs, Request, Start
@@ -34,12 +36,14 @@ def spectrum(
     time_limit: float | None = None,
     max_iterations: int | None = None,
     warm_start: JointSpectrum | None = None,
+    checkpoint: Any = None,
+    checkpoint_every: float = 60.0,
 ) -> JointSpectrum:
     """Solve ``F ⋄ V = λ V`` for the first k pairs, counted with multiplicity.
 
     Parameters
     ----------
-    F : ShiftOperator
+    F : ShiftOperator or distributed.DistributedOperator
     k : int
         At most the number of present nodes.
     which : {"low", "high", "magnitude"}
@@ -56,6 +60,10 @@ def spectrum(
     max_iterations : int, optional
     warm_start : JointSpectrum, optional
         The result for a similar undirected graph on the same nodes.
+    checkpoint : str or pathlib.Path, optional
+        A folder in which a block solver keeps its state, and from which it resumes.
+    checkpoint_every : float
+        The seconds between two checkpoints. One is also written when a limit ends the solve.
 
     Returns
     -------
@@ -75,7 +83,10 @@ def spectrum(
     >>> spectrum(g.laplacian(), 4).values.round(6)
     array([0., 2., 2., 4.])
     """
-    present = int(np.count_nonzero(check_operator(F).graph.present))
+    remote = isinstance(F, _checks.OnCluster)
+    if remote and warm_start is not None:
+        raise _checks.unsupported("warm_start")
+    present = F.shape[0] if remote else int(np.count_nonzero(check_operator(F).graph.present))
     seconds = np.inf if time_limit is None else _checks.number("time_limit", time_limit, 0)
     request = Request(
         _checks.integer("k", k, 1, present, "the number of present nodes"),
@@ -87,24 +98,49 @@ def spectrum(
         np.inf if max_iterations is None else _checks.integer("max_iterations", max_iterations, 1),
         _earlier_vectors(F, warm_start),
     )
+    if checkpoint is not None:
+        request = request._replace(checkpoint=_checkpoint(F, request, checkpoint, checkpoint_every))
+    if isinstance(F, _checks.OnCluster):
+        return F._spectrum(request)
     if solver == "lobpcg" and not F.symmetric:
         raise InputError(
             "solver='lobpcg' needs an undirected graph; use 'auto' or 'arpack', or make the graph "
             "undirected (--undirected)."
         )
     result = solved(F, request)
-    if F.is_laplacian and k > 1 and np.abs(result.values).max() <= ROUNDING * F.norm_bound:
+    if F.is_laplacian:
+        warn_of_zeros(result)
+    return result
+
+
+def _checkpoint(F: ShiftOperator, request: Request, folder: Any, seconds: float) -> Checkpoint:
+    if not F.symmetric or request.solver in ("arpack", "dense") or request.which == "magnitude":
+        raise InputError(
+            "checkpoint needs an undirected graph, solver 'auto' or 'lobpcg', and which 'low' or "
+            "'high'; leave it out."
+        )
+    problem = {
+        "shape": [F.graph.n_layers, F.graph.n_entities],
+        "operator": F.name,
+        "which": request.which,
+    }
+    return Checkpoint(folder, _checks.number("checkpoint_every", seconds, 0), problem)
+
+
+def warn_of_zeros(result: Any) -> None:
+    """Tell why a Laplacian's values are all 0."""
+    k = len(result.values)
+    if k > 1 and np.abs(result.values).max() <= ROUNDING * result.operator.norm_bound:
         warn(
             f"All {k} values are 0: the graph has at least {k} separate components or sources. "
             "To see more, couple the layers (--couple), keep the largest component "
             "(--largest-component) or ignore direction (--undirected)."
         )
-    return result
 
 
 def solved(F: ShiftOperator, request: Request) -> JointSpectrum:
     """Answer a checked request."""
-    k, tol, present = request.k, request.tol, int(np.count_nonzero(F.graph.present))
+    k, present = request.k, int(np.count_nonzero(F.graph.present))
     require_memory(
         8 * (2 * k * F.shape[0] + 5 * block_width(k) * present) * (1 if F.symmetric else 2),
         f"Solving for k={k:,} pairs on {F.shape[0]:,} nodes",
@@ -113,14 +149,20 @@ def solved(F: ShiftOperator, request: Request) -> JointSpectrum:
     with serial_blas():
         pairs = symmetric_pairs(F, request) if F.symmetric else DirectedProblem(F, request).pairs()
     result = joint_spectrum(F, pairs, request.which)
+    require_converged(result, request.tol)
+    return result
+
+
+def require_converged(result: Any, tol: float) -> None:
+    """Raise the error that carries an unconverged result."""
     if not result.converged:
         raise ConvergenceError(
             f"The solve stopped unconverged after {result.iterations:,} iterations, with residuals "
-            f"up to {result.residuals.max():.1e} (tol={tol:g}, ‖F‖ ≤ {F.norm_bound:.3g}); raise "
+            f"up to {result.residuals.max():.1e} (tol={tol:g}, ‖F‖ ≤ "
+            f"{result.operator.norm_bound:.3g}); raise "
             "tol, time_limit or max_iterations, or try another solver.",
             result,
         )
-    return result
 
 
 def joint_spectrum(F: ShiftOperator, pairs: Pairs, which: str) -> JointSpectrum:

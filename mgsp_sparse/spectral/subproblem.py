@@ -1,5 +1,7 @@
 """The large components of a symmetric operator, laid out for the iterative solvers."""
 
+from typing import Any
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -10,6 +12,9 @@ from ..graph import ShiftOperator
 from ..graph.layout import Layout, has_light_coupling
 from .solvers.multilevel import Multilevel
 from .solvers.space import Space
+
+# An operator is graded if its norm is this many times its typical diagonal entry.
+GRADED = 12
 
 
 class Subproblem(Layout):
@@ -35,14 +40,20 @@ class Subproblem(Layout):
             basis[self.row_of[nodes], column] = unit(self.smooth[nodes])
         return basis
 
-    def preconditioner(self) -> Multilevel:
+    def preconditioner(self, dtype: Any) -> Multilevel:
         """Build the multilevel inverse of B minus the bottom of its interval."""
         matrix = self.stencil.edges if self.rewritten else sketch(self.stencil, self.nodes >= 0)
-        values = matrix.values * self.space.factor
-        values[matrix.indptr[:-1]] -= self.space.interval[0]
+        matrix = above_bottom(matrix, self.space.factor, self.space.interval[0])
         smooth = np.ones(matrix.size) if self.smooth is None else self.smooth[self.nodes]
         smooth = np.where(self.nodes >= 0, smooth / smooth.max(), 1.0)
-        return Multilevel(matrix.with_values(values), smooth, self.space.buffers)
+        return Multilevel(matrix, smooth, self.space.buffers, dtype)
+
+
+def above_bottom(matrix: Rows, factor: float, bottom: float) -> Rows:
+    """Return ``factor · matrix − bottom · I``, for rows that start with their diagonal."""
+    values = matrix.values * factor
+    values[matrix.indptr[:-1]] -= bottom
+    return matrix.with_values(values)
 
 
 def unit(vector: np.ndarray) -> np.ndarray:
@@ -59,7 +70,7 @@ def known_lowest(F: ShiftOperator, sign: int) -> np.ndarray | None:
 def _is_graded(F: ShiftOperator) -> bool:
     """Tell whether a few rows set the norm, which a polynomial in F cannot make up for."""
     diagonal = F.stencil.diagonal
-    return not F.normalized and F.norm_bound > 12 * float(np.median(diagonal[diagonal > 0]))
+    return not F.normalized and F.norm_bound > GRADED * float(np.median(diagonal[diagonal > 0]))
 
 
 def sketch(stencil: Stencil, inside: np.ndarray) -> Rows:

@@ -18,7 +18,7 @@ from .request import Effort, Pairs, Request, Start
 from .solvers import strategy
 from .solvers.arpack import arpack
 from .solvers.dense import stacked_blocks
-from .solvers.task import ROUNDING, Task, allowed_residual
+from .solvers.task import ROUNDING, Ritz, Task, allowed_residual
 from .subproblem import Subproblem, known_lowest, unit
 
 # Components up to these sizes are solved densely: always, and when `auto` finds few nodes in all.
@@ -197,11 +197,20 @@ def _iterative_pairs(
     task = Task(
         space, count, target, rng, problem.null_basis(), request.deadline, request.max_iterations
     )
-    start = (
-        None
-        if request.start is None
-        else _start_block(task, _earlier_blocks(problem, request.start))
-    )
+    checkpoint, graph = request.checkpoint, problem.operator.graph
+    everyone, earlier = np.arange(graph.n_entities), request.start
+
+    def save(ritz: Ritz) -> None:
+        assert checkpoint is not None
+        files = checkpoint.write(checkpoint.begin(), everyone, problem.scatter(ritz.vectors))
+        checkpoint.commit(files, len(ritz.values))
+
+    if checkpoint is not None:
+        task.observer = lambda ritz: save(ritz) if checkpoint.due() else None
+        if checkpoint.open():
+            earlier = Start([checkpoint.load(everyone, graph.present)], None)
+    start = earlier and strategy.start_block(task, _earlier_blocks(problem, earlier))
+    del earlier
     if request.solver == "arpack":
         ritz = arpack(task, start)
         outcome = strategy.Outcome(ritz, ("arpack",), ritz)
@@ -211,6 +220,8 @@ def _iterative_pairs(
     ritz, methods, block = outcome
     converged = bool(task.excess(ritz).max() <= 1)
     ritz.residual_block = None
+    if checkpoint is not None and not converged:
+        save(block)
 
     def write(vectors: np.ndarray, columns: np.ndarray) -> np.ndarray:
         placement = np.zeros((len(ritz.values), request.k))
@@ -220,11 +231,7 @@ def _iterative_pairs(
 
     spare = np.empty((len(problem.row_of), len(block.values) - count), np.float32)
     blocks.take_rows(block.vectors, problem.row_of, spare, first=count)
-    # A value's error is about its residual squared over its distance from the block's end.
-    residuals, values = ritz.residuals[: count + 1], ritz.values[: count + 1]
-    errors = np.minimum(
-        residuals, 10 * residuals**2 / np.maximum(block.values[-1] - values, 1e-300)
-    )
+    values, errors = ritz.values[: count + 1], ritz.errors(block)[: count + 1]
     effort = Effort(converged, methods, task.iterations, space.shifts, spare)
     return _Candidates(norm * values, norm * errors, write), effort
 
@@ -238,14 +245,3 @@ def _earlier_blocks(problem: Subproblem, earlier: Start) -> list[np.ndarray]:
         for part in parts:
             blocks.rescale(part, 0, ratio, np.ones(part.shape[1]), part)
     return parts
-
-
-def _start_block(task: Task, earlier: list[np.ndarray]) -> np.ndarray | None:
-    """Return the columns of earlier blocks that add to the known vectors, as one block."""
-    space = task.space
-    for block in earlier:
-        space.project_out(block, task.constraints(np.float32))
-    lengths = np.concatenate([np.diag(mass) for mass in space.gram(*((b, b) for b in earlier))])
-    useful = np.flatnonzero(lengths > 0.1)[: min(max(2 * task.count, 32), task.room // 3)]
-    picks = np.split(np.eye(len(lengths))[:, useful], [earlier[0].shape[1]])
-    return space.combine(list(zip(earlier, picks, strict=False))) if len(useful) else None

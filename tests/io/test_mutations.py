@@ -72,7 +72,8 @@ TOKENS = [
     )
 )
 def test_mutated_files(saved, name, changes):
-    folder = [saved(content, other) for other, content in SAMPLES.items()][0].parent
+    for other, content in SAMPLES.items():
+        folder = saved(content, other).parent
     content = bytearray(SAMPLES[name])
     for place, length, token in changes:
         place %= len(content) + 1

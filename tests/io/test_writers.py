@@ -75,7 +75,7 @@ def test_uunet_and_infomap_read_our_files(tmp_path, directed, coupling):
     pytest.importorskip("uunet"), pytest.importorskip("infomap")
     blocks = [random_case(seed, 1, 9, directed=directed).tensor[0, :, 0] for seed in range(3)]
     g = mg.MultilayerGraph.from_layers(
-        np.array(blocks) * (1 - np.eye(9)), coupling=coupling, layers=["20 kV", "b", "c"]
+        np.array(blocks) * (1 - np.eye(9)), coupling=coupling, layers=["20kV", "b", "c"]
     )
     links = g.n_edges + (18 * (1 + directed) if coupling else 0)
     mpx, net = str(tmp_path / "g.mpx"), str(tmp_path / "g.net")

@@ -4,6 +4,8 @@ A level either eliminates nodes of low degree, which is exact and collapses the 
 of real grids, or groups strongly tied nodes (smoothed aggregation), which suits meshes.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +25,7 @@ _COARSEST = 300
 _ELIMINATED_SHARE = 0.2
 _ELIMINATED_DEGREE = 5
 # The shares of a node's heaviest edge from which an edge groups nodes, and interpolates them.
-_STRONG = 0.25
+STRONG = 0.25
 _INTERPOLATED = 0.1
 _MOST_PARENTS = 4
 # Jacobi weights: the reciprocal Chebyshev roots for the upper part of a spectrum in [0, 2].
@@ -42,15 +44,22 @@ class _Level(NamedTuple):
 class Multilevel:
     """Approximates the inverse of a positive semidefinite `matrix` that nearly nulls `smooth`."""
 
-    def __init__(self, matrix: Rows, smooth: np.ndarray, buffers: Recycler) -> None:
-        self._buffers = buffers
+    def __init__(
+        self,
+        matrix: Rows,
+        smooth: np.ndarray,
+        buffers: Recycler,
+        dtype: Any,
+        volume: np.ndarray | None = None,
+    ) -> None:
+        """Build cycles in `dtype`; `volume` is the weight behind each node of a coarse matrix."""
+        self._buffers, self._dtype = buffers, dtype
         self._levels: list[_Level] = []
         self._inverse: np.ndarray | None = None
-        self._single: list[_Level] = []
         self.sizes = [matrix.size]
         diagonal, spread, heaviest = coarsen.survey(matrix, smooth)
-        volume = np.abs(diagonal) * smooth**2
-        self._entry_scale = inverse = _inverse_diagonal(diagonal, spread, volume / smooth**2)
+        volume = np.abs(diagonal) * smooth**2 if volume is None else volume
+        self._entry_scale = inverse = inverse_diagonal(diagonal, spread, volume / smooth**2)
         while matrix.size > _COARSEST:
             ones = np.ones(matrix.size)
             chosen = _low_degree_nodes(matrix)
@@ -61,78 +70,78 @@ class Multilevel:
                 coarse = multiply(restrict, multiply(matrix, prolong, size), size)
                 level = _Level(None, None, None, chosen.astype(np.float64))
             else:
-                level = _Level(Stencil.plain(scaled(matrix, inverse, ones)), None, None, None)
-                group, size = coarsen.aggregate(matrix, smooth, heaviest, _STRONG)
+                level = _Level(
+                    Stencil.plain(scaled(matrix, inverse, ones, dtype)), None, None, None
+                )
+                group, size = coarsen.aggregate(matrix, smooth, heaviest, STRONG)
                 if not 0 < size < 0.8 * matrix.size:
                     self._levels.append(level)
                     return
-                prolong, restrict, coarse = _galerkin(matrix, smooth, heaviest, group, size)
+                prolong, restrict, coarse = galerkin(matrix, smooth, heaviest, group, size)
                 coarse_smooth = np.ones(size)
             volume = shift(Stencil.plain(restrict), (volume / smooth)[:, None]).ravel()
             volume = np.abs(volume) * coarse_smooth
             matrix, smooth, outer = coarse, coarse_smooth, inverse
             diagonal, spread, heaviest = coarsen.survey(matrix, smooth)
-            inverse = _inverse_diagonal(diagonal, spread, volume / smooth**2)
+            inverse = inverse_diagonal(diagonal, spread, volume / smooth**2)
             undo = np.divide(1, outer, out=np.zeros(len(outer)), where=outer > 0)
-            restrict = scaled(restrict, inverse, undo)
+            restrict = scaled(restrict, inverse, undo, dtype)
             self._levels.append(
-                level._replace(restrict=Stencil.plain(restrict), prolong=Stencil.plain(prolong))
+                level._replace(
+                    restrict=Stencil.plain(restrict), prolong=Stencil.plain(prolong).astype(dtype)
+                )
             )
             self.sizes.append(size)
         self._inverse = _grounded_inverse(matrix, inverse)
 
-    def prepare(
-        self, residual: np.ndarray, first: int, factors: np.ndarray, dtype: Any
-    ) -> np.ndarray:
+    def prepare(self, residual: np.ndarray, first: int, factors: np.ndarray) -> np.ndarray:
         """Return the columns from `first` on, times their factors, as input for `apply`."""
-        b = self._buffers.empty((len(residual), len(factors)), dtype)
+        b = self._buffers.empty((len(residual), len(factors)), self._dtype)
         return blocks.rescale(residual, first, self._entry_scale, factors, b)
 
-    def apply(self, b: np.ndarray) -> np.ndarray:
-        """Run one cycle, in the precision of `b`."""
-        if b.dtype == np.float64:
-            return self._cycle(self._levels, 0, b)
-        self._single = self._single or [
-            _Level._make([*(s and s.astype(b.dtype) for s in level[:3]), level.eliminated])
-            for level in self._levels
-        ]
-        return self._cycle(self._single, 0, b)
-
-    def _cycle(self, levels: list[_Level], depth: int, b: np.ndarray) -> np.ndarray:
-        if depth == len(levels):
+    def apply(self, b: np.ndarray, depth: int = 0, *, twice: bool = False) -> np.ndarray:
+        """Run one cycle, or `twice` that."""
+        if depth == len(self._levels):
             assert self._inverse is not None
             return (self._inverse @ b).astype(b.dtype)
-        matrix, restrict, prolong, eliminated = levels[depth]
+        matrix, restrict, prolong, eliminated = self._levels[depth]
 
-        def empty(rows: int = len(b)) -> np.ndarray:
-            return self._buffers.empty((rows, b.shape[1]), b.dtype)
+        def times(stencil: Any, x: np.ndarray, **terms: Any) -> np.ndarray:
+            return shift(
+                stencil, x, self._buffers.empty((stencil.size, x.shape[1]), x.dtype), **terms
+            )
 
-        if matrix is None:
-            assert eliminated is not None
-            x, rest = blocks.rescale(b, 0, eliminated, np.ones(b.shape[1]), empty()), b
-        else:
-            low, high = _WEIGHTS
-            x = shift(matrix, b, empty(), scale=-low * high, own=low + high)
-            if restrict is None:
-                return x
-            rest = shift(matrix, x, empty(), scale=-1, plus=((1, b),))
-        assert restrict is not None and prolong is not None
-        coarse_b = shift(restrict, rest, empty(restrict.size))
-        del rest
-        coarse = self._cycle(levels, depth + 1, coarse_b)
-        inner = levels[depth + 1].matrix if depth + 1 < len(levels) else None
-        if inner is not None and 4 * len(coarse_b) < len(b):
+        def correct(rest: np.ndarray, x: np.ndarray) -> None:
+            assert prolong is not None
+            coarse_b = times(restrict, rest)
             # A second visit is cheap on a much smaller level, and makes up for its inexactness.
-            shift(inner, coarse, coarse_b, scale=-1, plus=((1, coarse_b),))
-            coarse += self._cycle(levels, depth + 1, coarse_b)
-        shift(prolong, coarse, x, plus=((1, x),))
-        if matrix is not None:
-            for weight in _WEIGHTS[::-1]:
-                x = shift(matrix, x, empty(), scale=-weight, own=1, plus=((weight, b),))
+            coarse = self.apply(coarse_b, depth + 1, twice=4 * len(coarse_b) < len(b))
+            shift(prolong, coarse, x, plus=((1, x),))
+
+        if eliminated is not None:
+            x = blocks.rescale(
+                b, 0, eliminated, np.ones(b.shape[1]), self._buffers.empty(b.shape, b.dtype)
+            )
+            correct(b, x)
+            return x
+        x = smoothed(partial(times, matrix), b, None if restrict is None else correct)
+        if twice:
+            x += self.apply(times(matrix, x, scale=-1, plus=((1, b),)), depth)
         return x
 
 
-def _inverse_diagonal(diagonal: np.ndarray, spread: np.ndarray, size: np.ndarray) -> np.ndarray:
+def smoothed(times: Callable[..., Any], b: Any, correct: Callable[[Any, Any], None] | None) -> Any:
+    """Smooth, let ``correct(residual, x)`` add a coarser level's answer, and smooth again."""
+    low, high = _WEIGHTS
+    x = times(b, scale=-low * high, own=low + high)
+    if correct is not None:
+        correct(times(x, scale=-1, plus=((1, b),)), x)
+        for weight in (high, low):
+            x = times(x, scale=-weight, own=1, plus=((weight, b),))
+    return x
+
+
+def inverse_diagonal(diagonal: np.ndarray, spread: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Return 1/D, with D raised so that D⁻¹A stays below 2, and 0 where D is only rounding."""
     safe = np.maximum(diagonal, (diagonal + spread) / 2)
     return np.divide(1, safe, out=np.zeros(len(safe)), where=diagonal > 1e-13 * size)
@@ -164,7 +173,7 @@ class _TooDense(Exception):
     pass
 
 
-def _galerkin(
+def galerkin(
     matrix: Rows, smooth: np.ndarray, heaviest: np.ndarray, group: np.ndarray, size: int
 ) -> tuple[Rows, Rows, Rows]:
     """Return P, Pᵀ and PᵀAP; P is left unsmoothed where smoothing fills in, as on expanders."""

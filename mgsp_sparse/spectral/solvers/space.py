@@ -25,13 +25,18 @@ class Space:
     """
 
     def __init__(
-        self, stencil: Stencil, factor: float, interval: tuple[float, float], keys: np.ndarray
+        self,
+        stencil: Stencil,
+        factor: float,
+        interval: tuple[float, float],
+        keys: np.ndarray,
+        buffers: Recycler | None = None,
     ) -> None:
         self.stencil, self.factor, self.interval, self.keys = stencil, factor, interval, keys
         self.dimension = int(np.count_nonzero(keys >= 0))
         self.longest_row = int(np.diff(stencil.edges.indptr).max())
         self.shifts = 0
-        self.buffers = Recycler(keep=12)
+        self.buffers = buffers or Recycler(keep=12)
         self._single: Stencil | None = None
 
     def empty(self, width: int, dtype: Any, rows: int | None = None) -> Block:

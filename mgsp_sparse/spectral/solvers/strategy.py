@@ -19,7 +19,7 @@ _FRUITLESS_ROUNDS = 3
 class Cycle(Protocol):
     """A preconditioner in two halves, so that the residuals can be let go in between."""
 
-    def prepare(self, residual: Block, first: int, factors: np.ndarray, dtype: Any) -> Block:
+    def prepare(self, residual: Block, first: int, factors: np.ndarray) -> Block:
         """Return the columns from `first` on, times their factors, as input for `apply`."""
 
     def apply(self, b: Block) -> Block:
@@ -41,7 +41,7 @@ def block_width(count: int, room: float = np.inf, *, lean: bool = False) -> int:
 
 
 def solve(
-    task: Task, method: str, make_cycle: Callable[[], Cycle] | None, start: Block | None = None
+    task: Task, method: str, make_cycle: Callable[[Any], Cycle] | None, start: Block | None = None
 ) -> Outcome:
     """Run "lobpcg" or "chebyshev"; the latter hands over to LOBPCG where it proves slow.
 
@@ -55,7 +55,7 @@ def solve(
     ritz = _resumed(task, start, width) if method == "chebyshev" else None
     if ritz is None or task.debt:
         start = start if ritz is None else ritz.vectors
-        smoother = cycle if method == "lobpcg" else None
+        smoother = cycle(np.float32) if cycle and method == "lobpcg" else None
         ritz = task.rayleigh_ritz(_first_block(task, width, smoother, start))
     del start
 
@@ -64,9 +64,9 @@ def solve(
         if cycle is None:
             return space.combine([(ritz.take_residuals(), np.diag(factors)[:, first:])])
         # The cycle stays in float32 until that has failed once.
-        inner = dtype if fruitless else np.float32
-        b = cycle().prepare(ritz.take_residuals(), first, factors[first:], inner)
-        return space.convert(cycle().apply(b), dtype)
+        inner = cycle(np.float64 if fruitless and dtype == np.float64 else np.float32)
+        b = inner.prepare(ritz.take_residuals(), first, factors[first:])
+        return space.convert(inner.apply(b), dtype)
 
     def crowded(ritz: Ritz) -> bool:
         """Tell whether the wanted values sit at the very bottom, where a cycle spreads them."""
@@ -112,6 +112,17 @@ def solve(
             return Outcome(ritz, tuple(methods), ritz)
 
 
+def start_block(task: Task, earlier: list[Block]) -> Block | None:
+    """Return the columns of earlier blocks that add to the known vectors, as one block."""
+    space = task.space
+    for block in earlier:
+        space.project_out(block, task.constraints(np.float32))
+    lengths = np.concatenate([np.diag(mass) for mass in space.gram(*((b, b) for b in earlier))])
+    useful = np.flatnonzero(lengths > 0.1)[: min(max(2 * task.count, 32), task.room // 3)]
+    picks = np.split(np.eye(len(lengths))[:, useful], [earlier[0].shape[1]])
+    return space.combine(list(zip(earlier, picks, strict=False))) if len(useful) else None
+
+
 def _resumed(task: Task, start: Block | None, width: int) -> Ritz | None:
     """Filter a warm start that fills a block; `task.debt` stays 0 if it proves complete."""
     if start is None or start.shape[1] < width:
@@ -124,9 +135,7 @@ def _resumed(task: Task, start: Block | None, width: int) -> Ritz | None:
     return ritz
 
 
-def _first_block(
-    task: Task, width: int, cycle: Callable[[], Cycle] | None, start: Block | None
-) -> Block:
+def _first_block(task: Task, width: int, cycle: Cycle | None, start: Block | None) -> Block:
     """Return the columns of a warm start, if any, and random ones smoothed by the cycle."""
     space, kept = task.space, []
     if start is not None:
@@ -139,6 +148,6 @@ def _first_block(
         for _ in range(2):
             space.project_out(x, [*task.constraints(np.float32), *kept])
             (mass,) = space.gram((x, x))
-            x = cycle().prepare(x, 0, np.maximum(np.diag(mass), 1e-30) ** -0.5, np.float32)
-            x = cycle().apply(x)
+            x = cycle.prepare(x, 0, np.maximum(np.diag(mass), 1e-30) ** -0.5)
+            x = cycle.apply(x)
     return task.widen(kept[0], width, space.project_out(x, kept)) if kept else x

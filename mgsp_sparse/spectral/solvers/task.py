@@ -35,6 +35,11 @@ class Ritz:
         """Take over the pairs of `other`."""
         vars(self).update(vars(other))
 
+    def errors(self, block: "Ritz") -> np.ndarray:
+        """Estimate each value's error: residual squared over distance from the block's end."""
+        distances = np.maximum(block.values[-1] - self.values, 1e-300)
+        return np.minimum(self.residuals, 10 * self.residuals**2 / distances)
+
     def take_residuals(self) -> Block:
         """Hand over the residual block, for overwriting."""
         block, self.residual_block = self.residual_block, None

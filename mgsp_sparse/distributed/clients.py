@@ -1,0 +1,64 @@
+"""Clients for a running cluster, and for one on this machine."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from distributed import Client, LocalCluster
+
+from .. import _checks
+from .._resources import get_threads
+from ..errors import ClusterError
+
+
+@contextmanager
+def local_cluster(workers: int, *, threads: int | None = None) -> Iterator[Client]:
+    """Start worker processes that listen on 127.0.0.1 only, and end them afterwards.
+
+    Parameters
+    ----------
+    workers : int
+    threads : int, optional
+        For each worker; by default they share the cores.
+
+    Yields
+    ------
+    distributed.Client
+    """
+    workers = _checks.integer("workers", workers, 1, 1024)
+    threads = (
+        max(1, get_threads() // workers)
+        if threads is None
+        else _checks.integer("threads", threads, 1)
+    )
+    # Even without a dashboard the scheduler serves HTTP, by default on every interface.
+    with (
+        LocalCluster(
+            n_workers=workers, threads_per_worker=threads, host="127.0.0.1", memory_limit=None,
+            dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, direct_to_workers=True) as client,
+    ):  # fmt: skip
+        yield client
+
+
+def connect(address: str, *, timeout: float = 15) -> Client:
+    """Connect to a scheduler.
+
+    Parameters
+    ----------
+    address : str
+    timeout : float
+        In seconds.
+
+    Returns
+    -------
+    distributed.Client
+    """
+    try:
+        return Client(address, timeout=timeout)
+    except (OSError, ValueError) as error:
+        raise ClusterError(
+            f"Cannot reach a Dask scheduler at {address} ({error}); check the address."
+        ) from None
