@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from mgsp_kernels.scatter import unsorted_rows
 from mgsp_kernels.stencil import Rows
 
 from .._resources import require_memory
@@ -68,25 +69,25 @@ def assemble(
         # A loop of weight 0 only names its node, and repeats nothing.
         source, target, weight = source[~naming], target[~naming], weight[~naming]
         directed = directed[~naming] if isinstance(directed, np.ndarray) else directed
-    backward = (source > target) & ~np.asarray(directed)
-    row, column = np.where(backward, source, target), np.where(backward, target, source)
-    weight = np.ones(len(row)) if weight is None else weight
-    matrix = sp.csr_array((weight, (row, column)), shape=(size, size))
-    merged = 0
-    if matrix.nnz < len(row):
-        key = row.astype(np.int64) * size + column
-        kept, weight, merged = _merge(key, weight, backward, duplicates)
-        row, column = row[kept], column[kept]
+    weight, merged = np.ones(len(source)) if weight is None else weight, 0
+    matrix = _matrix(source, target, weight, size, directed)
+    if matrix is None:
+        backward = (source > target) & ~np.asarray(directed)
+        source, target = np.where(backward, target, source), np.where(backward, source, target)
+        kept, weight, merged = _merge(target.astype(np.int64) * size + source, weight, backward, duplicates)
         directed = directed[kept] if isinstance(directed, np.ndarray) else directed
-        matrix = sp.csr_array((weight, (row, column)), shape=(size, size))
-    if not np.all(directed):
-        mirrored = matrix
-        if np.any(one_way := directed | (row == column)):
-            entries = weight[~one_way], (row[~one_way], column[~one_way])
-            mirrored = sp.csr_array(entries, shape=(size, size))
-        del row, column, weight, backward, one_way
-        matrix = matrix + mirrored.T.tocsr()
+        matrix = _matrix(source[kept], target[kept], weight, size, directed, final=True)
     return canonical(matrix), merged
+
+
+def _matrix(
+    source: np.ndarray, target: np.ndarray, weight: np.ndarray, size: int, directed: Any, final: bool = False
+) -> Any:
+    """Return the matrix; or None if two edges fall on one entry, unless they are `final`."""
+    arrays = unsorted_rows(source, target, weight, (source != target) & ~np.asarray(directed), size)
+    matrix = sp.csr_array(arrays, shape=(size, size))
+    matrix.sum_duplicates()
+    return matrix if final or matrix.nnz == len(arrays[0]) else None
 
 
 def _merge(
@@ -94,7 +95,8 @@ def _merge(
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Return one row for each key, its weight under `rule`, and the number of repeats."""
     order = np.argsort(key, kind="stable")
-    same = np.diff(key[order]) == 0
+    if not (same := np.diff(key[order]) == 0).any():
+        return order, weight[order], 0
     repeated = np.r_[same, False] | np.r_[False, same]
     single, rows = order[~repeated], order[repeated]
     dropped, partner = _mirror_images(key[rows], weight[rows], backward[rows])

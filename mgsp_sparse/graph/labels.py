@@ -3,7 +3,7 @@
 import numbers
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 
 from mgsp_kernels.stencil import frozen
 from mgsp_kernels.text import natural_keys
+from mgsp_kernels.threads import even_parts, run_parts
+from mgsp_kernels.vocabulary import Vocabulary
 
 from .._checks import read_only
 from ..errors import InputError
@@ -19,6 +21,9 @@ from ..errors import InputError
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)$"
 # Below this many labels, sorting in Python is quicker than loading a kernel.
 _FEW_LABELS = 2000
+_SHORT_COLUMN = 100_000
+
+Renumbering = Callable[[np.ndarray], np.ndarray]
 
 
 def as_array(name: str, labels: Any) -> np.ndarray:
@@ -131,12 +136,54 @@ def _encode_text(columns: list[Any]) -> tuple[np.ndarray, np.ndarray]:
     text = pa.chunked_array([chunk.cast(pa.string()) for chunk in chunks], pa.string())
     if not len(text):
         return np.empty(0, np.int32), np.empty(0, object)
-    encoded = text.dictionary_encode().combine_chunks()
-    order = _natural_order(encoded.dictionary)
+    # Loading a kernel takes longer than Arrow does on a short column.
+    codes, words = (_numbered if len(text) > _SHORT_COLUMN else _numbered_by_arrow)(text)
+    order = _natural_order(words)
     rank = np.empty(len(order), np.int32)
     rank[order] = np.arange(len(order), dtype=np.int32)
-    labels = encoded.dictionary.take(order).to_numpy(zero_copy_only=False)
-    return rank[encoded.indices.to_numpy()], labels
+    return codes(rank), words.take(order).to_numpy(zero_copy_only=False)
+
+
+def _numbered_by_arrow(text: Any) -> tuple[Renumbering, Any]:
+    encoded = text.combine_chunks().dictionary_encode()
+    return lambda rank: rank[encoded.indices.to_numpy()], encoded.dictionary
+
+
+def _numbered(text: Any) -> tuple[Renumbering, Any]:
+    """Return the distinct strings, and a function from a number for each to one for each row."""
+    codes, bounds, whole = np.empty(len(text), np.int32), even_parts(len(text), 4.0), Vocabulary()
+
+    def number(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        own = Vocabulary()
+        for chunk in filter(len, text[start:stop].chunks):
+            own.add(*_buffers(chunk), codes[start : (start := start + len(chunk))])
+        return own.strings
+
+    shared = {
+        start: whole.add(offsets, data, np.empty(len(offsets) - 1, np.int32))
+        for start, (offsets, data) in zip(bounds, run_parts(number, bounds), strict=False)
+    }
+
+    def renumbered(rank: np.ndarray) -> np.ndarray:
+        def part(start: int, stop: int) -> None:
+            own = rank[shared[start]]
+            for at in range(start, stop, _SHORT_COLUMN):  # `take` widens its indices in a copy
+                run = codes[at : min(at + _SHORT_COLUMN, stop)]
+                run[:] = own.take(run)
+
+        run_parts(part, bounds)
+        return codes
+
+    buffers = [None, *map(pa.py_buffer, whole.strings)]
+    words = pa.Array.from_buffers(pa.large_string(), len(whole.strings[0]) - 1, buffers)
+    return renumbered, words.cast(pa.string())
+
+
+def _buffers(text: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return the offsets and the bytes of an array of strings."""
+    _, offsets, data = text.buffers()
+    offsets = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
+    return offsets, np.frombuffer(data or b"", np.uint8)
 
 
 def is_decimal(label: str) -> bool:
@@ -164,11 +211,7 @@ def _natural_order(text: Any) -> np.ndarray:
     if len(text) < _FEW_LABELS:
         keys["runs"] = pa.array([_natural_key(x)[1] for x in text.to_pylist()], pa.binary())
     else:
-        _, offsets, data = text.buffers()
-        offsets, data = (
-            np.frombuffer(offsets, np.int32, len(text) + 1),
-            np.frombuffer(data, np.uint8),
-        )
+        offsets, data = _buffers(text)
         spelled = np.zeros(len(offsets), np.int64), np.empty(3 * len(data), np.uint8)
         natural_keys(frozen(offsets), frozen(data), *spelled)
         buffers = [None, *map(pa.py_buffer, spelled)]

@@ -1,5 +1,7 @@
 import numpy as np
+import pyarrow as pa
 import pytest
+from mgsp_sparse.graph import labels
 import scipy.sparse as sp
 import sparse
 from hypothesis import given
@@ -162,3 +164,13 @@ def test_super_nodes_and_their_signals():
 def test_bad_input_names_its_cause(build, message):
     with pytest.raises(mg.InputError, match=message):
         build()
+
+
+def test_long_columns_of_text_are_numbered_like_short_ones():
+    rng = np.random.default_rng(0)
+    words = np.array([f"{'é' * (n % 3)}{'x' * (n % 40)}{n}" for n in range(70_000)] + [""], object)
+    rows = words[rng.integers(len(words), size=300_000)]
+    chunks = [pa.array(run, pa.string())[1:] for run in np.array_split(rows, 7)]
+    (codes,), found = labels.encode("entities", [column := pa.chunked_array(chunks)])
+    assert found[codes].tolist() == column.to_pylist()
+    assert found.tolist() == labels.encode("entities", [column.to_pylist()])[1].tolist()

@@ -1,0 +1,57 @@
+"""From a list of edges to rows, by a counting sort that asks for its memory ahead of time."""
+
+import numpy as np
+
+from .jit import kernel
+from .simd import prefetch
+from .stencil import frozen
+from .threads import even_parts, run_parts
+
+# Each part has a counter for every row.
+_MOST_PARTS = 4
+
+
+@kernel
+def _scatter(
+    rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, used: np.ndarray, free: np.ndarray,
+    indices: np.ndarray, values: np.ndarray, start: int, stop: int,
+) -> None:  # fmt: skip
+    """Count each row's entries into `free` or, given room, write them where it points."""
+    for edge in range(start, stop):
+        if edge + 32 < stop:
+            prefetch(free, rows[edge + 32])
+            if len(indices):
+                prefetch(indices, free[rows[edge + 16]])
+                prefetch(values, free[rows[edge + 16]])
+        if used[edge]:
+            place = free[rows[edge]]
+            free[rows[edge]] = place + 1
+            if len(indices):
+                indices[place], values[place] = columns[edge], weights[edge]
+
+
+def unsorted_rows(
+    source: np.ndarray, target: np.ndarray, weight: np.ndarray, mirrored: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return scipy's CSR arrays with each (target, source), and its reverse if `mirrored`."""
+    source, target, weight = frozen(source, np.int32), frozen(target, np.int32), frozen(weight, np.float64)
+    sides = [(target, source, weight, frozen(np.ones(len(source), bool))), (source, target, weight, frozen(mirrored))]
+    parts = min(len(even_parts(len(source), 4.0)) - 1, _MOST_PARTS, 1 + len(source) // size)
+    free = np.zeros((parts, size), np.int64)
+
+    def fill(count: int) -> tuple[np.ndarray, np.ndarray]:
+        out = np.empty(count, np.int32), np.empty(count)
+
+        def part(number: int, _: int) -> None:
+            span = len(source) * number // parts, len(source) * (number + 1) // parts
+            for side in sides:
+                _scatter(*side, free[number], *out, *span)
+
+        run_parts(part, range(parts + 1))
+        return out
+
+    fill(0)
+    indptr = np.r_[0, np.cumsum(free.sum(axis=0))]
+    free[:] = np.cumsum(free, axis=0) - free + indptr[:-1]
+    indices, values = fill(indptr[-1])
+    return values, indices, indptr.astype(np.int32) if indptr[-1] < 2**31 else indptr
