@@ -24,7 +24,7 @@ def decompositions():
     rows = {size: decomposition_errors.errors(*size) for size in decomposition_errors.SIZES}
     print_header("graph", *next(iter(rows.values())))
     for size, errors in rows.items():
-        print_row(f"ER{size}", *(f"{error:.2g}" for error in errors.values()))
+        print_row(f"ER{size}", *(f"{error:.3g}" for error in errors.values()))
 
 
 def cascades():

@@ -34,8 +34,15 @@ def unsorted_rows(
     source: np.ndarray, target: np.ndarray, weight: np.ndarray, mirrored: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return scipy's CSR arrays with each (target, source), and its reverse if `mirrored`."""
-    source, target, weight = frozen(source, np.int32), frozen(target, np.int32), frozen(weight, np.float64)
-    sides = [(target, source, weight, frozen(np.ones(len(source), bool))), (source, target, weight, frozen(mirrored))]
+    source, target, weight = (
+        frozen(source, np.int32),
+        frozen(target, np.int32),
+        frozen(weight, np.float64),
+    )
+    sides = [
+        (target, source, weight, frozen(np.ones(len(source), bool))),
+        (source, target, weight, frozen(mirrored)),
+    ]
     parts = min(len(even_parts(len(source), 4.0)) - 1, _MOST_PARTS, 1 + len(source) // size)
     free = np.zeros((parts, size), np.int64)
 

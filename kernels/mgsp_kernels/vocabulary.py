@@ -58,8 +58,8 @@ def _look_up(
                             break
                 place = (place + uint64(1)) & mask
             if not slots[place]:
-                for at in range(length):
-                    words[uint64(starts[count]) + at] = text[begin + at]
+                for byte in range(length):
+                    words[uint64(starts[count]) + byte] = text[begin + byte]
                 count += 1
                 starts[count] = uint64(starts[count - 1]) + length
                 slots[place] = hashes[item] << _HALF | uint64(count)

@@ -74,14 +74,21 @@ def assemble(
     if matrix is None:
         backward = (source > target) & ~np.asarray(directed)
         source, target = np.where(backward, target, source), np.where(backward, source, target)
-        kept, weight, merged = _merge(target.astype(np.int64) * size + source, weight, backward, duplicates)
+        kept, weight, merged = _merge(
+            target.astype(np.int64) * size + source, weight, backward, duplicates
+        )
         directed = directed[kept] if isinstance(directed, np.ndarray) else directed
         matrix = _matrix(source[kept], target[kept], weight, size, directed, final=True)
     return canonical(matrix), merged
 
 
 def _matrix(
-    source: np.ndarray, target: np.ndarray, weight: np.ndarray, size: int, directed: Any, final: bool = False
+    source: np.ndarray,
+    target: np.ndarray,
+    weight: np.ndarray,
+    size: int,
+    directed: Any,
+    final: bool = False,
 ) -> Any:
     """Return the matrix; or None if two edges fall on one entry, unless they are `final`."""
     arrays = unsorted_rows(source, target, weight, (source != target) & ~np.asarray(directed), size)

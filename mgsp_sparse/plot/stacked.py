@@ -26,7 +26,8 @@ _SHEAR, _DEPTH, _RISE = 0.45, 0.4, 0.48
 def layers(g: MultilayerGraph, colour: Any = None, *, positions: Any = None, ax: Any = None) -> Any:
     """Draw the layers above each other, with the edges between them.
 
-    Large graphs are sampled, and of many layers eight evenly spaced ones are shown.
+    Large graphs are sampled, and of many layers up to eight are shown: spread out, and the
+    large ones first.
 
     Parameters
     ----------
@@ -42,9 +43,7 @@ def layers(g: MultilayerGraph, colour: Any = None, *, positions: Any = None, ax:
     matplotlib.axes.Axes
     """
     _checks.instance("g", g, MultilayerGraph, "pass the graph first")
-    shown = np.unique(
-        np.linspace(0, g.n_layers - 1, min(g.n_layers, _MOST_LAYERS)).round().astype(int)
-    )
+    shown = _shown_layers(g)
     level = np.full(g.n_layers, np.nan)
     level[shown] = np.arange(len(shown))
     xy, rng = (
@@ -100,8 +99,17 @@ def layers(g: MultilayerGraph, colour: Any = None, *, positions: Any = None, ax:
     )
     if dots.get_array() is not None:
         ax.figure.colorbar(dots, ax=ax, shrink=0.6)
+    if len(shown) < g.n_layers:
+        ax.set_title(f"{len(shown)} of {g.n_layers} layers")
     ax.set_axis_off()
     return ax
+
+
+def _shown_layers(g: MultilayerGraph) -> np.ndarray:
+    """Return the layers met at even steps through all nodes, and then the largest others."""
+    sizes = g.present.sum(axis=1)
+    met = np.searchsorted(np.cumsum(sizes), np.linspace(1, sizes.sum(), _MOST_LAYERS))
+    return np.sort(np.lexsort((-sizes, ~np.isin(np.arange(g.n_layers), met)))[:_MOST_LAYERS])
 
 
 def _colours(g: MultilayerGraph, colour: Any, nodes: np.ndarray) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 import numpy as np
 import pyarrow as pa
 import pytest
-from mgsp_sparse.graph import labels
 import scipy.sparse as sp
 import sparse
 from hypothesis import given
@@ -10,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse.csgraph import connected_components
 
 import mgsp_sparse as mg
+from mgsp_sparse.graph import labels
 from tests.reference import cases, path, random_case
 
 G = mg.MultilayerGraph

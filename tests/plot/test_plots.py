@@ -65,3 +65,11 @@ def test_a_missing_extra_says_what_to_install(module, call, extra):
     code = f"import sys; sys.modules[{module!r}] = None; import mgsp_sparse as mg; {call}"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert f'pip install ".[{extra}]"' in done.stderr
+
+
+def test_of_many_layers_the_large_ones_are_shown():
+    present = np.arange(50) < np.where(np.isin(np.arange(20), [4, 7]), 50, 2)[:, None]
+    g = mg.MultilayerGraph.from_layers(np.zeros((20, 50, 50)), present=present)
+    ax = mg.plot.layers(g, positions=np.random.default_rng(0).random((50, 2)))
+    assert {"4", "7"} <= {text.get_text() for text in ax.texts}
+    assert ax.get_title() == "8 of 20 layers"

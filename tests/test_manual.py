@@ -1,0 +1,48 @@
+"""The examples of the README, the manual and examples/ run as they are written."""
+
+import doctest
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMAND = re.compile(r"^(?:\$ )?mgsp (.*)$", re.MULTILINE)
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_clone(tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if re.search(r"^(>>>|mgsp) ", page.read_text("utf-8"), re.MULTILINE)],
+    ids=lambda page: page.name,
+)
+def test_page(page, mgsp, request):
+    text = page.read_text("utf-8")
+    if "case6515rte.m" in text:
+        grid = request.getfixturevalue("data") / "infrastructure/matpower/case6515rte.m"
+        Path(grid.name).symlink_to(grid)
+    for line in COMMAND.findall(text):
+        assert mgsp(*shlex.split(line)).output
+    options = {"optionflags": doctest.ELLIPSIS, "encoding": "utf-8"}
+    assert not doctest.testfile(str(page), module_relative=False, **options).failed
+
+
+@pytest.mark.filterwarnings("ignore::mgsp_sparse.MGSPWarning")
+@pytest.mark.parametrize(
+    "name", ["picture", "shelby_county", "segmentation", "classification", "motion"]
+)
+def test_example_draws_its_picture(name, data, monkeypatch):
+    monkeypatch.setenv("MGSP_DATA", str(data))
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert list(Path().glob("*.png"))
