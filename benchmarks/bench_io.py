@@ -12,6 +12,7 @@ import pyarrow as pa
 import scipy.sparse as sp
 
 import mgsp_sparse as mg
+from mgsp_sparse.graph import labels
 from mgsp_sparse.io.export import write_csv
 
 from .common import NODES, data, median_times, peak_memory, speedup
@@ -79,6 +80,14 @@ class LargeTable:
 
     def track_ratio(self, figures, figure):
         return figures[figure]
+
+
+def track_numbering_speedup_over_arrow():
+    """Our hash table against Arrow's, on a long column of text ids."""
+    rng = np.random.default_rng(0)
+    names = pa.array([f"node-{number}" for number in range(NODES // 2)])
+    text = pa.chunked_array([names.take(rng.integers(len(names), size=5 * NODES))])
+    return speedup(lambda: labels._numbered(text), lambda: labels._numbered_by_arrow(text), 3)
 
 
 def track_start_up_over_the_least_possible():

@@ -3,6 +3,7 @@
 Call these under `threads.serial_blas`.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -29,17 +30,34 @@ def _runs(block: np.ndarray, start: int, stop: int) -> Iterator[Callable[[np.nda
         yield lambda any_block, rows=rows, shape=shape: any_block[rows].reshape(*shape, -1)  # type: ignore[misc]
 
 
+class _Scratch:
+    """One temporary for all runs: under Dask's allocator settings each new one costs page faults."""
+
+    def __init__(self) -> None:
+        self._memory = np.empty(0, np.uint8)
+
+    def __call__(self, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+        size = math.prod(shape) * dtype.itemsize
+        if size > len(self._memory):
+            self._memory = np.empty(size, np.uint8)
+        return np.ndarray(shape, dtype, self._memory)
+
+
 def gram(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
     """Return ``aᵀ b`` for each pair, in one pass, summed over tiles in float64."""
     widest = max((b for _, b in pairs), key=lambda block: block.shape[1])
 
     def part(start: int, stop: int) -> list[np.ndarray]:
         totals = [np.zeros((a.shape[1], b.shape[1])) for a, b in pairs]
+        twin, products = _Scratch(), _Scratch()
         for tiles in _runs(widest, start, stop):
             for total, (a, b) in zip(totals, pairs, strict=True):
                 left, right = tiles(a), tiles(b)
-                # numpy would send aᵀa to syrk, which has no path for small matrices.
-                total += np.matmul(left.mT, right.copy() if a is b else right).sum(axis=0)
+                if a is b:  # numpy would send aᵀa to syrk, which has no path for small matrices
+                    right = twin(left.shape, left.dtype)
+                    right[...] = left
+                each = products((len(left), *total.shape), np.result_type(a, b))
+                total += np.matmul(left.mT, right, out=each).sum(axis=0)
         return totals
 
     cost = sum(a.shape[1] * b.shape[1] for a, b in pairs) / 50
@@ -53,19 +71,22 @@ def combine(
     """Write ``base + Σ block @ matrix`` into `out`, which may be `base` or the first block."""
     terms = [(block, np.ascontiguousarray(matrix, out.dtype)) for block, matrix in terms]
 
-    def times(tiles: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        # With one column, `matmul` leaves BLAS for a slow loop of its own.
-        return tiles @ matrix if len(matrix) > 1 else tiles * matrix
+    in_place = np.may_share_memory(terms[0][0], out)
 
     def part(start: int, stop: int) -> None:
+        scratch = _Scratch()
         for tiles in _runs(out, start, stop):
-            total = tiles(base) if base is not None else None
+            target, total = tiles(out), None if base is None else tiles(base)
             for block, matrix in terms:
-                if total is None and len(matrix) > 1:
-                    total = np.matmul(tiles(block), matrix, out=tiles(out))
-                else:
-                    product = times(tiles(block), matrix)
-                    total = np.add(product, 0 if total is None else total, out=tiles(out))
+                direct = total is None and not in_place
+                product = target if direct else scratch(target.shape, target.dtype)
+                # With one column, `matmul` leaves BLAS for a slow loop of its own.
+                (np.matmul if len(matrix) > 1 else np.multiply)(tiles(block), matrix, out=product)
+                if total is not None:
+                    np.add(product, total, out=target)
+                elif in_place:
+                    target[...] = product
+                total = target
 
     run_parts(part, even_parts(len(out), sum(matrix.size for _, matrix in terms) / 50))
     return out

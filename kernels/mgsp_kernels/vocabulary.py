@@ -103,7 +103,7 @@ class Vocabulary:
 
     def _make_room(self, count: int, size: int) -> None:
         if 2 * count > len(self._slots):
-            old, self._slots = self._slots, np.zeros(4 << (count - 1).bit_length(), np.uint64)
+            old, self._slots = self._slots, np.zeros(2 << (count - 1).bit_length(), np.uint64)
             _rehash(old, self._slots)
             self._starts = np.resize(self._starts, len(self._slots) // 2)
         if size > len(self._words):

@@ -39,7 +39,9 @@ def command(graph: Any, plot: str | None) -> Summary:
     }
     lines = [
         describe(graph),
-        f"{data['n_nodes']:,} nodes in {len(sizes):,} components; the largest has {sizes[0]:,}",
+        f"{data['n_nodes']:,} nodes in {len(sizes):,} components; the largest has {sizes[0]:,}"
+        if len(sizes) > 1
+        else f"{data['n_nodes']:,} nodes, all connected",
         f"{data['n_interlayer_edges']:,} edges join different layers",
     ]
     rows = [

@@ -3,6 +3,7 @@
 Steps wait in a queue until one needs an answer or an exchange, so most cost no message.
 """
 
+import gc
 import itertools
 import time
 import uuid
@@ -116,6 +117,8 @@ class Part:
         """Run steps, send packets, and return a value or the error that stopped it."""
         steps, given, route, wanted = batch.content
         self.values.update(given)
+        # Dask's messages end up in reference cycles, which would pile up halos.
+        gc.collect(1)
         try:
             with serial_blas():
                 for key, function, arguments, options in steps:

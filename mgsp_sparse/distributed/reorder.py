@@ -17,6 +17,12 @@ _MOST_SEARCHES = 8
 _MOST_LEVELS = 100_000
 
 
+def _distinct(values: np.ndarray) -> np.ndarray:
+    """Return what `numpy.unique` does, by a sort that is many times quicker than its hashing."""
+    values = np.sort(values)
+    return values[np.diff(values, prepend=-1) != 0]
+
+
 class _Search:
     """One part's share of a breadth-first search over the entities."""
 
@@ -45,12 +51,12 @@ class _Search:
 
     def advance(self, arrived: dict[int, np.ndarray], level: int) -> dict[int, np.ndarray]:
         """Mark the new entities, and return their neighbours by owner."""
-        found = np.unique(np.concatenate([[], *arrived.values()]).astype(np.int64)) - self.start
+        found = _distinct(np.concatenate([[], *arrived.values()]).astype(np.int64)) - self.start
         found = found[(found >= 0) & (found < self.shape[1])]
         found = found[self.levels[found] < 0]
         self.levels[found] = level
         rows = (np.arange(self.shape[0])[:, None] * self.shape[1] + found).ravel()
-        others = np.unique(self.matrix[rows].indices % self.bounds[-1])
+        others = _distinct(self.matrix[rows].indices % self.bounds[-1])
         runs = np.split(others, np.searchsorted(others, self.bounds[1:-1]))
         return {part: run for part, run in enumerate(runs) if len(run)}
 
@@ -105,7 +111,7 @@ def reordered(strips: Remote, bounds: np.ndarray) -> tuple[np.ndarray, Remote]:
 
 
 def _neighbours(strip: Strip, size: int) -> np.ndarray:
-    return np.unique(strip.rows.indices.view(np.int32) % size)
+    return _distinct(strip.rows.indices.view(np.int32) % size)
 
 
 def _entries(

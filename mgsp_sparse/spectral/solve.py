@@ -53,7 +53,7 @@ def spectrum(
         Every solver leaves components of a few nodes to a dense solve.
     tol : float
         Each residual is at most `tol` times a proven bound of ‖F‖, and under 1% of the largest
-        wanted |λ| as far as rounding allows.
+        wanted ``|λ|`` as far as rounding allows.
     seed : int
     time_limit : float, optional
         Seconds after which iteration stops.
