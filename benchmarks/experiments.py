@@ -91,9 +91,10 @@ def classifiers():
             methods[prefix + name] = lambda y, g=g, m=method: (
                 mg.FilterClassifier(m).fit(g, y).predict()
             )
-    methods["label propagation"] = lambda y: (
-        LabelPropagation(gamma=1, tol=0.01).fit(Z, y).transduction_
-    )
+    for kernel in ("rbf", "knn"):
+        methods[f"label propagation, {kernel}"] = lambda y, kernel=kernel: (
+            LabelPropagation(kernel, gamma=1, tol=0.01).fit(Z, y).transduction_
+        )
     methods["SVM"] = lambda y: SVC().fit(Z[y >= 0], y[y >= 0]).predict(Z)
     return methods, truth
 

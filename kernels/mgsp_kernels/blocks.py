@@ -31,7 +31,7 @@ def _runs(block: np.ndarray, start: int, stop: int) -> Iterator[Callable[[np.nda
 
 
 class _Scratch:
-    """One temporary for all runs: under Dask's allocator settings each new one costs page faults."""
+    """One temporary for all runs: with Dask's allocator settings each new one faults pages in."""
 
     def __init__(self) -> None:
         self._memory = np.empty(0, np.uint8)

@@ -34,7 +34,8 @@ def command(graph: Any, output: str | None, plot: str | None, **settings: Any) -
         raise click.ClickException(
             "FILE holds a spectrum, which sets the method; leave out --method."
         )
-
+    if hasattr(options.stored_spectrum(), "factors"):
+        raise click.ClickException("FILE holds a CP model; store a joint or order-wise spectrum.")
     result = cluster(options.stored_spectrum() or graph, **settings)
     if output:
         write(result, output)

@@ -19,9 +19,9 @@ from .output import Summary, describe
 @click.argument("output", callback=options.writable)
 def command(graph: Any, output: str, to: str | None, order: str | None) -> Summary:
     """Write the graph in FILE to OUTPUT, in another format."""
-    from ..io import write
+    from ..io.registry import output_format, write
 
-    kept = options.stored_spectrum() if to == "mgsp" or output.endswith(".mgsp") else None
+    kept = options.stored_spectrum() if output_format(output, to) == "mgsp" else None
     write(kept or graph, output, format=to, order=order)
     data = {name: getattr(graph, name) for name in ("n_layers", "n_entities", "n_edges")}
     return Summary(data, [f"Wrote {output}: {describe(graph)}"])

@@ -58,6 +58,9 @@ def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any
     chosen = [kind for kind in _KINDS if flags[kind] is not None]
     if len(chosen) != 1:
         raise click.ClickException(f"Choose one filter: --{', --'.join(_KINDS)}.")
+    recovers, passes = chosen[0] in ("denoise", "fill"), chosen[0].endswith("pass")
+    idle = ["operator", "normalize"] if recovers else ["within", "between"]
+    options.refuse_unused(options.typed(*idle, *["space", "axis"] * (not passes)), f"--{chosen[0]}")
     if options.on_cluster():
         return _on_cluster(graph, signal, output, chosen[0], flags)
     (kind,), signals = chosen, read_named_signals(signal, graph, **options.table_options())

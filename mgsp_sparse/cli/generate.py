@@ -36,8 +36,9 @@ def command(
 ) -> Summary:  # fmt: skip
     """Draw a random graph: the paper's ER(p, q, M, N), a mesh, snapshots, groups or hubs."""
     from .. import _checks, construct
-    from ..io import write
+    from ..graph import MultilayerGraph
     from ..io.export import node_columns, write_table
+    from ..io.registry import output_format, write
 
     for wrong, message in (
         (entities is not None and nodes is not None, "Give -N or -n, not both."),
@@ -57,9 +58,12 @@ def command(
         graph = construct.erdos_renyi(p, q, layers, entities, seed=seed)
     else:
         shape = {} if family == "cps" else {"n_layers": layers}
+        if family == "sbm":
+            _checks.integer("--n-entities", entities, 16)  # one for each group
         graph = getattr(construct, family)(entities, seed=seed, **shape)
     graph = options.coupled(graph, coupling["couple"], coupling["coupling_weight"])
-    write(graph, output)
+    bare = MultilayerGraph(graph._parts, graph._coupling, tensor=graph.tensor)
+    write(graph if output_format(output, None) == "mgsp" else bare, output)
     if truth:
         write_table(node_columns(graph, {"label": graph.attributes["group"]}), truth)
     data = {name: getattr(graph, name) for name in ("n_layers", "n_entities", "n_edges")}

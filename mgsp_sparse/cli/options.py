@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from .._progress import report
+from ..errors import warn
 from .output import Summary, reporting, show
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -158,6 +159,12 @@ def refuse_unused(flags: dict[str, Any], case: str) -> None:
         raise click.ClickException(f"--{name.replace('_', '-')} does not apply to {case}.")
 
 
+def typed(*names: str) -> dict[str, Any]:
+    """Return those of these flags that were typed, and not left at their defaults."""
+    context, default = click.get_current_context(), click.core.ParameterSource.DEFAULT
+    return {name: True for name in names if context.get_parameter_source(name) != default}
+
+
 def coupled(graph: Any, couple: str | None, weight: float | None) -> Any:
     """Apply ``--couple`` and ``--coupling-weight``."""
     if couple is None and weight is not None:
@@ -166,6 +173,13 @@ def coupled(graph: Any, couple: str | None, weight: float | None) -> Any:
         )
     if couple is None:
         return graph
+    if hasattr(graph, "tensor"):  # not on a cluster
+        layer, entity, other_layer, other = graph.tensor.coords
+        if count := int(((entity == other) & (layer != other_layer)).sum()):
+            warn(
+                f"The file has {count // (2 - graph.directed):,} edges between replicas already, "
+                "and --couple leaves them in place. Only a .mgsp file keeps coupling apart."
+            )
     return graph.couple(
         None if couple == "none" else couple, weight=1.0 if weight is None else weight
     )
@@ -244,6 +258,8 @@ def with_graph_or_cluster(function: Callable[..., Summary]) -> Callable[..., Sum
     @functools.wraps(function)
     def run(scheduler: str | None, workers: int | None, **arguments: Any) -> Summary:
         if scheduler is None and workers is None:
+            if os.path.isdir(arguments["output"] or ""):
+                raise click.ClickException(f"Cannot write {arguments['output']}: it is a folder.")
             graph = load_graph(arguments)
             return function(graph, **arguments)
         from .. import distributed

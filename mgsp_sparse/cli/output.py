@@ -34,9 +34,9 @@ def inert(text: Any, keep: str = "") -> str:
 def show(summary: Summary, heard: list[str], as_json: bool, aside: bool) -> None:
     """Print a summary; on standard error if the data itself goes to standard output."""
     if as_json:
-        click.echo(
-            json.dumps(summary.data | {"warnings": heard}, allow_nan=False, default=str), err=aside
-        )
+        text = json.dumps(summary.data | {"warnings": heard}, default=str)
+        # JSON has no infinity, so a value that overflowed becomes null.
+        click.echo(json.dumps(json.loads(text, parse_constant=lambda _: None)), err=aside)
         return
     from rich.console import Console
     from rich.table import Table

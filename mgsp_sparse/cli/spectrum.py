@@ -49,6 +49,8 @@ def command(
         raise click.ClickException(
             f"--{foreign[0].replace('_', '-')} does not apply to --method {method}."
         )
+    if "checkpoint" not in solving:
+        options.refuse_unused(options.typed("checkpoint_every"), "a run without --checkpoint")
     F = getattr(graph, operator or "laplacian")(normalized=normalize)
     if options.on_cluster():
         options.refuse_unused(

@@ -1,5 +1,6 @@
 """Checked matrices of edges from what the constructors of a graph are given."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,21 +74,32 @@ def from_edge_list(
         present.ravel()[source] = present.ravel()[target] = True
     weight = None if weight is None else np.broadcast_to(weight, count)
     flags = directed if directed.ndim else bool(directed)
+    edges = merged_edges(
+        (source, target), weight, shape[0] * shape[1], flags, duplicates,
+        lambda node: node_name(node, layers, entities),
+    )  # fmt: skip
+    return _checked(edges, bool(directed.any()), present, layers, entities)
+
+
+def merged_edges(
+    ends: Any, weight: Any, size: int, directed: Any, duplicates: str, name: Callable[[Any], str]
+) -> Rows:
+    """Return the matrix of edges between flat nodes, and tell of repeats among them."""
     try:
-        edges, merged = assemble(source, target, weight, shape[0] * shape[1], flags, duplicates)
+        edges, merged = assemble(ends[0], ends[1], weight, size, directed, duplicates)
     except RepeatedEdge as error:
-        start, end = (node_name(node[error.row], layers, entities) for node in (source, target))
+        start, end = (name(nodes[error.row]) for nodes in ends)
         raise InputError(
             f"The edge from {start} to {end} is listed more than once; choose a rule with "
             "duplicates= (--duplicates), such as 'sum' or 'max'."
         ) from None
     if merged:
+        apart = ", and directed=True (--directed) keeps the two directions apart"
         warn(
             f"Merged {merged:,} repeated edge{'s' * (merged > 1)} by the rule {duplicates!r}; "
-            "duplicates= (--duplicates) sets the rule, and directed=True (--directed) keeps the "
-            "two directions apart."
+            f"duplicates= (--duplicates) sets the rule{'' if np.all(directed) else apart}."
         )
-    return _checked(edges, bool(directed.any()), present, layers, entities)
+    return edges
 
 
 def from_flattening(matrix: Any, n_layers: int, present: Any, layers: Any, entities: Any) -> Parts:

@@ -52,7 +52,10 @@ def parse_columns(columns: Any) -> Mapping[str, str | int]:
         columns = {role: place for place, role in enumerate(columns) if role in roles}
     if columns is None:
         return {}
-    if not isinstance(columns, Mapping) or set(columns) - set(NAMES):
+    if not isinstance(columns, Mapping) or not all(
+        role in NAMES and (isinstance(column, str) or (type(column) is int and column >= 0))
+        for role, column in columns.items()
+    ):
         raise InputError(
             f"columns={columns!r} is not understood. List the roles in order, as in "
             f"'layer,source,target', or name them, as in 'source=From,layer=Year'. The roles are "
@@ -106,9 +109,17 @@ def kind(cells: Any) -> str:
     return "number" if all(map(is_number, cells.fill_null("").to_pylist())) else "text"
 
 
-def looks_like_header(table: Table) -> bool:
-    """Tell whether the first row has text above numbers."""
-    return len(table) > 1 and any(kind(c[:1]) == "text" != kind(c[1:]) for c in table.columns)
+def first_row_is_fresh(table: Table) -> bool:
+    """Tell whether the first row is all text that occurs nowhere below, as a header's would be."""
+    if len(table) < 2 or any(kind(column[:1]) != "text" for column in table.columns):
+        return False
+    first = pa.array([column[0].as_py() for column in table.columns])
+    return not any(pc.any(pc.is_in(column[1:], first)).as_py() for column in table.columns)
+
+
+def has_numbers_below_text(table: Table) -> bool:
+    """Tell whether some column is numeric after its first row."""
+    return any(kind(column[1:]) != "text" for column in table.columns)
 
 
 def _only_reading(table: Table) -> dict[str, int]:

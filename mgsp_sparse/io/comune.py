@@ -5,7 +5,7 @@ import re
 from .edge_list import EdgeList
 from .files import Source
 from .node_table import read_layers, read_nodes
-from .table import TextTable
+from .text_table import TextTable
 
 
 def read(file: Source, *, names: bool = True) -> EdgeList:

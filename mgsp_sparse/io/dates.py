@@ -22,6 +22,9 @@ _PLAIN = [
     "%b/%Y",
     "%B/%Y",
     "%b/%y",
+    "%b",
+    "%B",
+    "Q%m/%Y",  # quarters are in order even if read as months
 ]
 _TIMES = ["", "/%H:%M", "/%H:%M:%S", "/%I:%M/%p", "/%I:%M:%S/%p"]
 
@@ -33,7 +36,7 @@ def date_order(columns: list[Any], file: Source, dates: str | None) -> list[str]
     if columns[0].type not in (pa.string(), pa.large_string()) or not len(columns[0]):
         return None
     first = columns[0][0].as_py()
-    if not re.fullmatch(r"(\w+[-/., ]+)+\d\d+([ T][\d: APMapm]+)?", first[:60]) or (
+    if not re.fullmatch(r"(\w+[-/., ]+)+\d\d+([ T][\d: APMapm]+)?|[A-Za-z]{3,9}", first[:60]) or (
         re.fullmatch(r"[\d.]+", first) and first.count(".") < 2
     ):
         return None

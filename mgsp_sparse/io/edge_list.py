@@ -7,6 +7,7 @@ import numpy as np
 
 from ..graph import MultilayerGraph, labels
 from .files import Source
+from .lookalikes import mention_lookalikes
 
 
 @dataclass
@@ -61,6 +62,8 @@ class EdgeList:
             parts = parts._replace(entities=names)
         if self.layer_names is not None and len(set(self.layer_names)) == graph.n_layers:
             parts = parts._replace(layers=labels.declared("layers", self.layer_names))
+        for axis in (parts.layers, parts.entities):
+            mention_lookalikes(file.name, axis)
         return MultilayerGraph(parts, None, attributes, graph.tensor)
 
     @classmethod

@@ -12,9 +12,10 @@ from ..graph import MultilayerGraph
 from . import columns as roles_of
 from .dates import date_order
 from .edge_list import EdgeList
-from .export import edge_columns, mention_losses, table_losses, write_csv
+from .export import edge_columns, entity_losses, mention_losses, table_losses, write_csv
 from .files import Source
-from .table import Table, TextTable
+from .table import Table
+from .text_table import TextTable
 
 _ONLY_LAYER = "1"
 _TRUE, _FALSE = ["true", "yes", "1", "directed"], ["false", "no", "0", "undirected"]
@@ -33,22 +34,25 @@ def read(
 ) -> EdgeList:
     """Read a delimited table of edges."""
     given = given_columns(columns, weight)
+    in_order = any(isinstance(column, int) for column in given.values())
     table = TextTable(
-        file,
-        lambda cells: roles_of.is_header(cells, given),
-        delimiter=delimiter,
-        decimal=decimal,
-        skip=skip,
-    )
+        file, lambda cells: roles_of.is_header(cells, given), delimiter=delimiter,
+        decimal=decimal, skip=skip, header_optional=in_order,
+    )  # fmt: skip
     if not table.has_header:
-        if any(isinstance(name, str) for name in given.values()) or roles_of.looks_like_header(
-            table
-        ):
+        named = any(isinstance(column, str) for column in given.values())
+        fresh = not named and roles_of.first_row_is_fresh(table)
+        if named or (fresh and roles_of.has_numbers_below_text(table)):
             table.promote_first_row()
         else:
             for role, place in given.items():
                 if isinstance(place, int) and place < len(table.names):
                     table.names[place] = role
+            if fresh and in_order:
+                warn(
+                    f"{file.name}: the first row was read as an edge, but none of its labels "
+                    "recur; if it is a header, skip=1 (--skip 1) leaves it out."
+                )
     return edges_of(table, given, local_ids, dates)
 
 
@@ -66,6 +70,9 @@ def edges_of(
     found = {
         role: table.labels(roles[role]) for role in roles if role not in ("weight", "directed")
     }
+    for pair in (("source", "target"), ("layer", "target_layer")):
+        if len({pa.types.is_integer(found[role].type) for role in pair if role in found}) > 1:
+            found |= {role: found[role].cast(pa.string()) for role in pair}  # so that 2 meets "2"
     layers = found.get("layer", _ONLY_LAYER), found.get("target_layer")
     edges = EdgeList(found["source"], found["target"], *layers, local_ids=local_ids)
     if "weight" in roles:
@@ -95,7 +102,7 @@ def _mention_unused(table: Table, roles: dict[str, int], given: Mapping[str, str
     unused = [c for c, name in enumerate(table.names) if c not in roles.values() and name]
     numeric = [c for c in unused if roles_of.kind(table.columns[c]) != "text"]
     for role, candidates in (("layer", unused), ("weight", numeric)):
-        if candidates and role not in roles and not given:
+        if candidates and role not in roles and "source" not in given:
             names = [table.names[column] for column in candidates[:6]]
             warn(
                 f"{table.source.name} has no {role} column, and {', '.join(names)} went unused; "
@@ -116,7 +123,7 @@ def _mention_counts(table: Table, edges: EdgeList) -> None:
             )
 
 
-def write(graph: MultilayerGraph, path: Any) -> None:
+def write(graph: MultilayerGraph, path: Any, delimiter: str | None = None) -> None:
     """Write an edge table."""
-    mention_losses("CSV", table_losses(graph))
-    write_csv(edge_columns(graph), path)
+    mention_losses("CSV", table_losses(graph) | entity_losses(graph))
+    write_csv(edge_columns(graph), path, delimiter)

@@ -1,7 +1,7 @@
 """Graphs and results as columns, and columns as CSV."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..errors import InputError, warn
+from ..errors import FormatError, InputError, warn
 from ..graph import MultilayerGraph, labels
-from .files import as_path, replacing
+from .dates import date_order
+from .files import Source, as_path, replacing
 from .table import FORMULA
 
 Columns = Mapping[str, Any]
+ENTITY_ORDER = "this order of the entities"
 ABSENT_NODES = "absent nodes (read it back with aligned=False, or --no-aligned)"
 
 
@@ -127,14 +129,32 @@ def mention_losses(kind: str, lost: Mapping[str, bool]) -> None:
 
 def table_losses(graph: MultilayerGraph) -> dict[str, bool]:
     """Return what a plain table of edges may lose, and whether this graph has it."""
-    natural = labels.encode("layers", [texts(graph.layers)])[1].tolist()
+    names = texts(graph.layers)
+    try:
+        read_back = date_order([pa.array(names)], Source("the table"), None)
+    except FormatError:
+        read_back = ["the reader asks whether the day comes first"]
     return {
         ABSENT_NODES: not graph.present.all(),
         "entities or layers without any node": not (
             graph.present.any(axis=0).all() and graph.present.any(axis=1).all()
         ),
-        "this order of the layers": natural != texts(graph.layers),
+        "this order of the layers": names != (read_back or _natural(names)),
     }
+
+
+def entity_losses(graph: MultilayerGraph, kept: Collection[str] = ()) -> dict[str, bool]:
+    """Return what a list of edges loses of the entities, if it holds the attributes `kept`."""
+    ids, lost = graph.entities, [name for name in graph.attributes if name not in kept]
+    ascending = ids.dtype == np.int64 and (np.diff(ids) > 0).all()
+    return {
+        f"the attributes {', '.join(lost)}": bool(lost),
+        ENTITY_ORDER: not ascending and texts(ids) != _natural(texts(ids)),
+    }
+
+
+def _natural(names: list[str]) -> list[str]:
+    return labels.encode("labels", [pa.array(names)])[1].tolist()
 
 
 def write_table(columns: Columns, path: Any) -> None:
@@ -144,6 +164,8 @@ def write_table(columns: Columns, path: Any) -> None:
         raise InputError(
             f"{path}: a .mgsp file holds a graph or a spectrum; write this as .csv or .parquet."
         )
+    if re.search(r"\.(?!csv|tsv|txt|parquet|pq)[a-z]\w*$", name):
+        warn(f"{path} is written as CSV, whatever its name says; .parquet is the other choice.")
     (write_parquet if name.endswith((".parquet", ".pq")) else write_csv)(columns, path)
 
 
@@ -163,9 +185,10 @@ def plain_table(columns: Columns) -> Any:
     )
 
 
-def write_csv(columns: Columns, path: Any) -> None:
+def write_csv(columns: Columns, path: Any, delimiter: str | None = None) -> None:
     """Write columns as CSV, or with tabs for ".tsv"; text stays text in a spreadsheet."""
-    delimiter = "\t" if as_path(path).name.lower().removesuffix(".gz").endswith(".tsv") else ","
+    tabs = as_path(path).name.lower().removesuffix(".gz").endswith(".tsv")
+    delimiter = delimiter or ("\t" if tabs else ",")
     cells, needs_quotes = [], False
     for column in [pa.array(list(columns)), *pa.table(dict(columns)).combine_chunks().columns]:
         column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
@@ -173,7 +196,9 @@ def write_csv(columns: Columns, path: Any) -> None:
         values = column.dictionary if coded else column
         if pa.types.is_string(values.type):
             values = _as_inert_text(values)
-            needs_quotes |= bool(pc.any(pc.match_substring_regex(values, '[,;\t\n\r"]')).as_py())
+            needs_quotes |= bool(
+                pc.any(pc.match_substring_regex(values, '^# |[,;\t\n\r"]')).as_py()
+            )
         cells.append(values.take(column.indices) if coded else values)
     quoting = "needed" if needs_quotes else "none"
     options = pyarrow.csv.WriteOptions(

@@ -3,16 +3,15 @@
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from ..errors import warn
 from ..graph import labels
+from .columns import first_row_is_fresh
 from .files import Source
 from .node_table import ID_NAMES
 from .parquet_table import open_table
 from .table import simplified
-
-_UNKNOWN = ["", "?", "-1"]
+from .text_table import TextTable
 
 
 def read_features(
@@ -28,6 +27,8 @@ def read_features(
         lambda cells: len(cells) > 1 and bool(wanted & set(map(simplified, cells))),
         **text,
     )
+    if isinstance(table, TextTable) and not table.has_header and first_row_is_fresh(table):
+        table.promote_first_row()
     if label_column in map(str, range(1, len(table.names) + 1)) and label_column not in table.names:
         target = int(label_column) - 1
     else:
@@ -46,10 +47,9 @@ def read_features(
             f"median."
         )
         features = np.where(missing, np.nanmedian(features, axis=0), features)
-    classes = table.labels(target, optional=True).cast(pa.string()).fill_null("").to_numpy()
     entities = np.arange(len(table)) + 1 if key is None else table.labels(key)
     return (
         labels.declared("entities", entities),
         features,
-        np.where(np.isin(classes, _UNKNOWN), -1, classes),
+        table.classes(target),
     )

@@ -12,10 +12,12 @@ from ..errors import warn
 from ..graph import MultilayerGraph, labels
 from ..graph.operator import forbid_negative_weights
 from .edge_list import EdgeList
-from .export import fitted, listed_edges, write_rows
+from .export import entity_losses, fitted, listed_edges, mention_losses, write_rows
 from .files import Source, replacing
 from .notes import apply_notes, edge_list_notes, note_lines, read_notes
 
+# An id, then a name that is quoted or runs up to the next number.
+_VERTEX = r'0*([0-9]+)(?:\s+(?:"(.*)"|(\S+(?:\s+(?![-+.\d]|#)\S+)*))|$)'
 _LINKS = {
     "multilayer": "layer node layer node",
     "multiplex": "layer node layer node",
@@ -43,7 +45,7 @@ def read(
         elif line.startswith("#"):
             continue
         elif heading == "vertices":
-            found = re.match(r'0*([0-9]+)(?:\s+(?:"(.*)"|(\S+))|$)', line)
+            found = re.match(_VERTEX, line)
             if not found or found[1] in vertices:
                 raise file.error(number, "expected a new id, then a name.")
             vertices[found[1]] = found[2] or found[3] or found[1]
@@ -128,6 +130,7 @@ def write(graph: MultilayerGraph, path: Any) -> None:
     """Write *Vertices and *Multilayer; layer names and direction go into comments."""
     forbid_negative_weights(graph, "Infomap's format", "use another format")
     edges, names = listed_edges(graph, name_nodes=True), fitted(graph.entities, "Infomap", '"')
+    mention_losses("Infomap's format", entity_losses(graph))
     with replacing(path) as stream:
         stream.write(f"{note_lines(edge_list_notes(graph))}*Vertices {len(names)}\n".encode())
         write_rows(stream, [np.arange(len(names)) + 1, [f'"{name}"' for name in names]])

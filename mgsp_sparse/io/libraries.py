@@ -43,6 +43,9 @@ def from_networkx(
             (u, layer, v, layer, data.get(weight, 1), graph.is_directed())
             for u, v, data in graph.edges(data=True)
         ]
+    used = (weight in data for graph in layers.values() for *_, data in graph.edges(data=True))
+    if weight not in (None, "weight") and not any(used):
+        raise InputError(f"No edge has the attribute {weight!r}; weight=None gives all edges 1.")
     return _from_rows(rows, list(layers), aligned)
 
 

@@ -20,7 +20,7 @@ _BASE_KV, _REACTANCE, _TAP, _STATUS = 9, 3, 8, 10
 def read(file: Source, *, weight: str = "unit") -> EdgeList:
     """Read a case; a branch weighs 1, 1/|x| ("admittance") or 1/(x·tap) ("dc")."""
     _checks.choice("weight", weight, WEIGHTS)
-    code = re.sub(r"%.*", "", file.text.decode())
+    code = _without_comments(file.text.decode())
     buses, bus_lines = _matrix(file, code, "bus", _BASE_KV + 1)
     branches, lines = _matrix(file, code, "branch", _STATUS + 1)
     if re.search(r"(?m)^[ \t]*(mpc\.)?(bus|branch)[ \t]*\(", code):
@@ -71,6 +71,15 @@ def _weights(file: Source, branches: np.ndarray, lines: np.ndarray, weight: str)
         warn(f"{file.name}: {negative:,} branches have a negative reactance; {effect}.")
     with np.errstate(over="ignore", divide="ignore"):
         return 1 / np.abs(x) if weight == "admittance" else 1 / (x * np.where(tap == 0, 1, tap))
+
+
+def _without_comments(text: str) -> str:
+    """Blank out comments, and the blocks between lines of %{ and %}; line numbers stay."""
+    lines, depth = [], 0
+    for line in text.split("\n"):
+        depth = max(0, depth + {"%{": 1, "%}": -1}.get(line.strip(), 0))
+        lines.append("" if depth else line.partition("%")[0])
+    return "\n".join(lines)
 
 
 def _matrix(file: Source, code: str, name: str, width: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """multinet's .mpx files."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,7 @@ import pyarrow as pa
 from ..errors import warn
 from ..graph import MultilayerGraph, labels
 from .edge_list import EdgeList, node_row
-from .export import fitted, listed_edges, write_rows
+from .export import entity_losses, fitted, listed_edges, mention_losses, write_rows
 from .files import Source, replacing
 from .table import split
 
@@ -121,7 +122,8 @@ class _Parser:
         pair = ends[1], ends[3]
         attributes = self.edge_attributes.get(pair, []) + self.edge_attributes[None]
         self.columns(cells, names, attributes)
-        weight, name = 1.0, self.weight or "weight"
+        weight = 1.0
+        name = self.weight or next((a for a in attributes if a.lower() == "weight"), "")
         if name in attributes:
             weight = self.number(name, cells[len(names) + attributes.index(name)])
         self.rows.append((*ends, weight, self.direction.get(pair, self.default_directed)))
@@ -158,6 +160,16 @@ class _Parser:
         return edges
 
 
+def _attribute_cells(name: str, column: np.ndarray) -> np.ndarray | None:
+    """Return an attribute as numbers or text, or None if the format cannot hold it."""
+    if not re.fullmatch(r"\w+", name, re.ASCII):
+        return None
+    if column.dtype.kind in "iuf":
+        return column if np.isfinite(column).all() else None
+    cells = np.array([str(value) for value in column.tolist()], object)
+    return cells if all(re.fullmatch(r"\w([\w ./-]*\w)?", c, re.ASCII) for c in cells) else None
+
+
 def write(graph: MultilayerGraph, path: Any) -> None:
     """Write a multiplex file, or a multilayer one if edges or coupling join layers."""
     edges = listed_edges(graph)
@@ -182,12 +194,21 @@ def write(graph: MultilayerGraph, path: Any) -> None:
         declared += [f"{layers[a]},{layers[b]},{way}" for a, b in pairs if a != b]
         columns = [source, layer, target, layers.take(edges.target_layer)]
     weighted = bool((edges.weight != 1).any())
+    attributes = {
+        name: held
+        for name, column in graph.attributes.items()
+        if (held := _attribute_cells(name, column)) is not None
+    }
+    mention_losses(".mpx", entity_losses(graph, attributes))
     sections = {
         "TYPE": [["multilayer" if interlayer else "multiplex"]],
         "VERSION": [["3.0"]],
         "LAYERS": [declared],
+        "ACTOR ATTRIBUTES": [
+            [f"{k},{'string' if v.dtype == object else 'numeric'}" for k, v in attributes.items()]
+        ],
         "EDGE ATTRIBUTES": [["weight,numeric"] * weighted],
-        "ACTORS": [actors],
+        "ACTORS": [actors, *attributes.values()],
         "VERTICES": [
             names.take(at)
             for names, at in zip((actors, layers), np.nonzero(graph.present.T), strict=True)

@@ -11,10 +11,11 @@ import pyarrow as pa
 from ..errors import InputError, MissingFileError
 from ..graph import MultilayerGraph
 from .edge_list import EdgeList
-from .export import ABSENT_NODES, fitted, listed_edges, mention_losses, write_rows
+from .export import ABSENT_NODES, entity_losses, fitted, listed_edges, mention_losses, write_rows
 from .files import Source, as_path, replacing
 from .node_table import read_layers, read_nodes
-from .table import TextTable, is_number, simplified
+from .table import is_number, simplified
+from .text_table import TextTable
 
 _LAYOUT = {"x": "nodeX", "y": "nodeY", "latitude": "nodeLat", "longitude": "nodeLong"}
 _HEADERS = {"from", "source", "nodefrom", "fromnode", "sourcenode", "node1"}
@@ -81,6 +82,8 @@ def _from_config(file: Source) -> tuple[EdgeList, Source | None]:
     layout = required(number, layouts.pop()) if layouts else None
     if len(rows) == 1 and (layers := _find(file, first[1])):
         return _extended(required(number, first[0]), layers), layout
+    if len(rows) == 1 and first[1].lower().endswith(".txt"):
+        required(number, first[1])
     parts = [_columns(required(number, cells[0]), ["source", "target"]) for number, cells in rows]
     source, target = (
         pa.chunked_array([c for part in parts for c in part[end].chunks], pa.string())
@@ -104,7 +107,9 @@ def _columns(file: Source, names: list[str]) -> list[Any]:
         fits = len(cells) - len(names) in (0, 1) and simplified(cells[0]) in _HEADERS
         return fits and not any(map(is_number, cells))
 
-    table = TextTable(file, is_header, names=[*names, "weight"], least=len(names))
+    table = TextTable(
+        file, is_header, names=[*names, "weight"], least=len(names), header_optional=True
+    )
     weights = table.numbers(len(names)) if len(table.names) > len(names) else np.ones(len(table))
     return [*map(table.labels, range(len(names))), weights]
 
@@ -129,13 +134,6 @@ def write(graph: MultilayerGraph, path: Any) -> None:
     )
     if path.name.lower().removesuffix(".gz").endswith("_config.txt"):
         config, path = path, path.with_name(f"{_stem(path)}.edges")
-    mention_losses(
-        "muxViz",
-        {
-            "direction (read it back with directed=True, or --directed)": graph.directed,
-            ABSENT_NODES: not graph.present.all(),
-        },
-    )
     # muxViz would halve an undirected edge that is listed once.
     edges = listed_edges(graph, name_nodes=True, both_ways=True)
     places = {
@@ -143,6 +141,12 @@ def write(graph: MultilayerGraph, path: Any) -> None:
         for name, head in _LAYOUT.items()
         if name in graph.attributes and graph.attributes[name].dtype.kind in "if"
     }
+    lost = {
+        "direction (read it back with directed=True, or --directed)": graph.directed,
+        ABSENT_NODES: not graph.present.all(),
+    }
+    kept = [name for name, head in _LAYOUT.items() if head in places]
+    mention_losses("muxViz", lost | entity_losses(graph, kept))
     tables = {
         layers: {"layerID": np.arange(graph.n_layers) + 1, "layerLabel": _quoted(graph.layers)},
         layout: {

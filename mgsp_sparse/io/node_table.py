@@ -16,8 +16,9 @@ from .columns import kind
 from .edge_list import EdgeList
 from .export import texts
 from .files import Source
+from .lookalikes import spelled_as
 from .parquet_table import memory_table, open_table
-from .table import Table, simplified, split
+from .table import Table, is_number, simplified, split
 
 ID_NAMES = ["entity", "nodeid", "id", "node", "actor", "bus", "sensorid", "name"]
 _STANDARD = {
@@ -42,11 +43,14 @@ class NodeTable:
         edges.entities, edges.entity_names, edges.attributes = self.ids, self.names, self.attributes
 
 
-def read_nodes(file: Source) -> NodeTable:
+def read_nodes(file: Source, decimal: str | None = None) -> NodeTable:
     """Read a node table with a header."""
     known = {*ID_NAMES, "nodelabel"}
     table = open_table(
-        file, lambda cells: bool(known & set(map(simplified, cells))), loose="nodelabel"
+        file,
+        lambda cells: bool(known & set(map(simplified, cells))),
+        loose="nodelabel",
+        decimal=decimal,
     )
     if not table.has_header:
         raise file.error(
@@ -86,8 +90,10 @@ def _attribute(table: Table, column: int) -> np.ndarray:
                 np.all((values % 1 == 0) & (np.abs(values) < 2**53))
             )
             return values.astype(np.int64) if whole else values
-    except FormatError:
-        pass
+    except FormatError as error:
+        filled = [str(cell) for cell in cells[:1000].to_pylist() if cell not in ("", None)]
+        if 2 * sum(map(is_number, filled)) > len(filled):
+            warn(f"{error} Until then, {table.names[column]!r} is kept as text.")
     return cells.cast(pa.string()).fill_null("").to_numpy()
 
 
@@ -102,11 +108,16 @@ def read_layers(file: Source) -> tuple[list[str], list[str]]:
     return [row[0] for row in rows], [" ".join(split(row[-1], " ")) for row in rows]
 
 
-def with_nodes(graph: MultilayerGraph, nodes: Any, encoding: str | None = None) -> MultilayerGraph:
+def with_nodes(
+    graph: MultilayerGraph, nodes: Any, encoding: str | None = None, decimal: str | None = None
+) -> MultilayerGraph:
     """Give a graph the attributes, names and further entities of a table in a file or in memory."""
     from_file = isinstance(nodes, str | os.PathLike)
-    table = read_nodes(Source(nodes, encoding)) if from_file else nodes_of(memory_table(nodes))
-    known, listed = texts(graph.entities), {str(label): row for row, label in enumerate(table.ids)}
+    table = (
+        read_nodes(Source(nodes, encoding), decimal) if from_file else nodes_of(memory_table(nodes))
+    )
+    known = texts(graph.entities)
+    listed = {label: row for row, label in enumerate(spelled_as(known, map(str, table.ids)))}
     missing = [label for label in known if label not in listed]
     if len(missing) == len(known):
         raise InputError(

@@ -5,7 +5,7 @@ from typing import Any
 from ..graph import MultilayerGraph
 from .edge_list import EdgeList
 from .edge_table import edges_of, given_columns
-from .export import edge_columns, mention_losses, texts, write_parquet
+from .export import edge_columns, entity_losses, mention_losses, texts, write_parquet
 from .files import Source
 from .notes import apply_notes, edge_list_notes, note_lines, read_notes
 from .parquet_table import parquet_table
@@ -42,5 +42,8 @@ def noted_layers(edges: EdgeList, notes: dict[str, Any]) -> Any:
 def write(graph: MultilayerGraph, path: Any) -> None:
     """Write an edge table, with the order of the layers and their presence as metadata."""
     empty = "" in (*texts(graph.layers), *texts(graph.entities))
-    mention_losses("An edge table", {"the label '', which reads as a missing one": empty})
+    mention_losses(
+        "An edge table",
+        {"the label '', which reads as a missing one": empty} | entity_losses(graph),
+    )
     write_parquet(edge_columns(graph), path, {"mgsp": note_lines(edge_list_notes(graph))})

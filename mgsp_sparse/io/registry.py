@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..graph import MultilayerGraph
 from ..graph.edges import DUPLICATE_RULES
 from ..graph.tabular import Tabular
 from .edge_list import EdgeList
-from .export import result_columns, write_csv, write_parquet
+from .export import result_columns, write_csv, write_parquet, write_table
 from .files import Source, as_path
 from .node_table import with_nodes
 
@@ -88,12 +89,13 @@ def read(
     reader = _module(format).read
     accepted = list(inspect.signature(reader).parameters)[1:]
     options = {name: value for name, value in options.items() if value is not None}
+    common = {"directed": directed, "duplicates": duplicates}
     if unknown := sorted(set(options) - set(accepted)):
-        takes = ", ".join(name for name in accepted if name != "directed") or "none"
+        takes = ", ".join(name for name in accepted if name not in common) or "none"
         raise InputError(
             f"{unknown[0]}= does not apply to the {format} format; its options are: {takes}."
         )
-    found = reader(file, **options, **({"directed": directed} if "directed" in accepted else {}))
+    found = reader(file, **options, **{k: v for k, v in common.items() if k in accepted})
     for held in ("text", "raw"):  # the graph is built without the file in memory
         vars(file).pop(held, None)
     if isinstance(found, EdgeList):
@@ -108,7 +110,7 @@ def read(
     elif aligned is not None:
         found = _realigned(found, aligned)
     found = found.to_undirected() if directed is False else found
-    return found if nodes is None else with_nodes(found, nodes, encoding)
+    return found if nodes is None else with_nodes(found, nodes, encoding, options.get("decimal"))
 
 
 def _realigned(graph: MultilayerGraph, aligned: bool) -> MultilayerGraph:
@@ -136,10 +138,10 @@ def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) ->
     order : "locality" or array_like of int, optional
         The order in which a .mgsp file stores the entities. Reading restores their own.
     """
-    name = as_path(path).name.lower().removesuffix(".gz")
-    if hasattr(g, "_index") and (_named(format) or _by_name(name)) == "parquet":
+    if hasattr(g, "_index") and output_format(path, format) == "parquet":
         return g.to_parquet(path)  # a result on a cluster
-    named = _named(format) or _by_name(name) or ("csv" if name == "-" else None)
+    named = output_format(path, format)
+    tabs: dict[str, Any] = {"delimiter": "\t"} if format == "tsv" else {}
     if not isinstance(g, Tabular):
         _checks.instance("g", g, MultilayerGraph, "the order is write(g, path)")
     if named == "mgsp" and (isinstance(g, MultilayerGraph) or hasattr(g, "operator")):
@@ -149,14 +151,24 @@ def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) ->
     elif isinstance(g, Tabular):
         if named not in (None, "csv", "parquet"):
             raise InputError(f"Cannot write a {type(g).__name__} as {named}; use .csv or .parquet.")
-        (write_parquet if named == "parquet" else write_csv)(result_columns(g), path)
+        writers: Any = {
+            None: write_table,
+            "csv": partial(write_csv, **tabs),
+            "parquet": write_parquet,
+        }
+        writers[named](result_columns(g), path)
     elif named is None or not hasattr(_module(named), "write"):
+        problem = f"{named} is only read" if named else f"Cannot tell a format to write {path} in"
         writable = [name for name in FORMATS if hasattr(_module(name), "write")]
-        raise InputError(
-            f"Cannot tell a format to write {path} in; give one of {', '.join(writable)}."
-        )
+        raise InputError(f"{problem}; give one of {', '.join(writable)}.")
     else:
-        _module(named).write(g, path)
+        _module(named).write(g, path, **tabs)
+
+
+def output_format(path: Any, format: str | None) -> str | None:
+    """Return the format that was asked for, by itself or by the name of the file."""
+    name = as_path(path).name.lower().removesuffix(".gz")
+    return _named(format) or _by_name(name) or ("csv" if name == "-" else None)
 
 
 def _module(format: str) -> Any:
@@ -174,7 +186,7 @@ def _by_name(name: str) -> str | None:
 
 
 def _detect(file: Source, has_columns: bool) -> str:
-    format = _by_name(file.plain_name)
+    format = "parquet" if file.path.is_dir() else _by_name(file.plain_name)
     if format:
         return format
     for format, sign in _BINARY_OPENINGS.items():

@@ -7,11 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .. import _checks
-from ..errors import warn
+from ..errors import InputError, warn
 from ..graph import MultilayerGraph, labels
 from .columns import NAMES
 from .export import node_columns, texts, write_table
 from .files import Source
+from .lookalikes import spelled_as
 from .node_table import ID_NAMES
 from .parquet_table import open_table
 from .table import Table, simplified
@@ -54,6 +55,8 @@ def read_named_signals(
     layer_column = table.find(_LAYER_NAMES)
     columns = [c for c, name in enumerate(table.names) if c not in (key, layer_column) and name]
     names = [table.names[column] for column in columns]
+    if layer_column is None:
+        names = _as_layers(names, texts(g.layers))
     if not names or len(set(names)) < len(names):
         raise table.source.error(
             None, "beside the labels there must be columns of values, each named once."
@@ -106,8 +109,7 @@ def read_labels(
         raise table.source.error(None, f"no column is named {' or '.join(_LABEL_NAMES)}.")
     entity = _matched(table, table.labels(key), g.entities, "entities")
     rows, result = table.single_rows(entity), np.full(g.n_entities, -1, object)
-    found = table.labels(column, optional=True).cast(pa.string()).fill_null("").to_numpy()
-    result[entity[rows]] = np.where(np.isin(found, ["", "-1"]), -1, found)[rows]
+    result[entity[rows]] = table.classes(column)[rows]
     if len(rows) < g.n_entities:
         missing = np.delete(g.entities, entity[rows])
         warn(
@@ -132,8 +134,17 @@ def write_signal(g: MultilayerGraph, s: Any, path: Any) -> None:
     write_table(node_columns(g, named), path)
 
 
+def _as_layers(names: list[str], layers: list[str]) -> list[str]:
+    """Return headers with a layer's own label for each that names it in another case."""
+    folded = {layer.casefold(): layer for layer in layers}
+    folded = folded if len(folded) == len(layers) else {}
+    return [folded.get(name.casefold(), name) for name in spelled_as(layers, names)]
+
+
 def _keyed_table(file: Source, g: MultilayerGraph, text: dict[str, Any]) -> tuple[Table, int]:
     _checks.instance("g", g, MultilayerGraph, "pass the graph whose labels the table uses")
+    for name in text.keys() - {"delimiter", "decimal", "skip"}:
+        raise InputError(f"{name}= is not an option; there are delimiter, decimal and skip.")
     table = open_table(
         file,
         lambda cells: len(cells) > 1 and bool(set(ID_NAMES) & set(map(simplified, cells))),
@@ -149,8 +160,13 @@ def _keyed_table(file: Source, g: MultilayerGraph, text: dict[str, Any]) -> tupl
 
 def _matched(table: Table, cells: Any, known: np.ndarray, name: str) -> np.ndarray:
     """Return each cell's position among known labels, or −1, of which a warning tells."""
+    names = texts(known)
+    if pa.types.is_temporal(cells.type) and not isinstance(known.item(0), str):
+        cells = pa.array([str(label) for label in labels.as_array(name, cells).tolist()])
     cells = cells.cast(pa.string())
-    found = pc.index_in(cells, pa.array(texts(known), pa.string()))
+    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        cells = pa.array(spelled_as(names, cells.to_pylist()))
+    found = pc.index_in(cells, pa.array(names, pa.string()))
     unknown = pc.unique(cells.filter(found.is_null()))
     if found.null_count == len(found):
         raise table.source.error(
@@ -163,4 +179,4 @@ def _matched(table: Table, cells: Any, known: np.ndarray, name: str) -> np.ndarr
             f"{table.source.name}: ignored {len(unknown):,} {name} that the graph lacks: "
             f"{labels.sample(unknown)}."
         )
-    return found.fill_null(-1).to_numpy().astype(np.int64)
+    return np.asarray(found.fill_null(-1), np.int64)

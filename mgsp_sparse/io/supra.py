@@ -1,6 +1,7 @@
 """Supra-matrices, in Matrix Market files and scipy's .npz."""
 
 import io
+import re
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import scipy.sparse as sp
 from .. import _checks
 from ..errors import MGSPError, TooLargeError
 from ..graph import MultilayerGraph
-from ..graph.build import square_matrix
+from ..graph.build import merged_edges, square_matrix
 from ..graph.edges import check_size
 from ..graph.flattening import ORDERS
 from .arrays import ZIP, read_arrays
@@ -31,7 +32,11 @@ def check_implied_size(file: Source, n_layers: int, n_entities: int, entries: in
 
 
 def read(
-    file: Source, *, n_layers: int | None = None, flattening: str = "layer"
+    file: Source,
+    *,
+    n_layers: int | None = None,
+    flattening: str = "layer",
+    duplicates: str = "sum",
 ) -> MultilayerGraph:
     """Read a matrix whose rows go layer by layer, or for flattening="entity" entity by entity."""
     _checks.choice("flattening", flattening, ORDERS)
@@ -52,15 +57,28 @@ def read(
         if flattening == "entity" and matrix.shape[0] % m == 0:
             ends = tuple(end % m * (matrix.shape[0] // m) + end // m for end in matrix.coords)
             matrix = sp.coo_array((matrix.data, ends), matrix.shape)
-        return MultilayerGraph.from_supra(matrix, m)
+        return MultilayerGraph.from_supra(without_repeats(matrix, duplicates), m)
+
+
+def without_repeats(matrix: Any, duplicates: str) -> Any:
+    """Merge the repeated entries of a square COO matrix by a rule."""
+    ends, size = matrix.coords[::-1], matrix.shape[0]
+    edges = merged_edges(ends, matrix.data, size, True, duplicates, lambda n: f"node {n + 1}")
+    return edges.to_scipy()
 
 
 def _from_market(file: Source) -> Any:
     text = file.text.lstrip() + b"\n"
-    rows, columns, entries, *_ = scipy.io.mminfo(io.BytesIO(text))
+    rows, columns, entries, _, field, _ = scipy.io.mminfo(io.BytesIO(text))
     if rows != columns or not 0 <= entries <= len(text):
         raise ValueError(f"its header says {rows} × {columns} with {entries} entries")
     check_implied_size(file, 1, rows, entries)
+    # scipy would read "2,5" as 2, and in a file of integers "2.5" too.
+    stray = rb"[^\d\s+-]" if field == "integer" else rb"[^\d\s.eE+-]"
+    body = re.match(rb"(?:[ \t]*(?:%.*)?\n)*+", file.text)
+    if found := re.compile(stray).search(file.text, body.end() if body else 0):
+        line = file.text.count(b"\n", 0, found.start()) + 1
+        raise file.error(line, f"expected plain, finite {field} numbers between blanks.")
     return scipy.io.mmread(io.BytesIO(text), spmatrix=False)
 
 

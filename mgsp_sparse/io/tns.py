@@ -11,16 +11,18 @@ from ..errors import InputError, warn
 from ..graph import MultilayerGraph
 from ..graph.edges import MAX_NODES, check_size
 from .columns import parse_columns
-from .export import texts, write_rows
+from .export import ENTITY_ORDER, entity_losses, mention_losses, texts, write_rows
 from .files import Source, replacing
 from .notes import note_lines, read_notes
-from .supra import check_implied_size
-from .table import TextTable
+from .supra import check_implied_size, without_repeats
+from .text_table import TextTable
 
 _TENSOR = "target_layer,target,layer,source"
 
 
-def read(file: Source, *, modes: Any = None, shape: Any = None) -> MultilayerGraph:
+def read(
+    file: Source, *, modes: Any = None, shape: Any = None, duplicates: str = "sum"
+) -> MultilayerGraph:
     """Read a tensor; `modes` gives each index its role, and `shape` its extent."""
     notes = read_notes(file)
     head = re.match(
@@ -68,10 +70,14 @@ def read(file: Source, *, modes: Any = None, shape: Any = None) -> MultilayerGra
     present = np.ones(m * n, bool)
     present[[node for node in notes.get("absent", []) if 0 <= node < m * n]] = False
     with file.blamed():
-        return MultilayerGraph.from_supra(
-            matrix, m, present=present.reshape(m, n), layers=names["layers"] or np.arange(m) + 1,
+        graph = MultilayerGraph.from_supra(
+            without_repeats(matrix, duplicates), m, present=present.reshape(m, n),
+            layers=names["layers"] or np.arange(m) + 1,
             entities=names["entities"] or np.arange(n) + 1,
         )  # fmt: skip
+    if notes.get("directed") and not graph.directed:
+        return MultilayerGraph(graph._parts._replace(directed=True))
+    return graph
 
 
 def _indices(table: TextTable, mode: int) -> np.ndarray:
@@ -109,7 +115,13 @@ def write(graph: MultilayerGraph, path: Any) -> None:
     tensor = graph.adjacency().to_coo()
     coords, values = (tensor.coords, tensor.data) if tensor.nnz else (np.zeros((4, 1), int), [0.0])
     absent = np.flatnonzero(~graph.present).tolist()
-    notes = {"layers": texts(graph.layers), "entities": texts(graph.entities), "absent": absent}
+    notes: dict[str, Any] = {
+        "layers": texts(graph.layers),
+        "entities": texts(graph.entities),
+        "absent": absent,
+    }
+    notes |= {"directed": True} if graph.directed else {}
+    mention_losses(".tns", entity_losses(graph) | {ENTITY_ORDER: False})
     with replacing(path) as stream:
         stream.write(note_lines(notes).encode())
         write_rows(stream, [*(coords + 1), values])
