@@ -81,7 +81,10 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         FilterClassifier
         """
         _checks.choice("method", self.method, ("adaptive", "power"))
-        order, rng = _checks.integer("order", self.order, 1), _checks.generator(self.random_state)
+        order, rng = (
+            _checks.integer("order", self.order, 1),
+            _checks.generator(self.random_state or 0),
+        )
         self._features = None if isinstance(X, MultilayerGraph) else self._validated(X, reset=True)
         if self._features is not None:
             X = from_features(
@@ -149,7 +152,7 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
             raise InputError(
                 f"y has shape {y.shape}; y should be a 1d array of {size} labels, with −1 for none."
             )
-        known = np.flatnonzero(y != ("-1" if y.dtype.kind == "U" else -1))
+        known = np.flatnonzero(~np.isin(y.astype(str), ["-1", "-1.0"]))
         if not len(known):
             raise InputError("Every label is −1; label at least one entity of each class.")
         try:

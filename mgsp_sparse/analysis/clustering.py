@@ -121,7 +121,10 @@ def cluster(
             found = _from_layer_sum(graph.to_undirected(), n_clusters, most, seed)
         elif method in ("singular", "cp"):
             decompose = partial(hosvd, tol=1e-5) if method == "singular" else orthogonal_cp
-            rank = n_clusters or min(most + 1, graph.n_entities)
+            # One value more shows a tie, but would change a CP fit.
+            rank = min(
+                n_clusters + (method == "singular") if n_clusters else most + 1, graph.n_entities
+            )
             basis = decompose(graph.to_undirected().adjacency(), rank, seed=seed)
             found = _from_entity_basis(basis, n_clusters, most, seed)
         else:
@@ -146,7 +149,7 @@ def _from_spectrum(
     joint: JointSpectrum, count: int | None, most: int, level: str, seed: int
 ) -> Partition:
     values, exists = joint.values, rows_present(joint.graph.present, level)
-    if joint.which == "high":
+    if joint.which == "high" or (joint.which == "magnitude" and joint.operator.kind == "laplacian"):
         raise InputError("Clusters come from the low frequencies; solve with which='low'.")
     count = _count(values, count, most, exists)
     rows = embedding_rows(joint.tensors[:, :, :count], level)
@@ -165,7 +168,9 @@ def _from_entity_basis(
             "A Laplacian's leading vectors are its highest frequencies; decompose the adjacency."
         )
     count = _count(values, count, most, exists)
-    return Partition(cluster_rows(basis.entity_basis[:, :count], exists, count, seed), values)
+    tied = count < len(values) and values[count - 1] - values[count] <= 1e-10 * values[0]
+    labels = cluster_rows(basis.entity_basis[:, :count], exists, count, seed)
+    return Partition(labels, values, unique=not tied)
 
 
 def _count(values: np.ndarray, count: int | None, most: int, exists: np.ndarray) -> int:

@@ -17,6 +17,7 @@ from .kmeans import kmeans, largest_gap, unit_rows
 EMBEDDING_TOLERANCE = 1e-3
 # A component is small below this share of a fair cluster of the largest one.
 SMALL_SHARE = 0.25
+_SPECK_SHARE, _SPECK_NODES = 0.08, 5
 
 
 @dataclass
@@ -59,6 +60,10 @@ def partition(
     order = np.argsort(-search.sizes, kind="stable")
     sizes = search.sizes[order]
     large = int(np.sum(sizes >= max(2, SMALL_SHARE * sizes[0] / (count or 4))))
+    # Smaller ones count too, unless they are specks or so many that they would crowd the clusters.
+    fair = sizes[0] / (count or 4)
+    middling = int(np.sum(sizes >= max(_SPECK_NODES * graph.n_layers, _SPECK_SHARE * fair)))
+    large = max(large, middling if middling <= (count or 4) else 0)
     component = np.full(graph.present.shape, -1)
     component.ravel()[search.nodes_of(order)] = np.repeat(np.arange(len(order)), sizes)
     # An entity goes with the largest component that holds one of its nodes.

@@ -15,7 +15,7 @@ from ..spectral.solve import require_converged, warn_of_zeros
 from ..spectral.solvers import strategy
 from ..spectral.solvers.space import Block
 from ..spectral.solvers.task import ROUNDING, Ritz, Task, allowed_residual
-from ..spectral.subproblem import GRADED, above_bottom, sketch
+from ..spectral.subproblem import GRADED, above_bottom, safe_bottom, sketch
 from .border import map_pieces
 from .components import Components, components
 from .group import Remote
@@ -152,7 +152,10 @@ def _preconditioner(
 ) -> SplitMultilevel:
     group, inside = space.group, keys >= 0
     matrix = group.call(
-        above_bottom, group.call(sketch, F.stencil, inside), space.factor, space.interval[0]
+        above_bottom,
+        group.call(sketch, F.stencil, inside),
+        space.factor,
+        safe_bottom(space, smooth),
     )
     border = F.border.rescaled(inside * 1.0, inside * 1.0).changed(
         map_pieces, np.multiply, space.factor

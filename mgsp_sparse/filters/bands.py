@@ -17,8 +17,9 @@ def bandpass(
 ) -> np.ndarray:
     """Keep the components from `start` up to `stop`, counted from the lowest frequency.
 
-    An adjacency's leading order-wise vectors are its lowest frequencies, and a Laplacian's its
-    highest. A truncated spectrum serves if it holds the band, or all that is outside it.
+    An adjacency's leading order-wise vectors count as its lowest frequencies, and a Laplacian's as
+    its highest. Singular values ignore signs, so on a nearly bipartite graph the former include
+    alternating patterns. A truncated spectrum serves if it holds the band, or all outside it.
 
     Parameters
     ----------

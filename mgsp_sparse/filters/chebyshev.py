@@ -62,7 +62,10 @@ def spectral(
     """
     interval = filter_interval(F)
     series = chebyshev_series(response, interval, tol, order, max_order)
-    return run(F, s, len(series) - 1, lambda space, x: [clenshaw(space, x, series, interval)])[0]
+    (result,) = run(F, s, len(series) - 1, lambda space, x: [clenshaw(space, x, series, interval)])
+    if order is None:
+        _mention_swamping(series, tol, s, result, interval)
+    return result
 
 
 def bank(
@@ -90,7 +93,7 @@ def bank(
         One filtered signal for each response, along a new first axis.
     """
     interval = filter_interval(check_operator(F))
-    if callable(responses) or not len(responses):
+    if not np.iterable(responses) or not (responses := list(responses)):
         raise InputError("responses must be a list of functions; for one, use spectral.")
     every = [chebyshev_series(response, interval, tol, order, max_order) for response in responses]
     length = max(map(len, every))
@@ -106,7 +109,25 @@ def bank(
                     daxpy(term.ravel(), total.ravel(), a=series[k])
         return totals
 
-    return np.stack(run(F, s, length - 1, recurrence))
+    results = run(F, s, length - 1, recurrence)
+    for series, result in zip(every, results, strict=True) if order is None else ():
+        _mention_swamping(series, tol, s, result, interval)
+    return np.stack(results)
+
+
+def _mention_swamping(
+    series: np.ndarray, tol: float, s: Any, result: Any, interval: tuple[float, float]
+) -> None:
+    """Warn if the response is so large where F has no spectrum that its error hides the result."""
+    error, allowed = tol * np.abs(series).sum(), max(100 * tol, 1e-4)
+    if error > allowed:
+        given, found = (float(np.nanmax(np.abs(values))) for values in (s, result))
+        if error * given > allowed * found:
+            warn(
+                f"The response is far larger somewhere in [{interval[0]:.3g}, {interval[1]:.3g}] "
+                f"than in the result, which may be off by {error:.1e} times the signal. Clip the "
+                "response where F has no eigenvalues, lower tol, or filter a spectrum."
+            )
 
 
 def heat(F: ShiftOperator, s: Any, time: float = 1.0, *, tol: float = 1e-8) -> np.ndarray:
@@ -168,7 +189,8 @@ def _require_laplacian(F: ShiftOperator, task: str) -> None:
     # With negative weights, exp(−tλ) at the interval's far end would drown all that is real.
     if filter_interval(F)[0] != 0 or F.kind != "laplacian":
         raise InputError(
-            f"{task} needs g.laplacian() of a graph without negative weights, not the {F.name}."
+            f"{task} needs g.laplacian() of an undirected graph without negative weights; this "
+            f"{F.name} is not one."
         )
 
 

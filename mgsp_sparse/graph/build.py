@@ -13,8 +13,8 @@ from ..errors import InputError, warn
 from . import labels
 from .edges import DUPLICATE_RULES, RepeatedEdge, assemble, canonical, check_size, is_symmetric
 
-# Weights computed in both directions, as in D^-½ A D^-½, differ by this much through rounding.
-_ROUNDING = 16 * float(np.finfo(np.float64).eps)
+# Weights computed in both directions, as in D^-½ A D^-½, differ by this many units of rounding.
+_ROUNDING = 16
 
 
 class Parts(NamedTuple):
@@ -47,6 +47,8 @@ def from_edge_list(
         raise InputError("layer=None names no layer; give a label for all edges, or one for each.")
     codes, layers = labels.encode("layers", given, layers)
     weight = None if weight is None else _checks.finite_floats("weight", weight)
+    if np.asarray(directed).dtype.kind in "US":
+        raise InputError("directed holds text; give True or False, for all edges or for each.")
     directed = np.asarray(directed, bool)
     columns = {"target": target, "weight": weight, "directed": directed}
     for name, layer, code in zip(("layer", "target_layer"), end_layers, codes, strict=False):
@@ -104,6 +106,8 @@ def merged_edges(
 
 def from_flattening(matrix: Any, n_layers: int, present: Any, layers: Any, entities: Any) -> Parts:
     """Build from a layer-wise flattening, whose symmetry tells its direction."""
+    single = getattr(matrix, "dtype", None) == np.float32
+    rounding = _ROUNDING * float(np.finfo(np.float32 if single else np.float64).eps)
     matrix = square_matrix("matrix", matrix)
     n_layers = _checks.integer("n_layers", n_layers, 1)
     n_entities, rest = divmod(matrix.shape[0], n_layers)
@@ -111,7 +115,7 @@ def from_flattening(matrix: Any, n_layers: int, present: Any, layers: Any, entit
         raise InputError(f"{matrix.shape[0]} rows do not divide into n_layers={n_layers} layers.")
     check_size(n_layers, n_entities)
     edges = canonical(matrix.tocsr())
-    directed = not is_symmetric(edges, _ROUNDING)
+    directed = not is_symmetric(edges, rounding)
     if not directed and not np.array_equal(edges.values, mirror := edges.transposed().values):
         edges = edges.with_values(edges.values / 2 + mirror / 2)
     layers = labels.declared("layers", layers, n_layers)
@@ -124,6 +128,7 @@ def stack_layers(blocks: Any) -> tuple[Any, int]:
     """Return the block-diagonal matrix of N×N layers, and their number."""
     if sp.issparse(blocks) or not hasattr(blocks, "__iter__"):
         raise InputError("from_layers takes a list of N×N matrices; wrap a single one in [ ].")
+    blocks = list(blocks)
     matrices = [square_matrix(f"Layer {place}", block) for place, block in enumerate(blocks)]
     check_size(len(matrices), matrices[0].shape[0] if matrices else 0)
     for place, matrix in enumerate(matrices):
@@ -132,7 +137,8 @@ def stack_layers(blocks: Any) -> tuple[Any, int]:
                 f"Layer {place} has shape {matrix.shape}, but layer 0 has {matrices[0].shape}; "
                 "pad the smaller with zeros and mark the padding with present=."
             )
-    return sp.block_diag(matrices, format="coo"), len(matrices)
+    single = all(getattr(block, "dtype", None) == np.float32 for block in blocks)
+    return sp.block_diag(matrices, "coo", np.float32 if single else None), len(matrices)
 
 
 def flatten_tensor(tensor: Any) -> tuple[Any, int]:
@@ -200,10 +206,10 @@ def _checked(
         )
     if present is None:
         return Parts(edges, directed, np.ones(shape, bool), layers, entities)
-    present = np.array(present)
+    present = _checks.floats("present", present)
     if present.shape != shape or not np.isin(present, (0, 1)).all():
         raise InputError(f"present has shape {present.shape}; give booleans of shape {shape}.")
-    present = np.ascontiguousarray(present, bool)
+    present = np.array(present, bool, order="C")
     if not present.any():
         raise InputError("The graph has no nodes: none is marked present.")
     used = np.diff(edges.indptr) > 0

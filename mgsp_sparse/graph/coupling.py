@@ -32,8 +32,9 @@ def coupling_matrix(kind: Any, n_layers: int, weight: float = 1.0) -> Rows:
                 f"The coupling has shape {matrix.shape}; give a {n_layers}×{n_layers} matrix, "
                 f"a row and a column for each layer, or one of {', '.join(KINDS)}."
             )
-        matrix = sp.csr_array(matrix)
-        _checks.finite_floats("coupling", matrix.data)
+        entries = sp.coo_array(matrix)  # repeats must not be summed in a narrow type
+        values = _checks.finite_floats("coupling", entries.data).astype(np.float64)
+        matrix = sp.csr_array((values, entries.coords), entries.shape)
         if matrix.diagonal().any():
             layer = np.flatnonzero(matrix.diagonal())[0]
             raise InputError(f"coupling[{layer}, {layer}] is not 0; set the diagonal to zero.")

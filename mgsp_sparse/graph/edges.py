@@ -72,29 +72,35 @@ def assemble(
     weight, merged = np.ones(len(source)) if weight is None else weight, 0
     matrix = _matrix(source, target, weight, size, directed)
     if matrix is None:
-        backward = (source > target) & ~np.asarray(directed)
+        flags = np.broadcast_to(directed, len(source))
+        backward = (source > target) & ~flags
         source, target = np.where(backward, target, source), np.where(backward, source, target)
-        kept, weight, merged = _merge(
-            target.astype(np.int64) * size + source, weight, backward, duplicates
-        )
-        directed = directed[kept] if isinstance(directed, np.ndarray) else directed
-        matrix = _matrix(source[kept], target[kept], weight, size, directed, final=True)
+        key = target.astype(np.int64) * size + source
+        rows, weight, merged = _merge(np.where(flags, -1 - key, key), weight, backward, duplicates)
+        source, target, directed = source[rows], target[rows], flags[rows]
+        matrix = _matrix(source, target, weight, size, directed)
+    if matrix is None:  # one-way edges lie on two-way ones, whose directions now part
+        both = np.flatnonzero(~directed & (source != target))
+        order = np.argsort(rows := np.r_[rows, rows[both]], kind="stable")
+        source, target = np.r_[source, target[both]][order], np.r_[target, source[both]][order]
+        try:
+            matrix, more = assemble(
+                source, target, np.r_[weight, weight[both]][order], size, True, duplicates
+            )
+        except RepeatedEdge as error:
+            raise RepeatedEdge(int(rows[order[error.row]])) from None
+        return matrix, merged + more
     return canonical(matrix), merged
 
 
 def _matrix(
-    source: np.ndarray,
-    target: np.ndarray,
-    weight: np.ndarray,
-    size: int,
-    directed: Any,
-    final: bool = False,
+    source: np.ndarray, target: np.ndarray, weight: np.ndarray, size: int, directed: Any
 ) -> Any:
-    """Return the matrix; or None if two edges fall on one entry, unless they are `final`."""
+    """Return the matrix, or None if two edges fall on one entry."""
     arrays = unsorted_rows(source, target, weight, (source != target) & ~np.asarray(directed), size)
     matrix = sp.csr_array(arrays, shape=(size, size))
     matrix.sum_duplicates()
-    return matrix if final or matrix.nnz == len(arrays[0]) else None
+    return matrix if matrix.nnz == len(arrays[0]) else None
 
 
 def _merge(
@@ -112,7 +118,7 @@ def _merge(
     standing[partner] = (np.maximum if rule == "last" else np.minimum)(rows[dropped], rows[partner])
     rows = np.delete(standing, dropped)
     rows = rows[np.lexsort((rows, key[rows]))]
-    first = np.flatnonzero(np.diff(key[rows], prepend=-1))
+    first = np.flatnonzero(np.diff(key[rows], prepend=key[rows[0]] - 1))
     counts, values = np.diff(first, append=len(rows)), weight[rows]
     if rule == "error" and len(first) < len(rows):
         raise RepeatedEdge(int(rows[first[counts > 1] + 1].min()))

@@ -308,6 +308,11 @@ class MultilayerGraph:
         parts, coupling = self._parts, self._coupling
         if not self.directed:
             return self
+        if combine == "max" and parts.directed and not is_symmetric(coupling):
+            alpha, i, beta, j = self.tensor.coords
+            if ((i == j) & (alpha != beta)).any():  # each direction is an edge plus the coupling
+                parts = parts._replace(edges=Rows.from_scipy(self.adjacency().flatten()))
+                coupling = Rows.empty(self.n_layers)
         if parts.directed:
             parts = parts._replace(edges=reshape.symmetrized(parts.edges, combine), directed=False)
         if not is_symmetric(coupling):

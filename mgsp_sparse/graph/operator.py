@@ -240,11 +240,16 @@ class ShiftOperator(LinearOperator):
         """Whether F is the graph's own Laplacian, and not a product or a transpose."""
         return self.kind == "laplacian" and not self._derived
 
-    @property
+    @cached_property
     def interval(self) -> tuple[float, float]:
         """Proven bounds of the spectrum of a symmetric F."""
-        semidefinite = self.kind == "laplacian" and self.null_vector is not None
-        return (0.0 if semidefinite else -self.norm_bound), self.norm_bound
+        norm, diagonal = self.norm_bound, self.stencil.diagonal
+        if self.kind == "laplacian" and self.null_vector is not None:
+            return 0.0, norm
+        if not len(diagonal):
+            return -norm, norm
+        gershgorin = diagonal + np.abs(diagonal) - row_sums(self.stencil.map_values(np.abs))
+        return max(-norm, float(gershgorin.min()) - 1e-12 * norm), norm
 
     @cached_property
     def search(self) -> Search:
@@ -367,6 +372,7 @@ def scalings(
 
 def representing(graph: "MultilayerGraph", kind: str, normalized: bool) -> ShiftOperator:
     """Return a graph's adjacency or Laplacian."""
+    _checks.choice("normalized", normalized, (False, True))
     stencil = adjacency_stencil(graph._parts.edges, graph._coupling, graph.present)
     if kind == "adjacency" and not normalized:
         return ShiftOperator(graph, stencil, kind, False)

@@ -72,6 +72,7 @@ class DirectedProblem:
             owners.append(np.full(len(values[-1]), component))
         value, owner = np.concatenate(values), np.concatenate(owners)
         value[np.abs(value) < ROUNDING * self.norm] = 0
+        self.all_values, self.all_owners = value, owner
         order = ranked(value, self.sign, self.norm)[: k + 1]
         self.values, self.owners = value[order[:k]], owner[order[:k]]
         self.cuts = (
@@ -188,7 +189,8 @@ class DirectedProblem:
         return DefectiveError(
             "The tensor is defective, or within rounding of it: its first eigenvalues "
             f"({shown}{', …' * (len(self.values) > 6)}) lack independent eigen-tensors, as on a "
-            "one-way path. Ask for fewer, use hosvd, or make the graph undirected (--undirected).",
+            "one-way path. Use hosvd, ask for fewer if k > 1, or make the graph undirected "
+            "(--undirected).",
             self.values,
         )
 

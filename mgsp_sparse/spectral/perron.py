@@ -6,12 +6,11 @@ import numpy as np
 
 from mgsp_kernels.threads import serial_blas
 
+from ..errors import DefectiveError
 from ..graph import ShiftOperator
-from .directed import DirectedProblem
+from .perron_root import TOLERANCE, PerronProblem
 from .request import Request
 from .solve import solved
-
-_TOLERANCE = 1e-9
 
 
 class Perron(NamedTuple):
@@ -28,16 +27,19 @@ class Perron(NamedTuple):
 
 def perron(F: ShiftOperator) -> Perron:
     """Solve for the radius and its vectors, also where F is reducible or defective."""
-    request = Request(1, tol=_TOLERANCE)
     if F.symmetric:
-        joint = solved(F, request)
+        joint = solved(F, Request(1, tol=TOLERANCE))
         vector = np.abs(joint.vectors[:, 0])
         return Perron(max(float(joint.values[0]), 0), vector, vector, joint.cuts_multiplicity)
     with serial_blas():
-        problem = DirectedProblem(F, request)
-        owner = int(problem.owners[0])
-        block = problem.block_pairs(owner, problem.values)[0]
+        problem = PerronProblem(F)
     right, left = np.zeros((2, F.shape[0]))
-    nodes = problem.nodes_of(owner)
+    nodes, block = problem.nodes_of(problem.owner), problem.block
     right[nodes], left[nodes] = np.abs(block.right[:, 0]), np.abs(block.left[:, 0])
-    return Perron(float(abs(problem.values[0])), right, left / (left @ right), bool(problem.cuts))
+    if not left @ right > 1e-290:
+        raise DefectiveError(
+            "The flow has so strong a direction that its Perron vectors span more than floats "
+            "can hold, so nodes cannot be ranked; rank a shorter stretch of the graph.",
+            block.values,
+        )
+    return Perron(problem.radius, right, left / (left @ right), problem.shared)

@@ -43,10 +43,15 @@ class Subproblem(Layout):
     def preconditioner(self, dtype: Any) -> Multilevel:
         """Build the multilevel inverse of B minus the bottom of its interval."""
         matrix = self.stencil.edges if self.rewritten else sketch(self.stencil, self.nodes >= 0)
-        matrix = above_bottom(matrix, self.space.factor, self.space.interval[0])
+        matrix = above_bottom(matrix, self.space.factor, safe_bottom(self.space, self.smooth))
         smooth = np.ones(matrix.size) if self.smooth is None else self.smooth[self.nodes]
         smooth = np.where(self.nodes >= 0, smooth / smooth.max(), 1.0)
         return Multilevel(matrix, smooth, self.space.buffers, dtype)
+
+
+def safe_bottom(space: Space, smooth: Any) -> float:
+    """Return the bottom of the interval, or a little less if a wanted value may lie on it."""
+    return space.interval[0] - (1e-8 if smooth is None else 0.0)
 
 
 def above_bottom(matrix: Rows, factor: float, bottom: float) -> Rows:

@@ -112,7 +112,7 @@ def tucker(
 
 def checked_rank(F: ShiftOperator, rank: Any) -> tuple[int, int]:
     """Return (p, q) from any form of `rank`."""
-    pair = (None, rank) if np.ndim(rank) == 0 else tuple(rank)
+    pair = tuple(rank) if np.iterable(rank) else (None, rank)
     if len(pair) != 2:
         raise InputError(f"rank={rank!r} must be a pair: the layer rank, then the entity rank.")
     p, q = (

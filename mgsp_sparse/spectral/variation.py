@@ -12,6 +12,7 @@ from ..errors import ConvergenceError, InputError
 from ..graph import MultilayerGraph, ShiftOperator
 from ..graph.operator import has_negative_weights
 from .directed import DirectedProblem
+from .perron_root import PerronProblem
 from .request import Request
 from .symmetric import symmetric_pairs
 
@@ -23,8 +24,12 @@ def spectral_radius(F: ShiftOperator, nonnegative: bool) -> float:
     # By Perron and Frobenius, without negative entries the radius is itself an eigenvalue.
     request = Request(1, "low" if nonnegative else "magnitude", tol=1e-10)
     with serial_blas():
+        if not F.symmetric and nonnegative:
+            return PerronProblem(F).radius
         if not F.symmetric:
-            return float(np.abs(DirectedProblem(F, request).values[0]))
+            problem = DirectedProblem(F, request)
+            problem.block_pairs(int(problem.owners[0]), problem.values)  # refuses a doubtful value
+            return float(np.abs(problem.values[0]))
         pairs = symmetric_pairs(F, request)
     if not pairs.effort.converged:
         raise ConvergenceError("The spectral radius did not converge.", abs(pairs.values[0]))

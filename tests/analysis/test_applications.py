@@ -139,3 +139,9 @@ def test_clustering_estimator():
     assert mg.mean_iou(g.attributes["group"], pickle.loads(pickle.dumps(model)).labels_) == 1
     layers = [layer.to_scipy_sparse() for layer in (g.tensor[0, :, 0], g.tensor[1, :, 1])]
     assert mg.MultilayerClustering().fit(layers).n_clusters_ == 3
+
+
+def test_minus_one_is_unlabelled_in_any_type():
+    y = np.array(["a", "-1", "b", -1], object)
+    model = mg.FilterClassifier(random_state=None).fit([[0], [0.1], [5], [5.1]], y)
+    assert model.predict().tolist() == ["a", "a", "b", "b"]

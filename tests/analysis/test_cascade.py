@@ -163,3 +163,21 @@ def test_shelby_county_spectrum_agrees_with_numpy(data):
     for solver in ("auto", "arpack", "lobpcg"):
         found = mg.spectrum(g.laplacian(normalized=True), 8, solver=solver)
         np.testing.assert_allclose(found.values, expected[:8], atol=1e-9)
+
+
+@pytest.mark.parametrize(("n", "back"), [(50, 0.01), (100, 0.6), (200, 0.05), (1200, 0.5)])
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_path_with_a_preferred_direction(n, back, mirrored):
+    matrix = np.eye(n, k=-1) + back * np.eye(n, k=1)
+    model = mg.SIS(mg.MultilayerGraph.from_layers([matrix.T if mirrored else matrix]), 0.9, 0.5)
+    spread = 1.8 * np.sqrt(back) * np.cos(np.pi / (n + 1))
+    assert model.spectral_radius() == pytest.approx(0.5 + spread, abs=1e-8)
+    assert model.threshold().scale == pytest.approx(0.5 / spread)
+    waves = np.sin(np.pi * np.arange(1, n + 1) / (n + 1)) ** 2
+    np.testing.assert_allclose(model.ranking().nodes[0], spread * waves / waves.sum(), atol=1e-7)
+
+
+def test_a_long_one_way_ring():
+    g = mg.MultilayerGraph.from_edges(range(5000), np.roll(range(5000), 1), 0, directed=True)
+    assert mg.SIS(g, 0.4, 0.5).spectral_radius() == pytest.approx(0.9)
+    assert mg.SIS(g, 0.4, 0.5).protect(1).radii == pytest.approx([0.9, 0.5])

@@ -102,3 +102,13 @@ def test_default_on_public_labelled_sets(data):
         known = truth != -1
         scores.append(nmi(truth[known], mg.cluster(g, len(set(truth[known]))).labels[known]))
     assert np.mean(scores) > 0.62
+
+
+@pytest.mark.parametrize("sizes", [[100, 10], [100, 100, 7]])
+def test_a_few_uneven_components_are_the_clusters(sizes):
+    assert mg.cluster(single(*map(complete, sizes)), len(sizes)).sizes.tolist() == sizes
+
+
+def test_a_tie_among_singular_values_is_mentioned():
+    with pytest.warns(mg.MGSPWarning, match="not unique"):
+        mg.cluster(single(*[complete(3)] * 3), 2, method="singular")

@@ -163,3 +163,15 @@ def test_refusals():
     ]:
         with pytest.raises(mg.InputError, match=message):
             call()
+
+
+def test_a_response_that_is_huge_outside_the_spectrum():
+    clique, s = 1 - np.eye(20), np.random.default_rng(0).normal(size=(1, 20))
+    with pytest.warns(mg.MGSPWarning, match="Clip the response"):
+        A = mg.MultilayerGraph.from_layers([2 * clique]).adjacency()
+        mg.filters.spectral(A, s, lambda value: np.exp(-value))
+    clique[0, 1] = clique[1, 0] = -0.01
+    L = mg.MultilayerGraph.from_layers([clique]).laplacian()
+    values, vectors = np.linalg.eigh(L.flatten().toarray())
+    found = mg.filters.spectral(L, s, lambda value: np.exp(-value))
+    np.testing.assert_allclose(found, s @ vectors * np.exp(-values) @ vectors.T, atol=1e-7)

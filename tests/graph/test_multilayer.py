@@ -174,3 +174,27 @@ def test_long_columns_of_text_are_numbered_like_short_ones():
     (codes,), found = labels.encode("entities", [column := pa.chunked_array(chunks)])
     assert found[codes].tolist() == column.to_pylist()
     assert found.tolist() == labels.encode("entities", [column.to_pylist()])[1].tolist()
+
+
+@pytest.mark.parametrize(("rule", "weight"), [("sum", 5), ("min", 2), ("first", 2), ("last", 3)])
+@pytest.mark.parametrize(("u", "v"), [(0, 1), (1, 0)])
+def test_a_one_way_edge_on_a_two_way_one(u, v, rule, weight):
+    with pytest.warns(mg.MGSPWarning, match="Merged 1"):
+        g = mg.MultilayerGraph.from_edges(
+            [u, u], [v, v], 0, weight=[2, 3], directed=[True, False], duplicates=rule
+        )
+    matrix = g.adjacency().flatten()
+    assert (matrix[v, u], matrix[u, v]) == (weight, 3)
+
+
+def test_an_edge_against_the_coupling_is_one_link_when_undirected():
+    g = mg.MultilayerGraph.from_edges(
+        [0], [0], [1], target_layer=[0], directed=True, coupling="forward"
+    )
+    assert g.to_undirected().degrees.tolist() == [[1], [1]]
+
+
+def test_narrow_types_neither_overflow_nor_add_direction():
+    coupling = sp.coo_array((np.int8([100, 100]), ([0, 0], [1, 1])), (2, 2))
+    assert mg.MultilayerGraph.from_layers([[[0]]] * 2, coupling=coupling).coupling[0, 1] == 200
+    assert not mg.MultilayerGraph.from_layers([np.float32([[0, 1], [1.0000001, 0]])]).directed

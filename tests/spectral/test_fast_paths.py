@@ -147,3 +147,26 @@ def test_real_graphs_against_scipy(data, name, options):
     else:
         expected = shift_invert(L, 12)
     assert_contract(mg.spectrum(L, len(expected)), expected)
+
+
+@pytest.mark.parametrize("solver", ["auto", "lobpcg"])
+@pytest.mark.parametrize("heavy", [1e4, 1e8])
+def test_high_end_beside_one_heavy_edge(heavy, solver):
+    matrix = mg.construct.erdos_renyi(0.01, 0, 1, 600).adjacency().flatten().tolil()
+    matrix[0, 1] = matrix[1, 0] = heavy
+    L = single(matrix).laplacian()
+    joint = mg.spectrum(L, 4, which="high", solver=solver, max_iterations=500, tol=1e-12)
+    assert_contract(joint, np.linalg.eigvalsh(L.flatten().toarray())[:-5:-1], atol=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["auto", "lobpcg"])
+@pytest.mark.parametrize("which", ["low", "high", "magnitude"])
+@pytest.mark.parametrize("shape", ["clique", "cliques", "star"])
+def test_few_distinct_values(shape, which, solver):
+    star = np.zeros((601, 601))
+    star[0, 1:] = star[1:, 0] = 1
+    blocks = {"clique": [1 - np.eye(500)], "cliques": [1 - np.eye(40)] * 12, "star": [star]}[shape]
+    A = single(*blocks).adjacency()
+    values = np.linalg.eigvalsh(A.flatten().toarray())
+    key = {"low": -values, "high": values, "magnitude": -abs(values + 1e-9)}[which]
+    assert_contract(mg.spectrum(A, 4, which=which, solver=solver), values[np.argsort(key)[:4]])

@@ -80,7 +80,7 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         if not delivered:
             edge = values[count - 1]
             cut = max(values[-1], edge + (cut - edge) / 8 if degree else bottom, edge + 1e-12)
-            cut = min(cut, top - 1e-3 * (top - bottom))
+            cut = min(cut, top - max(1e-3 * (top - edge), 1e-5 * (top - bottom)))
         rates = np.maximum(growth(values[: count + 1], cut, top), 1e-9)
         # The guard may sit at the cut itself; its residual then falls as 1 / degree.
         needs = np.log(2 * np.maximum(excess, 0.5)) / rates

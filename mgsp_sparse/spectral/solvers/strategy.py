@@ -69,8 +69,10 @@ def solve(
         return space.convert(inner.apply(b), dtype)
 
     def crowded(ritz: Ritz) -> bool:
-        """Tell whether the wanted values sit at the very bottom, where a cycle spreads them."""
+        """Tell whether the wanted values sit at one end, where no polynomial parts them."""
         bottom, top = space.interval
+        if top - ritz.values[task.count - 1] < 1e-4 * (top - bottom):
+            return True
         return cycle is not None and ritz.values[-1] - bottom < 0.02 * (top - bottom)
 
     def give_up(ritz: Ritz, degrees: float) -> bool:

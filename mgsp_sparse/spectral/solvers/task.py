@@ -17,6 +17,7 @@ SINGLE_ROUNDING = 3e-7
 # The pair after the wanted ones guards the set: once its residual is this share of its distance
 # from them, it can hide little of a missed eigenvector.
 _GUARD_SHARE = 0.2
+_MOST_PASSES = 10
 
 
 @dataclass
@@ -129,11 +130,12 @@ class Task:
         """Return the Ritz pairs in the span of `x`, which is overwritten."""
         space, width = self.space, x.shape[1]
         # One pass in a precision ε leaves the basis off by ε times its squared condition.
-        for _ in range(8):
+        for attempt in range(_MOST_PASSES + 1):
             space.project_out(x, self.constraints(x.dtype))
             (mass,) = space.gram((x, x))
-            basis, condition = whiten(mass, x.dtype)
-            if basis.shape[1] == width and condition < 10:
+            # What a few passes do not recover was never there, and gives way to fresh noise.
+            basis, condition = whiten(mass, x.dtype, np.diag(mass) if attempt % 4 == 3 else None)
+            if (basis.shape[1] == width and condition < 10) or attempt == _MOST_PASSES:
                 break
             x = space.combine([(x, basis)])
             x = self.widen(x, width) if basis.shape[1] < width else x
