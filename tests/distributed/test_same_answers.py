@@ -126,7 +126,7 @@ def test_parquet_files_give_the_graph_of_one_machine(client, tmp_path, names):
     ("name", "options"), [("g.mgsp", {}), ("g.mgsp", {"order": "locality"}), ("g.parquet", {})]
 )
 def test_the_halo_of_a_shuffled_mesh_is_small(split, name, options):
-    g = mg.construct.cps(4000)
+    g = mg.MultilayerGraph.from_tensor(mg.construct.cps(4000).tensor, coupling="categorical")
     found, s = split(g, name, **options), np.random.default_rng(0).normal(size=(3, 4000))
     assert found.halo_size < 0.1 * g.present.size
     np.testing.assert_allclose(
