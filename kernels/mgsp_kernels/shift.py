@@ -7,14 +7,14 @@ from numpy import uint64
 
 from .buffers import aligned_empty
 from .jit import kernel
-from .simd import CACHE_LINE, add_scaled, lanes_for, load, prefetch, store, zeros
+from .simd import CACHE_LINE, add_scaled, lanes_for, load, prefetch, prefetch_row, store, zeros
 from .stencil import Stencil, frozen
 from .threads import even_parts, row_parts, run_parts
 
 Term = tuple[float, np.ndarray]
 
 # Rows of x are requested this many entries before they are needed.
-LOOK_AHEAD = 32
+LOOK_AHEAD = 48
 TILE_BYTES = 8192
 PIECE = 64
 
@@ -46,27 +46,24 @@ def _shift_rows(
     scale, own, first_factor, second_factor = factors
     width, step = x.shape[1], len(lanes)
     entities = max(1, (len(indptr) - 1) // (len(link_start) - 1))
-    last_entry = uint64(max(len(indices), 1) - 1)
-    line = CACHE_LINE // x.itemsize
-    last_lane = min(step, width - column) - 1
-    straddles = (x.ctypes.data | uint64(width * x.itemsize)) % uint64(CACHE_LINE) != 0
+    look_until = uint64(max(len(indices) - LOOK_AHEAD, 0))
+    misaligned = x.ctypes.data % uint64(CACHE_LINE) != 0
     nothing = zeros(x, lanes)
     while start < stop:
         layer, entity = divmod(start, entities)
         rows = min(len(tile) // step, stop - start, entities - entity)
         base = start * width + column
-        # The regular terms go first, a tile at a time: in loops without surprises the
-        # processor reads far ahead, which it cannot do between rows of uneven length.
-        for row in range(rows):
-            store(tile, row * step, nothing, None)
+        # Coupling goes first, a tile at a time: in loops without surprises the processor reads
+        # far ahead, which it cannot do between rows of uneven length.
         if len(left):
-            if uniform != 0:
-                for row in range(rows):
+            for row in range(rows):
+                total = nothing
+                if uniform != 0:
                     others = load(pooled, (entity + row) * width + column, lanes, count)
                     signal = load(x, base + row * width, lanes, count)
                     others = add_scaled(others, -right[uint64(start + row)], signal)
-                    weight = uniform * left[uint64(start + row)]
-                    store(tile, row * step, add_scaled(nothing, weight, others), None)
+                    total = add_scaled(nothing, uniform * left[uint64(start + row)], others)
+                store(tile, row * step, total, None)
             for link in range(link_start[layer], link_start[layer + 1]):
                 replica, strength = link_layer[link] * entities + entity, link_weight[link]
                 for row in range(rows):
@@ -74,9 +71,15 @@ def _shift_rows(
                     signal = load(x, (replica + row) * width + column, lanes, count)
                     total = add_scaled(load(tile, row * step, lanes, None), weight, signal)
                     store(tile, row * step, total, None)
+        entry = uint64(indptr[start])
         for row in range(rows):
-            at = base + row * width
-            total = add_scaled(nothing, scale, load(tile, row * step, lanes, None))
+            at, total = base + row * width, nothing
+            if step > 1:  # the next tile's rows
+                prefetch_row(out, at + rows * width, lanes, False)
+                prefetch_row(same, at + rows * width, lanes, False)
+                prefetch_row(first, at + rows * width, lanes, False)
+            if len(left):
+                total = add_scaled(nothing, scale, load(tile, row * step, lanes, None))
             if len(diagonal):
                 weight = scale * diagonal[uint64(start + row)] + own
                 total = add_scaled(total, weight, load(same, at, lanes, count))
@@ -86,30 +89,22 @@ def _shift_rows(
                 total = add_scaled(total, first_factor, load(first, at, lanes, count))
             if second_factor != 0:
                 total = add_scaled(total, second_factor, load(second, at, lanes, count))
-            store(tile, row * step, total, None)
-        entry = uint64(indptr[start])
-        for row in range(rows):
-            total, end = (
-                load(tile, row * step, lanes, None),
-                uint64(indptr[uint64(start + row + 1)]),
-            )
+            end = uint64(indptr[uint64(start + row + 1)])
             while entry < end:
                 # A hub's row is summed in pieces; one long sum would lose digits in float32.
                 piece, piece_end = nothing, min(end, entry + uint64(PIECE))
+                look = uint64(LOOK_AHEAD if piece_end <= look_until else 0)
                 while entry < piece_end:
                     if step > 1:
-                        ahead = (
-                            indices[min(entry + uint64(LOOK_AHEAD), last_entry)] * width + column
-                        )
-                        for lane in range(0, step, line):
-                            prefetch(x, ahead + lane)
-                        if straddles:
-                            prefetch(x, ahead + last_lane)
+                        ahead = indices[entry + look] * width + column
+                        prefetch_row(x, ahead, lanes, True)
+                        if misaligned:
+                            prefetch(x, ahead + step - 1)
                     signal = load(x, indices[entry] * width + column, lanes, count)
                     piece = add_scaled(piece, values[entry], signal)
                     entry += uint64(1)
                 total = add_scaled(total, scale, piece)
-            store(out, base + row * width, total, count)
+            store(out, at, total, count)
         start += rows
 
 

@@ -127,15 +127,35 @@ def add_scaled(typing: Any, total: Any, factor: Any, vector: Any) -> Any:
     return vector(total, factor, vector), generate
 
 
+def _request_lines(builder: Any, address: Any, size: int, locality: int) -> None:
+    pointer = builder.bitcast(address, ir.IntType(8).as_pointer())
+    read, keep, data = (ir.IntType(32)(flag) for flag in (0, locality, 1))
+    for byte in range(0, size, CACHE_LINE):
+        line = builder.gep(pointer, [ir.IntType(64)(byte)])
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [line, read, keep, data])
+
+
 @intrinsic
 def prefetch(typing: Any, array: Any, offset: Any) -> Any:
     """Ask for the cache line at a flat offset. Any offset is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        pointer = builder.bitcast(address, ir.IntType(8).as_pointer())
-        read, keep, data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, read, keep, data])
+        _request_lines(builder, _address(context, builder, signature, arguments), 1, 3)
         return context.get_dummy_value()
 
     return types.none(array, offset), generate
+
+
+@intrinsic(prefer_literal=True)
+def prefetch_row(typing: Any, array: Any, offset: Any, lanes: Any, soon: Any) -> Any:
+    """Ask for a vector's lines, for the nearest cache if the constant `soon`, else the next.
+
+    The lines are counted when compiling: a loop over them would cost as much as the arithmetic.
+    """
+    size, locality = len(lanes) * array.dtype.bitwidth // 8, 3 if soon.literal_value else 2
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        _request_lines(builder, _address(context, builder, signature, arguments), size, locality)
+        return context.get_dummy_value()
+
+    return types.none(array, offset, lanes, soon), generate

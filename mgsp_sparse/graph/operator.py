@@ -26,6 +26,9 @@ from .flattening import ORDERS, as_tensor
 if TYPE_CHECKING:
     from .multilayer import MultilayerGraph
 
+# An aligned copy of a signal pays once a shift reads each of its rows this often.
+_READS_WORTH_A_COPY = 8
+
 
 class ShiftOperator(LinearOperator):
     """A representing tensor F, and a scipy `LinearOperator` on its layer-wise flattening.
@@ -93,7 +96,9 @@ class ShiftOperator(LinearOperator):
 
     def _matmat(self, x: np.ndarray) -> np.ndarray:
         x = _checks.floats("The signal", x, allow_complex=True)
-        block = aligned(real_block(x), self._buffers.empty)
+        block = real_block(x)
+        if len(self.stencil.edges.indices) >= _READS_WORTH_A_COPY * len(block):
+            block = aligned(block, self._buffers.empty)
         out = self._buffers.empty(block.shape, block.dtype)
         return shift(self.stencil_in(block.dtype), block, out).view(x.dtype)
 
