@@ -1,9 +1,14 @@
 """The shift against scipy's CSR product on the same flattening."""
 
+from unittest.mock import patch
+
 import numpy as np
 
 import mgsp_sparse as mg
+from mgsp_kernels import narrow
+from mgsp_kernels.blocks import combine
 from mgsp_kernels.buffers import aligned_empty, copy
+from mgsp_kernels.threads import serial_blas
 
 from .common import NODES, family, median_times, speedup
 
@@ -54,3 +59,16 @@ class Contraction:
             product.sort_indices()
 
         return speedup(lambda: self.F.power(2), peer, rounds=1)
+
+
+def track_block_product_speedup_over_blas():
+    """Add two products to a block of 24 float32 columns, as a LOBPCG step does."""
+    x, w, out = (np.ones((NODES, 24), np.float32) for _ in range(3))
+    terms = [(x, np.eye(24)), (w, np.eye(24))]
+
+    def with_blas():
+        with patch.object(narrow, "suits", return_value=False):
+            combine(terms, out, out)
+
+    with serial_blas():
+        return speedup(lambda: combine(terms, out, out), with_blas)

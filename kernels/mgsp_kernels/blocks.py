@@ -5,9 +5,11 @@ Call these under `threads.serial_blas`.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
+from . import narrow
 from .jit import kernel
 from .simd import prefetch
 from .stencil import frozen
@@ -70,7 +72,10 @@ def combine(
 ) -> np.ndarray:
     """Write ``base + Σ block @ matrix`` into `out`, which may be `base` or the first block."""
     terms = [(block, np.ascontiguousarray(matrix, out.dtype)) for block, matrix in terms]
-
+    parts = even_parts(len(out), sum(matrix.size for _, matrix in terms) / 50)
+    if narrow.suits(out, *(block for block, _ in terms), out if base is None else base):
+        run_parts(partial(narrow.combine, terms, out, base), parts)
+        return out
     in_place = np.may_share_memory(terms[0][0], out)
 
     def part(start: int, stop: int) -> None:
@@ -88,7 +93,7 @@ def combine(
                     target[...] = product
                 total = target
 
-    run_parts(part, even_parts(len(out), sum(matrix.size for _, matrix in terms) / 50))
+    run_parts(part, parts)
     return out
 
 
