@@ -170,3 +170,13 @@ def test_few_distinct_values(shape, which, solver):
     values = np.linalg.eigvalsh(A.flatten().toarray())
     key = {"low": -values, "high": values, "magnitude": -abs(values + 1e-9)}[which]
     assert_contract(mg.spectrum(A, 4, which=which, solver=solver), values[np.argsort(key)[:4]])
+
+
+@pytest.mark.parametrize("heavy", [1e2, 1e3, 1e5])
+def test_one_far_value_does_not_overflow_the_first_filter(heavy):
+    """A random block gives no hint of it. In a matching, the values are the weights."""
+    weights = np.r_[heavy, 3, 2.5, 2, np.random.default_rng(0).uniform(0.5, 1, 50_000)]
+    ends = 2 * np.arange(len(weights))
+    g = mg.MultilayerGraph.from_edges(ends, ends + 1, "only", weight=weights)
+    found = mg.hosvd(g.adjacency(), 6, tol=1e-13).entity_values
+    np.testing.assert_allclose(found, np.repeat(weights[:3], 2), rtol=1e-4)

@@ -67,11 +67,7 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
     stalled, degree, spent = Stall(task, 8), 0, 0
     # With a known cut there is no need to feel the way by short filters.
     cut, delivered = task.cut, ritz.values[count - 1] < task.cut < top
-    first_degree = _FIRST_DEGREE
-    if delivered:  # a pair that the start lacks may lie at the very bottom, and must not overflow
-        first_degree = int(
-            np.clip(2 * _HEADROOM[4] / growth(bottom, cut, top), 2, _INFORMED_DEGREE)
-        )
+    first_degree = _INFORMED_DEGREE if delivered else _FIRST_DEGREE
     while (excess := task.excess(ritz)).max() > 1 and not task.expired:
         values = ritz.values
         first, last = np.flatnonzero(excess > 1)[[0, -1]]
@@ -92,8 +88,10 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
             task.cut = np.inf
             return True
 
+        # A pair that the start barely holds may lie at the very bottom, and must not overflow.
+        safe = 2 * _HEADROOM[4] / max(float(growth(bottom, cut, top)), 1e-9)
+        wish = int(max(2, min(np.ceil(needs.max()), 2 * degree or min(first_degree, safe))))
         # Converged pairs that would swamp the others are locked: projected out, and put back.
-        wish = int(np.clip(np.ceil(needs.max()), 2, 2 * degree or first_degree))
         locked = int(np.count_nonzero(rates[:first] * wish > headroom))
         degree = max(1, min(wish, int(headroom / rates[locked])))
         spent, task.debt = spent + degree, task.debt - degree * rates[count - 1]
