@@ -5,10 +5,11 @@ import numpy as np
 from .jit import kernel
 from .simd import prefetch
 from .stencil import frozen
-from .threads import even_parts, run_parts
+from .threads import even_parts, row_parts, run_parts
 
 # Each part has a counter for every row.
 _MOST_PARTS = 4
+_SHORT_ROW = 64
 
 
 @kernel
@@ -30,10 +31,32 @@ def _scatter(
                 indices[place], values[place] = columns[edge], weights[edge]
 
 
-def unsorted_rows(
+@kernel
+def _sort_short_rows(
+    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, start: int, stop: int
+) -> None:
+    """Place each entry by counting the smaller ones, which takes no branch to guess."""
+    keys, weights = np.empty(_SHORT_ROW, np.int64), np.empty(_SHORT_ROW)
+    for row in range(start, stop):
+        first, length = indptr[row], indptr[row + 1] - indptr[row]
+        if length <= _SHORT_ROW:
+            for entry in range(length):
+                keys[entry] = indices[first + entry] * _SHORT_ROW + entry
+                weights[entry] = values[first + entry]
+            for entry in range(length):
+                place = first
+                for other in range(length):
+                    place += keys[other] < keys[entry]
+                indices[place], values[place] = keys[entry] // _SHORT_ROW, weights[entry]
+
+
+def rows_of_edges(
     source: np.ndarray, target: np.ndarray, weight: np.ndarray, mirrored: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return scipy's CSR arrays with each (target, source), and its reverse if `mirrored`."""
+    """Return scipy's CSR arrays with each (target, source), and its reverse if `mirrored`.
+
+    Long rows are left unsorted, and repeats unmerged.
+    """
     source, target, weight = (
         frozen(source, np.int32),
         frozen(target, np.int32),
@@ -59,6 +82,9 @@ def unsorted_rows(
 
     fill(0)
     indptr = np.r_[0, np.cumsum(free.sum(axis=0))]
-    free[:] = np.cumsum(free, axis=0) - free + indptr[:-1]
+    taken = indptr[:-1]
+    for counts in free:
+        counts[:], taken = taken, taken + counts
     indices, values = fill(indptr[-1])
+    run_parts(lambda *span: _sort_short_rows(indptr, indices, values, *span), row_parts(indptr))
     return values, indices, indptr.astype(np.int32) if indptr[-1] < 2**31 else indptr

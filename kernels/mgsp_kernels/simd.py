@@ -127,6 +127,17 @@ def add_scaled(typing: Any, total: Any, factor: Any, vector: Any) -> Any:
     return vector(total, factor, vector), generate
 
 
+@intrinsic
+def eight_bytes(typing: Any, array: Any, offset: Any) -> Any:
+    """Read the eight bytes from a flat offset as one little-endian number."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word, address = ir.IntType(64), _address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(address, word.as_pointer()), typ=word, align=1)
+
+    return types.uint64(array, offset), generate
+
+
 def _request_lines(builder: Any, address: Any, size: int, locality: int) -> None:
     pointer = builder.bitcast(address, ir.IntType(8).as_pointer())
     read, keep, data = (ir.IntType(32)(flag) for flag in (0, locality, 1))

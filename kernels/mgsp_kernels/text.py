@@ -1,8 +1,9 @@
-"""Sort keys that put the numbers inside text in numeric order."""
+"""Passes over raw text: which marks it holds, and keys that sort its numbers by value."""
 
 import numpy as np
 
 from .jit import kernel
+from .threads import even_parts, run_parts
 
 _ZERO, _NINE = ord("0"), ord("9")
 
@@ -32,3 +33,21 @@ def natural_keys(
                 keys[free] = text[at]
                 free, at = free + 1, at + 1
         key_offsets[label + 1] = free
+
+
+@kernel
+def _census(text: np.ndarray) -> tuple[np.uint64, np.uint64]:
+    low = joined = np.uint64(0)
+    for at in range(len(text)):
+        byte = np.uint64(text[at])
+        low |= np.uint64(byte < 64) << (byte & np.uint64(63))
+        joined |= byte
+    return low, joined
+
+
+def census(text: bytes) -> tuple[set[int], bool]:
+    """Return the bytes below 64 that occur, and whether all is ASCII, in one threaded pass."""
+    array = np.frombuffer(text, np.uint8)
+    parts = run_parts(lambda start, stop: _census(array[start:stop]), even_parts(len(array), 0.1))
+    found = {byte for low, _ in parts for byte in range(64) if low >> byte & 1}
+    return found, all(joined < 128 for _, joined in parts)

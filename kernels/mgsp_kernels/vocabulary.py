@@ -10,7 +10,7 @@ from numpy import uint64
 
 from .blocks import scramble
 from .jit import kernel
-from .simd import prefetch
+from .simd import eight_bytes, prefetch
 from .stencil import frozen
 
 _BATCH = 64
@@ -22,11 +22,10 @@ _LOW = uint64(2**32 - 1)
 
 
 @kernel
-def _hash(text: np.ndarray, start: int, stop: int, seed: np.uint64) -> np.uint64:
-    state = seed
-    for at in range(uint64(start), uint64(stop)):
-        state = (state ^ uint64(text[at])) * uint64(0x100000001B3)
-    return scramble(state) >> _HALF
+def _ending(word: np.uint64, stop: int, length: int) -> np.uint64:
+    """Keep a string's own bytes of the eight before `stop`, or of the text's first eight."""
+    word = word << uint64(8 * max(8 - stop, 0) & 63) >> uint64(8 * max(8 - length, 0) & 63)
+    return word if length else uint64(0)
 
 
 @kernel
@@ -35,33 +34,51 @@ def _look_up(
     words: np.ndarray, count: int, seed: np.uint64, codes: np.ndarray,
 ) -> int:  # fmt: skip
     mask, hashes = uint64(len(slots) - 1), np.empty(_BATCH, np.uint64)
+    endings, places = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint64)
     for first in range(0, len(codes), _BATCH):
         size = min(_BATCH, len(codes) - first)
         for item in range(size):
-            hashes[item] = _hash(text, offsets[first + item], offsets[first + item + 1], seed)
+            begin, length = offsets[first + item], offsets[first + item + 1] - offsets[first + item]
+            state = seed + uint64(length)
+            for at in range(begin, begin + length - 8, 8):
+                state = scramble(state ^ eight_bytes(text, at))
+            stop = begin + length
+            endings[item] = _ending(eight_bytes(text, max(stop - 8, 0)), stop, length)
+            hashes[item] = scramble(state ^ endings[item]) >> _HALF
             prefetch(slots, hashes[item] & mask)
         for item in range(size):
-            prefetch(starts, slots[hashes[item] & mask] & _LOW)
+            place = hashes[item] & mask
+            while slots[place] and slots[place] >> _HALF != hashes[item]:
+                place = (place + uint64(1)) & mask
+            places[item], number = place, slots[place] & _LOW
+            prefetch(starts, number)
+            prefetch(starts, number - uint64(1))
         for item in range(size):
-            prefetch(words, starts[slots[hashes[item] & mask] & _LOW] - 1)
+            number = slots[places[item]] & _LOW
+            if number:
+                prefetch(words, starts[number - uint64(1)])
+                prefetch(words, starts[number] - 1)
         for item in range(size):
-            begin, place = uint64(offsets[first + item]), hashes[item] & mask
-            length = uint64(offsets[first + item + 1]) - begin
+            begin, length = offsets[first + item], offsets[first + item + 1] - offsets[first + item]
+            place = uint64(places[item])
             while slots[place]:
                 if slots[place] >> _HALF == hashes[item]:
-                    stored = uint64(starts[(slots[place] & _LOW) - uint64(1)])
-                    if uint64(starts[slots[place] & _LOW]) - stored == length:
-                        at = uint64(0)
-                        while at < length and words[stored + at] == text[begin + at]:
-                            at += uint64(1)
-                        if at == length:
+                    stored = starts[(slots[place] & _LOW) - uint64(1)]
+                    stop = starts[slots[place] & _LOW]
+                    if stop - stored == length:
+                        ending = _ending(eight_bytes(words, max(stop - 8, 0)), stop, length)
+                        differ = ending ^ endings[item]
+                        for at in range(0, length - 8, 8):
+                            word = eight_bytes(text, begin + at)
+                            differ |= word ^ eight_bytes(words, stored + at)
+                        if not differ:
                             break
                 place = (place + uint64(1)) & mask
             if not slots[place]:
                 for byte in range(length):
-                    words[uint64(starts[count]) + byte] = text[begin + byte]
+                    words[starts[count] + byte] = text[begin + byte]
                 count += 1
-                starts[count] = uint64(starts[count - 1]) + length
+                starts[count] = starts[count - 1] + length
                 slots[place] = hashes[item] << _HALF | uint64(count)
             codes[first + item] = (slots[place] & _LOW) - uint64(1)
     return count
@@ -78,12 +95,18 @@ def _rehash(old: np.ndarray, slots: np.ndarray) -> None:
             slots[place] = slot
 
 
+def _grown(array: np.ndarray, size: int) -> np.ndarray:
+    larger = np.empty(size, array.dtype)
+    larger[: len(array)] = array
+    return larger
+
+
 class Vocabulary:
     """Distinct strings in the order first seen, laid out as in Arrow: offsets into bytes."""
 
     def __init__(self) -> None:
         self._slots, self._count = np.zeros(1, np.uint64), 0
-        self._starts, self._words = np.zeros(1, np.int64), np.empty(0, np.uint8)
+        self._starts, self._words = np.zeros(1, np.int64), np.zeros(8, np.uint8)
         # No number depends on the seed; it keeps a file from aiming at one slot.
         self._seed = uint64(secrets.randbits(64))
 
@@ -94,6 +117,7 @@ class Vocabulary:
 
     def add(self, offsets: np.ndarray, text: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """Write each string's number into `codes`, and return that."""
+        text = text if len(text) >= 8 else np.pad(text, (0, 8))
         for first in range(0, len(codes), _RUN):
             run = frozen(offsets[first : first + _RUN + 1], np.int64)
             self._make_room(self._count + len(run), self._starts[self._count] + run[-1] - run[0])
@@ -105,6 +129,6 @@ class Vocabulary:
         if 2 * count > len(self._slots):
             old, self._slots = self._slots, np.zeros(2 << (count - 1).bit_length(), np.uint64)
             _rehash(old, self._slots)
-            self._starts = np.resize(self._starts, len(self._slots) // 2)
+            self._starts = _grown(self._starts, len(self._slots) // 2)
         if size > len(self._words):
-            self._words = np.resize(self._words, 2 * size)
+            self._words = _grown(self._words, 2 * size)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from mgsp_kernels.scatter import unsorted_rows
+from mgsp_kernels.scatter import rows_of_edges
 from mgsp_kernels.stencil import Rows
 
 from .._resources import require_memory
@@ -39,7 +39,8 @@ def check_size(n_layers: int, n_entities: int) -> None:
 def canonical(matrix: Any) -> Rows:
     """Sort a float64 CSR matrix that nobody else holds, sum its repeats and drop its zeros."""
     matrix.sum_duplicates()
-    matrix.eliminate_zeros()
+    if not matrix.data.all():
+        matrix.eliminate_zeros()
     return Rows.from_scipy(matrix)
 
 
@@ -97,7 +98,7 @@ def _matrix(
     source: np.ndarray, target: np.ndarray, weight: np.ndarray, size: int, directed: Any
 ) -> Any:
     """Return the matrix, or None if two edges fall on one entry."""
-    arrays = unsorted_rows(source, target, weight, (source != target) & ~np.asarray(directed), size)
+    arrays = rows_of_edges(source, target, weight, (source != target) & ~np.asarray(directed), size)
     matrix = sp.csr_array(arrays, shape=(size, size))
     matrix.sum_duplicates()
     return matrix if matrix.nnz == len(arrays[0]) else None

@@ -151,18 +151,18 @@ def _numbered_by_arrow(text: Any) -> tuple[Renumbering, Any]:
 
 def _numbered(text: Any) -> tuple[Renumbering, Any]:
     """Return the distinct strings, and a function from a number for each to one for each row."""
-    codes, bounds, whole = np.empty(len(text), np.int32), even_parts(len(text), 4.0), Vocabulary()
+    codes, bounds = np.empty(len(text), np.int32), even_parts(len(text), 4.0)
 
-    def number(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+    def number(start: int, stop: int) -> Vocabulary:
         own = Vocabulary()
         for chunk in filter(len, text[start:stop].chunks):
             own.add(*_buffers(chunk), codes[start : (start := start + len(chunk))])
-        return own.strings
+        return own
 
-    shared = {
-        start: whole.add(offsets, data, np.empty(len(offsets) - 1, np.int32))
-        for start, (offsets, data) in zip(bounds, run_parts(number, bounds), strict=False)
-    }
+    whole, *others = run_parts(number, bounds)
+    shared: dict[int, Any] = {0: slice(None)}
+    for start, other in zip(bounds[1:], others, strict=False):
+        shared[start] = whole.add(*other.strings, np.empty(len(other.strings[0]) - 1, np.int32))
 
     def renumbered(rank: np.ndarray) -> np.ndarray:
         def part(start: int, stop: int) -> None:

@@ -14,6 +14,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from mgsp_kernels.text import census
+
 from .._resources import available_memory
 from ..errors import (
     FileError,
@@ -32,6 +34,7 @@ MAX_COMPRESSION = 300
 _FREELY_EXPANDED = 2**26
 # Parsing takes about this many times the memory of the text.
 _PARSE_FACTOR = 4
+_WORTH_A_KERNEL = 2**23
 
 _GZIP = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = {
@@ -71,6 +74,12 @@ def _largest_file() -> float:
 
 def _most_expanded(size: int) -> int:
     return max(_FREELY_EXPANDED, MAX_COMPRESSION * size)
+
+
+def _census(data: bytes) -> tuple[set[int], bool]:
+    if len(data) > _WORTH_A_KERNEL:
+        return census(data)
+    return {byte for byte in range(64) if byte in data}, data.isascii()
 
 
 class Source:
@@ -155,13 +164,16 @@ class Source:
     @cached_property
     def text(self) -> bytes:
         """The text in UTF-8, with lines that end in a line feed."""
+        self._marks, self.is_ascii = _census(self.raw)
         data = self._as_utf8(self.raw)
+        if data is not self.raw:
+            self._marks, self.is_ascii = _census(data)
         del self.raw
-        if b"\0" in data:
+        if 0 in self._marks:
             raise self.error(
                 None, "this is binary data, not text; save it as CSV, or name its format."
             )
-        if b"\r" in data:
+        if ord("\r") in self._marks:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         start = 0
         while len(data) - start > MAX_LINE_BYTES:
@@ -171,13 +183,18 @@ class Source:
             start = end + 1
         return data.removesuffix(b"\x1a")  # DOS's end-of-file mark
 
+    def holds(self, mark: str, offset: int = 0) -> bool:
+        """Tell whether the text has a blank or a sign (below "@") from `offset` on."""
+        text = self.text
+        return ord(mark) in self._marks and text.find(mark.encode(), offset) >= 0
+
     def _as_utf8(self, data: bytes) -> bytes:
         marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
         encoding = next(marked, self.encoding)
         for zeros, guess in ((data[1:64:2], "utf-16-le"), (data[0:64:2], "utf-16-be")):
             if encoding is None and zeros.count(0) > 0.7 * len(zeros):
                 encoding = guess
-        if encoding is None and data.isascii():
+        if encoding is None and self.is_ascii:
             return data
         try:
             return data.decode(encoding or "utf-8").lstrip("\ufeff").encode()

@@ -42,6 +42,11 @@ def split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
+def has_empty_text(cells: Any) -> bool:
+    """Tell whether a column of text has an empty cell."""
+    return pc.min(pc.binary_length(cells)).as_py() == 0
+
+
 class Table:
     """Named columns, from text or from a typed file."""
 
@@ -87,12 +92,10 @@ class Table:
                 None, f"the column {self.names[column]!r} holds lists, not labels."
             )
         text = cells.type in (pa.string(), pa.large_string())
-        empty = (
-            pc.equal(pc.binary_length(cells), 0).fill_null(True)
-            if text
-            else cells.is_null(nan_is_null=True)
-        )
-        if not optional and pc.any(empty).as_py():
+        if optional or (text and not cells.null_count and not has_empty_text(cells)):
+            return cells
+        empty = pc.equal(cells, "").fill_null(True) if text else cells.is_null(nan_is_null=True)
+        if pc.any(empty).as_py():
             raise self.error(pc.index(empty, True).as_py(), f"the {self.names[column]} is empty.")
         return cells
 

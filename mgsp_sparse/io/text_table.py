@@ -7,6 +7,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice, product
 from typing import Any
 
@@ -15,12 +16,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from mgsp_kernels.threads import get_threads
+from mgsp_kernels.threads import even_parts, get_threads, run_parts
 
 from .. import _checks
 from ..errors import FormatError, InputError, warn
 from .files import MAX_LINE_BYTES, Source
-from .table import BLANKS, FORMULA, Table, split
+from .table import BLANKS, FORMULA, Table, has_empty_text, split
 
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _MOST_TITLE_LINES = 50
@@ -70,7 +71,7 @@ class TextTable(Table):
             self.names = list(names[:count] if names else (f"column {c + 1}" for c in range(count)))
         self.columns = self._parse_regular() or self._parse_rows()
         self._mention_doubtful_comments()
-        if b"'" in source.text:
+        if source.holds("'"):
             pattern = f"^'({FORMULA})"
             self.columns = [pc.replace_substring_regex(c, pattern, r"\1") for c in self.columns]
 
@@ -131,7 +132,7 @@ class TextTable(Table):
     def _mention_doubtful_comments(self) -> None:
         """Warn of a line that has the mark of a comment and the cells of a row."""
         text = self.source.text
-        if self.delimiter == BLANKS or b"#" not in text:
+        if self.delimiter == BLANKS or not self.source.holds("#"):
             return
         marked = re.finditer(rb"(?m)^# .*" if self.has_header else rb"(?m)^#\S.*", text)
         for match in islice(marked, 1000):
@@ -154,14 +155,13 @@ class TextTable(Table):
         text, offset = self.source.text, 0
         for _ in range(self._start):
             offset = text.find(b"\n", offset) + 1 or len(text)
-
-        def holds(part: str) -> bool:
-            return text.find(part.encode(), offset) >= 0
-
+        holds = partial(self.source.holds, offset=offset)
         quoted, blanks = holds('"'), self.delimiter == BLANKS
-        if quoted and (blanks or text.count(b'"', offset) % 2 or holds(' "')):
+        if quoted and (blanks or text.count(b'"', offset) % 2 or text.find(b' "', offset) >= 0):
             return None
-        comments = any(holds(mark) and holds("\n" + mark) for mark in "#%")
+        comments = any(
+            holds(mark) and text.find(b"\n" + mark.encode(), offset) >= 0 for mark in "#%"
+        )
         if (blanks and holds("\t")) or (comments and not self.has_header):
             return None
         keys = [str(place) for place in range(len(self.names))]
@@ -178,11 +178,12 @@ class TextTable(Table):
             ).columns
         except pa.ArrowInvalid:
             return None
-        if not text.isascii() or any(holds(pad) for pad in " \t" if pad != self.delimiter):
+        if not self.source.is_ascii or any(holds(pad) for pad in " \t" if pad != self.delimiter):
             columns = [pc.utf8_trim_whitespace(column) for column in columns]
         # Blank rows and repeated headers show in the first column; runs of blanks in any.
-        suspects = pa.array(["", *(self._header or [])[:1]])
-        if any(pc.any(pc.is_in(c, suspects)).as_py() for c in columns[: None if blanks else 1]):
+        if any(map(has_empty_text, columns[: None if blanks else 1])) or (
+            self._header and pc.any(pc.equal(columns[0], self._header[0])).as_py()
+        ):
             return None
         return columns
 
@@ -245,7 +246,8 @@ class TextTable(Table):
     def _as_floats(self, cells: Any, column: int) -> Any:
         if self._decimal == ",":
             raise pa.ArrowInvalid
-        values = cells.cast(pa.float64())
+        parts = run_parts(lambda a, b: cells[a:b].cast(pa.float64()), even_parts(len(cells)))
+        values = pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.float64())
         if (
             self.delimiter == ";"
             and not self._decimal

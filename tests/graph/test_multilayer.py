@@ -198,3 +198,13 @@ def test_narrow_types_neither_overflow_nor_add_direction():
     coupling = sp.coo_array((np.int8([100, 100]), ([0, 0], [1, 1])), (2, 2))
     assert mg.MultilayerGraph.from_layers([[[0]]] * 2, coupling=coupling).coupling[0, 1] == 200
     assert not mg.MultilayerGraph.from_layers([np.float32([[0, 1], [1.0000001, 0]])]).directed
+
+
+@pytest.mark.parametrize("words", [["", "a"], ["\0", "\0\0", ""], ["a" * n for n in range(20)]])
+def test_text_is_numbered_whatever_its_length_and_place(words):
+    for first in words:
+        rows = [first, *words, *words[::-1]]
+        for chunks in ([rows], [[row] for row in rows]):
+            codes, found = labels._numbered(pa.chunked_array(chunks, pa.string()))
+            assert sorted(found.to_pylist()) == sorted(words)
+            assert found.take(codes(np.arange(len(words)))).to_pylist() == rows
