@@ -25,7 +25,7 @@ def test_labels_stay_text_in_natural_order(saved):
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
@@ -74,7 +74,7 @@ def test_a_code_page_is_read_with_a_word(saved):
         ("x,y\na,b\n", "--columns"),
         ("source,target,layer\na,b,01/02/2024\na,b,02/01/2024\n", "--dates"),
         (b"\x89PNG\0\0\xff\x81" * 9, "binary|not UTF-8"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut off"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut off"),
     ],
 )
 def test_faults_name_file_line_and_cause(saved, content, message):
