@@ -1,4 +1,4 @@
-"""Short rows of a block as LLVM vectors, which LLVM splits to fit the processor.
+"""Short rows of a block as a few LLVM vectors, each the size of a register.
 
 The number of lanes must be known when compiling, so it travels as the length of a tuple.
 numba's cache does not notice edits to this file: delete ``__pycache__`` after one.
@@ -9,30 +9,36 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 CACHE_LINE = 64
+_REGISTER_BYTES = 64 if "+avx512f" in get_host_cpu_features() else 32
+# Every size is a whole number of registers, or a part of one.
+_LANES = (1, 8, 16) if _REGISTER_BYTES == 64 else (1, 8, 16, 24)
 
 
 def lanes_for(width: int) -> tuple[int, ...]:
     """Return the lane marker for rows of `width` numbers."""
-    lanes = next((size for size in (1, 8, 16) if width <= size), 32)
+    lanes = next((size for size in _LANES if width <= size), 32)
     return (0,) * lanes
 
 
 class Vector(types.Type):
-    """The numba type of `lanes` floats held in registers."""
+    """The numba type of `lanes` floats held in registers, `piece` in each."""
 
     def __init__(self, dtype: Any, lanes: int) -> None:
         self.dtype, self.lanes = dtype, lanes
+        self.piece = min(lanes, _REGISTER_BYTES * 8 // dtype.bitwidth)
         super().__init__(name=f"Vector({dtype}, {lanes})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+        # One long vector would do, but LLVM takes one of 24 lanes apart into single numbers.
+        piece = ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.piece)
+        super().__init__(manager, vector, ir.ArrayType(piece, vector.lanes // vector.piece))
 
 
 def _splat(builder: Any, value: Any, lanes: int) -> Any:
@@ -48,7 +54,7 @@ def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
 
 
 def _suffix(vector: Vector) -> str:
-    return f"v{vector.lanes}f{vector.dtype.bitwidth}"
+    return f"v{vector.piece}f{vector.dtype.bitwidth}"
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -62,6 +68,12 @@ def _mask(builder: Any, count: Any, lanes: int) -> Any:
     index = ir.IntType(32)
     positions = ir.Constant(ir.VectorType(index, lanes), list(range(lanes)))
     return builder.icmp_signed("<", positions, _splat(builder, builder.trunc(count, index), lanes))
+
+
+def _piece_pointers(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
+    address = _address(context, builder, signature, arguments)
+    first = builder.bitcast(address, kind.element.as_pointer())
+    return [builder.gep(first, [ir.IntType(32)(place)]) for place in range(kind.count)]
 
 
 @intrinsic
@@ -81,16 +93,17 @@ def load(typing: Any, array: Any, offset: Any, lanes: Any, count: Any) -> Any:
     vector = Vector(array.dtype, len(lanes))
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = context.get_value_type(vector)
-        pointer = builder.bitcast(
-            _address(context, builder, signature, arguments), kind.as_pointer()
-        )
-        alignment = vector.dtype.bitwidth // 8
-        if count == types.none:
-            return builder.load(pointer, typ=kind, align=alignment)
-        mask = _mask(builder, arguments[3], vector.lanes)
-        operands = [pointer, ir.IntType(32)(alignment), mask, ir.Constant(kind, None)]
-        return _call(builder, f"llvm.masked.load.{_suffix(vector)}.p0", kind, operands)
+        kind, alignment = context.get_value_type(vector), vector.dtype.bitwidth // 8
+        name, pieces = f"llvm.masked.load.{_suffix(vector)}.p0", []
+        for pointer in _piece_pointers(context, builder, signature, arguments, kind):
+            if count == types.none:
+                pieces.append(builder.load(pointer, typ=kind.element, align=alignment))
+                continue
+            left = builder.sub(arguments[3], arguments[3].type(len(pieces) * vector.piece))
+            mask = _mask(builder, left, vector.piece)
+            operands = [pointer, ir.IntType(32)(alignment), mask, ir.Constant(kind.element, None)]
+            pieces.append(_call(builder, name, kind.element, operands))
+        return cgutils.pack_array(builder, pieces)
 
     return vector(array, offset, lanes, count), generate
 
@@ -100,16 +113,23 @@ def store(typing: Any, array: Any, offset: Any, vector: Any, count: Any) -> Any:
     """Write a vector at a flat offset: every lane if `count` is None, else the first `count`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = arguments[2]
-        address = _address(context, builder, signature, arguments)
-        pointer = builder.bitcast(address, value.type.as_pointer())
-        alignment = vector.dtype.bitwidth // 8
-        if count == types.none:
-            builder.store(value, pointer, align=alignment)
-        else:
-            mask = _mask(builder, arguments[3], vector.lanes)
-            operands = [value, pointer, ir.IntType(32)(alignment), mask]
-            _call(builder, f"llvm.masked.store.{_suffix(vector)}.p0", ir.VoidType(), operands)
+        alignment, name = vector.dtype.bitwidth // 8, f"llvm.masked.store.{_suffix(vector)}.p0"
+        pointers = _piece_pointers(context, builder, signature, arguments, arguments[2].type)
+        for place, pointer in enumerate(pointers):
+            piece = builder.extract_value(arguments[2], place)
+            if count == types.none:
+                builder.store(piece, pointer, align=alignment)
+                continue
+            # Without AVX-512 a masked store is slow, so only a piece that is cut gets one.
+            number = arguments[3].type
+            left = builder.sub(arguments[3], number(place * vector.piece))
+            with builder.if_else(builder.icmp_signed(">=", left, number(vector.piece))) as paths:
+                with paths[0]:
+                    builder.store(piece, pointer, align=alignment)
+                with paths[1], builder.if_then(builder.icmp_signed(">", left, number(0))):
+                    mask = _mask(builder, left, vector.piece)
+                    operands = [piece, pointer, ir.IntType(32)(alignment), mask]
+                    _call(builder, name, ir.VoidType(), operands)
         return context.get_dummy_value()
 
     return types.none(array, offset, vector, count), generate
@@ -121,8 +141,11 @@ def add_scaled(typing: Any, total: Any, factor: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         scalar = context.cast(builder, arguments[1], factor, vector.dtype)
-        operands = [_splat(builder, scalar, vector.lanes), arguments[2], arguments[0]]
-        return _call(builder, f"llvm.fmuladd.{_suffix(vector)}", arguments[0].type, operands)
+        factors, name = _splat(builder, scalar, vector.piece), f"llvm.fmuladd.{_suffix(vector)}"
+        totals, terms = (cgutils.unpack_tuple(builder, arguments[place]) for place in (0, 2))
+        pairs = zip(terms, totals, strict=True)
+        sums = [_call(builder, name, factors.type, [factors, *pair]) for pair in pairs]
+        return cgutils.pack_array(builder, sums)
 
     return vector(total, factor, vector), generate
 
