@@ -63,6 +63,10 @@ class Recycler:
         fitting = [(length, key) for length, key in sizes if size <= length <= 3 * size]
         raw = self._free.pop(min(fitting)[1], None) if fitting else None
         if raw is None:
+            # The new block can stand in for these, which would otherwise add to the peak.
+            for length, key in sizes:
+                if length < size <= 3 * length:
+                    self._free.pop(key, None)
             raw = np.empty(size, np.uint8)
         # Every view keeps `owner` alive, because the memoryview hides `raw` from numpy.
         owner = np.frombuffer(raw.data, np.uint8)

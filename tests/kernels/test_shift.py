@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -48,3 +50,14 @@ def test_recycled_memory_is_never_shared_with_a_live_view():
     address = other.ctypes.data
     del other
     assert recycler.empty(shape, np.float64).ctypes.data == address
+
+
+def test_a_larger_block_takes_the_place_of_a_kept_one():
+    recycler, shape = Recycler(keep=4), (2**18, 8)
+    tracemalloc.start()
+    try:
+        recycler.empty(shape, np.float32)
+        double = recycler.empty(shape, np.float64)
+        assert tracemalloc.get_traced_memory()[1] < 1.1 * double.nbytes
+    finally:
+        tracemalloc.stop()
