@@ -74,10 +74,9 @@ def _shift_rows(
         entry = uint64(indptr[start])
         for row in range(rows):
             at, total = base + row * width, nothing
-            if step > 1:  # the next tile's rows
-                prefetch_row(out, at + rows * width, lanes, False)
-                prefetch_row(same, at + rows * width, lanes, False)
-                prefetch_row(first, at + rows * width, lanes, False)
+            prefetch_row(out, at + rows * width, lanes, False)  # for the next tile
+            prefetch_row(same, at + rows * width, lanes, False)
+            prefetch_row(first, at + rows * width, lanes, False)
             if len(left):
                 total = add_scaled(nothing, scale, load(tile, row * step, lanes, None))
             if len(diagonal):
@@ -95,17 +94,62 @@ def _shift_rows(
                 piece, piece_end = nothing, min(end, entry + uint64(PIECE))
                 look = uint64(LOOK_AHEAD if piece_end <= look_until else 0)
                 while entry < piece_end:
-                    if step > 1:
-                        ahead = indices[entry + look] * width + column
-                        prefetch_row(x, ahead, lanes, True)
-                        if misaligned:
-                            prefetch(x, ahead + step - 1)
+                    ahead = indices[entry + look] * width + column
+                    prefetch_row(x, ahead, lanes, True)
+                    if misaligned:
+                        prefetch(x, ahead + step - 1)
                     signal = load(x, indices[entry] * width + column, lanes, count)
                     piece = add_scaled(piece, values[entry], signal)
                     entry += uint64(1)
                 total = add_scaled(total, scale, piece)
             store(out, at, total, count)
         start += rows
+
+
+@kernel
+def _shift_signal(
+    stencil: Stencil, factors: tuple[float, float, float, float], x: np.ndarray, same: np.ndarray,
+    pooled: np.ndarray, out: np.ndarray, first: np.ndarray, second: np.ndarray,
+    start: int, stop: int,
+) -> None:  # fmt: skip
+    """One signal fills no vector, so here the regular terms are vectorised across rows."""
+    (indptr, indices, values), diagonal, links, uniform, left, right = stencil
+    link_start, link_layer, link_weight = links
+    scale, own, first_factor, second_factor = factors
+    entities = max(1, (len(indptr) - 1) // (len(link_start) - 1))
+    tile = np.empty(TILE_BYTES // 8)
+    while start < stop:
+        layer, entity = divmod(start, entities)
+        size = min(len(tile), stop - start, entities - entity)
+        rows, at = uint64(size), uint64(start)
+        tile[:] = 0
+        if len(left):
+            if uniform != 0:
+                for row in range(rows):
+                    others = pooled[uint64(entity) + row] - right[at + row] * x[at + row]
+                    tile[row] = uniform * others
+            for link in range(link_start[layer], link_start[layer + 1]):
+                replica, strength = uint64(link_layer[link] * entities + entity), link_weight[link]
+                for row in range(rows):
+                    tile[row] += strength * right[replica + row] * x[replica + row]
+            for row in range(rows):
+                tile[row] *= scale * left[at + row]
+        if len(diagonal):
+            for row in range(rows):
+                tile[row] += scale * diagonal[at + row] * same[at + row]
+        for factor, term in ((own, same), (first_factor, first), (second_factor, second)):
+            if factor != 0:
+                for row in range(rows):
+                    tile[row] += factor * term[at + row]
+        entry = uint64(indptr[at])
+        for row in range(rows):
+            # The sum is in float64, so that a hub's long row keeps its digits.
+            total, end = 0.0, uint64(indptr[at + row + uint64(1)])
+            while entry < end:
+                total += values[entry] * x[indices[entry]]
+                entry += uint64(1)
+            out[at + row] = tile[row] + scale * total
+        start += size
 
 
 def shift(
@@ -139,6 +183,10 @@ def shift(
             _pool_replicas(stencil.right, x, pooled, *panel, start, stop)
 
     def apply(start: int, stop: int) -> None:
+        if width == 1:
+            columns = (block.reshape(-1) for block in (x, same, pooled, result, *terms))
+            _shift_signal(stencil, factors, *columns, start, stop)
+            return
         tile = aligned_empty((TILE_BYTES // x.itemsize,), x.dtype)
         for panel in panels:
             _shift_rows(
