@@ -8,6 +8,10 @@ from hypothesis import HealthCheck, settings
 
 from mgsp_sparse.cli import command
 
+# Idle BLAS threads spin, and take the cores of the other test workers. numpy is not loaded yet.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,
