@@ -177,12 +177,16 @@ def _move(
 ) -> None:
     width = out.shape[1]
     for row in range(start, stop):
-        ahead = origin[min(row + 16, stop - 1)] * x.shape[1] + first
-        for column in range(0, width + 7, 8):
-            prefetch(x, ahead + column)
+        ahead = origin[min(row + 16, stop - 1)]
+        if ahead >= 0:
+            for column in range(0, width + 7, 8):
+                prefetch(x, ahead * x.shape[1] + first + column)
         target, source = out[row], x[max(origin[row], 0), first:]
-        for column in range(width):
-            target[column] = source[column] if origin[row] >= 0 else 0
+        if origin[row] < 0:
+            target[:] = 0
+        else:
+            for column in range(width):
+                target[column] = source[column]
 
 
 def take_rows(x: np.ndarray, origin: np.ndarray, out: np.ndarray, first: int = 0) -> np.ndarray:
