@@ -15,6 +15,12 @@ import mgsp_sparse as mg
 
 from .common import LARGE, LAYERS, NODES, family, print_header, print_row, timed
 
+# Started inside the checkout, Python would take its sources instead of the installed commit.
+LAUNCH = (
+    f"import runpy, sys; sys.path.append({str(Path(__file__).parents[1])!r}); "
+    "runpy.run_module('benchmarks.bench_distributed', run_name='__main__', alter_sys=True)"
+)
+
 
 def memory(field):
     return 1024 * int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0])
@@ -56,10 +62,8 @@ def compare(name, counts=(0, 2, 4)):
         for path, nodes in zip(paths, (min(NODES, 30_000), 2 * NODES), strict=True):
             mg.write(family(name, nodes), path, order="locality")
         for workers in counts:
-            words = [sys.executable, "-m", "benchmarks.bench_distributed", *paths, str(workers)]
-            done = subprocess.run(
-                words, check=True, stdout=subprocess.PIPE, cwd=Path(__file__).parents[1]
-            )
+            words = [sys.executable, "-P", "-c", LAUNCH, *paths, str(workers)]
+            done = subprocess.run(words, check=True, stdout=subprocess.PIPE)
             results[workers] = json.loads(done.stdout)
             np.testing.assert_allclose(
                 results[workers]["values"], results[counts[0]]["values"], atol=1e-6
