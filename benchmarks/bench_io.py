@@ -12,7 +12,7 @@ import pyarrow as pa
 import scipy.sparse as sp
 
 import mgsp_sparse as mg
-from mgsp_sparse.graph import labels
+from mgsp_sparse.graph import labels, structure_of
 from mgsp_sparse.io.export import write_csv
 
 from .common import NODES, data, median_times, peak_memory, speedup
@@ -42,7 +42,8 @@ def with_pandas(path):
 
 
 def graph_bytes(g):
-    arrays = [*g._parts.edges, g.tensor.coords, g.present, g.entities]
+    structure = structure_of(g)
+    arrays = [*structure.edges, structure.nodes.keys, g.entities]
     return sum(a.nbytes for a in arrays) + sum(map(sys.getsizeof, g.entities))
 
 

@@ -109,16 +109,6 @@ def finite_floats(name: str, values: Any) -> np.ndarray:
     return finite(name, floats(name, values).astype(np.float64, copy=False))
 
 
-def signal(values: Any, present: np.ndarray, *, name: str = "s", check: bool = True) -> np.ndarray:
-    """Return an (M, N) or (M, N, batch) signal, zero on absent nodes and finite if `check`."""
-    array = floats(name, values, allow_complex=True)
-    signal_shape(name, array.shape, present.shape)
-    if not present.all():
-        array = array.copy()
-        array[~present] = 0
-    return finite(name, array) if check else array
-
-
 def signal_shape(name: str, shape: tuple[int, ...], nodes: tuple[int, ...]) -> None:
     """Refuse a shape other than that of the nodes, with or without a batch."""
     if shape[:2] != nodes or len(shape) > 3:

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,11 @@ def require_memory(size: float, task: str, remedy: str) -> None:
             f"{task} needs about {size / 2**30:,.1f} GiB, and {free / 2**30:,.1f} GiB of memory "
             f"is free; {remedy}."
         )
+
+
+def entry_budget(task: str, remedy: str) -> Callable[[int], None]:
+    """Return a function that refuses a number of sparse entries that cannot fit."""
+    return lambda count: require_memory(40 * count, f"{task}, with {count:,} entries,", remedy)
 
 
 def optional(module: str, extra: str) -> Any:

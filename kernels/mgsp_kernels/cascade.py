@@ -1,6 +1,7 @@
 """The SIS product recursion ``p' = 1 − Π (1 − T p)``, and random runs of its Markov chain.
 
-Stencils here have a diagonal and no uniform part, and their coupling factors are 0 or 1.
+Stencils here have a diagonal, and list their pools if they have a uniform part. `left` is 0 or 1,
+and `right` counts the nodes that a row stands for, or is 0 where it has no replica.
 """
 
 import numpy as np
@@ -13,8 +14,35 @@ from .threads import even_parts, row_parts, run_parts
 
 
 @kernel
+def _any_of(chance: float, count: float) -> float:
+    """Return the chance that one of `count` independent events happens."""
+    if count <= 1:
+        return chance if count == 1 else 0.0
+    return -np.expm1(count * np.log1p(-chance))
+
+
+@kernel
+def _from_replicas(stencil: Stencil, p: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    """Write each row's chance of failing through all-to-all coupling.
+
+    A sweep from each end of a pool covers all but the row itself, without any division.
+    """
+    uniform, copies = stencil.uniform, stencil.right
+    _, starts, members = stencil.pools
+    for pool in range(start, stop):
+        rows, earlier, later = members[starts[pool] : starts[pool + 1]], 0.0, 0.0
+        for row in rows:
+            out[row] = earlier + (1 - earlier) * _any_of(uniform * p[row], copies[row] - 1)
+            earlier += (1 - earlier) * _any_of(uniform * p[row], copies[row])
+        for row in rows[::-1]:
+            out[row] += (1 - out[row]) * later
+            later += (1 - later) * _any_of(uniform * p[row], copies[row])
+
+
+@kernel
 def _step(stencil: Stencil, p: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
-    (indptr, indices, values), diagonal, links, _, left, right = stencil
+    """Write the chances of failing; with a uniform part, `out` holds its share already."""
+    (indptr, indices, values), diagonal, links, uniform, left, right, _ = stencil
     link_start, link_layer, link_weight = links
     entities = len(p) // (len(link_start) - 1)
     # The chance q of failing grows as q + (1 − q) t, which keeps tiny chances accurate.
@@ -23,7 +51,8 @@ def _step(stencil: Stencil, p: np.ndarray, out: np.ndarray, start: int, stop: in
         rows = min(2048, stop - start, entities - entity)
         tile = out[start : start + rows]
         for row in range(uint64(rows)):
-            tile[row] = diagonal[uint64(start) + row] * p[uint64(start) + row]
+            chance = diagonal[uint64(start) + row] * p[uint64(start) + row]
+            tile[row] = chance + tile[row] * (1 - chance) if uniform != 0 else chance
         for link in range(link_start[layer], link_start[layer + 1] if len(left) else 0):
             replica, weight = uint64(link_layer[link] * entities + entity), link_weight[link]
             for row in range(uint64(rows)):
@@ -41,27 +70,37 @@ def _step(stencil: Stencil, p: np.ndarray, out: np.ndarray, start: int, stop: in
 def step(stencil: Stencil, p: np.ndarray) -> np.ndarray:
     """Return the failure probabilities one step later."""
     out, p = np.empty(len(p)), frozen(p, np.float64)
+    if stencil.uniform:
+        parts = even_parts(stencil.n_pools, 4 * len(p) / stencil.n_pools)
+        run_parts(lambda *pools: _from_replicas(stencil, p, out, *pools), parts)
     run_parts(lambda *rows: _step(stencil, p, out, *rows), row_parts(stencil.edges.indptr))
     return out
 
 
 @kernel
 def _run(
-    stencil: Stencil, start: np.ndarray, seed: np.uint64, run: int, counts: np.ndarray,
+    stencil: Stencil,
+    start: np.ndarray,
+    keys: np.ndarray,
+    layer_starts: np.ndarray,
+    seed: np.uint64,
+    run: int,
+    counts: np.ndarray,
     totals: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
     chances, state = start.copy(), np.empty(len(start))
-    entities = len(start) // counts.shape[1]
     for time in range(len(counts)):
         if time:
+            _from_replicas(stencil, state, chances, 0, len(stencil.pools.starts) - 1)
             _step(stencil, state, chances, 0, len(state))
         # Each draw depends on (seed, run, step, node) alone, never on the thread.
         stream = scramble(scramble(scramble(seed) + uint64(run)) + uint64(time))
         alive = 0
         for layer in range(counts.shape[1]):
             failed = 0
-            for node in range(uint64(layer * entities), uint64((layer + 1) * entities)):
-                fails = (scramble(stream + node) >> uint64(11)) * 2.0**-53 < chances[node]
+            for node in range(uint64(layer_starts[layer]), uint64(layer_starts[layer + 1])):
+                draw = scramble(stream + uint64(keys[node]))
+                fails = (draw >> uint64(11)) * 2.0**-53 < chances[node]
                 state[node] = fails
                 failed += fails
             counts[time, layer] = failed
@@ -73,15 +112,24 @@ def _run(
 
 
 def simulate(
-    stencil: Stencil, start: np.ndarray, shape: tuple[int, int, int], seed: int
+    stencil: Stencil,
+    start: np.ndarray,
+    keys: np.ndarray,
+    layer_starts: np.ndarray,
+    shape: tuple[int, int, int],
+    seed: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return failed nodes by (run, step, layer), and how many runs end with each node failed."""
-    counts, start = np.zeros(shape, np.int64), frozen(start, np.float64)
+    """Return failed nodes by (run, step, layer), and how many runs end with each node failed.
+
+    `keys` numbers the rows for the random draws, and `layer_starts` cuts them into layers.
+    """
+    counts = np.zeros(shape, np.int64)
+    nodes = frozen(start, np.float64), frozen(keys, np.int64), frozen(layer_starts, np.int64)
 
     def part(first: int, last: int) -> np.ndarray:
         totals = np.zeros(len(start))
         for run in range(first, last):
-            _run(stencil, start, uint64(seed), run, counts[run], totals)
+            _run(stencil, *nodes, uint64(seed), run, counts[run], totals)
         return totals
 
     cost = shape[1] * (len(start) + len(stencil.edges.values))

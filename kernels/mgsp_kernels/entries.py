@@ -30,21 +30,42 @@ def scaled(matrix: Rows, left: np.ndarray, right: np.ndarray, dtype: type = np.f
 
 
 @kernel
-def _coordinates(matrix: Rows, entities: int, out: np.ndarray, start: int, stop: int) -> None:
+def _coordinates(
+    matrix: Rows, layer: np.ndarray, entity: np.ndarray, out: np.ndarray, start: int, stop: int
+) -> None:
     indptr, indices, _ = matrix
-    size = np.uint32(entities)
     for row in range(start, stop):
-        layer, entity = divmod(row, entities)
         for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
-            out[0, entry], out[1, entry] = layer, entity
-            out[2, entry], out[3, entry] = indices[entry] // size, indices[entry] % size
+            out[0, entry], out[1, entry] = layer[row], entity[row]
+            out[2, entry], out[3, entry] = layer[indices[entry]], entity[indices[entry]]
 
 
-def coordinates(matrix: Rows, entities: int) -> np.ndarray:
-    """Return the (α, i, β, j) of each entry of a layer-wise flattening."""
+def coordinates(matrix: Rows, layer: np.ndarray, entity: np.ndarray) -> np.ndarray:
+    """Return the (α, i, β, j) of each entry, given the layer and the entity of each row."""
     out = np.empty((4, len(matrix.values)), np.int32)
-    run_parts(lambda *rows: _coordinates(matrix, entities, out, *rows), row_parts(matrix.indptr))
+    places = frozen(layer, np.int32), frozen(entity, np.int32)
+    run_parts(lambda *rows: _coordinates(matrix, *places, out, *rows), row_parts(matrix.indptr))
     return out
+
+
+@kernel
+def _place(
+    source: Rows, rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray
+) -> None:
+    old_indptr, old_indices, old_values = source
+    for old_row, row in enumerate(rows):
+        if row >= 0:
+            free = uint64(indptr[row])
+            for entry in range(uint64(old_indptr[old_row]), uint64(old_indptr[old_row + 1])):
+                indices[free], values[free] = old_indices[entry], old_values[entry]
+                free += uint64(1)
+
+
+def place_rows(
+    source: Rows, rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray
+) -> None:
+    """Copy each row into its place in `rows` of a larger matrix, or skip it for −1."""
+    _place(source, frozen(rows, np.int64), frozen(indptr), indices, values)
 
 
 @kernel
@@ -53,8 +74,9 @@ def _gather(
     out_indices: np.ndarray, out_values: np.ndarray, start: int, stop: int,
 ) -> None:  # fmt: skip
     """Count each row's entries into `ends` or, given room for them, write them."""
-    (indptr, indices, values), diagonal, links, uniform, left, right = stencil
+    (indptr, indices, values), diagonal, links, uniform, left, right, pools = stencil
     link_start, link_layer, link_weight = links
+    pool_of, pool_start, members = pools
     layers = len(link_start) - 1
     entities = (len(indptr) - 1) // layers
     write = len(out_indices) > 0
@@ -80,11 +102,17 @@ def _gather(
                 free += 1
         if len(left) and left[node] != 0:
             layer, entity = divmod(node, entities)
-            first, last = (
-                (0, layers) if uniform != 0 else (link_start[layer], link_start[layer + 1])
-            )
+            if len(pool_of):
+                first, last = pool_start[pool_of[node]], pool_start[pool_of[node] + 1]
+            elif uniform != 0:
+                first, last = 0, layers
+            else:
+                first, last = link_start[layer], link_start[layer + 1]
             for link in range(first, last):
-                other = (link if uniform != 0 else link_layer[link]) * entities + entity
+                if len(pool_of):
+                    other = np.int64(members[link])
+                else:
+                    other = (link if uniform != 0 else link_layer[link]) * entities + entity
                 if other != node and position[other] >= 0 and right[other] != 0:
                     if write:
                         weight = uniform if uniform != 0 else link_weight[link]

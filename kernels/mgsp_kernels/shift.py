@@ -8,13 +8,14 @@ from numpy import uint64
 from .buffers import aligned_empty
 from .jit import kernel
 from .simd import CACHE_LINE, add_scaled, lanes_for, load, prefetch, prefetch_row, store, zeros
-from .stencil import Stencil, frozen
+from .stencil import Pools, Stencil, frozen
 from .threads import even_parts, row_parts, run_parts
 
 Term = tuple[float, np.ndarray]
 
 # Rows of x are requested this many entries before they are needed.
 LOOK_AHEAD = 48
+POOL_AHEAD = 16
 TILE_BYTES = 8192
 PIECE = 64
 
@@ -36,13 +37,38 @@ def _pool_replicas(
 
 
 @kernel
+def _pool_members(
+    pools: Pools,
+    right: np.ndarray,
+    x: np.ndarray,
+    pooled: np.ndarray,
+    column: int,
+    lanes: Any,
+    count: Any,
+    start: int,
+    stop: int,
+) -> None:
+    _, starts, members = pools
+    width, last = pooled.shape[1], len(members) - 1
+    for pool in range(start, stop):
+        total = zeros(x, lanes)
+        for place in range(starts[pool], starts[pool + 1]):
+            ahead = members[uint64(min(place + POOL_AHEAD, last))]
+            prefetch_row(x, ahead * width + column, lanes, True)
+            row = members[uint64(place)]
+            total = add_scaled(total, right[row], load(x, row * width + column, lanes, count))
+        store(pooled, pool * width + column, total, count)
+
+
+@kernel
 def _shift_rows(
     stencil: Stencil, x: np.ndarray, same: np.ndarray, pooled: np.ndarray, out: np.ndarray,
     factors: tuple[float, float, float, float], first: np.ndarray, second: np.ndarray,
     tile: np.ndarray, column: int, lanes: Any, count: Any, start: int, stop: int,
 ) -> None:  # fmt: skip
-    (indptr, indices, values), diagonal, links, uniform, left, right = stencil
+    (indptr, indices, values), diagonal, links, uniform, left, right, pools = stencil
     link_start, link_layer, link_weight = links
+    pool_of = pools.of_row
     scale, own, first_factor, second_factor = factors
     width, step = x.shape[1], len(lanes)
     entities = max(1, (len(indptr) - 1) // (len(link_start) - 1))
@@ -59,7 +85,8 @@ def _shift_rows(
             for row in range(rows):
                 total = nothing
                 if uniform != 0:
-                    others = load(pooled, (entity + row) * width + column, lanes, count)
+                    pool = np.int64(pool_of[uint64(start + row)]) if len(pool_of) else entity + row
+                    others = load(pooled, pool * width + column, lanes, count)
                     signal = load(x, base + row * width, lanes, count)
                     others = add_scaled(others, -right[uint64(start + row)], signal)
                     total = add_scaled(nothing, uniform * left[uint64(start + row)], others)
@@ -113,8 +140,9 @@ def _shift_signal(
     start: int, stop: int,
 ) -> None:  # fmt: skip
     """One signal fills no vector, so here the regular terms are vectorised across rows."""
-    (indptr, indices, values), diagonal, links, uniform, left, right = stencil
+    (indptr, indices, values), diagonal, links, uniform, left, right, pools = stencil
     link_start, link_layer, link_weight = links
+    pool_of = pools.of_row
     scale, own, first_factor, second_factor = factors
     entities = max(1, (len(indptr) - 1) // (len(link_start) - 1))
     tile = np.empty(TILE_BYTES // 8)
@@ -124,7 +152,11 @@ def _shift_signal(
         rows, at = uint64(size), uint64(start)
         tile[:] = 0
         if len(left):
-            if uniform != 0:
+            if len(pool_of):
+                for row in range(rows):
+                    others = pooled[pool_of[at + row]] - right[at + row] * x[at + row]
+                    tile[row] = uniform * others
+            elif uniform != 0:
                 for row in range(rows):
                     others = pooled[uint64(entity) + row] - right[at + row] * x[at + row]
                     tile[row] = uniform * others
@@ -174,13 +206,15 @@ def shift(
     factors = (float(scale), float(own), float(first_factor), float(second_factor))
     terms = frozen(first), frozen(second)
     same = x if own_block is None else frozen(own_block)
-    entities = stencil.size // stencil.links.size if stencil.uniform else 0
-    pooled = aligned_empty((entities, width), x.dtype)
+    pooled = aligned_empty((stencil.n_pools, width), x.dtype)
     panels = _panels(width)
 
     def pool(start: int, stop: int) -> None:
         for panel in panels:
-            _pool_replicas(stencil.right, x, pooled, *panel, start, stop)
+            if len(stencil.pools.of_row):
+                _pool_members(stencil.pools, stencil.right, x, pooled, *panel, start, stop)
+            else:
+                _pool_replicas(stencil.right, x, pooled, *panel, start, stop)
 
     def apply(start: int, stop: int) -> None:
         if width == 1:
@@ -194,8 +228,8 @@ def shift(
             )
 
     cost = 1 + width / 8
-    if entities:
-        run_parts(pool, even_parts(entities, stencil.links.size * cost))
+    if len(pooled):
+        run_parts(pool, even_parts(len(pooled), stencil.size / len(pooled) * cost))
     run_parts(apply, row_parts(stencil.edges.indptr, cost))
     return result
 

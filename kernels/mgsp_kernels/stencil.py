@@ -57,12 +57,68 @@ class Rows(NamedTuple):
         """Repeat a value of each row for each of its entries."""
         return np.repeat(of_row, np.diff(self.indptr))
 
+    def renumbered(self, places: np.ndarray, size: int) -> "Rows":
+        """Move the rows and columns to ascending `places`; an unused one may have −1."""
+        kept = places >= 0
+        indptr = np.zeros(size + 1, np.int64)
+        indptr[places[kept] + 1] = np.diff(self.indptr)[kept]
+        np.cumsum(indptr, out=indptr)
+        return Rows.of(indptr, places.astype(np.int32)[self.indices], self.values)
+
+    def extended(self, size: int) -> "Rows":
+        """Return the matrix with empty rows added, up to `size`."""
+        if size == self.size:
+            return self
+        indptr = np.pad(self.indptr, (0, size - self.size), "edge")
+        return Rows.of(indptr, self.indices, self.values)
+
+
+class Pools(NamedTuple):
+    """Rows in groups: row r is in pool ``of_row[r]``, and pool p has a run of `members`."""
+
+    of_row: np.ndarray
+    starts: np.ndarray
+    members: np.ndarray
+
+    @classmethod
+    def of(cls, of_row: np.ndarray, starts: np.ndarray, members: np.ndarray) -> "Pools":
+        """Wrap the arrays in the types for which kernels are compiled."""
+        return cls(frozen(of_row, np.uint32), frozen(starts, np.int64), frozen(members, np.uint32))
+
+    @classmethod
+    def grouping(cls, of_row: np.ndarray, count: int) -> "Pools":
+        """Sort rows into `count` pools; the members of each ascend."""
+        marks = np.ones(len(of_row), bool)
+        offsets = np.arange(len(of_row) + 1, dtype=np.int32)
+        by_pool = sp.csr_array((marks, of_row, offsets), (len(of_row), count)).tocsc()
+        return cls.of(of_row, by_pool.indptr, by_pool.indices)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pools.of, tuple(self)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of rows in each pool."""
+        return np.diff(self.starts)
+
+
+def frozen(array: Any, dtype: Any = None) -> np.ndarray:
+    """Return a contiguous read-only view; numba would compile again for a writable one."""
+    view = np.ascontiguousarray(array, dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+NO_POOLS = Pools.of(np.empty(0), np.zeros(1), np.empty(0))
+
 
 class Stencil(NamedTuple):
-    """``edges + diag(diagonal) + diag(left) · (C ⊗ I) · diag(right)`` on M layers of N entities.
+    """``edges + diag(diagonal) + diag(left) · K · diag(right)``, where K joins replicas.
 
-    C is ``links + uniform · (11ᵀ − I)``. Without coupling, `left` and `right` are empty and
-    `edges` may be rectangular; an empty `diagonal` stands for zeros.
+    On a full grid of M layers, K is ``(links + uniform · (11ᵀ − I)) ⊗ I``. On a list of nodes,
+    `links` is void, and K has the weight `uniform` between any two rows of one of the `pools`.
+    Without coupling, `left` and `right` are empty and `edges` may be rectangular. An empty
+    `diagonal` stands for zeros.
     """
 
     edges: Rows
@@ -71,6 +127,7 @@ class Stencil(NamedTuple):
     uniform: float
     left: np.ndarray
     right: np.ndarray
+    pools: Pools = NO_POOLS
 
     @classmethod
     def plain(cls, edges: Rows, diagonal: np.ndarray | None = None) -> "Stencil":
@@ -90,6 +147,20 @@ class Stencil(NamedTuple):
         """Whether replicas act on each other."""
         return len(self.left) > 0
 
+    @property
+    def n_pools(self) -> int:
+        """The number of sums that all-to-all coupling needs."""
+        if not self.uniform:
+            return 0
+        return len(self.pools.starts) - 1 or self.size // self.links.size
+
+    def listed_pools(self) -> Pools:
+        """Return the pools of all-to-all coupling, also where the grid implies them."""
+        if len(self.pools.of_row):
+            return self.pools
+        entities = np.arange(self.n_pools, dtype=np.int32)
+        return Pools.grouping(np.tile(entities, self.links.size), self.n_pools)
+
     def map_values(self, function: Any) -> "Stencil":
         """Apply an element-wise function to every factor of every entry."""
         return Stencil(
@@ -99,6 +170,7 @@ class Stencil(NamedTuple):
             float(function(np.float64(self.uniform))),
             frozen(function(self.left)),
             frozen(function(self.right)),
+            self.pools,
         )
 
     def astype(self, dtype: Any, factor: float = 1.0) -> "Stencil":
@@ -119,16 +191,10 @@ class Stencil(NamedTuple):
             self.uniform / strength,
             times(self.left, np.copysign(root, factor)),
             times(self.right, root),
+            self.pools,
         )
 
     def transposed(self) -> "Stencil":
         """Return the stencil of the transposed operator."""
         edges, links = self.edges.transposed(), self.links.transposed()
-        return Stencil(edges, self.diagonal, links, self.uniform, self.right, self.left)
-
-
-def frozen(array: Any, dtype: Any = None) -> np.ndarray:
-    """Return a contiguous read-only view; numba would compile again for a writable one."""
-    view = np.ascontiguousarray(array, dtype).view()
-    view.flags.writeable = False
-    return view
+        return self._replace(edges=edges, links=links, left=self.right, right=self.left)

@@ -26,6 +26,11 @@ class Search(NamedTuple):
         """Tell whether a component is far deeper than an expander, whose depth grows as log n."""
         return bool(self.depths[component] > 1.5 * np.log2(self.sizes[component]))
 
+    def among(self, components: np.ndarray) -> "Search":
+        """Return the search of these components alone."""
+        bounds = np.r_[0, np.cumsum(self.sizes[components])]
+        return Search(self.nodes_of(components), bounds, self.depths[components])
+
     def nodes_of(self, components: np.ndarray) -> np.ndarray:
         """Return the nodes of these components, one component after the other."""
         sizes = self.sizes[components]
@@ -38,7 +43,8 @@ def _search(
     stencil: Stencil, waiting: np.ndarray, pooled: np.ndarray, order: np.ndarray,
     bounds: np.ndarray, depths: np.ndarray,
 ) -> int:  # fmt: skip
-    (indptr, indices, _), _, (link_start, link_layer, _), uniform, left, _ = stencil
+    (indptr, indices, _), _, (link_start, link_layer, _), uniform, left, _, pools = stencil
+    pool_of, pool_start, members = pools
     layers = len(link_start) - 1
     entities = len(waiting) // layers
     head = tail = found = 0
@@ -66,10 +72,17 @@ def _search(
                 continue
             layer, entity = divmod(node, entities)
             first, last = link_start[layer], link_start[layer + 1]
-            if uniform != 0 and not pooled[entity]:
-                first, last, pooled[entity] = 0, layers, True
+            pool = np.int64(pool_of[node]) if len(pool_of) else entity
+            if uniform != 0 and not pooled[pool]:
+                pooled[pool] = True
+                first, last = (
+                    (pool_start[pool], pool_start[pool + 1]) if len(pool_of) else (0, layers)
+                )
             for link in range(first, last):
-                other = (link if uniform != 0 else link_layer[link]) * entities + entity
+                if len(pool_of):
+                    other = np.int64(members[link])
+                else:
+                    other = (link if uniform != 0 else link_layer[link]) * entities + entity
                 if waiting[other]:
                     waiting[other], order[tail] = 0, other
                     tail += 1
@@ -85,6 +98,6 @@ def breadth_first(stencil: Stencil, present: np.ndarray) -> Search:
     count = np.count_nonzero(waiting)
     order, bounds = np.empty(count + 1, np.int64), np.zeros(count + 1, np.int64)
     depths = np.zeros(count, np.int64)
-    pooled = np.zeros(stencil.size // stencil.links.size, bool)
+    pooled = np.zeros(stencil.n_pools, bool)
     found = _search(stencil, waiting, pooled, order, bounds, depths)
     return Search(order[:count], bounds[: found + 1].copy(), depths[:found].copy())

@@ -1,26 +1,41 @@
 """Cascading failure: the paper's SIS model, its threshold, and what to protect."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mgsp_kernels import cascade as kernels
-from mgsp_kernels.stencil import Stencil, frozen
+from mgsp_kernels.stencil import Stencil
 
 from .. import _checks
 from .._progress import report
 from .._resources import require_memory
 from ..errors import ConvergenceError, InputError, warn
-from ..graph import MultilayerGraph, ShiftOperator
-from ..graph.coupling import split_uniform
-from ..graph.operator import reciprocal, rescaled
-from ..graph.tabular import Tabular
+from ..graph import MultilayerGraph, ShiftOperator, structure_of
+from ..graph.compact import CompactOperator
+from ..graph.signals import (
+    Signal,
+    SignalLike,
+    flags_on_nodes,
+    in_form_of,
+    is_sparse,
+    on_nodes,
+    require_room_for,
+    shape_of,
+    stack_in_form_of,
+)
+from ..graph.stencils import plus_diagonal, rescaled
+from ..graph.support import BY_LAYER, Support
+from ..graph.tabular import Tabular, lazily, pads, unpadded
+from ..graph.values import NodeValues
 from ..spectral.perron import Perron, perron
 from ..spectral.variation import spectral_radius
-from .sensitivity import Protection, Sensitivity, node_shares, sensitivity
-from .transition import contagion, rates
+from .sensitivity import Protection, Sensitivity, node_shares, sensitivity, top_nodes
+from .transition import Transition, rates
 
 __all__ = ["SIS", "Protection", "Runs", "Sensitivity", "Threshold"]
 
@@ -35,6 +50,7 @@ class Threshold(NamedTuple):
     reason: str = ""
 
 
+@pads("frequency", "use to_frame()")
 @dataclass(frozen=True, eq=False, repr=False)
 class Runs(Tabular):
     """The result of `SIS.simulate`.
@@ -52,8 +68,8 @@ class Runs(Tabular):
     failed: np.ndarray
     frequency: np.ndarray
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {"frequency": self.frequency}
+    def _columns(self) -> dict[str, NodeValues]:
+        return {"frequency": unpadded(self, "frequency")}
 
     def __repr__(self) -> str:
         return f"<Runs: {int(self.died_out.sum())} of {len(self.failed)} died out>"
@@ -62,6 +78,29 @@ class Runs(Tabular):
     def died_out(self) -> np.ndarray:
         """Whether each run ended without a failed node."""
         return self.failed[:, -1].sum(axis=1) == 0
+
+
+class _State(NamedTuple):
+    """Each row's chance of being failed, and the stencil that advances it."""
+
+    support: Support
+    stencil: Stencil
+    p: np.ndarray
+
+
+class _Exposure(NamedTuple):
+    """``θ ∘ A`` among the nodes that can fail, and T there less `floor` times the identity.
+
+    The smallest ``1 − μ`` is taken off, since it would blur the solve.
+    """
+
+    contagion: CompactOperator
+    excess: CompactOperator
+    floor: float
+
+    def perron(self) -> Perron:
+        found = perron(self.excess)
+        return found._replace(radius=found.radius + self.floor)
 
 
 class SIS:
@@ -85,132 +124,142 @@ class SIS:
     array([[0.875, 0.   , 0.   , 0.   ]])
     """
 
-    def __init__(self, g: MultilayerGraph, infection: Any, recovery: Any) -> None:
-        self.graph = _checks.instance("g", g, MultilayerGraph, "pass the graph itself")
-        self.infection = rates("infection", infection, (g.n_layers,) * 2, np.inf)
-        self.recovery = rates("recovery", recovery, (g.n_layers,), 1)
-        self._contagion = contagion(g, self.infection, self.recovery)
-        self._staying = ((1 - self.recovery)[:, None] * g.present).ravel()
-        self._stencil = self._plus_diagonal(self._staying)
+    def __init__(self, g: MultilayerGraph, infection: ArrayLike, recovery: ArrayLike) -> None:
+        structure = structure_of(g, "pass the graph itself")
+        self.graph, self._nodes, m = g, structure.nodes, g.n_layers
+        self._infection = rates("infection", infection, (m, m), np.inf)
+        self.infection = np.broadcast_to(self._infection, (m, m))
+        self.recovery = np.broadcast_to(rates("recovery", recovery, (m,), 1), m)
+        self._transition = Transition.of(structure, self._infection, self.recovery)
+        self._last: tuple[Support, Stencil] | None = None
 
     def __repr__(self) -> str:
         return f"<SIS on {self.graph!r}>"
 
-    def _plus_diagonal(self, diagonal: np.ndarray) -> Stencil:
-        return self._contagion._replace(diagonal=frozen(self._contagion.diagonal + diagonal))
-
-    def _operator(self, stencil: Stencil) -> ShiftOperator:
-        if stencil.coupled:
-            links, uniform = split_uniform(stencil.links)
-            stencil = stencil._replace(links=links, uniform=uniform)
-        symmetric = not self.graph.directed and np.array_equal(self.infection, self.infection.T)
-        return self.graph.adjacency()._derive(stencil, symmetric=symmetric)
-
     @property
-    def transition(self) -> ShiftOperator:
+    def transition(self) -> "ShiftOperator[MultilayerGraph]":
         """The transition tensor T."""
-        return self._operator(self._stencil)
+        return ShiftOperator(self.graph, self._transition.operator())
 
-    def _probabilities(self, p: Any) -> np.ndarray:
-        present = self.graph.present
-        p = _checks.floats("p", 1.0 if p is None else p)
-        p = _checks.signal(
-            np.full(present.shape, p) if p.ndim == 0 else p, present, name="p", check=False
-        )
-        if p.ndim != 2 or not 0 <= p.min() <= p.max() <= 1:
+    def _state(self, p: SignalLike | None, *, single_nodes: bool = False) -> _State:
+        """Check chances, and put them on rows; with `single_nodes`, on rows without lumps."""
+        if p is None or not shape_of(p):
+            chance = _checks.floats("p", 1.0 if p is None else p)
+            values = NodeValues.constant(self._nodes, float(chance))
+        else:
+            values = on_nodes(p, self._nodes, name="p", finite=False, real=True)
+        support = self._transition.support.carrying(values)
+        if single_nodes and support.lumped:
+            support = Support(support.nodes.all_present("A random run"))
+        chances = support.samples(values)
+        if chances.ndim != 1 or not 0 <= chances.min() <= chances.max() <= 1:
             raise InputError(
-                f"p has shape {p.shape} and runs from {p.min():g} to {p.max():g}; give one "
-                "probability in [0, 1] for each node."
+                f"p has shape {values.shape} and runs from {chances.min():g} to "
+                f"{chances.max():g}; give one probability in [0, 1] for each node."
             )
-        return p.ravel()
+        last = self._last
+        if last is None or not last[0].same_rows(support):
+            last = self._last = support, self._transition.chances(support)
+        return _State(*last, chances)
 
-    def step(self, p: Any) -> np.ndarray:
+    def step(self, p: SignalLike) -> Signal:
         """Advance the failure probabilities by one step.
 
         Parameters
         ----------
-        p : float or array_like, shape (M, N)
+        p : float, array_like or sparse.COO, shape (M, N)
 
         Returns
         -------
-        numpy.ndarray, shape (M, N)
+        numpy.ndarray or sparse.COO, shape (M, N)
         """
-        return kernels.step(self._stencil, self._probabilities(p)).reshape(self.graph.present.shape)
+        state = self._state(p)
+        return in_form_of(p, state.support.spread(kernels.step(state.stencil, state.p)))
 
-    def trajectory(self, p: Any, steps: int, *, by_layer: bool = False) -> np.ndarray:
+    def trajectory(self, p: SignalLike, steps: int, *, by_layer: bool = False) -> Signal:
         """Follow the recursion from `p`.
 
         Parameters
         ----------
-        p : float or array_like, shape (M, N)
+        p : float, array_like or sparse.COO, shape (M, N)
         steps : int
         by_layer : bool
             Keep only the expected number of failed nodes in each layer.
 
         Returns
         -------
-        numpy.ndarray, shape (steps + 1, M, N) or (steps + 1, M)
+        numpy.ndarray or sparse.COO, shape (steps + 1, M, N); by layer, an array (steps + 1, M)
         """
-        p, shape = self._probabilities(p), self.graph.present.shape
-        kept = _checks.integer("steps", steps, 0) + 1, *(shape[:1] if by_layer else shape)
-        require_memory(
-            8.0 * np.prod(kept, dtype=float),
-            f"A trajectory of {steps:,} steps",
-            "use by_layer=True",
-        )
-        history = np.empty(kept)
-        for time in range(steps + 1):
-            p = kernels.step(self._stencil, p) if time else p
-            history[time] = p.reshape(shape).sum(axis=1) if by_layer else p.reshape(shape)
-        return history
+        (support, stencil, chances), shape = self._state(p), self._nodes.shape
+        length, listed = _checks.integer("steps", steps, 0) + 1, is_sparse(p) and not by_layer
+        size = shape[0] if by_layer else 6 * support.size if listed else self._nodes.cells
+        task = f"A trajectory of {steps:,} steps"
+        require_memory(8.0 * length * size, task, "use by_layer=True, or pass p as a sparse.COO")
+
+        def states() -> Iterator[NodeValues]:
+            current = chances
+            for time in range(length):
+                current = kernels.step(stencil, current) if time else current
+                yield support.spread(current)
+
+        if listed:
+            return stack_in_form_of(p, list(states()))
+        arrays = (state.sums(0) if by_layer else state.padded() for state in states())
+        return np.fromiter(arrays, (float, shape[:1] if by_layer else shape), length)
 
     def steady_state(
-        self, p: Any = None, *, tol: float = 1e-9, max_steps: int = 100_000
-    ) -> np.ndarray:
+        self, p: SignalLike | None = None, *, tol: float = 1e-9, max_steps: int = 100_000
+    ) -> Signal:
         """Return where the recursion settles.
 
         Parameters
         ----------
-        p : float or array_like, shape (M, N), optional
-            The start. From the default, all failed, it is the worst steady state.
+        p : float, array_like or sparse.COO, shape (M, N), optional
+            The start. From the default, all failed, it is the worst steady state;
+            ``sparse.ones((M, N))`` gives that as a sparse array.
         tol : float
             The distance still to go, estimated from the rate at which steps shrink.
         max_steps : int
 
         Returns
         -------
-        numpy.ndarray, shape (M, N)
+        numpy.ndarray or sparse.COO, shape (M, N)
 
         Raises
         ------
         ConvergenceError
             If it has not settled, as happens very near ρ = 1.
         """
-        p, shape = self._probabilities(p), self.graph.present.shape
+        support, stencil, chances = self._state(p)
         tol, before, calm = _checks.number("tol", tol, 0, 1, above=True), 0.0, 0
+        start = 1.0 if p is None else p
+        require_room_for(start, self._nodes)
         for time in range(_checks.integer("max_steps", max_steps, 1)):
-            p, previous = kernels.step(self._stencil, p), p
-            change = float(np.abs(p - previous).max())
+            chances, previous = kernels.step(stencil, chances), chances
+            change = float(np.abs(chances - previous).max())
             # A tiny chance that still grows is not at rest, however little it moves.
             near = (change**2 <= tol * (before - change) and change <= tol) or change <= 4e-16
-            calm = calm + 1 if near and np.all(p <= previous * (1 + 100 * tol) + 1e-300) else 0
+            resting = near and np.all(chances <= previous * (1 + 100 * tol) + 1e-300)
+            calm = calm + 1 if resting else 0
             if calm == 3:
-                return p.reshape(shape)
+                return in_form_of(start, support.spread(chances))
             if time == _PATIENT_STEPS and self.spectral_radius() < 1 - 1e-9:
-                return np.zeros(shape)
+                return in_form_of(start, support.spread(np.zeros(support.size)))
             before = change
         raise ConvergenceError(
             f"The recursion still moves by {change:.1e} after {max_steps:,} steps, as it does near "
             "ρ = 1 or where it cycles; raise tol or max_steps.",
-            p.reshape(shape),
+            in_form_of(start, support.spread(chances)),
         )
 
-    def simulate(self, p: Any = None, *, steps: int = 100, runs: int = 10, seed: int = 0) -> Runs:
+    def simulate(
+        self, p: SignalLike | None = None, *, steps: int = 100, runs: int = 10, seed: int = 0
+    ) -> Runs:
         """Run the random process that the recursion approximates from above.
 
         Parameters
         ----------
-        p : float or array_like, shape (M, N), optional
+        p : float, array_like or sparse.COO, shape (M, N), optional
             Each node's chance of being failed at the start; 1 by default.
         steps, runs : int
         seed : int
@@ -229,35 +278,40 @@ class SIS:
             8.0 * np.prod(shape, dtype=float), f"{runs:,} runs of {steps:,} steps", "ask for fewer"
         )
         seed = _checks.integer("seed", seed, 0, 2**63)
-        failed, totals = kernels.simulate(self._stencil, self._probabilities(p), shape, seed)
-        frequency = totals.reshape(self.graph.present.shape) / runs
-        return Runs(self.graph, _checks.read_only(failed), _checks.read_only(frequency))
+        support, stencil, chances = self._state(p, single_nodes=True)
+        nodes = support.nodes
+        failed, totals = kernels.simulate(stencil, chances, nodes.keys, nodes.starts, shape, seed)
+        return Runs(self.graph, _checks.read_only(failed), lazily(support.spread(totals / runs)))
 
-    def _excess(self, exposed: np.ndarray) -> tuple[ShiftOperator, float]:
-        """Return T on some nodes less its smallest 1 − μ, which would blur the solve, and that."""
-        floor = float(self._staying[exposed].min(initial=1)) if exposed.any() else 0.0
-        stencil = self._plus_diagonal((self._staying - floor) * exposed)
-        if not np.array_equal(exposed, self.graph.present.ravel()):
-            stencil = rescaled(stencil, exposed * 1.0, exposed * 1.0)
-        return self._operator(stencil), floor
+    def _exposure(self, protected: NodeValues | None = None) -> _Exposure:
+        support = self._transition.support
+        if support.axis is None:  # uncoupled idle nodes add their layer's 1 − μ to the spectrum
+            support = Support(support.nodes, BY_LAYER)
+        if protected is not None:
+            support = support.carrying(protected)
+        contagion, staying = self._transition.infection(support), self._transition.staying(support)
+        exposed = np.ones(support.size, bool) if protected is None else ~support.samples(protected)
+        if not exposed.all():
+            stencil = rescaled(contagion.stencil, exposed * 1.0, exposed * 1.0)
+            contagion = contagion.derive(stencil, symmetric=contagion.symmetric)
+        floor = float(staying[exposed].min()) if exposed.any() else 0.0
+        stencil = plus_diagonal(contagion.stencil, (staying - floor) * exposed)
+        return _Exposure(contagion, contagion.derive(stencil, symmetric=contagion.symmetric), floor)
 
-    def _exposed(self, protected: Any) -> np.ndarray:
-        if np.shape(protected) != self.graph.present.shape:
-            raise InputError(
-                f"protected has shape {np.shape(protected)}; give a flag for each node."
-            )
-        return (self.graph.present & ~np.asarray(protected, bool)).ravel()
+    def _radius_with(self, protected: NodeValues | None) -> float:
+        exposure = self._exposure(protected)
+        return exposure.floor + spectral_radius(exposure.excess, nonnegative=True)
 
     @cached_property
     def _radius(self) -> float:
-        return self.spectral_radius(np.zeros(self.graph.present.shape, bool))
+        return self._radius_with(None)
 
-    def spectral_radius(self, protected: Any = None) -> float:
+    def spectral_radius(self, protected: SignalLike | None = None) -> float:
         """Return ρ(T).
 
         Parameters
         ----------
-        protected : array_like of bool, shape (M, N), optional
+        protected : array_like or sparse.COO of bool, shape (M, N), optional
             Nodes that can no longer fail.
 
         Returns
@@ -266,8 +320,7 @@ class SIS:
         """
         if protected is None:
             return self._radius
-        operator, floor = self._excess(self._exposed(protected))
-        return floor + spectral_radius(operator, nonnegative=True)
+        return self._radius_with(flags_on_nodes(protected, self._nodes, "protected"))
 
     def threshold(self) -> Threshold:
         """Return the factor on all infection rates at which ρ(T) reaches 1.
@@ -277,26 +330,24 @@ class SIS:
         Threshold
             Its `scale` is above 1 if failures die out, and infinite if they always do.
         """
-        healing = (self.recovery[:, None] * self.graph.present).ravel()
-        if len(stuck := np.flatnonzero((self.recovery == 0) & self.graph.present.any(axis=1))):
+        if len(stuck := np.flatnonzero((self.recovery == 0) & (self._nodes.counts(0) > 0))):
             layer = self.graph.layers.item(stuck[0])
             return Threshold(0.0, f"Nodes in layer {layer!r} never recover, so ρ ≥ 1 at any rate.")
         # ρ(T) = 1 exactly where the failures caused in one lifetime, θA / μ, have radius 1.
-        root = reciprocal(np.sqrt(healing))
-        offspring = spectral_radius(self._operator(rescaled(self._contagion, root, root)), True)
+        A = self._transition.infection(self._transition.support)
+        root = self.recovery[A.support.along(0)] ** -0.5
+        lifetime = A.derive(rescaled(A.stencil, root, root), symmetric=A.symmetric)
+        offspring = spectral_radius(lifetime, nonnegative=True)
         if offspring == 0:
             return Threshold(np.inf, "No failure can return to where it began: there is no cycle.")
-        edges, _, links, *_ = self._contagion
-        largest = max(edges.values.max(initial=0), links.values.max(initial=0))
+        largest = max(A.structure.edges.values.max(initial=0), A.structure.coupling.heaviest)
         if largest > offspring * (1 + 1e-9):
             return Threshold(1 / offspring, "An entry of T would pass 1 before this scale.")
         return Threshold(1 / offspring)
 
     @cached_property
     def _perron(self) -> Perron:
-        operator, floor = self._excess(self.graph.present.ravel())
-        found = perron(operator)
-        return found._replace(radius=found.radius + floor)
+        return self._exposure().perron()
 
     def ranking(self) -> Sensitivity:
         """Find how much of ρ each node, edge and pair of layers accounts for.
@@ -305,8 +356,8 @@ class SIS:
         -------
         Sensitivity
         """
-        result = sensitivity(self.graph, self._contagion, self._perron)
-        if self._perron.shared and result.nodes.any():
+        result = sensitivity(self.graph, self._infection, self._exposure().contagion, self._perron)
+        if self._perron.shared and unpadded(result, "nodes").held.any():
             warn("Several separate parts have the same ρ; the ranking covers one mix of them.")
         return result
 
@@ -324,24 +375,20 @@ class SIS:
         -------
         Protection
         """
-        exposed = self.graph.present.ravel().copy()
-        budget = _checks.integer("budget", budget, 0, int(exposed.sum()), "the number of nodes")
+        budget = _checks.integer("budget", budget, 0, self.graph.n_nodes, "the number of nodes")
         _checks.integer("batch", batch, 1)
-        found, stencil = self._perron, self._contagion
-        chosen: list[int] = []
-        radii = [found.radius]
+        exposure, found = self._exposure(), self._perron
+        chosen, radii = np.empty(0, np.int64), [found.radius]
         while len(chosen) < budget:
-            shares = node_shares(stencil, found) * exposed
-            best = np.argsort(-shares, kind="stable")[: min(batch, budget - len(chosen))]
-            if not len(best := best[shares[best] > 0]):
+            shares = node_shares(exposure.contagion, found)
+            best = top_nodes(shares, min(batch, budget - len(chosen)))[0]
+            if not len(best):
                 break
-            exposed[best], chosen = False, chosen + best.tolist()
-            operator, floor = self._excess(exposed)
-            found, stencil = (
-                perron(operator),
-                rescaled(self._contagion, exposed * 1.0, exposed * 1.0),
-            )
-            radii += [floor + found.radius] * len(best)
+            chosen = np.r_[chosen, best]
+            nodes = self._nodes.holding(chosen)
+            exposure = self._exposure(NodeValues.of(nodes, np.isin(nodes.keys, chosen)))
+            found = exposure.perron()
+            radii += [found.radius] * len(best)
             report(f"Protected {len(chosen)} of {budget} nodes: ρ = {radii[-1]:.4f}")
-        nodes = np.column_stack(np.divmod(np.array(chosen, int), self.graph.n_entities))
-        return Protection(self.graph, _checks.read_only(nodes), _checks.read_only(np.array(radii)))
+        positions = _checks.read_only(np.column_stack(np.divmod(chosen, self.graph.n_entities)))
+        return Protection(self.graph, positions, _checks.read_only(np.array(radii)))

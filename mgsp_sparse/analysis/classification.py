@@ -13,8 +13,10 @@ from .. import _checks
 from .._resources import require_memory
 from ..construct.features import from_features, standardiser
 from ..errors import InputError, warn
-from ..graph import MultilayerGraph, ShiftOperator
-from ..graph.operator import reciprocal
+from ..graph import MultilayerGraph, compact_of
+from ..graph.compact import CompactOperator
+from ..graph.stencils import reciprocal
+from ..graph.values import NodeValues
 
 __all__ = ["FilterClassifier"]
 
@@ -92,7 +94,7 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
             )
         self.graph_ = X
         known, codes = self._encode(y, X.n_entities)
-        F, targets = X.adjacency(normalized=True), np.eye(len(self.classes_))[codes]
+        F, targets = compact_of(X.adjacency(normalized=True)), np.eye(len(self.classes_))[codes]
         # Centred, the signal has no part along the top eigenvector that high powers would keep.
         priors = targets.mean(axis=0)
         signal = np.zeros((X.n_entities, len(priors)))
@@ -165,24 +167,26 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         return known, codes
 
 
-def _entity_powers(F: ShiftOperator, signal: np.ndarray, order: int, rows: Any) -> np.ndarray:
+def _entity_powers(F: CompactOperator, signal: np.ndarray, order: int, rows: Any) -> np.ndarray:
     """Copy a signal to all layers, and return its mean over them after 0 … `order` shifts."""
-    present = F.graph.present
-    require_memory(
-        8 * signal.size * (3 * len(present) + order), "Filtering the labels", "use fewer classes"
-    )
-    s, share = present[:, :, None] * signal, reciprocal(present.sum(axis=0) * 1.0)[rows, None]
-    means = [signal[rows]]
+    size = 8 * signal.shape[1] * (3 * F.size + order * len(signal))
+    require_memory(size, "Filtering the labels", "use fewer classes")
+    s, share = NodeValues.by_entity(F.nodes, signal), reciprocal(F.nodes.counts(1) * 1.0)
+    F, means = F.carrying(s), [signal[rows]]
     for _ in range(order):
         s = F.shift(s)
-        means.append(s[:, rows].sum(axis=0) * share)
+        means.append(s.sums(1)[rows] * share[rows, None])
     return np.array(means)
 
 
 def _fit_withheld(
-    F: ShiftOperator, signal: np.ndarray, known: np.ndarray, codes: np.ndarray, order: int,
+    F: CompactOperator,
+    signal: np.ndarray,
+    known: np.ndarray,
+    codes: np.ndarray,
+    order: int,
     rng: np.random.Generator,
-) -> tuple[np.ndarray, bool]:  # fmt: skip
+) -> tuple[np.ndarray, bool]:
     """Fit coefficients to predict labels that the input lacks; tell whether that was possible.
 
     With the labels left in, a_0 = 1 would fit perfectly and predict nothing.

@@ -1,19 +1,24 @@
 """Clusters of entities or of nodes."""
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .. import _checks
 from ..errors import InputError, warn
-from ..graph import MultilayerGraph
-from ..graph.operator import forbid_negative_weights
-from ..graph.tabular import Tabular
+from ..graph import MultilayerGraph, structure_of
+from ..graph.compact import representing
+from ..graph.coupling import Coupling
+from ..graph.reshape import undirected
+from ..graph.structure import Structure
+from ..graph.support import BY_ENTITY, Support
+from ..graph.tabular import Column, Tabular, lazily, pads, unpadded
+from ..graph.values import NodeValues
 from ..spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
 from .entity_graph import LayerSum
 from .kmeans import by_size, largest_gap
-from .partition import Partition, cluster_rows, embedding_rows, partition, rows_present
+from .partition import Members, Partition, partition
 
 __all__ = ["Clustering", "cluster"]
 
@@ -21,6 +26,7 @@ METHODS = ("auto", "joint", "singular", "cp")
 LEVELS = ("entity", "node")
 
 
+@pads("labels", "use to_frame()")
 @dataclass(frozen=True, eq=False, repr=False)
 class Clustering(Tabular):
     """The result of `cluster`.
@@ -29,7 +35,8 @@ class Clustering(Tabular):
     ----------
     graph : MultilayerGraph
     labels : numpy.ndarray of int, shape (N,) or (M, N)
-        Clusters are numbered from the largest down; what is absent has −1.
+        Clusters are numbered from the largest down; what is absent has −1. At node level the
+        array is made on first use, and `to_frame` has the labels without the padding.
     values : numpy.ndarray
         The spectrum behind the clusters.
     method, level : str
@@ -44,8 +51,8 @@ class Clustering(Tabular):
     level: str
     notes: tuple[str, ...]
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {"cluster": self.labels}
+    def _columns(self) -> dict[str, Column]:
+        return {"cluster": unpadded(self, "labels", -1) if self.level == "node" else self.labels}
 
     def __repr__(self) -> str:
         return f"<Clustering: {self.n_clusters} clusters at {self.level} level, {self.method}>"
@@ -53,12 +60,20 @@ class Clustering(Tabular):
     @property
     def n_clusters(self) -> int:
         """The number of clusters."""
-        return int(self.labels.max()) + 1
+        return len(self._sizes)
 
     @property
     def sizes(self) -> np.ndarray:
         """The number of members of each cluster."""
-        return np.bincount(self.labels[self.labels >= 0])
+        return self._sizes.copy()
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
+        labels = self._columns()["cluster"]
+        if not isinstance(labels, NodeValues):
+            return np.bincount(labels[labels >= 0])
+        support = Support(labels.nodes, BY_ENTITY)
+        return np.bincount(support.samples(labels), support.copies).astype(np.int64)
 
 
 def cluster(
@@ -104,10 +119,10 @@ def cluster(
     graph = g.graph if isinstance(g, JointSpectrum | OrderwiseSpectrum) else g
     if level == "node" and (method in ("singular", "cp") or isinstance(g, OrderwiseSpectrum)):
         raise InputError("Entity vectors cluster entities; for level='node' use method 'auto'.")
-    _checks.instance("g", graph, MultilayerGraph, "pass a graph or a spectrum")
-    exists = rows_present(graph.present, level)
+    structure = structure_of(graph, "pass a graph or a spectrum")
     if n_clusters is not None:
-        limit = int(np.count_nonzero(exists))
+        nodes = structure.nodes
+        limit = nodes.n_present if level == "node" else int(np.count_nonzero(nodes.counts(1)))
         n_clusters = _checks.integer("n_clusters", n_clusters, 1, limit, f"one for each {level}")
     if isinstance(g, JointSpectrum):
         method, found = "joint", _from_spectrum(g, n_clusters, most, level, seed)
@@ -115,66 +130,81 @@ def cluster(
         method = "cp" if g.method == "orthogonal_cp" else "singular"
         found = _from_entity_basis(g, n_clusters, most, seed)
     else:
-        forbid_negative_weights(graph, "Clustering", "use absolute weights or drop those edges")
-        notes = ["Ignored the direction of the edges."] * graph.directed
+        structure.forbid_negative_weights("Clustering", "use absolute weights or drop those edges")
+        notes = ["Ignored the direction of the edges."] if graph.directed else []
+        structure = undirected(structure)
         if method == "auto" and level == "entity":
-            found = _from_layer_sum(graph.to_undirected(), n_clusters, most, seed)
+            found = _from_layer_sum(structure, n_clusters, most, seed)
         elif method in ("singular", "cp"):
-            decompose = partial(hosvd, tol=1e-5) if method == "singular" else orthogonal_cp
-            # One value more shows a tie, but would change a CP fit.
-            rank = min(
-                n_clusters + (method == "singular") if n_clusters else most + 1, graph.n_entities
-            )
-            basis = decompose(graph.to_undirected().adjacency(), rank, seed=seed)
+            basis = _entity_basis(MultilayerGraph(structure), method, n_clusters, most, seed)
             found = _from_entity_basis(basis, n_clusters, most, seed)
         else:
-            found = partition(_joined(graph.to_undirected(), notes), n_clusters, most, level, seed)
+            found = partition(_joined(structure, notes), n_clusters, most, level, seed)
         found.notes[:0] = notes
-    labels = by_size(found.labels).reshape(graph.present.shape if level == "node" else -1)
+    labels, count = _numbered_by_size(found), len(np.unique(found.labels[found.labels >= 0]))
     if not found.unique:
         found.notes.append(
             "The answer is not unique: the graph has more equally separate parts than clusters. "
             "Ask for another number of clusters."
         )
         warn(found.notes[-1])
-    if n_clusters is not None and labels.max() + 1 < n_clusters:
-        found.notes.append(f"Only {labels.max() + 1} of {n_clusters} clusters can be told apart.")
+    if n_clusters is not None and count < n_clusters:
+        found.notes.append(f"Only {count} of {n_clusters} clusters can be told apart.")
         warn(found.notes[-1])
-    return Clustering(
-        graph, _checks.read_only(labels), found.values, method, level, tuple(found.notes)
-    )
+    return Clustering(graph, lazily(labels), found.values, method, level, tuple(found.notes))
+
+
+def _numbered_by_size(found: Partition) -> Column:
+    members, support = found.members, found.members.support
+    labels = by_size(found.labels, members.weights)
+    if members.level == "entity":
+        return labels
+    # Idle nodes that are in no row are isolated, and so belong to the largest cluster.
+    return support.spread(labels, absent=0 if support.nodes.aligned else -1)
+
+
+def _entity_basis(
+    graph: MultilayerGraph, method: str, count: int | None, most: int, seed: int
+) -> OrderwiseSpectrum:
+    if method == "cp":
+        return orthogonal_cp(graph.adjacency(), min(count or most + 1, graph.n_entities), seed=seed)
+    # One value more shows a tie; it would change a CP fit.
+    rank = min((count or most) + 1, graph.n_entities)
+    return hosvd(graph.adjacency(), (1, rank), tol=1e-5, seed=seed)
 
 
 def _from_spectrum(
     joint: JointSpectrum, count: int | None, most: int, level: str, seed: int
 ) -> Partition:
-    values, exists = joint.values, rows_present(joint.graph.present, level)
+    values, vectors = joint.values, unpadded(joint, "vectors")
+    members = Members.present(Support(vectors.nodes, BY_ENTITY), level)
     if joint.which == "high" or (joint.which == "magnitude" and joint.operator.kind == "laplacian"):
         raise InputError("Clusters come from the low frequencies; solve with which='low'.")
-    count = _count(values, count, most, exists)
-    rows = embedding_rows(joint.tensors[:, :, :count], level)
+    count = _count(values, count, most, members)
+    rows = members.embedding(members.support.coordinates(vectors.column(slice(count))))
     tied = joint.cuts_multiplicity
     if count < len(values):
         tied = abs(values[count] - values[count - 1]) <= 1e-12 * joint.operator.norm_bound
-    return Partition(cluster_rows(rows, exists, count, seed), values, unique=not tied)
+    return Partition(members, members.split(rows, count, seed), values, unique=not tied)
 
 
 def _from_entity_basis(
     basis: OrderwiseSpectrum, count: int | None, most: int, seed: int
 ) -> Partition:
-    values, exists = basis.entity_values, rows_present(basis.graph.present, "entity")
+    values = basis.entity_values
+    members = Members.present(Support(structure_of(basis.graph).nodes), "entity")
     if basis.operator.kind == "laplacian":
         raise InputError(
             "A Laplacian's leading vectors are its highest frequencies; decompose the adjacency."
         )
-    count = _count(values, count, most, exists)
+    count = _count(values, count, most, members)
     tied = count < len(values) and values[count - 1] - values[count] <= 1e-10 * values[0]
-    labels = cluster_rows(basis.entity_basis[:, :count], exists, count, seed)
-    return Partition(labels, values, unique=not tied)
+    labels = members.split(basis.entity_basis[:, :count], count, seed)
+    return Partition(members, labels, values, unique=not tied)
 
 
-def _count(values: np.ndarray, count: int | None, most: int, exists: np.ndarray) -> int:
-    count = count or min(largest_gap(values[: most + 1]), int(np.count_nonzero(exists)))
+def _count(values: np.ndarray, count: int | None, most: int, members: Members) -> int:
+    count = count or min(largest_gap(values[: most + 1]), int(members.taking_part.sum()))
     if count > len(values):
         raise InputError(
             f"n_clusters={count} needs as many vectors, but the spectrum has {len(values)}."
@@ -182,24 +212,26 @@ def _count(values: np.ndarray, count: int | None, most: int, exists: np.ndarray)
     return count
 
 
-def _joined(graph: MultilayerGraph, notes: list[str]) -> MultilayerGraph:
+def _joined(structure: Structure, notes: list[str]) -> Structure:
     """Couple layers that nothing joins; their spectrum would only tell the layers apart."""
-    layer, _, other_layer, _ = graph.tensor.coords
-    if graph.coupling.nnz or graph.present.sum(axis=0).max() < 2 or (layer != other_layer).any():
-        return graph
-    degrees = graph.degrees[graph.degrees > 0]
-    weight = (degrees.mean() if len(degrees) else 1.0) / (graph.n_layers - 1)
+    n_layers = structure.nodes.shape[0]
+    lone = structure.nodes.counts(1).max() < 2
+    if structure.coupling or lone or not structure.same_at_both_ends(0).all():
+        return structure
+    degrees = representing(structure, "adjacency", False).degrees
+    mean = degrees[degrees > 0].mean() if degrees.any() else 1.0
+    weight = mean / (n_layers - 1)
     notes.append(f"Coupled all layers with weight {weight:.3g}, as nothing joined them.")
-    return graph.couple("categorical", weight=weight)
+    return replace(structure, coupling=Coupling.parse("categorical", n_layers, weight))
 
 
-def _from_layer_sum(graph: MultilayerGraph, count: int | None, most: int, seed: int) -> Partition:
-    layers, weights = LayerSum(graph), np.ones(graph.n_layers)
+def _from_layer_sum(structure: Structure, count: int | None, most: int, seed: int) -> Partition:
+    layers, weights = LayerSum(structure), np.ones(len(structure.layers))
     found = partition(layers.total(weights), count, most, "entity", seed)
     weights = layers.trust(found.labels)
     if weights.min() < 0.9:
         found = partition(layers.total(weights), count, most, "entity", seed)
-        weak = [f"{graph.layers[a]} ({weights[a]:.2f})" for a in np.flatnonzero(weights < 0.9)]
+        weak = [f"{structure.layers[a]} ({weights[a]:.2f})" for a in np.flatnonzero(weights < 0.9)]
         listed = ", ".join(weak[:8] + ["…"] * (len(weak) > 8))
         found.notes.append(f"Gave less weight to layers that follow the clusters poorly: {listed}.")
     return found

@@ -1,15 +1,14 @@
 """One graph of entities from all layers, with each layer given a fair voice."""
 
 import numpy as np
-import scipy.sparse as sp
 
 from mgsp_kernels.entries import scaled
 from mgsp_kernels.fold import fold_layers, weight_inside
 from mgsp_kernels.stencil import Stencil
 
-from ..graph import MultilayerGraph
-from ..graph.build import Parts
-from ..graph.operator import reciprocal, rescaled, row_sums
+from ..graph.nodes import Nodes
+from ..graph.stencils import reciprocal, row_sums
+from ..graph.structure import Structure
 
 # Each degree is raised by this share of its layer's mean, so that leaves do not count as much as
 # well-connected nodes.
@@ -22,46 +21,47 @@ _LEAST_WEIGHT = 4e-4
 _FULL_VOICE = 10
 
 
-def regularised(stencil: Stencil, degrees: np.ndarray, share: float) -> Stencil:
-    """Return ``(D + τ)^-½ A (D + τ)^-½`` for degrees of shape (M, N), with a τ for each layer."""
-    mean = degrees.sum(axis=1) / np.maximum(np.count_nonzero(degrees, axis=1), 1)
-    scale = reciprocal(np.sqrt(degrees + share * mean[:, None])).ravel()
-    return rescaled(stencil, scale, scale)
+def regularising_scale(degrees: np.ndarray, layer: np.ndarray, share: float) -> np.ndarray:
+    """Return ``(D + τ)^-½``, where τ is a `share` of the mean degree in each row's `layer`."""
+    mean = np.bincount(layer, degrees) / np.maximum(np.bincount(layer, degrees != 0), 1)
+    return reciprocal(np.sqrt(degrees + (share * mean)[layer]))
 
 
 class LayerSum:
     """The regularised, normalised layers of an undirected graph, ready to be added up."""
 
-    def __init__(self, graph: MultilayerGraph) -> None:
-        self._graph, edges = graph, graph._parts.edges
+    def __init__(self, structure: Structure) -> None:
+        self._structure, nodes, edges = structure, structure.nodes, structure.edges
+        counts = np.diff(edges.indptr[nodes.starts])
         # An edge between an entity's own nodes says nothing of which entities belong together.
-        _, i, _, j = graph.tensor.coords
-        if (own := i == j).any():
+        if (own := structure.same_at_both_ends(1)).any():
             edges = edges.with_values(np.where(own, 0, edges.values))
-        self._edges = edges
-        self._degrees = row_sums(Stencil.plain(edges)).reshape(graph.present.shape)
-        self._balanced = regularised(Stencil.plain(edges), self._degrees, _REGULARISATION).edges
-        counts = np.bincount(graph.tensor.coords[0][~own], minlength=graph.n_layers)
-        density = counts / np.maximum(np.count_nonzero(self._degrees, axis=1), 1)
+            counts = counts - np.bincount(edges.per_entry(nodes.layer)[own], minlength=len(counts))
+        self._edges, self._degrees = edges, row_sums(Stencil.plain(edges))
+        self._scale = regularising_scale(self._degrees, nodes.layer, _REGULARISATION)
+        density = counts / np.maximum(self._by_layer(self._degrees != 0), 1)
         self._voices = np.minimum(density / min(_FULL_VOICE, density.max() or 1), 1)
 
-    def total(self, weights: np.ndarray) -> MultilayerGraph:
+    def _by_layer(self, values: np.ndarray) -> np.ndarray:
+        nodes = self._structure.nodes
+        return np.bincount(nodes.layer, values, nodes.shape[0])
+
+    def total(self, weights: np.ndarray) -> Structure:
         """Return the one-layer graph of the weighted sum."""
-        graph, edges, weights = self._graph, self._balanced, weights * self._voices
-        if (weights != 1).any():
-            root = np.repeat(np.sqrt(weights), graph.n_entities)
-            edges = scaled(edges, root, root)
-        present = graph.present.sum(axis=0, keepdims=True) > 0
-        folded = fold_layers(edges, graph.n_entities)
-        return MultilayerGraph(Parts(folded, False, present, np.arange(1), graph.entities))
+        nodes, entities = self._structure.nodes, self._structure.entities
+        scale = self._scale * np.sqrt(weights * self._voices)[nodes.layer]
+        folded = fold_layers(scaled(self._edges, scale, scale), nodes.replicas())
+        total = Structure.uncoupled(Nodes.grid((1, len(entities))), folded, entities=entities)
+        return total.holding(Nodes.marked(nodes.counts(1)[None] > 0))
 
     def trust(self, labels: np.ndarray) -> np.ndarray:
         """Return a weight for each layer: 1, or less if it follows the clusters like noise."""
-        nodes, totals = np.tile(labels, len(self._degrees)), self._degrees.sum(axis=1)
-        inside = weight_inside(self._edges, nodes).reshape(self._degrees.shape).sum(axis=1)
-        members = sp.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels + 1)))
-        inside *= reciprocal(totals)
-        by_chance = ((self._degrees @ members * reciprocal(totals)[:, None]) ** 2).sum(axis=1)
+        nodes, totals = self._structure.nodes, self._by_layer(self._degrees)
+        of_row, width = (labels + 1).astype(np.int32)[nodes.entity], int(labels.max()) + 2
+        inside = self._by_layer(weight_inside(self._edges, of_row)) * reciprocal(totals)
+        cells = nodes.layer * np.int64(width) + of_row
+        volumes = np.bincount(cells, self._degrees, len(totals) * width).reshape(-1, width)
+        by_chance = ((volumes * reciprocal(totals)[:, None]) ** 2).sum(axis=1)
         modularity = inside - by_chance
         if modularity.max() <= 0:
             return np.ones(len(totals))

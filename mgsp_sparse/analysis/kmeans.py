@@ -15,25 +15,30 @@ def sample_size(count: int) -> int:
     return max(_SMALLEST_SAMPLE, _SAMPLE_PER_CLUSTER * count)
 
 
-def kmeans(rows: np.ndarray, count: int, seed: int) -> np.ndarray:
+def kmeans(
+    rows: np.ndarray, count: int, seed: int, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Return a label for each row; there are fewer than `count` if too few rows differ."""
     rng, size = np.random.default_rng(seed), sample_size(count)
     if len(rows) <= size:
-        return _fit(rows, count, n_init=10, random_state=int(rng.integers(2**31))).labels_.astype(
-            np.int64
-        )
-    start = centres(rows[rng.choice(len(rows), size, replace=False)], count, rng).astype(np.float32)
-    return _fit(rows.astype(np.float32), count, init=start, n_init=1, max_iter=30).labels_.astype(
-        np.int64
-    )
+        fit = _fit(rows, count, weights, n_init=10, random_state=int(rng.integers(2**31)))
+    else:
+        sample = rng.choice(len(rows), size, replace=False)
+        start = centres(rows[sample], count, rng, None if weights is None else weights[sample])
+        single, start = rows.astype(np.float32), start.astype(np.float32)
+        fit = _fit(single, count, weights, init=start, n_init=1, max_iter=30)
+    return fit.labels_.astype(np.int64)
 
 
-def centres(sample: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def centres(
+    sample: np.ndarray, count: int, rng: np.random.Generator, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Return the best centres of several starts."""
-    return _fit(sample, count, n_init=10, random_state=int(rng.integers(2**31))).cluster_centers_
+    seed = int(rng.integers(2**31))
+    return _fit(sample, count, weights, n_init=10, random_state=seed).cluster_centers_
 
 
-def _fit(rows: np.ndarray, count: int, **settings: Any) -> Any:
+def _fit(rows: np.ndarray, count: int, weights: np.ndarray | None, **settings: Any) -> Any:
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
     from threadpoolctl import threadpool_limits
@@ -41,7 +46,7 @@ def _fit(rows: np.ndarray, count: int, **settings: Any) -> Any:
     # One OpenMP thread: the labels then ignore the thread count, and a forked child is safe.
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        return KMeans(count, **settings).fit(rows)
+        return KMeans(count, **settings).fit(rows, sample_weight=weights)
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:
@@ -58,12 +63,11 @@ def largest_gap(values: np.ndarray, least: int = 2) -> int:
     return least + int(np.argmax(gaps >= gaps.max() * (1 - 1e-9)))
 
 
-def by_size(labels: np.ndarray) -> np.ndarray:
+def by_size(labels: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Renumber clusters from the largest down, ties by first member; −1 stays."""
     inside = labels >= 0
-    _, first, codes, sizes = np.unique(
-        labels[inside], return_index=True, return_inverse=True, return_counts=True
-    )
+    _, first, codes = np.unique(labels[inside], return_index=True, return_inverse=True)
+    sizes = np.bincount(codes, None if weights is None else weights[inside])
     result = np.full(labels.shape, -1)
     result[inside] = np.argsort(np.lexsort((first, -sizes)))[codes]
     return result

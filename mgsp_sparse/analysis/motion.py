@@ -11,6 +11,8 @@ from .._progress import report
 from ..construct.frames import from_frames, padded_frames
 from ..errors import warn
 from ..filters import highpass
+from ..graph.nodes import Nodes
+from ..graph.signals import on_nodes
 from ..graph.tabular import data_frame, numbered
 from ..spectral import hosvd
 
@@ -183,4 +185,4 @@ def _signal(points: np.ndarray, present: np.ndarray, given: Any) -> np.ndarray:
     if given is None:
         centres = np.nansum(points, axis=1) / np.maximum(present.sum(axis=1), 1)[:, None]
         given = points - centres[:, None]
-    return _checks.signal(_checks.floats("signal", given), present, name="signal")
+    return on_nodes(given, Nodes.marked(present), name="signal", real=True).padded()

@@ -1,16 +1,20 @@
 """Spectral clustering of one undirected graph, with its small components set aside."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import entr
 
 from mgsp_kernels.fold import weight_inside
 
-from ..graph import MultilayerGraph, ShiftOperator
+from ..graph.compact import CompactOperator, representing
+from ..graph.components import rank_of_rows, ranked_components
+from ..graph.stencils import rescaled
+from ..graph.structure import Structure
+from ..graph.support import Support
 from ..spectral.request import Request
-from ..spectral.solve import solved
-from .entity_graph import regularised
+from ..spectral.solve import converged_pairs
+from .entity_graph import regularising_scale
 from .kmeans import kmeans, largest_gap, unit_rows
 
 # k-means needs the span of the vectors only roughly.
@@ -20,81 +24,107 @@ SMALL_SHARE = 0.25
 _SPECK_SHARE, _SPECK_NODES = 0.08, 5
 
 
+@dataclass(frozen=True, eq=False)
+class Members:
+    """What is clustered: the entities, or the rows of a `support`; those `taking_part` alone."""
+
+    support: Support
+    level: str
+    taking_part: np.ndarray
+
+    @classmethod
+    def present(cls, support: Support, level: str) -> "Members":
+        """Return all that exist."""
+        exists = support.nodes.counts(1) > 0 if level == "entity" else np.ones(support.size, bool)
+        return cls(support, level, exists)
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """How many nodes each member stands for, if not one."""
+        return self.support.copies if self.level == "node" and self.support.lumped else None
+
+    def sizes(self, labels: np.ndarray) -> np.ndarray:
+        """Count the entities or nodes that take part, by label."""
+        weights = None if self.weights is None else self.weights[self.taking_part]
+        return np.bincount(labels[self.taking_part], weights).astype(np.int64)
+
+    def embedding(self, vectors: np.ndarray) -> np.ndarray:
+        """Return a row of length 1 for each member; for an entity, from its replicas' sum."""
+        if np.iscomplexobj(vectors):
+            vectors = np.hstack([vectors.real, vectors.imag])
+        return unit_rows(
+            self.support.values(vectors).sums(1) if self.level == "entity" else vectors
+        )
+
+    def split(self, rows: np.ndarray, count: int, seed: int) -> np.ndarray:
+        """Return k-means labels of the members that take part, and −1 for the others."""
+        chosen = slice(None) if self.taking_part.all() else self.taking_part
+        labels, weights = np.full(len(rows), -1), self.weights
+        labels[chosen] = kmeans(
+            rows[chosen], count, seed, None if weights is None else weights[chosen]
+        )
+        return labels
+
+
 @dataclass
 class Partition:
-    """Labels of the rows (nodes or entities), the values behind them, and what to tell the user."""
+    """Labels of the members, the values behind them, and what to tell the user."""
 
+    members: Members
     labels: np.ndarray
     values: np.ndarray
     notes: list[str] = field(default_factory=list)
     unique: bool = True
 
 
-def embedding_rows(tensors: np.ndarray, level: str) -> np.ndarray:
-    """Return a row of length 1 for each node, or for each entity from its replicas' sum."""
-    if np.iscomplexobj(tensors):
-        tensors = np.concatenate([tensors.real, tensors.imag], axis=2)
-    return unit_rows(
-        tensors.sum(axis=0) if level == "entity" else tensors.reshape(-1, tensors.shape[2])
-    )
-
-
-def rows_present(present: np.ndarray, level: str) -> np.ndarray:
-    """Return which rows of the embedding exist."""
-    return present.sum(axis=0) > 0 if level == "entity" else present.ravel()
-
-
-def cluster_rows(rows: np.ndarray, exists: np.ndarray, count: int, seed: int) -> np.ndarray:
-    """Return k-means labels of the rows that exist, and −1 for the others."""
-    labels = np.full(len(exists), -1)
-    labels[exists] = kmeans(rows if exists.all() else rows[exists], count, seed)
-    return labels
-
-
 def partition(
-    graph: MultilayerGraph, count: int | None, most: int, level: str, seed: int
+    structure: Structure, count: int | None, most: int, level: str, seed: int
 ) -> Partition:
     """Cluster by the normalised Laplacian; `count` None takes the largest gap up to `most`."""
-    F = graph.laplacian(normalized=True)
-    search, exists = F.search, rows_present(graph.present, level)
-    order = np.argsort(-search.sizes, kind="stable")
-    sizes = search.sizes[order]
-    large = int(np.sum(sizes >= max(2, SMALL_SHARE * sizes[0] / (count or 4))))
-    # Smaller ones count too, unless they are specks or so many that they would crowd the clusters.
-    fair = sizes[0] / (count or 4)
-    middling = int(np.sum(sizes >= max(_SPECK_NODES * graph.n_layers, _SPECK_SHARE * fair)))
-    large = max(large, middling if middling <= (count or 4) else 0)
-    component = np.full(graph.present.shape, -1)
-    component.ravel()[search.nodes_of(order)] = np.repeat(np.arange(len(order)), sizes)
-    # An entity goes with the largest component that holds one of its nodes.
-    home = (
-        np.where(graph.present, component, len(order)).min(axis=0)
-        if level == "entity"
-        else component.ravel()
-    )
-    large = max(large, int(np.partition(home[exists], (count or 1) - 1)[(count or 1) - 1]) + 1)
-    main = exists & (home < large)
+    F = representing(structure, "laplacian", True).with_spares(count or most + 1)
+    (order, sizes), everyone = ranked_components(F), Members.present(F.support, level)
+    exists, home = everyone.taking_part, rank_of_rows(F, order)
+    if level == "entity":  # an entity goes with the largest component that holds one of its nodes
+        component, home = home, np.full(len(exists), len(order))
+        np.minimum.at(home, F.support.along(1), component)
+    replicas = F.nodes.n_present / np.count_nonzero(F.nodes.counts(1))
+    large = max(_count_large(sizes, count or 4, replicas), _count_holding(home[exists], count or 1))
+    main = replace(everyone, taking_part=exists & (home < large))
 
     if count is None and large > most:
         count = most
-    if count is not None and large >= count and (level == "node" or graph.n_layers == 1):
-        result = Partition(
-            np.where(main, _share_out(sizes[:large], count)[home * main], -1), np.zeros(count)
-        )
-        result.unique = large == count
+    if count is not None and large >= count and (level == "node" or F.nodes.shape[0] == 1):
+        shared_out = _share_out(sizes[:large], count)[home * main.taking_part]
+        result = Partition(everyone, shared_out, np.zeros(count), unique=large == count)
+        result.labels[~main.taking_part] = -1
     else:
-        if large < len(order):
-            kept = graph.present & (component < large)
-            whole = np.arange(graph.n_layers), np.arange(graph.n_entities)
-            F = graph._select(*whole, kept).laplacian(normalized=True)
-        result = _embed_and_split(F, count, (large, most), main, level, seed)
-    if aside := np.count_nonzero(exists & ~main):
-        result.labels[exists & ~main] = np.bincount(result.labels[main]).argmax()
+        part = F.on_components(F.search.among(np.sort(order[:large]))) if large < len(order) else F
+        result = _embed_and_split(part, count, (large, most), main, seed)
+        result.members = everyone
+    main_sizes = main.sizes(result.labels)
+    result.labels[exists & ~main.taking_part] = main_sizes.argmax()
+    total = np.count_nonzero(exists) if level == "entity" else F.nodes.n_present
+    if aside := total - main_sizes.sum():
+        small = len(order) - large + F.nodes.n_present - sizes.sum()
         result.notes.append(
-            f"Put {len(order) - large:,} small components or isolated nodes ({aside:,} "
+            f"Put {small:,} small components or isolated nodes ({aside:,} "
             f"{'entities' if level == 'entity' else 'nodes'}) into the largest cluster."
         )
     return result
+
+
+def _count_large(sizes: np.ndarray, count: int, replicas: float) -> int:
+    """Return how many of the components, by descending size, can be among `count` clusters."""
+    fair = sizes[0] / count
+    large = int(np.sum(sizes >= max(2, SMALL_SHARE * fair)))
+    # Smaller ones count too, unless they are specks or so many that they would crowd the clusters.
+    middling = int(np.sum(sizes >= max(_SPECK_NODES * replicas, _SPECK_SHARE * fair)))
+    return max(large, middling if middling <= count else 0)
+
+
+def _count_holding(home: np.ndarray, count: int) -> int:
+    """Return how many leading components it takes to hold `count` members."""
+    return int(np.partition(home, count - 1)[count - 1]) + 1
 
 
 def _share_out(sizes: np.ndarray, count: int) -> np.ndarray:
@@ -104,50 +134,53 @@ def _share_out(sizes: np.ndarray, count: int) -> np.ndarray:
 
 
 def _embed_and_split(
-    F: ShiftOperator,
-    count: int | None,
-    span: tuple[int, int],
-    exists: np.ndarray,
-    level: str,
-    seed: int,
+    F: CompactOperator, count: int | None, span: tuple[int, int], members: Members, seed: int
 ) -> Partition:
-    graph = F.graph
-    k = count or min(span[1] + 1, int(np.count_nonzero(exists)))
-    joint = solved(F, Request(k, tol=EMBEDDING_TOLERANCE, seed=seed))
-    count = count or largest_gap(joint.values, max(2, span[0]))
-    labels = cluster_rows(embedding_rows(joint.tensors[:, :, :count], level), exists, count, seed)
-    result = Partition(labels, joint.values)
+    k = count or min(span[1] + 1, int(np.count_nonzero(members.taking_part)))
+    pairs = converged_pairs(F, Request(k, tol=EMBEDDING_TOLERANCE, seed=seed))
+    count = count or largest_gap(pairs.values, max(2, span[0]))
+    labels = members.split(members.embedding(pairs.vectors[:, :count]), count, seed)
+    result = Partition(members, labels, pairs.values)
     # At this tolerance an iterative solve cannot tell a tie from a small gap.
-    result.unique = not (count == k and joint.cuts_multiplicity and joint.iterations == 0)
+    result.unique = not (count == k and pairs.cuts and pairs.effort.iterations == 0)
+    del pairs
 
-    shares = np.bincount(labels[exists]) / exists.sum()
+    sizes = members.sizes(labels)
+    shares = sizes / sizes.sum()
     if np.exp(entr(shares).sum()) < 0.7 * count:
         # The sizes are very uneven: the vectors may sit on dangling trees, which regularising
         # prevents. It would spoil a mesh, so modularity has a say.
-        rival = _regularised_labels(graph, count, exists, level, seed)
-        own, sliver = _modularity(graph, labels), shares.min() < 0.01 / count
-        if _modularity(graph, rival) > (0.8 * own if sliver else own + 0.02):
+        rival = _regularised_labels(F, count, members, seed)
+        own, sliver = _modularity(F, members, labels), shares.min() < 0.01 / count
+        if _modularity(F, members, rival) > (0.8 * own if sliver else own + 0.02):
             result.labels = rival
             result.notes.append("Regularised the degrees, as the clusters were very uneven.")
     return result
 
 
-def _regularised_labels(
-    graph: MultilayerGraph, count: int, exists: np.ndarray, level: str, seed: int
-) -> np.ndarray:
-    F = graph.adjacency()
-    damped = F._derive(regularised(F.stencil, graph.degrees, 1.0), symmetric=True)
-    joint = solved(damped, Request(count, tol=EMBEDDING_TOLERANCE / 10, seed=seed))
-    return cluster_rows(embedding_rows(joint.tensors, level), exists, count, seed)
+def _searched(F: CompactOperator) -> np.ndarray:
+    """Tell for each row whether it lies in the components that F is solved on."""
+    inside = np.zeros(F.size, bool)
+    inside[F.search.order] = True
+    return inside
 
 
-def _modularity(graph: MultilayerGraph, labels: np.ndarray) -> float:
-    """Return the modularity of the stored edges, under labels of nodes or of entities."""
-    edges = graph._parts.edges
-    nodes = np.resize(labels, graph.present.size) + 1
-    degrees = weight_inside(edges, np.zeros(len(nodes)))
+def _regularised_labels(F: CompactOperator, count: int, members: Members, seed: int) -> np.ndarray:
+    A = representing(F.structure, "adjacency", False, F.support)
+    # The nodes of a lump must stay alike, so all layers then share one regularisation.
+    layer = np.zeros(F.size, int) if F.support.lumped else F.nodes.layer
+    scale = regularising_scale(F.degrees * _searched(F), layer, 1.0)
+    damped = A.derive(rescaled(A.stencil, scale, scale), symmetric=True).on_components(F.search)
+    pairs = converged_pairs(damped, Request(count, tol=EMBEDDING_TOLERANCE / 10, seed=seed))
+    return members.split(members.embedding(pairs.vectors), count, seed)
+
+
+def _modularity(F: CompactOperator, members: Members, labels: np.ndarray) -> float:
+    """Return the modularity of the stored edges, under labels of the members."""
+    edges, held = F.structure.edges, len(F.nodes)
+    of_row = 1 + (labels[F.nodes.entity] if members.level == "entity" else labels[:held])
+    inside = _searched(F)[:held]
+    degrees = weight_inside(edges, np.zeros(held)) * inside
     total = degrees.sum() or 1.0
-    return float(
-        weight_inside(edges, nodes).sum() / total
-        - np.sum((np.bincount(nodes, degrees) / total) ** 2)
-    )
+    by_chance = np.sum((np.bincount(of_row, degrees) / total) ** 2)
+    return float(weight_inside(edges, of_row) @ inside / total - by_chance)

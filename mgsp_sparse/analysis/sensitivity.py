@@ -1,25 +1,33 @@
 """What matters to ρ(T): an entry's share is ``u_i T_ij v_j``, from the two Perron vectors."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from mgsp_kernels.entries import scaled
-from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
 
 from .. import _checks
-from ..graph import MultilayerGraph
+from ..graph import MultilayerGraph, structure_of
+from ..graph.compact import CompactOperator
 from ..graph.edges import canonical
-from ..graph.flattening import as_tensor
-from ..graph.tabular import Tabular
+from ..graph.nodes import Nodes, node_keys
+from ..graph.structure import as_tensor
+from ..graph.tabular import Tabular, lazily, pads, unpadded
+from ..graph.values import NodeValues
 from ..spectral.perron import Perron
+from .layer_pairs import LayerPairs, leading
+from .transition import entry_rates, loops
+
+if TYPE_CHECKING:
+    import sparse
 
 Node = tuple[Any, Any]  # the labels of a layer and an entity
 
 
+@pads("nodes", "use top_nodes() or to_frame()")
+@pads("layer_pairs", "use top_layer_pairs()")
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Tabular):
     """The result of `SIS.ranking`. Each number is the fall of ρ on removal, to first order.
@@ -36,11 +44,11 @@ class Sensitivity(Tabular):
 
     graph: MultilayerGraph
     nodes: np.ndarray
-    edges: Any
+    edges: "sparse.COO"
     layer_pairs: np.ndarray
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {"share": self.nodes}
+    def _columns(self) -> dict[str, NodeValues]:
+        return {"share": unpadded(self, "nodes")}
 
     def __repr__(self) -> str:
         return f"<Sensitivity: first {[node for node, _ in self.top_nodes(3)]}>"
@@ -56,8 +64,9 @@ class Sensitivity(Tabular):
         -------
         list of ((layer, entity), share)
         """
-        shares = self.nodes.ravel()
-        return [(_named(self.graph, node), float(shares[node])) for node in _top(shares, count)]
+        keys, shares = top_nodes(unpadded(self, "nodes"), _checks.integer("count", count, 0))
+        named = map(structure_of(self.graph).node_labels, keys)
+        return list(zip(named, shares.tolist(), strict=True))
 
     def top_edges(self, count: int = 10) -> list[tuple[Node, Node, float]]:
         """List the edges that matter most; an undirected edge has the sum of its directions.
@@ -71,20 +80,19 @@ class Sensitivity(Tabular):
         list of (source, target, share)
             Each end is (layer, entity).
         """
-        (alpha, i, beta, j), size = self.edges.coords, self.graph.n_entities
-        shares = sp.coo_array(
-            (self.edges.data, (alpha * size + i, beta * size + j)), (self.nodes.size,) * 2
+        structure, coords = structure_of(self.graph), self.edges.coords
+        shape = structure.nodes.shape
+        keys = node_keys(shape, *coords[:2]), node_keys(shape, *coords[2:])
+        nodes, rows = Nodes.named(shape, keys)
+        entries = sp.coo_array((self.edges.data, tuple(rows)), (len(nodes),) * 2)
+        if not structure.one_way:
+            entries = sp.tril(entries + entries.T, format="coo")
+        best, shares = leading(
+            np.arange(entries.nnz), entries.data, _checks.integer("count", count, 0)
         )
-        if not self.graph._parts.directed:
-            shares = sp.tril(shares + shares.T, format="coo")
-        return [
-            (
-                _named(self.graph, shares.col[e]),
-                _named(self.graph, shares.row[e]),
-                float(shares.data[e]),
-            )
-            for e in _top(shares.data, count)
-        ]
+        sources = map(structure.node_labels, nodes.keys[entries.col[best]])
+        targets = map(structure.node_labels, nodes.keys[entries.row[best]])
+        return list(zip(sources, targets, shares.tolist(), strict=True))
 
     def top_layer_pairs(self, count: int = 10) -> list[tuple[Any, Any, float]]:
         """List the pairs of layers that matter most.
@@ -97,11 +105,13 @@ class Sensitivity(Tabular):
         -------
         list of (source layer, target layer, share)
         """
-        layers, shares = self.graph.layers.tolist(), self.layer_pairs.ravel()
-        return [
-            (layers[p % len(layers)], layers[p // len(layers)], float(shares[p]))
-            for p in _top(shares, count)
-        ]
+        pairs, count = vars(self)["layer_pairs"], _checks.integer("count", count, 0)
+        if isinstance(pairs, LayerPairs):
+            places, shares = pairs.largest(count)
+        else:
+            places, shares = leading(np.arange(pairs.size), pairs.ravel(), count)
+        targets, sources = (self.graph.layers[a] for a in np.divmod(places, self.graph.n_layers))
+        return list(zip(sources.tolist(), targets.tolist(), shares.tolist(), strict=True))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -121,10 +131,15 @@ class Protection(Tabular):
     positions: np.ndarray
     radii: np.ndarray
 
-    def _columns(self) -> dict[str, np.ndarray]:
-        turn = np.zeros(self.graph.present.shape, int)
-        turn[tuple(self.positions.T)] = np.arange(len(self.positions)) + 1
-        return {"protect": turn}
+    @property
+    def _keys(self) -> np.ndarray:
+        return node_keys(structure_of(self.graph).nodes.shape, *self.positions.T)
+
+    def _columns(self) -> dict[str, NodeValues]:
+        nodes = structure_of(self.graph).nodes.holding(self._keys)
+        turn = np.zeros(len(nodes), int)
+        turn[nodes.find(self._keys)] = np.arange(len(self.positions)) + 1
+        return {"protect": NodeValues.of(nodes, turn)}
 
     def __repr__(self) -> str:
         before, after = self.radii[[0, -1]]
@@ -133,44 +148,43 @@ class Protection(Tabular):
     @property
     def nodes(self) -> list[Node]:
         """The (layer, entity) labels of the nodes, in the order chosen."""
-        return [_named(self.graph, a * self.graph.n_entities + i) for a, i in self.positions]
+        return list(map(structure_of(self.graph).node_labels, self._keys))
 
     @property
     def mask(self) -> np.ndarray:
         """The nodes as flags of shape (M, N)."""
-        mask = np.zeros(self.graph.present.shape, bool)
-        mask[tuple(self.positions.T)] = True
-        return mask
+        return self._columns()["protect"].map(lambda turn: turn > 0).padded("use positions")
 
 
-def node_shares(contagion: Stencil, found: Perron) -> np.ndarray:
+def node_shares(contagion: CompactOperator, found: Perron) -> NodeValues:
     """Return the share of ρ that flows into each node from failed neighbours."""
-    return found.left * shift(contagion, found.right[:, None]).ravel()
+    support = contagion.support
+    return support.spread(found.left * (contagion @ found.right) / support.copies)
 
 
-def sensitivity(graph: MultilayerGraph, contagion: Stencil, found: Perron) -> Sensitivity:
+def top_nodes(shares: NodeValues, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the keys of the nodes with the largest positive shares, and those shares."""
+    nodes = shares.nodes
+    if shares.idle_matter:  # only coupling leads into idle nodes, and it goes by entity
+        idle = nodes.shape[0] - nodes.held_counts(1)
+        entities = leading(np.arange(len(idle)), shares.rest[0] * (idle > 0), count)[0]
+        enough = np.searchsorted(np.cumsum(idle[entities]), count) + 1
+        shares = shares.on(nodes.holding(nodes.idle_of(entities[:enough])))
+    return leading(shares.nodes.keys, shares.held, count)
+
+
+def sensitivity(
+    graph: MultilayerGraph, infection: np.ndarray, contagion: CompactOperator, found: Perron
+) -> Sensitivity:
     """Split the part of ρ that infection causes among nodes, edges and pairs of layers."""
-    shape, (_, right, left, _) = graph.present.shape, found
-    flows: Rows = scaled(contagion.edges, left, right)
-    edges = as_tensor(canonical(flows.to_scipy().copy()), shape)
-    pairs = np.bincount(
-        edges.coords[0].astype(np.int64) * shape[0] + edges.coords[2], edges.data, shape[0] ** 2
+    structure = structure_of(graph)
+    nodes, edges = structure.nodes, structure.edges
+    left, right = (contagion.support.values(v).at(nodes.keys) for v in (found.left, found.right))
+    chances = np.where(loops(edges), 0, edges.values * entry_rates(infection, nodes, edges))
+    flows = scaled(edges.with_values(chances), left, right)
+    return Sensitivity(
+        graph=graph,
+        nodes=lazily(node_shares(contagion, found)),
+        edges=as_tensor(canonical(flows.to_scipy().copy()), nodes),
+        layer_pairs=lazily(LayerPairs.of(contagion, found)),
     )
-    pairs = pairs.reshape(shape[0], -1) + np.diag(
-        (left * contagion.diagonal * right).reshape(shape).sum(axis=1)
-    )
-    if contagion.coupled:
-        ends = (left * contagion.left).reshape(shape), (right * contagion.right).reshape(shape)
-        pairs += contagion.links.to_scipy().toarray() * (ends[0] @ ends[1].T)
-    nodes = node_shares(contagion, found).reshape(shape)
-    return Sensitivity(graph, _checks.read_only(nodes), edges, _checks.read_only(pairs))
-
-
-def _top(shares: np.ndarray, count: int) -> np.ndarray:
-    order = np.argsort(-shares, kind="stable")[: _checks.integer("count", count, 0)]
-    return order[shares[order] > 0]
-
-
-def _named(graph: MultilayerGraph, node: Any) -> Node:
-    layer, entity = divmod(int(node), graph.n_entities)
-    return graph.layers.item(layer), graph.entities.item(entity)

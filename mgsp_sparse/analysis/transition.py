@@ -1,21 +1,30 @@
 """The transition tensor ``T = (1 − μ) I + θ ∘ A`` of the SIS model, checked to hold chances."""
 
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from mgsp_kernels.stencil import Rows, Stencil, frozen
 
 from .. import _checks
 from ..errors import InputError
-from ..graph import MultilayerGraph
-from ..graph.build import entry_name, node_name
+from ..graph.compact import CompactOperator, representing
+from ..graph.coupling import Coupling
 from ..graph.edges import canonical
+from ..graph.nodes import Nodes
+from ..graph.reshape import with_coupling_as_edges
+from ..graph.stencils import plus_diagonal
+from ..graph.structure import Structure
+from ..graph.support import Support
+
+# Up to here, a step that reads each other replica beats the two sweeps through a pool.
+_MOST_LAYERS_LINKED_DIRECTLY = 8
 
 
-def rates(name: str, value: Any, shape: tuple[int, ...], high: float) -> np.ndarray:
-    """Return one rate, or one for each layer or pair of layers, in the full shape."""
+def rates(name: str, value: ArrayLike, shape: tuple[int, ...], high: float) -> np.ndarray:
+    """Return one rate, or one for each layer or pair of layers, as given."""
     given = _checks.finite_floats(name, value)
     if given.shape not in ((), shape):
         raise InputError(f"{name} has shape {given.shape}; give one number, or shape {shape}.")
@@ -23,38 +32,134 @@ def rates(name: str, value: Any, shape: tuple[int, ...], high: float) -> np.ndar
         place = str(np.argwhere(bad)[0].tolist()) if given.ndim else ""
         limit = "negative" if np.isinf(high) else f"outside [0, {high:g}]"
         raise InputError(f"{name}{place} = {given[bad].flat[0]:g} is {limit}; correct that rate.")
-    return np.broadcast_to(given.copy(), shape)
+    return given.copy()
 
 
-def contagion(graph: MultilayerGraph, infection: np.ndarray, recovery: np.ndarray) -> Stencil:
-    """Return ``θ ∘ A`` with self-loops on its diagonal, and each entry of T in one place."""
-    edges, coupling, (alpha, i, beta, j) = graph._parts.edges, graph.coupling, graph.tensor.coords
-    replica = (i == j) & (alpha != beta)
-    if replica.any() and coupling[alpha[replica], beta[replica]].any():
+def entry_rates(infection: np.ndarray, nodes: Nodes, entries: Rows) -> np.ndarray:
+    """Return the infection rate of each entry between held nodes, or the one rate of all."""
+    if not infection.ndim:
+        return infection
+    return infection[entries.per_entry(nodes.layer), nodes.layer[entries.indices]]
+
+
+def loops(entries: Rows) -> np.ndarray:
+    """Tell for each entry whether it lies on the diagonal."""
+    return entries.per_entry(np.arange(entries.size, dtype=np.uint32)) == entries.indices
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    """T, as the graph ``θ ∘ A`` and each layer's recovery."""
+
+    contagion: Structure
+    recovery: np.ndarray
+
+    @classmethod
+    def of(cls, structure: Structure, infection: np.ndarray, recovery: np.ndarray) -> "Transition":
+        """Scale a graph by its rates, and refuse an entry that is no chance."""
+        coupling, rate = structure.coupling, _rate_between_layers(infection)
         # An edge and the coupling between the same two nodes are one factor of the product.
-        adjacency = graph.adjacency()
-        edges, (alpha, i, beta, j) = Rows.from_scipy(adjacency.flatten()), adjacency.to_coo().coords
-        coupling = sp.csr_array(coupling.shape)
-    values, loop = edges.values * infection[alpha, beta], (i == j) & (alpha == beta)
-    chances = values if not loop.any() else values + loop * (1 - recovery)[alpha]
-    if (bad := (chances < 0) | (chances > 1) | (values < 0)).any():
-        entry = int(np.argmax(np.where(bad, np.abs(chances - 0.5), -1)))
-        place = entry_name(edges, entry, graph.layers, graph.entities)
-        _refuse(place, infection[alpha[entry], beta[entry]], edges.values[entry], chances[entry])
-    diagonal = np.zeros(graph.present.size)
-    diagonal[edges.indices[loop]] = values[loop]
-    edges = edges.with_values(np.where(loop, 0, values) if loop.any() else values)
+        doubled = bool(coupling) and structure.between_replicas().any()
+        if doubled or (coupling.consecutive and rate is None):
+            structure = with_coupling_as_edges(structure)
+        elif rate is None:
+            structure = replace(structure, coupling=Coupling(coupling.on_grid()))
+        edges = _checked_edges(structure, infection, recovery)
+        coupling = _checked_coupling(structure, infection, rate)
+        one_way = structure.one_way or not np.array_equal(infection, infection.T)
+        return cls(replace(structure, edges=edges, one_way=one_way, coupling=coupling), recovery)
 
-    pairs, joined = coupling.tocoo(), graph.adjacency().stencil.left
-    strengths = pairs.data * infection[pairs.row, pairs.col]
-    for link in np.flatnonzero((strengths < 0) | (strengths > 1)):
-        ends = pairs.row[link], pairs.col[link]
-        if len(shared := np.flatnonzero(graph.present[ends[0]] & graph.present[ends[1]])):
-            node = node_name(ends[1] * graph.n_entities + shared[0], graph.layers, graph.entities)
-            place = f"coupling from {node} to layer {graph.layers.item(ends[0])!r}"
-            _refuse(place, infection[ends], pairs.data[link], strengths[link])
-    links = canonical(sp.csr_array((strengths, pairs.coords), coupling.shape))
-    return Stencil(edges, frozen(diagonal), links, 0.0, joined, joined)
+    @cached_property
+    def support(self) -> Support:
+        """The fewest rows on which T is exact."""
+        support = self.contagion.support()
+        if support.lumped and np.ptp(self.recovery):
+            task = "Recovery that differs by layer tells idle replicas apart, so the grid"
+            return Support(support.nodes.all_present(task))
+        return support
+
+    def infection(self, support: Support) -> CompactOperator:
+        """Return ``θ ∘ A``."""
+        return representing(self.contagion, "adjacency", False, support)
+
+    def staying(self, support: Support) -> np.ndarray:
+        """Return ``1 − μ`` for each row."""
+        return 1 - self.recovery[support.along(0)]
+
+    def operator(self, support: Support | None = None) -> CompactOperator:
+        """Return T."""
+        support = support or self.support
+        if np.ptp(self.recovery):  # idle nodes then have no one eigenvalue
+            support = Support(support.nodes.all_present("T with recovery by layer"))
+        A = self.infection(support)
+        return A.derive(
+            plus_diagonal(A.stencil, self.staying(support)),
+            self.operator,
+            idle_value=A.idle_value + 1 - self.recovery[0] if support.nodes.n_idle else 0.0,
+            symmetric=A.symmetric,
+        )
+
+    def chances(self, support: Support) -> Stencil:
+        """Return T as the kernels of the recursion take it: each entry in one place."""
+        stencil, diagonal = self.infection(support).stencil, self.staying(support)
+        edges = stencil.edges
+        if (loop := loops(edges)).any():
+            diagonal[edges.indices[loop]] += edges.values[loop]
+            edges = edges.with_values(np.where(loop, 0, edges.values))
+        stencil = stencil._replace(edges=edges, diagonal=frozen(diagonal))
+        if not stencil.uniform:
+            return stencil
+        if support.nodes.full and support.nodes.shape[0] <= _MOST_LAYERS_LINKED_DIRECTLY:
+            return stencil._replace(links=self.contagion.coupling.on_grid(), uniform=0.0)
+        pools, copies = stencil.listed_pools(), frozen(support.copies)
+        return stencil._replace(links=Rows.empty(1), right=copies, pools=pools)
+
+
+def _rate_between_layers(infection: np.ndarray) -> float | None:
+    """Return the rate between any two layers, if they all have the same."""
+    if not infection.ndim:
+        return float(infection)
+    between = infection[~np.eye(len(infection), dtype=bool)]
+    return float(between.max(initial=0)) if np.all(between == between[:1]) else None
+
+
+def _checked_edges(structure: Structure, infection: np.ndarray, recovery: np.ndarray) -> Rows:
+    edges, nodes = structure.edges, structure.nodes
+    rate = entry_rates(infection, nodes, edges)
+    chances = values = edges.values * rate
+    if (loop := loops(edges)).any():
+        chances = values + loop * (1 - recovery)[nodes.layer[edges.indices]]
+    if (bad := (chances > 1) | (values < 0)).any():
+        entry = int(np.argmax(np.where(bad, np.abs(chances - 0.5), -1)))
+        own_rate = np.broadcast_to(rate, len(values))[entry]
+        _refuse(structure.entry_name(entry), own_rate, edges.values[entry], chances[entry])
+    return edges.with_values(values)
+
+
+def _checked_coupling(structure: Structure, infection: np.ndarray, rate: float | None) -> Coupling:
+    """Return ``θ ∘ C``; only pairs of layers that share an entity must have a chance."""
+    coupling, nodes, links = structure.coupling, structure.nodes, structure.coupling.links
+    if rate is None:
+        pairs = links.per_entry(np.arange(links.size)), links.indices
+        chances = links.with_values(links.values * infection[pairs])
+        scaled = Coupling(canonical(chances.to_scipy().copy()))
+    else:
+        scaled = coupling.times(rate)
+    if scaled.lightest >= 0 and scaled.heaviest <= 1:
+        return scaled
+    # In an aligned graph one entity shows all pairs, and under one weight so do its neighbours.
+    shown = Nodes.grid((nodes.shape[0], 1)) if nodes.aligned else nodes
+    entries = Coupling(links, consecutive=coupling.uniform or coupling.consecutive).written_out(
+        shown
+    )
+    rates = np.broadcast_to(entry_rates(infection, shown, entries), len(entries.values))
+    chances = entries.values * rates
+    for entry in np.flatnonzero((chances < 0) | (chances > 1))[:1]:
+        start, end = entries.indices[entry], np.searchsorted(entries.indptr, entry, "right") - 1
+        node = structure.node_name(int(shown.layer[start]) * nodes.shape[1] + shown.entity[start])
+        place = f"coupling from {node} to layer {structure.layers.item(shown.layer[end])!r}"
+        _refuse(place, rates[entry], entries.values[entry], chances[entry])
+    return scaled
 
 
 def _refuse(place: str, rate: float, weight: float, chance: float) -> None:

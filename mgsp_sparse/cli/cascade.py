@@ -1,7 +1,7 @@
 """``mgsp cascade``."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import click
 
@@ -40,14 +40,17 @@ def command(
     """Tell whether failures on FILE die out, and what to protect."""
     from ..analysis.cascade import SIS
     from ..errors import ConvergenceError, warn
+    from ..graph import structure_of
+    from ..graph.values import NodeValues
     from ..io.export import node_columns, write_table
 
     model = SIS(
         graph, _rates("--infection", infection, graph), _rates("--recovery", recovery, graph)
     )
     ranking, radius, threshold = model.ranking(), model.spectral_radius(), model.threshold()
+    all_failed = NodeValues.constant(structure_of(graph).nodes, 1.0)
     try:
-        steady = model.steady_state(tol=1e-6, max_steps=10_000)
+        steady = cast(NodeValues, model.steady_state(all_failed, tol=1e-6, max_steps=10_000))
     except ConvergenceError as error:
         warn("The recursion had not settled after 10,000 steps; its steady state is approximate.")
         steady = error.partial
@@ -56,7 +59,7 @@ def command(
         "dies_out": radius < 1 - _UNDECIDED,
         "threshold_scale": threshold.scale if math.isfinite(threshold.scale) else None,
         "threshold_reason": threshold.reason,
-        "steady_failed_share": float(steady.sum() / graph.present.sum()),
+        "steady_failed_share": float(steady.sums(0).sum() / graph.n_nodes),
         "top_nodes": [_record(node, share=share) for node, share in ranking.top_nodes(top)],
         "top_edges": [
             {"source": _record(source), "target": _record(target), "share": share}
@@ -75,7 +78,7 @@ def command(
     rows = [(_name(node), f"{share:.3g}") for node, share in ranking.top_nodes(top)]
     rows += [(f"{_name(a)} → {_name(b)}", f"{share:.3g}") for a, b, share in ranking.top_edges(top)]
     rows += [(f"all of {a} → {b}", f"{share:.3g}") for a, b, share in ranking.top_layer_pairs(top)]
-    columns, closing = {"share": ranking.nodes, "steady_state": steady}, []
+    columns, closing = {**ranking._columns(), "steady_state": steady}, []
     if protect is not None:
         chosen = model.protect(protect, batch=batch)
         pairs = zip(chosen.nodes, chosen.radii[1:].tolist(), strict=True)
@@ -131,14 +134,18 @@ def _record(node: Any, **values: float) -> dict[str, Any]:
 
 
 def _rates(flag: str, rules: list[str], graph: Any) -> Any:
-    """Return the rate of each layer, or of each pair for ``--infection``."""
+    """Return the one rate, or that of each layer, or of each pair for ``--infection``."""
     import numpy as np
 
+    from .._resources import require_memory
     from ..graph.labels import sample
 
     order = 2 if flag == "--infection" else 1
     places = {str(layer): place for place, layer in enumerate(graph.layers)}
-    rates = np.full((graph.n_layers,) * order, np.nan)
+    scoped = any(rule.rpartition("=")[0] for rule in rules)
+    shape = (graph.n_layers,) * order if scoped else ()
+    require_memory(24 * math.prod(shape), f"{flag} for each pair of layers", "give one rate")
+    rates = np.full(shape, np.nan)
     for rule in rules:
         scope, _, text = rule.rpartition("=")
         ends = [scope] * order if scope in places else scope.split(">")

@@ -1,11 +1,18 @@
 """``mgsp cluster``."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from . import options
 from .output import Summary, describe, plain
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ..analysis.clustering import Clustering
+
+_MEMBERS_SHOWN = 4
 
 
 @click.command("cluster")
@@ -55,11 +62,42 @@ def command(graph: Any, output: str | None, plot: str | None, **settings: Any) -
         return Summary(
             data, lines, ["cluster", "size"], [(c, f"{n:,}") for c, n in enumerate(result.sizes)]
         )
-    data |= {"entities": plain(graph.entities), "labels": result.labels.tolist()}
+    if options.wants_json():
+        data |= {"entities": plain(graph.entities), "labels": _listed(result)}
     rows = []
     for label, size in enumerate(result.sizes):
-        members = graph.entities[(result.labels == label).reshape(-1, graph.n_entities).any(axis=0)]
-        rows.append(
-            (label, f"{size:,}", ", ".join([*map(str, members[:4]), *["…"] * (len(members) > 4)]))
-        )
+        members = _first_members(result, label)
+        shown = [*map(str, members[:_MEMBERS_SHOWN])]
+        if len(members) > _MEMBERS_SHOWN:
+            shown.append("…")
+        rows.append((label, f"{size:,}", ", ".join(shown)))
     return Summary(data, lines, ["cluster", "size", "members"], rows)
+
+
+def _listed(result: "Clustering") -> list[object] | None:
+    """Return the labels for JSON, unless those of the padded grid are too many."""
+    from .._resources import require_memory
+    from ..errors import TooLargeError, warn
+
+    if result.level == "node":
+        cells = result.graph.n_layers * result.graph.n_entities
+        try:
+            require_memory(64 * cells, "JSON with a label for each layer and entity", "use -o")
+        except TooLargeError as error:
+            warn(f"The labels are left out. {error}")
+            return None
+    return result.labels.tolist()
+
+
+def _first_members(result: "Clustering", label: int) -> "np.ndarray":
+    """Return a few entities that are in a cluster, or have a node in it."""
+    import numpy as np
+
+    from ..graph.values import NodeValues
+
+    labels = result._columns()["cluster"]
+    if isinstance(labels, NodeValues):
+        inside = labels.map(lambda values: (values == label) * 1.0).sums(1) > 0
+    else:
+        inside = labels == label
+    return result.graph.entities[np.flatnonzero(inside)[: _MEMBERS_SHOWN + 1]]

@@ -63,9 +63,8 @@ def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any
     options.refuse_unused(options.typed(*idle, *["space", "axis"] * (not passes)), f"--{chosen[0]}")
     if options.on_cluster():
         return _on_cluster(graph, signal, output, chosen[0], flags)
-    (kind,), signals = chosen, read_named_signals(signal, graph, **options.table_options())
-    s = np.stack(list(signals.values()), axis=2)
-    missing = int(np.isnan(s).sum())
+    (kind,), (signals, s) = chosen, read_named_signals(signal, graph, **options.table_options())
+    missing = round(s.map(lambda values: np.isnan(values) * 1.0).sums(0).sum())
     if missing and kind not in ("denoise", "fill"):
         raise click.ClickException(
             f"{signal} lacks {missing:,} values; fill them first, with --fill."
@@ -75,7 +74,7 @@ def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any
         {f"_band{b}": band for b, band in enumerate(result)} if kind == "wavelets" else {"": result}
     )
     named = {
-        name + end: band[:, :, c] for c, name in enumerate(signals) for end, band in bands.items()
+        name + end: band.column(c) for c, name in enumerate(signals) for end, band in bands.items()
     }
     write_table(node_columns(graph, named), output)
     options.draw(plot, "layers", graph, next(iter(named.values())))

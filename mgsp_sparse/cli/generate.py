@@ -36,7 +36,7 @@ def command(
 ) -> Summary:  # fmt: skip
     """Draw a random graph: the paper's ER(p, q, M, N), a mesh, snapshots, groups or hubs."""
     from .. import _checks, construct
-    from ..graph import MultilayerGraph
+    from ..graph import MultilayerGraph, structure_of
     from ..io.export import node_columns, write_table
     from ..io.registry import output_format, write
 
@@ -62,7 +62,7 @@ def command(
             _checks.integer("--n-entities", entities, 16)  # one for each group
         graph = getattr(construct, family)(entities, seed=seed, **shape)
     graph = options.coupled(graph, coupling["couple"], coupling["coupling_weight"])
-    bare = MultilayerGraph(graph._parts, graph._coupling, tensor=graph.tensor)
+    bare = MultilayerGraph(structure_of(graph))
     write(graph if output_format(output, None) == "mgsp" else bare, output)
     if truth:
         write_table(node_columns(graph, {"label": graph.attributes["group"]}), truth)

@@ -18,29 +18,35 @@ def command(graph: Any, plot: str | None) -> Summary:
     """Count the layers, entities, edges and components of FILE."""
     import numpy as np
 
-    alpha, i, beta, j = graph.tensor.coords
-    counted = (alpha == beta) & (True if graph._parts.directed else i <= j)
-    edges = np.bincount(alpha[counted], minlength=graph.n_layers)
-    nodes = graph.present.sum(axis=1)
-    sizes = np.bincount(graph.components()[graph.present])
+    from ..graph import structure_of
+    from ..graph.components import Components
+
+    structure = structure_of(graph)
+    entries, held = structure.edges, structure.nodes
+    counted = structure.same_at_both_ends(0)
+    if not structure.one_way:
+        counted &= entries.per_entry(np.arange(len(held), dtype=np.uint32)) <= entries.indices
+    edges = np.bincount(entries.per_entry(held.layer)[counted], minlength=graph.n_layers)
+    nodes, components = held.counts(0), Components.of(structure)
+    count, largest = components.count, int(components.sizes[0])
     options.draw(plot, "layers", graph)
     data = {
         "n_layers": graph.n_layers,
         "n_entities": graph.n_entities,
-        "n_nodes": int(nodes.sum()),
+        "n_nodes": graph.n_nodes,
         "n_edges": graph.n_edges,
         "n_interlayer_edges": graph.n_edges - int(edges.sum()),
         "directed": graph.directed,
-        "n_components": len(sizes),
-        "largest_component": int(sizes[0]),
+        "n_components": count,
+        "largest_component": largest,
         "layers": plain(graph.layers),
         "layer_nodes": plain(nodes),
         "layer_edges": plain(edges),
     }
     lines = [
         describe(graph),
-        f"{data['n_nodes']:,} nodes in {len(sizes):,} components; the largest has {sizes[0]:,}"
-        if len(sizes) > 1
+        f"{data['n_nodes']:,} nodes in {count:,} components; the largest has {largest:,}"
+        if count > 1
         else f"{data['n_nodes']:,} nodes, all connected",
         f"{data['n_interlayer_edges']:,} edges join different layers",
     ]

@@ -84,8 +84,9 @@ _READING_NAMES = [flag.partition("/")[0][2:].replace("-", "_") for flag in _READ
 coupling = stacked(
     click.option(
         "--couple",
-        type=click.Choice(["categorical", "ordinal", "cyclic", "forward", "none"]),
-        help="Join each entity's replicas: all pairs, a chain, a ring or a one-way chain.",
+        type=click.Choice(["categorical", "ordinal", "consecutive", "cyclic", "forward", "none"]),
+        help="Join each entity's replicas: all pairs, a chain of layers, a chain across gaps, a "
+        "ring or a one-way chain.",
     ),
     click.option(
         "--coupling-weight", type=float, metavar="W", help="The weight of --couple.  [default: 1]"
@@ -173,13 +174,14 @@ def coupled(graph: Any, couple: str | None, weight: float | None) -> Any:
         )
     if couple is None:
         return graph
-    if hasattr(graph, "tensor"):  # not on a cluster
-        layer, entity, other_layer, other = graph.tensor.coords
-        if count := int(((entity == other) & (layer != other_layer)).sum()):
-            warn(
-                f"The file has {count // (2 - graph.directed):,} edges between replicas already, "
-                "and --couple leaves them in place. Only a .mgsp file keeps coupling apart."
-            )
+    from ..graph import MultilayerGraph, structure_of
+
+    local = isinstance(graph, MultilayerGraph)  # not on a cluster
+    if local and (count := int(structure_of(graph).between_replicas().sum())):
+        warn(
+            f"The file has {count // (2 - graph.directed):,} edges between replicas already, "
+            "and --couple leaves them in place. Only a .mgsp file keeps coupling apart."
+        )
     return graph.couple(
         None if couple == "none" else couple, weight=1.0 if weight is None else weight
     )
@@ -292,6 +294,11 @@ def on_cluster() -> bool:
     """Tell whether the running command uses Dask."""
     flags = click.get_current_context().params
     return flags["scheduler"] is not None or flags["workers"] is not None
+
+
+def wants_json() -> bool:
+    """Tell whether the running command prints JSON."""
+    return click.get_current_context().params["as_json"]
 
 
 def stored_spectrum() -> Any:

@@ -58,7 +58,7 @@ def command(
         )
         k = 8 if k is None else k
     elif k is None:
-        k = min(8, int(graph.present.sum()) if method == "joint" else graph.n_entities)
+        k = min(8, graph.n_nodes if method == "joint" else graph.n_entities)
     if method == "joint":
         result, summary = _joint(F, k, solving)
     else:

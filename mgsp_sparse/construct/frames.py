@@ -6,7 +6,9 @@ import numpy as np
 
 from .. import _checks
 from ..errors import InputError
-from ..graph import MultilayerGraph
+from ..graph import MultilayerGraph, structure_of
+from ..graph.build import restricted
+from ..graph.nodes import Nodes
 from .gaussian import gaussian_pairs
 from .random import multiplex
 
@@ -49,7 +51,7 @@ def from_frames(
         i, j, weight = gaussian_pairs(frame[rows], count, threshold, width)
         layers.append((rows[i], rows[j], weight))
     graph = multiplex(layers, present.shape[1])
-    graph = MultilayerGraph(graph._parts._replace(present=present), tensor=graph.tensor)
+    graph = MultilayerGraph(restricted(structure_of(graph), Nodes.marked(present)))
     return graph.couple("ordinal", weight=coupling_weight)
 
 

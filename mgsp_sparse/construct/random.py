@@ -8,8 +8,9 @@ import numpy as np
 from .. import _checks
 from .._resources import require_memory
 from ..graph import MultilayerGraph
-from ..graph.build import Parts
-from ..graph.edges import assemble, check_size
+from ..graph.edges import assemble
+from ..graph.nodes import Nodes, check_shape
+from ..graph.structure import Structure
 from .neighbours import nearest_pairs
 
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -190,7 +191,7 @@ def multiplex(layers: Iterable[Pairs], n_entities: int, *between: Pairs) -> Mult
 
 def _start(n_layers: int, n_entities: int, seed: int, degree: Any) -> np.random.Generator:
     shape = _checks.integer("n_layers", n_layers, 1), _checks.integer("n_entities", n_entities, 1)
-    check_size(*shape)
+    check_shape(*shape)
     entries = shape[0] * shape[1] * degree()
     require_memory(60 * entries, f"A graph of {entries / 2:,.0f} edges", "ask for fewer")
     return _checks.generator(seed)
@@ -213,5 +214,6 @@ def _simple(i: np.ndarray, j: np.ndarray, size: int) -> Pairs:
 def _graph(
     source: np.ndarray, target: np.ndarray, weight: np.ndarray | None, m: int, n: int
 ) -> MultilayerGraph:
-    edges, _ = assemble(source, target, weight, m * n, False)
-    return MultilayerGraph(Parts(edges, False, np.ones((m, n), bool), np.arange(m), np.arange(n)))
+    nodes, (source, target) = Nodes.named((m, n), [source, target])
+    edges, _ = assemble(source, target, weight, len(nodes), False)
+    return MultilayerGraph(Structure.uncoupled(nodes, edges).aligned())

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
-from ..analysis.kmeans import centres, largest_gap, sample_size
-from ..analysis.partition import EMBEDDING_TOLERANCE, SMALL_SHARE, embedding_rows, rows_present
+from ..analysis.kmeans import centres, largest_gap, sample_size, unit_rows
+from ..analysis.partition import EMBEDDING_TOLERANCE, SMALL_SHARE
 from ..errors import ConvergenceError, InputError, warn
 from ..spectral.request import Request
 from .components import components
@@ -32,7 +32,7 @@ def distributed_clusters(
             "Clustering a directed graph" if graph.directed else f"method={method!r}"
         )
     group, notes, F = shards.group, [], graph.laplacian(normalized=True)._on(shards)
-    if graph.n_layers > 1 and not graph.coupling.nnz and not _layers_are_joined(shards):
+    if graph.n_layers > 1 and not graph._coupling and not _layers_are_joined(shards):
         total, count = (group.call(np.sum, values).total() for values in (F.degrees, F.degrees > 0))
         weight = (total / count if count else 1.0) / (graph.n_layers - 1)
         notes.append(f"Coupled all layers with weight {weight:.3g}, as nothing joined them.")
@@ -58,7 +58,7 @@ def distributed_clusters(
     count = n_clusters or largest_gap(pairs.values, min(max(2, large), most))
     rows = group.call(_rows, pairs.vectors, graph.n_layers, count, level)
     nearest = _kmeans(rows, count, seed)
-    exists = group.call(rows_present, shards.present, level)
+    exists = group.call(_existing, shards.present, level)
     sizes = group.call(_sizes, nearest, count).total()
     rank = np.argsort(np.argsort(-sizes, kind="stable"))
     labels = group.call(_labels, nearest, np.r_[rank, 0], exists)
@@ -93,7 +93,12 @@ def _interlayer(edges: Any, pieces: Any, layer: np.ndarray, halos: Any) -> bool:
 
 
 def _rows(vectors: np.ndarray, n_layers: int, count: int, level: str) -> np.ndarray:
-    return embedding_rows(vectors.reshape(n_layers, -1, vectors.shape[1])[:, :, :count], level)
+    rows = vectors[:, :count]
+    return unit_rows(rows.reshape(n_layers, -1, count).sum(axis=0) if level == "entity" else rows)
+
+
+def _existing(present: np.ndarray, level: str) -> np.ndarray:
+    return present.sum(axis=0) > 0 if level == "entity" else present.ravel()
 
 
 def _kmeans(rows: Remote, count: int, seed: int) -> Remote:

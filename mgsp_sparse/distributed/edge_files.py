@@ -12,7 +12,8 @@ from mgsp_kernels.stencil import Rows
 
 from ..errors import FormatError, InputError, MissingFileError, warn
 from ..graph import labels
-from ..graph.edges import MAX_NODES, RepeatedEdge, assemble
+from ..graph.coupling import Coupling
+from ..graph.edges import RepeatedEdge, assemble
 from ..io.dates import date_order
 from ..io.edge_list import EdgeList
 from ..io.edge_table import edges_of, given_columns
@@ -23,7 +24,7 @@ from ..io.stored_graph import Strip
 from ..io.table import Table
 from .group import Group, Remote
 from .routes import Route, owners, placed_at
-from .shards import Header, even_bounds
+from .shards import Header, check_grid, even_bounds
 
 
 def parquet_files(paths: list[Path]) -> list[Any]:
@@ -84,11 +85,7 @@ def parquet_strips(
     coded = group.call(_coded, edges, layers)
     del edges, read
     places, entities, bounds = _number_entities(coded[0])
-    if len(layers) * int(bounds[-1]) > MAX_NODES:
-        raise InputError(
-            f"{len(layers):,} layers × {bounds[-1]:,} entities pass the limit of {MAX_NODES:,} "
-            f"nodes."
-        )
+    check_grid(len(layers), int(bounds[-1]))
     rows = group.call(_addressed, coded, places, bounds)
     del coded
     arrived = Route(rows[0]).send(*(rows[column] for column in range(1, 5)))
@@ -102,7 +99,7 @@ def parquet_strips(
             f"Merged repeated edges by the rule {duplicates!r}; duplicates= (--duplicates) sets "
             f"the rule."
         )
-    return Header(layers, int(bounds[-1]), one_way, Rows.empty(len(layers))), bounds, built[0]
+    return Header(layers, int(bounds[-1]), one_way, Coupling.none(len(layers))), bounds, built[0]
 
 
 def _read_share(first: Path, pieces: list[Any], given: Any, directed: bool) -> Any:

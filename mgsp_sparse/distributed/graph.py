@@ -7,13 +7,11 @@ from typing import Any
 import distributed
 import numpy as np
 
-from mgsp_kernels.stencil import Rows
-
 from .. import _checks
 from ..errors import InputError
 from ..graph import MultilayerGraph
-from ..graph.coupling import coupling_matrix
-from ..graph.edges import DUPLICATE_RULES, is_symmetric
+from ..graph.coupling import Coupling
+from ..graph.edges import DUPLICATE_RULES
 from ..io.files import as_path
 from .clustering import distributed_clusters
 from .edge_files import parquet_strips
@@ -82,7 +80,7 @@ class DistributedGraph(_checks.OnCluster):
 
     _stands_for = MultilayerGraph
 
-    def __init__(self, session: Session, coupling: Rows | None = None) -> None:
+    def __init__(self, session: Session, coupling: Coupling | None = None) -> None:
         header = session.run(lambda shards: shards.header)
         self._session, self._coupling = session, header.coupling if coupling is None else coupling
         self.layers, self.n_layers, self.n_entities = (
@@ -90,19 +88,21 @@ class DistributedGraph(_checks.OnCluster):
             len(header.layers),
             header.n_entities,
         )
-        self.directed = header.directed or not is_symmetric(self._coupling)
+        self.directed = header.directed or not self._coupling.symmetric
+        if self._coupling.consecutive:
+            raise _checks.unsupported("The coupling 'consecutive'")
 
     def __repr__(self) -> str:
-        traits = ["directed" if self.directed else "undirected"] + ["coupled"] * bool(
-            len(self._coupling.values)
-        )
+        traits = ["directed" if self.directed else "undirected"]
+        if self._coupling:
+            traits.append("coupled")
         counts = f"{self.n_layers:,} layers, {self.n_entities:,} entities"
         return f"<DistributedGraph: {counts}, {', '.join(traits)}>"
 
     @property
     def coupling(self) -> Any:
         """The M×M coupling."""
-        return self._coupling.to_scipy().copy()
+        return self._coupling.on_grid().to_scipy().copy()
 
     @property
     def entities(self) -> Any:
@@ -131,7 +131,7 @@ class DistributedGraph(_checks.OnCluster):
         -------
         DistributedGraph
         """
-        return DistributedGraph(self._session, coupling_matrix(kind, self.n_layers, weight))
+        return DistributedGraph(self._session, Coupling.parse(kind, self.n_layers, weight))
 
     def adjacency(self, *, normalized: bool = False) -> DistributedOperator:
         """Return the adjacency.

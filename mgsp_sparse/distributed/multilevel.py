@@ -15,7 +15,7 @@ from mgsp_kernels.entries import scaled
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
 
-from ..graph.operator import reciprocal
+from ..graph.stencils import reciprocal
 from ..spectral.solvers import multilevel
 from ..spectral.solvers.space import Block
 from .border import Border, Pieces, split

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import dask.array as da
 import numpy as np
 
-from mgsp_kernels.stencil import Stencil, frozen
+from mgsp_kernels.stencil import Stencil
 
 from .. import _checks
 from ..errors import InputError
 from ..graph import ShiftOperator
-from ..graph.operator import adjacency_stencil, perron_bound, real_block, rescaled, scalings
+from ..graph.stencils import grid_stencil, perron_bound, real_block, represented, scalings
 from .border import map_pieces
 from .results import DistributedSpectrum, as_dask
 from .routes import lookup
@@ -31,14 +31,14 @@ class SplitOperator:
     ) -> None:
         self.shards, self.kind, self.normalized, group = shards, kind, normalized, shards.group
         self.stencil, self.border = (
-            group.call(adjacency_stencil, shards.edges, graph._coupling, shards.present),
+            group.call(grid_stencil, shards.edges, graph._coupling, shards.present),
             shards.border,
         )
         self.keys = group.call(_keys, shards.present, shards.positions, graph.n_entities)
         self.ones = group.call(np.ones, (self.stencil["size"], 1))
         self.degrees = product(self.stencil, self.border)(self.ones)[:, 0]
         lightest = min(group.call(_lightest, shards.edges, self.border.pieces).fetch())
-        self.signed = min(lightest, graph._coupling.values.min(initial=0)) < 0
+        self.signed = min(lightest, graph._coupling.lightest) < 0
         if not np.isfinite(abs(self.degrees).max()):
             raise InputError("The weights of a node add up to infinity; scale the weights down.")
         if normalized and self.signed:
@@ -47,7 +47,7 @@ class SplitOperator:
             )
         if normalized or kind == "laplacian":
             factors = group.call(scalings, kind, normalized, graph.directed, self.degrees)
-            self.stencil = group.call(_represented, self.stencil, factors)
+            self.stencil = group.call(represented, self.stencil, factors)
             self.border = self.border.rescaled(factors[0], factors[1])
         self.null_vector: Any = None
         if not (graph.directed or self.signed):
@@ -79,11 +79,6 @@ def _lightest(edges: Any, pieces: Any) -> float:
     return min(
         m.values.min(initial=0) for m in [edges, *(piece.matrix for piece in pieces.values())]
     )
-
-
-def _represented(stencil: Stencil, factors: Any) -> Stencil:
-    left, right, diagonal = factors
-    return rescaled(stencil, left, right)._replace(diagonal=frozen(diagonal))
 
 
 class DistributedOperator(_checks.OnCluster):

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from mgsp_kernels.stencil import Rows
 
 from .._progress import report
+from ..graph.nodes import distinct
 from ..io.stored_graph import Strip
 from .group import Remote
 from .routes import Route, lookup, owners, placed_at
@@ -15,12 +16,6 @@ from .shards import even_bounds
 
 _MOST_SEARCHES = 8
 _MOST_LEVELS = 100_000
-
-
-def _distinct(values: np.ndarray) -> np.ndarray:
-    """Return what `numpy.unique` does, by a sort that is many times quicker than its hashing."""
-    values = np.sort(values)
-    return values[np.diff(values, prepend=-1) != 0]
 
 
 class _Search:
@@ -51,12 +46,12 @@ class _Search:
 
     def advance(self, arrived: dict[int, np.ndarray], level: int) -> dict[int, np.ndarray]:
         """Mark the new entities, and return their neighbours by owner."""
-        found = _distinct(np.concatenate([[], *arrived.values()]).astype(np.int64)) - self.start
+        found = distinct(np.concatenate([[], *arrived.values()]).astype(np.int64)) - self.start
         found = found[(found >= 0) & (found < self.shape[1])]
         found = found[self.levels[found] < 0]
         self.levels[found] = level
         rows = (np.arange(self.shape[0])[:, None] * self.shape[1] + found).ravel()
-        others = _distinct(self.matrix[rows].indices % self.bounds[-1])
+        others = distinct(self.matrix[rows].indices % self.bounds[-1])
         runs = np.split(others, np.searchsorted(others, self.bounds[1:-1]))
         return {part: run for part, run in enumerate(runs) if len(run)}
 
@@ -111,7 +106,7 @@ def reordered(strips: Remote, bounds: np.ndarray) -> tuple[np.ndarray, Remote]:
 
 
 def _neighbours(strip: Strip, size: int) -> np.ndarray:
-    return _distinct(strip.rows.indices.view(np.int32) % size)
+    return distinct(strip.rows.indices.view(np.int32) % size)
 
 
 def _entries(

@@ -6,7 +6,6 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import dask
@@ -15,8 +14,9 @@ import numpy as np
 
 from .. import _checks
 from ..errors import FileError
+from ..graph.nodes import Nodes
 from ..graph.tabular import numbered
-from ..io.export import node_columns, write_parquet
+from ..io.export import labelled_columns, write_parquet
 from ..io.files import as_path, file_errors
 from .group import Group, Remote, losses
 from .routes import placed_at
@@ -98,8 +98,7 @@ def write_parts(index: Index, columns: Mapping[str, Any], path: Any) -> None:
 def _write_part(
     layers: np.ndarray, entities: np.ndarray, present: np.ndarray, columns: Any, file: str
 ) -> None:
-    part: Any = SimpleNamespace(layers=layers, entities=entities, present=present)
-    write_parquet(node_columns(part, columns), Path(file))
+    write_parquet(labelled_columns(Nodes.marked(present), layers, entities, columns), Path(file))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mgsp_kernels.stencil import Rows
-
 from ..errors import InputError
+from ..graph.coupling import Coupling
+from ..graph.nodes import MAX_NODES
 from ..io.archive import reading
 from ..io.files import Source
 from ..io.stored_graph import StoredGraph, Strip
@@ -22,7 +22,7 @@ class Header(NamedTuple):
     layers: np.ndarray
     n_entities: int
     directed: bool
-    coupling: Rows
+    coupling: Coupling
 
 
 @dataclass
@@ -54,6 +54,15 @@ class Shards:
         return cls(header, bounds, parts[0], Border(parts[1], parts[2]), *held)
 
 
+def check_grid(n_layers: int, n_entities: int) -> None:
+    """Refuse a grid that the workers, who hold all of it, cannot index."""
+    if n_layers * n_entities > MAX_NODES:
+        raise InputError(
+            f"{n_layers:,} layers × {n_entities:,} entities pass the limit of {MAX_NODES:,} nodes "
+            "on a cluster; one machine holds only the nodes that matter."
+        )
+
+
 def even_bounds(n_entities: int, parts: int) -> np.ndarray:
     """Split the entities evenly."""
     if n_entities < parts:
@@ -67,6 +76,7 @@ def stored_strips(group: Group, path: Any) -> tuple[Header, np.ndarray, Remote]:
     """Read a .mgsp file in runs of about equal work."""
     with reading(Source(path)) as archive:
         stored = StoredGraph(archive)
+        check_grid(*stored.shape)
         shares = np.linspace(0, stored.work[-1], group.size + 1)
         bounds = np.interp(shares, stored.work, stored.bounds).round().astype(np.int64)
     if np.diff(bounds).min() < 1:

@@ -57,7 +57,8 @@ def distributed_spectrum(F: DistributedOperator, request: Request) -> Distribute
         )  # fmt: skip
 
     result = F.graph._session.run(job)
-    require_converged(result, request.tol)
+    effort = Effort(result.converged, (), result.iterations)
+    require_converged(effort, result.residuals, F.norm_bound, request.tol, result)
     if F.kind == "laplacian":
         warn_of_zeros(result)
     return result
@@ -104,11 +105,11 @@ def solve(F: SplitOperator, request: Request, found: Components | None = None) -
         )
         method = "lobpcg" if request.solver == "lobpcg" or stiff else "chebyshev"
         ritz, methods, block = strategy.solve(
-            task, method, cycle, _resume(task, F.shards, request.checkpoint)
+            task, method, cycle, _resume(task, F.keys, request.checkpoint)
         )
         effort = Effort(bool(task.excess(ritz).max() <= 1), methods, task.iterations, space.shifts)
         if request.checkpoint and not effort.converged:
-            _save(F.shards, request.checkpoint, block)
+            _save(F.keys, request.checkpoint, block)
         cuts = bool(
             np.diff(ritz.values)[task.count - 1]
             <= max(
@@ -166,20 +167,17 @@ def _preconditioner(
     return SplitMultilevel(matrix, border, smooth, space.pool, dtype)
 
 
-def _resume(task: Task, shards: Shards, checkpoint: Checkpoint | None) -> Block:
+def _resume(task: Task, keys: Remote, checkpoint: Checkpoint | None) -> Block:
     """Have a task write checkpoints, and return the block of the last one."""
     if checkpoint is None:
         return None
-    task.observer = lambda ritz: _save(shards, checkpoint, ritz) if checkpoint.due() else None
+    task.observer = lambda ritz: _save(keys, checkpoint, ritz) if checkpoint.due() else None
     if not (width := checkpoint.open()):
         return None
-    block = shards.group.call(Checkpoint.load, checkpoint, shards.positions, shards.present)
+    block = keys.group.call(Checkpoint.load, checkpoint, keys)
     return strategy.start_block(task, [as_block(block, width, np.float32)])
 
 
-def _save(shards: Shards, checkpoint: Checkpoint, ritz: Ritz) -> None:
-    generation = checkpoint.begin()
-    files = shards.group.call(
-        Checkpoint.write, checkpoint, generation, shards.positions, ritz.vectors
-    )
+def _save(keys: Remote, checkpoint: Checkpoint, ritz: Ritz) -> None:
+    files = keys.group.call(Checkpoint.write, checkpoint, checkpoint.begin(), keys, ritz.vectors)
     checkpoint.commit([name for own in files.fetch() for name in own], len(ritz.values))

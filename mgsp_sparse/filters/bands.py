@@ -1,11 +1,14 @@
 """Ideal low-, high- and band-pass filters on a solved spectrum."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .. import _checks
 from ..errors import InputError, warn
+from ..graph import structure_of
+from ..graph.signals import Signal, SignalLike, in_form_of, on_nodes
+from ..graph.values import NodeValues
 from ..spectral import JointSpectrum, OrderwiseSpectrum
 from ..spectral.orderwise import AXES
 
@@ -13,8 +16,8 @@ Spectrum = JointSpectrum | OrderwiseSpectrum
 
 
 def bandpass(
-    spectrum: Spectrum, s: Any, start: Any, stop: Any, *, axis: str = "entity"
-) -> np.ndarray:
+    spectrum: Spectrum, s: SignalLike, start: Any, stop: Any, *, axis: str = "entity"
+) -> Signal:
     """Keep the components from `start` up to `stop`, counted from the lowest frequency.
 
     An adjacency's leading order-wise vectors count as its lowest frequencies, and a Laplacian's as
@@ -24,7 +27,7 @@ def bandpass(
     Parameters
     ----------
     spectrum : JointSpectrum or OrderwiseSpectrum
-    s : array_like, shape (M, N) or (M, N, batch)
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     start, stop : int
         `stop` None means the end. With ``axis="both"``, pairs for the layers and the entities.
     axis : {"entity", "layer", "both"}
@@ -32,26 +35,31 @@ def bandpass(
 
     Returns
     -------
-    numpy.ndarray, of the same shape
+    numpy.ndarray or sparse.COO, as `s`
     """
-    _checks.choice("axis", axis, AXES)
+    return in_form_of(s, _passed(spectrum, _checked(spectrum, s), start, stop, axis))
+
+
+def _checked(spectrum: Spectrum, s: SignalLike) -> NodeValues:
     if not isinstance(spectrum, JointSpectrum | OrderwiseSpectrum):
         raise InputError(f"Pass a result of spectrum or hosvd, not a {type(spectrum).__name__}.")
-    s = _checks.signal(s, spectrum.graph.present)
+    return on_nodes(s, structure_of(spectrum.graph).nodes)
+
+
+def _passed(spectrum: Spectrum, s: NodeValues, start: Any, stop: Any, axis: str) -> NodeValues:
+    _checks.choice("axis", axis, AXES)
     if isinstance(spectrum, JointSpectrum):
         if spectrum.which == "magnitude":
             raise InputError(
                 "A band needs values in the order of frequency; use which='low' or 'high'."
             )
-        size = int(spectrum.graph.present.sum())
+        size, low_first = spectrum.graph.n_nodes, spectrum.which == "low"
         kept, invert = _band(
-            spectrum.values, size, spectrum.which == "low", start, stop, spectrum.cuts_multiplicity
+            spectrum.values, size, low_first, start, stop, spectrum.cuts_multiplicity
         )
-        part = (
-            np.real_if_close(spectrum.filter(s, kept), 1e6)
-            if np.isrealobj(s)
-            else spectrum.filter(s, kept)
-        )
+        part = cast(NodeValues, spectrum.filter(s, kept))
+        if np.isrealobj(s.held) and all(map(_nearly_real, (part.held, part.rest))):
+            part = part.map(np.real)
         return s - part if invert else part
     names = ["layer", "entity"] if axis == "both" else [axis]
     if axis == "both" and any(np.shape(end) not in ((), (2,)) for end in (start, stop)):
@@ -64,12 +72,16 @@ def bandpass(
         kept, invert = _band(
             values, size, spectrum.operator.kind == "adjacency", next(ends), next(ends)
         )
-        part = spectrum.filter(s, **{name: kept})
+        part = cast(NodeValues, spectrum.filter(s, **{name: kept}))
         s = s - part if invert else part
     return s
 
 
-def lowpass(spectrum: Spectrum, s: Any, count: Any, *, axis: str = "entity") -> np.ndarray:
+def _nearly_real(values: np.ndarray) -> bool:
+    return np.isrealobj(np.real_if_close(values, 1e6))
+
+
+def lowpass(spectrum: Spectrum, s: SignalLike, count: Any, *, axis: str = "entity") -> Signal:
     """Keep the `count` components of lowest frequency.
 
     Parameters
@@ -80,12 +92,12 @@ def lowpass(spectrum: Spectrum, s: Any, count: Any, *, axis: str = "entity") -> 
 
     Returns
     -------
-    numpy.ndarray, of the same shape
+    numpy.ndarray or sparse.COO, as `s`
     """
     return bandpass(spectrum, s, 0, count, axis=axis)
 
 
-def highpass(spectrum: Spectrum, s: Any, count: Any, *, axis: str = "entity") -> np.ndarray:
+def highpass(spectrum: Spectrum, s: SignalLike, count: Any, *, axis: str = "entity") -> Signal:
     """Remove the `count` components of lowest frequency: the signal minus its `lowpass`.
 
     Parameters
@@ -96,10 +108,10 @@ def highpass(spectrum: Spectrum, s: Any, count: Any, *, axis: str = "entity") ->
 
     Returns
     -------
-    numpy.ndarray, of the same shape
+    numpy.ndarray or sparse.COO, as `s`
     """
-    low = lowpass(spectrum, s, count, axis=axis)
-    return _checks.signal(s, spectrum.graph.present) - low
+    values = _checked(spectrum, s)
+    return in_form_of(s, values - _passed(spectrum, values, 0, count, axis))
 
 
 def _band(

@@ -1,5 +1,6 @@
 """Any spectral response without eigenvectors, by Chebyshev approximation."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,11 +14,11 @@ from scipy.linalg.blas import daxpy
 from .. import _checks
 from .._resources import require_memory
 from ..errors import InputError, warn
-from ..graph import ShiftOperator
-from ..graph.operator import check_operator
+from ..graph import ShiftOperator, compact_of
+from ..graph.signals import Signal, SignalLike, shape_of
 from ..spectral.orderwise import gains
 from ..spectral.solvers.space import Block, Space
-from .recurrence import chebyshev_terms, clenshaw, filterable, run
+from .recurrence import chebyshev_terms, clenshaw, filterable, run, run_bank
 
 Response = Callable[[np.ndarray], Any]
 
@@ -26,20 +27,20 @@ _LEAST_SAMPLES = 2**15
 
 def spectral(
     F: ShiftOperator,
-    s: Any,
+    s: SignalLike,
     response: Response,
     *,
     tol: float = 1e-8,
     order: int | None = None,
     max_order: int = 1000,
-) -> np.ndarray:
+) -> Signal:
     """Return ``Σ_k response(λ_k) V_k ⟨V_k, s⟩`` without finding any V_k.
 
     Parameters
     ----------
     F : ShiftOperator
         Of an undirected graph.
-    s : array_like, shape (M, N) or (M, N, batch)
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     response : callable
         Takes eigenvalues, and must be finite on all of ``F.interval``.
     tol : float
@@ -51,7 +52,7 @@ def spectral(
 
     Returns
     -------
-    numpy.ndarray, of the same shape
+    numpy.ndarray or sparse.COO, as `s`
 
     Examples
     --------
@@ -62,44 +63,43 @@ def spectral(
     """
     interval = filter_interval(F)
     series = chebyshev_series(response, interval, tol, order, max_order)
-    (result,) = run(F, s, len(series) - 1, lambda space, x: [clenshaw(space, x, series, interval)])
-    if order is None:
-        _mention_swamping(series, tol, s, result, interval)
-    return result
+    check = partial(_mention_swamping, [series], tol, interval) if order is None else None
+    return run(
+        F, s, len(series) - 1, lambda space, x: [clenshaw(space, x, series, interval)], check
+    )
 
 
 def bank(
     F: ShiftOperator,
-    s: Any,
+    s: SignalLike,
     responses: Sequence[Response],
     *,
     tol: float = 1e-8,
     order: int | None = None,
     max_order: int = 1000,
-) -> np.ndarray:
+) -> Signal:
     """Apply several responses for the shifts of one.
 
     Parameters
     ----------
     F : ShiftOperator
-    s : array_like, shape (M, N) or (M, N, batch)
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     responses : sequence of callable
     tol, order, max_order
         As in `spectral`.
 
     Returns
     -------
-    numpy.ndarray
+    numpy.ndarray or sparse.COO
         One filtered signal for each response, along a new first axis.
     """
-    interval = filter_interval(check_operator(F))
+    rows, interval = compact_of(F).size, filter_interval(F)
     if not np.iterable(responses) or not (responses := list(responses)):
         raise InputError("responses must be a list of functions; for one, use spectral.")
     every = [chebyshev_series(response, interval, tol, order, max_order) for response in responses]
     length = max(map(len, every))
-    require_memory(
-        16 * np.size(s) * (len(every) + 4), f"A bank of {len(every)}", "use fewer signals"
-    )
+    size = max(rows * math.prod(shape_of(s)[2:]), np.size(s) if isinstance(s, np.ndarray) else 0)
+    require_memory(16 * size * (len(every) + 4), f"A bank of {len(every)}", "use fewer signals")
 
     def recurrence(space: Space, x: Block) -> list[Block]:
         totals = [np.zeros(x.shape) for _ in every]
@@ -109,18 +109,22 @@ def bank(
                     daxpy(term.ravel(), total.ravel(), a=series[k])
         return totals
 
-    results = run(F, s, length - 1, recurrence)
-    for series, result in zip(every, results, strict=True) if order is None else ():
-        _mention_swamping(series, tol, s, result, interval)
-    return np.stack(results)
+    check = partial(_mention_swamping, every, tol, interval) if order is None else None
+    return run_bank(F, s, length - 1, recurrence, check)
 
 
 def _mention_swamping(
-    series: np.ndarray, tol: float, s: Any, result: Any, interval: tuple[float, float]
+    every: list[np.ndarray],
+    tol: float,
+    interval: tuple[float, float],
+    s: Block,
+    results: list[Block],
 ) -> None:
-    """Warn if the response is so large where F has no spectrum that its error hides the result."""
-    error, allowed = tol * np.abs(series).sum(), max(100 * tol, 1e-4)
-    if error > allowed:
+    """Warn if a response is so large where F has no spectrum that its error hides the result."""
+    for series, result in zip(every, results, strict=True):
+        error, allowed = tol * np.abs(series).sum(), max(100 * tol, 1e-4)
+        if error <= allowed:
+            continue
         given, found = (float(np.nanmax(np.abs(values))) for values in (s, result))
         if error * given > allowed * found:
             warn(
@@ -130,34 +134,34 @@ def _mention_swamping(
             )
 
 
-def heat(F: ShiftOperator, s: Any, time: float = 1.0, *, tol: float = 1e-8) -> np.ndarray:
+def heat(F: ShiftOperator, s: SignalLike, time: float = 1.0, *, tol: float = 1e-8) -> Signal:
     """Let a signal diffuse: ``exp(−time · L) ⋄ s``.
 
     Parameters
     ----------
     F : ShiftOperator
         A Laplacian.
-    s : array_like, shape (M, N) or (M, N, batch)
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     time : float
     tol : float
 
     Returns
     -------
-    numpy.ndarray, of the same shape
+    numpy.ndarray or sparse.COO, as `s`
     """
     _require_laplacian(F, "Heat diffusion")
     time = _checks.number("time", time, 0)
     return spectral(F, s, lambda value: np.exp(-time * value), tol=tol, max_order=100_000)
 
 
-def wavelets(F: ShiftOperator, s: Any, scales: Any = 4, *, tol: float = 1e-8) -> np.ndarray:
+def wavelets(F: ShiftOperator, s: SignalLike, scales: Any = 4, *, tol: float = 1e-8) -> Signal:
     """Split a signal into bands that add up to it, as differences of heat kernels.
 
     Parameters
     ----------
     F : ShiftOperator
         A Laplacian.
-    s : array_like, shape (M, N) or (M, N, batch)
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     scales : int or array_like
         The diffusion times between bands, or how many: they then start at 2/‖L‖ and grow
         fourfold.
@@ -165,7 +169,7 @@ def wavelets(F: ShiftOperator, s: Any, scales: Any = 4, *, tol: float = 1e-8) ->
 
     Returns
     -------
-    numpy.ndarray
+    numpy.ndarray or sparse.COO
         One more band than scales along a new first axis, from the smoothest to the finest.
     """
     _require_laplacian(F, "A wavelet bank")

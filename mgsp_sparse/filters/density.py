@@ -5,11 +5,10 @@ from itertools import islice
 import numpy as np
 
 from .. import _checks
-from ..graph import ShiftOperator
-from ..graph.operator import check_operator
+from ..graph import ShiftOperator, compact_of
 from ..spectral.solvers.space import Block, Space
 from .chebyshev import filter_interval
-from .recurrence import chebyshev_terms, run
+from .recurrence import chebyshev_terms, run_on_rows
 
 
 def spectral_density(
@@ -35,9 +34,9 @@ def spectral_density(
         They add up to the number of present nodes.
     edges : numpy.ndarray, shape (bins + 1,)
     """
-    interval = filter_interval(check_operator(F))
+    compact, interval = compact_of(F), filter_interval(F)
     bins, order = _checks.integer("bins", bins, 1), _checks.integer("order", order, 2)
-    shape = *F.graph.present.shape, _checks.integer("probes", probes, 1)
+    shape = compact.size, _checks.integer("probes", probes, 1)
     signs = _checks.generator(seed).integers(2, size=shape, dtype=np.int8) * 2.0 - 1
     products: list[float] = []
 
@@ -47,13 +46,17 @@ def spectral_density(
             x = term
         return []
 
-    run(F, signs, order // 2, recurrence)
+    run_on_rows(compact, signs, order // 2, recurrence)
     # T_2k = 2 T_k² − T_0 and T_2k−1 = 2 T_k T_k−1 − T_1.
     pairs = np.array(products[1:])
     moments = (2 * pairs - np.resize(pairs[:2], len(pairs)))[:order] / probes
     k, step = np.arange(order), np.pi / (order + 1)
     jackson = ((order - k + 1) * np.cos(k * step) + np.sin(k * step) / np.tan(step)) / (order + 1)
     angles = np.arccos(np.linspace(-1, 1, bins + 1))
+    if left_out := compact.support.n_left_out:  # all of these have one known value
+        low, high = interval
+        position = np.clip((2 * compact.idle_value - low - high) / (high - low), -1, 1)
+        moments += left_out * np.cos(k * np.arccos(position))
     above = moments[0] * angles + 2 * np.sin(np.outer(angles, k[1:])) @ (
         (jackson * moments)[1:] / k[1:]
     )

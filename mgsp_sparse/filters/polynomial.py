@@ -1,30 +1,31 @@
 """Polynomial filters, and their least-squares fit."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._resources import require_memory
 from ..errors import InputError
-from ..graph import ShiftOperator
-from ..graph.operator import check_operator, reciprocal
+from ..graph import ShiftOperator, compact_of
+from ..graph.signals import Signal, SignalLike, flags_on_nodes, on_nodes, shape_of
+from ..graph.stencils import reciprocal
+from ..graph.values import down_rows
 from .recurrence import filterable, horner, run
 
 
-def polynomial(F: ShiftOperator, s: Any, coefficients: Any) -> np.ndarray:
+def polynomial(F: ShiftOperator, s: SignalLike, coefficients: ArrayLike) -> Signal:
     """Return ``Σ_k a_k F^[k] ⋄ s``, by one shift for each order.
 
     Parameters
     ----------
     F : ShiftOperator
-    s : array_like, shape (M, N) or (M, N, batch)
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     coefficients : array_like
         a_0 first.
 
     Returns
     -------
-    numpy.ndarray, of the same shape
+    numpy.ndarray or sparse.COO, as `s`
 
     Examples
     --------
@@ -36,42 +37,53 @@ def polynomial(F: ShiftOperator, s: Any, coefficients: Any) -> np.ndarray:
     a = _checks.finite_floats("coefficients", coefficients)
     if a.ndim != 1 or not len(a):
         raise InputError(f"coefficients has shape {a.shape}; give a list a_0, a_1, …")
-    return run(filterable(F), s, len(a) - 1, lambda space, x: [horner(space, x, a)])[0]
+    return run(filterable(F), s, len(a) - 1, lambda space, x: [horner(space, x, a)])
 
 
 def fit_polynomial(
-    F: ShiftOperator, s: Any, target: Any, order: int, *, mask: Any = None
+    F: ShiftOperator,
+    s: SignalLike,
+    target: SignalLike,
+    order: int,
+    *,
+    mask: SignalLike | None = None,
 ) -> np.ndarray:
     """Find the coefficients with which `polynomial` comes closest to a target.
 
     Parameters
     ----------
     F : ShiftOperator
-    s, target : array_like, shape (M, N) or (M, N, batch)
+    s, target : array_like or sparse.COO, shape (M, N) or (M, N, batch)
         The input, and the wanted output; NaN in the target is left out.
     order : int
-    mask : array_like of bool, shape (M, N), optional
+    mask : array_like or sparse.COO of bool, shape (M, N), optional
         The nodes on which to fit.
 
     Returns
     -------
     numpy.ndarray, shape (order + 1,)
     """
-    present, order = check_operator(F).graph.present, _checks.integer("order", order, 0)
-    s = _checks.signal(_checks.floats("s", s), present).astype(np.float64)
-    target = _checks.signal(_checks.floats("target", target), present, name="target", check=False)
-    if target.shape != s.shape or (mask is not None and np.shape(mask) != present.shape):
-        raise InputError(f"target must have the shape of s, {s.shape}, and mask {present.shape}.")
-    nodes = present if mask is None else present & np.asarray(mask, bool)
-    used = (nodes if s.ndim == 2 else nodes[..., None]) & ~np.isnan(target)
+    compact, order = compact_of(F), _checks.integer("order", order, 0)
+    nodes = compact.nodes
+    given = on_nodes(s, nodes, real=True)
+    wanted = on_nodes(target, nodes, name="target", finite=False, real=True)
+    if wanted.shape != given.shape or (mask is not None and shape_of(mask) != nodes.shape):
+        raise InputError(f"target must have the shape of s, {given.shape}, and mask {nodes.shape}.")
+    masks = [] if mask is None else [flags_on_nodes(mask, nodes, "mask")]
+    compact = compact.carrying(given, wanted, *masks)
+    x, goal = (compact.support.coordinates(values) for values in (given, wanted))
+    used = ~np.isnan(goal)
+    for flags in masks:
+        used &= down_rows(compact.support.samples(flags), used)
     if not used.any():
         raise InputError("Nothing is left to fit: every target value is masked or NaN.")
     require_memory(24.0 * used.sum() * (order + 1), f"A fit of order {order}", "mask more nodes")
-    scale, columns = F.norm_bound or 1.0, [s[used]]
+    scale, x = F.norm_bound or 1.0, x.astype(np.float64)
+    columns = [x[used]]
     for _ in range(order):
-        s = F.shift(s) / scale
-        columns.append(s[used])
+        x = compact @ x / scale
+        columns.append(x[used])
     design = np.column_stack(columns)
     units = reciprocal(np.linalg.norm(design, axis=0))
-    solution = np.linalg.lstsq(design * units, _checks.finite("target", target[used]))[0]
+    solution = np.linalg.lstsq(design * units, _checks.finite("target", goal[used]))[0]
     return solution * units * (1 / scale) ** np.arange(order + 1)

@@ -1,6 +1,6 @@
 """Denoising, and filling of missing values, by smoothness within and between layers."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -9,14 +9,22 @@ from mgsp_kernels.threads import serial_blas
 
 from .. import _checks
 from ..errors import ConvergenceError, InputError, warn
-from ..graph import MultilayerGraph, ShiftOperator
+from ..graph import MultilayerGraph, structure_of
+from ..graph.compact import CompactOperator, representing
+from ..graph.components import rank_of_rows
 from ..graph.edges import canonical
-from ..graph.operator import forbid_negative_weights, reciprocal
+from ..graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes, require_finite
+from ..graph.stencils import reciprocal
 
 
 def tikhonov(
-    g: MultilayerGraph, s: Any, *, within: float = 1.0, between: float = 1.0, tol: float = 1e-10
-) -> np.ndarray:
+    g: MultilayerGraph,
+    s: SignalLike,
+    *,
+    within: float = 1.0,
+    between: float = 1.0,
+    tol: float = 1e-10,
+) -> Signal:
     """Denoise: minimise ``‖x − s‖² + within · xᵀL_w x + between · xᵀL_b x``.
 
     L_w is the Laplacian of the edges inside layers, and L_b that of the other edges and the
@@ -26,23 +34,29 @@ def tikhonov(
     ----------
     g : MultilayerGraph
         Undirected.
-    s : array_like, shape (M, N) or (M, N, batch)
-        NaN is a missing value; it is left out of the first term, and so filled in.
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
+        NaN is a missing value; it is left out of the first term, and so filled in. A sparse
+        signal with ``fill_value=nan`` lists just the known values.
     within, between : float
     tol : float
         The relative residual of the linear solve.
 
     Returns
     -------
-    numpy.ndarray, of the same shape
+    numpy.ndarray or sparse.COO, as `s`
         NaN, with a warning, in a component without any value.
     """
     return _recover(g, s, within, between, tol, exact=False)
 
 
 def fill(
-    g: MultilayerGraph, s: Any, *, within: float = 1.0, between: float = 1.0, tol: float = 1e-10
-) -> np.ndarray:
+    g: MultilayerGraph,
+    s: SignalLike,
+    *,
+    within: float = 1.0,
+    between: float = 1.0,
+    tol: float = 1e-10,
+) -> Signal:
     """Replace each NaN so that the signal is smoothest, keeping all known values.
 
     Parameters
@@ -52,7 +66,7 @@ def fill(
 
     Returns
     -------
-    numpy.ndarray, of the same shape
+    numpy.ndarray or sparse.COO, as `s`
 
     Examples
     --------
@@ -63,58 +77,62 @@ def fill(
     return _recover(g, s, within, between, tol, exact=True)
 
 
-def _weighted_laplacian(g: MultilayerGraph, within: float, between: float) -> ShiftOperator:
-    _checks.instance("g", g, MultilayerGraph, "pass the graph, not an operator")
+def _weighted_laplacian(g: MultilayerGraph, within: float, between: float) -> CompactOperator:
+    structure = structure_of(g, "pass the graph, not an operator")
     if g.directed:
         raise InputError(
             "Smoothness needs an undirected graph; use to_undirected() (--undirected)."
         )
-    forbid_negative_weights(g, "Smoothing", "use absolute weights")
+    structure.forbid_negative_weights("Smoothing", "use absolute weights")
     within, between = _checks.number("within", within, 0), _checks.number("between", between, 0)
-    (alpha, i, beta, j), edges = g.tensor.coords, g._parts.edges
-    factors = np.where(alpha == beta, np.where(i == j, 0, within), between)
-    edges = canonical(edges.with_values(edges.values * factors).to_scipy().copy())
-    return MultilayerGraph(g._parts._replace(edges=edges), g.coupling * between).laplacian()
+    inside = np.where(structure.same_at_both_ends(1), 0, within)
+    weights = structure.edges.values * np.where(structure.same_at_both_ends(0), inside, between)
+    edges = canonical(structure.edges.with_values(weights).to_scipy().copy())
+    weighted = replace(structure, edges=edges, coupling=structure.coupling.times(between))
+    return representing(weighted, "laplacian", False)
 
 
 def _recover(
-    g: MultilayerGraph, s: Any, within: float, between: float, tol: float, exact: bool
-) -> np.ndarray:
+    g: MultilayerGraph, s: SignalLike, within: float, between: float, tol: float, exact: bool
+) -> Signal:
     L, tol = _weighted_laplacian(g, within, between), _checks.number("tol", tol, 1e-15, 1)
-    s = _checks.signal(_checks.floats("s", s), g.present, check=False)
-    _checks.finite("s", np.where(np.isnan(s), 0, s))
-    present, component = g.present.ravel(), L.graph.components().ravel() + 1
-    columns = s.reshape(len(present), s.size // len(present)).T.astype(np.float64, order="C")
+    values = on_nodes(s, L.nodes, finite=False, real=True)
+    require_finite("s", values.map(lambda part: np.where(np.isnan(part), 0, part)))
+    L = L.carrying(values)
+    samples, copies = L.support.samples(values), L.support.copies
+    component, roots = rank_of_rows(L, np.arange(len(L.search.sizes))), np.sqrt(copies)
+    columns = as_block(samples).T.astype(np.float64, order="C")
     with serial_blas():
         for column in columns:
-            known = present & ~np.isnan(column)
-            counts = np.bincount(component, known)[component]
+            known = ~np.isnan(column)
+            counts = np.bincount(component, known * copies)[component]
             # Starting from each component's mean also keeps a large offset out of the tolerance.
-            mean = np.bincount(component, np.where(known, column, 0))[component] * reciprocal(
-                counts
-            )
-            change = np.where(known, column - mean, 0)
+            totals = np.bincount(component, np.where(known, column * copies, 0))[component]
+            mean = totals * reciprocal(counts)
+            change = np.where(known, column - mean, 0) * roots
             if exact:
                 free = (counts > 0) & ~known
-                column[free] = (mean + _solve(L, free, 0 * mean, -(L @ change), tol))[free]
+                step = _solve(L, free, 0 * mean, -(L @ change), tol)
             else:
                 free = counts > 0
-                column[free] = (mean + _solve(L, free, known * 1.0, change, tol))[free]
-    if lost := np.count_nonzero(np.isnan(columns)):
+                step = _solve(L, free, known * 1.0, change, tol)
+            column[free] = (mean + step / roots)[free]
+    if lost := round(np.sum(np.isnan(columns) @ copies)):
         warn(
             f"{lost:,} values stay NaN, as nothing connects them to a known one; couple the layers "
             "(--couple)."
         )
-    return np.ascontiguousarray(columns.T).reshape(s.shape)
+    filled = np.ascontiguousarray(columns.T).reshape(samples.shape)
+    return in_form_of(s, L.support.spread(filled))
 
 
 def _solve(
-    L: ShiftOperator, free: np.ndarray, ties: np.ndarray, b: np.ndarray, tol: float
+    L: CompactOperator, free: np.ndarray, ties: np.ndarray, b: np.ndarray, tol: float
 ) -> np.ndarray:
     """Solve ``(L + diag(ties)) x = b`` on the free nodes, scaled to a unit diagonal."""
-    scale = free * reciprocal(np.sqrt(L.stencil.diagonal + ties))
+    scale = free * reciprocal(np.sqrt(np.maximum(L.stencil.diagonal + ties, 0)))
     system = LinearOperator(
-        L.shape, lambda x: scale * (L @ (scale * x) + ties * scale * x), dtype=float
+        (L.size,) * 2, lambda x: scale * (L @ (scale * x) + ties * scale * x), dtype=float
     )
     x, unfinished = cg(system, scale * b, rtol=tol, maxiter=100_000)
     if unfinished:

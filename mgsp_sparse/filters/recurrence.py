@@ -1,7 +1,6 @@
 """Recurrences of shifts, and the layout in which a signal goes through them."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -9,12 +8,17 @@ from mgsp_kernels.buffers import aligned
 from mgsp_kernels.threads import serial_blas
 
 from .. import _checks
-from ..graph import ShiftOperator
+from ..graph import ShiftOperator, compact_of
+from ..graph.compact import CompactOperator
 from ..graph.layout import Layout
-from ..graph.operator import check_operator, real_block
+from ..graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes, stack_in_form_of
+from ..graph.stencils import real_block
+from ..graph.values import NodeValues
 from ..spectral.solvers.space import Block, Space
 
 Recurrence = Callable[[Space, Block], list[Block]]
+# Looks at a signal and its results, and may warn.
+Check = Callable[[Block, list[Block]], None]
 
 # Reordering costs about as much as shifting this many single signals, and needs a graph that
 # does not fit in cache anyway.
@@ -22,18 +26,48 @@ _REORDER_SHIFTS = 150
 _REORDER_NODES = 50_000
 
 
-def filterable(F: Any) -> ShiftOperator:
+def filterable(F: ShiftOperator) -> ShiftOperator:
     """Return `F` if it is an operator, here or on a cluster."""
-    return F if hasattr(type(F), "_filter") else check_operator(F)
+    if not hasattr(type(F), "_filter"):
+        compact_of(F)
+    return F
 
 
-def run(F: ShiftOperator, s: Any, order: int, recurrence: Recurrence) -> list[np.ndarray]:
-    """Return the signals that a recurrence of `order` shifts makes of `s`, in float64."""
+def run(
+    F: ShiftOperator, s: SignalLike, order: int, recurrence: Recurrence, check: Check | None = None
+) -> Signal:
+    """Return the one signal that a recurrence of `order` shifts makes of `s`, in float64."""
     if isinstance(F, _checks.OnCluster):
-        return F._filter(s, recurrence)
-    s = _checks.signal(s, F.graph.present)
-    s = s.astype(np.result_type(s, np.float64), copy=False)
-    x = real_block(s.reshape(F.shape[0], s.size // F.shape[0]))
+        (result,) = F._filter(s, recurrence)
+        if check is not None:
+            check(s, [result])
+        return result
+    return in_form_of(s, *_filtered(compact_of(F), s, order, recurrence, check))
+
+
+def run_bank(
+    F: ShiftOperator, s: SignalLike, order: int, recurrence: Recurrence, check: Check | None
+) -> Signal:
+    """As `run`, with several results along a new first axis."""
+    return stack_in_form_of(s, _filtered(compact_of(F), s, order, recurrence, check))
+
+
+def _filtered(
+    F: CompactOperator, s: SignalLike, order: int, recurrence: Recurrence, check: Check | None
+) -> list[NodeValues]:
+    values = on_nodes(s, F.nodes)
+    values = values.map(lambda part: part.astype(np.result_type(part, np.float64), copy=False))
+    F = F.carrying(values)
+    x = F.support.coordinates(values)
+    blocks = run_on_rows(F, real_block(as_block(x)), order, recurrence)
+    results = [block.view(x.dtype).reshape(x.shape) for block in blocks]
+    if check is not None:
+        check(x, results)
+    return [F.support.values(result) for result in results]
+
+
+def run_on_rows(F: CompactOperator, x: Block, order: int, recurrence: Recurrence) -> list[Block]:
+    """Run a recurrence on a real block, in the order of rows that suits it."""
     layout = None
     if order * (4 + x.shape[1]) >= 2 * _REORDER_SHIFTS and len(x) >= _REORDER_NODES and F.symmetric:
         layout = Layout(F, np.arange(len(F.search.sizes)))
@@ -43,7 +77,7 @@ def run(F: ShiftOperator, s: Any, order: int, recurrence: Recurrence) -> list[np
             results = list(map(layout.scatter, recurrence(space, layout.gather(x, np.float64))))
         else:
             results = recurrence(Space(F.stencil, 1.0, (0, 0), np.arange(len(x))), aligned(x))
-    return [result.view(s.dtype).reshape(s.shape) for result in results]
+    return results
 
 
 def horner(space: Space, x: Block, coefficients: np.ndarray) -> Block:

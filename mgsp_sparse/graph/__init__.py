@@ -1,7 +1,12 @@
-"""Multilayer graphs and their shift operators."""
+"""Multilayer graphs and their shift operators.
+
+The other packages read a graph through `structure_of`, and an operator through `compact_of`.
+"""
 
 from .flattening import flatten_signal, unflatten_signal
 from .multilayer import MultilayerGraph
+from .multilayer import structure_of as structure_of
 from .operator import ShiftOperator
+from .operator import compact_of as compact_of
 
 __all__ = ["MultilayerGraph", "ShiftOperator", "flatten_signal", "unflatten_signal"]

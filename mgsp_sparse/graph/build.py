@@ -1,43 +1,44 @@
-"""Checked matrices of edges from what the constructors of a graph are given."""
+"""Checked structures from what the constructors of a graph are given."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from mgsp_kernels.stencil import Rows
 
 from .. import _checks
 from ..errors import InputError, warn
 from . import labels
-from .edges import DUPLICATE_RULES, RepeatedEdge, assemble, canonical, check_size, is_symmetric
+from .edges import DUPLICATE_RULES, RepeatedEdge, assemble, canonical, is_symmetric
+from .nodes import Nodes, Shape, check_count, check_shape, node_keys
+from .signals import SignalLike, is_sparse
+from .structure import Structure
+
+if TYPE_CHECKING:
+    import sparse
+
+MatrixLike: TypeAlias = ArrayLike | sp.sparray | sp.spmatrix
 
 # Weights computed in both directions, as in D^-½ A D^-½, differ by this many units of rounding.
 _ROUNDING = 16
 
 
-class Parts(NamedTuple):
-    """A graph without its coupling."""
-
-    edges: Rows
-    directed: bool
-    present: np.ndarray
-    layers: np.ndarray
-    entities: np.ndarray
-
-
 def from_edge_list(
-    ends: tuple[Any, Any],
-    end_layers: tuple[Any, Any],
-    weight: Any,
-    directed: Any,
+    *,
+    ends: tuple[ArrayLike, ArrayLike],
+    end_layers: tuple[ArrayLike, ArrayLike | None],
+    weight: ArrayLike | None,
+    directed: ArrayLike,
     duplicates: str,
     local_ids: bool,
-    present: Any,
-    layers: Any,
-    entities: Any,
-) -> Parts:
+    present: SignalLike | None,
+    layers: ArrayLike | None,
+    entities: ArrayLike | None,
+) -> Structure:
     """Build from labelled sources and targets; see `MultilayerGraph.from_edges`."""
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
     (source, target), entities = labels.encode("entities", ends, entities)
@@ -67,26 +68,33 @@ def from_edge_list(
             f"{layers[pair // len(entities)]}:{entities[pair % len(entities)]}" for pair in used
         ]
         entities = labels.declared("entities", names)
-    check_size(len(layers), len(entities))
     shape = len(layers), len(entities)
-    source, target = source_layer * shape[1] + source, target_layer * shape[1] + target
-    if isinstance(present, str):
-        _checks.choice("present", present, ["edges"])
-        present = np.zeros(shape, bool)
-        present.ravel()[source] = present.ravel()[target] = True
-    weight = None if weight is None else np.broadcast_to(weight, count)
-    flags = directed if directed.ndim else bool(directed)
+    check_shape(*shape)
+    keys = node_keys(shape, source_layer, source), node_keys(shape, target_layer, target)
+    del source, target, columns
+    nodes, rows = Nodes.named(shape, keys)
+    del keys
+    named = Structure.uncoupled(nodes, Rows.empty(0), layers=layers, entities=entities)
     edges = merged_edges(
-        (source, target), weight, shape[0] * shape[1], flags, duplicates,
-        lambda node: node_name(node, layers, entities),
-    )  # fmt: skip
-    return _checked(edges, bool(directed.any()), present, layers, entities)
+        rows,
+        None if weight is None else np.broadcast_to(weight, count),
+        len(nodes),
+        directed if directed.ndim else bool(directed),
+        duplicates,
+        lambda row: named.node_name(nodes.keys[row]),
+    )
+    return _with_presence(replace(named, edges=edges, one_way=bool(directed.any())), present)
 
 
 def merged_edges(
-    ends: Any, weight: Any, size: int, directed: Any, duplicates: str, name: Callable[[Any], str]
+    ends: Sequence[np.ndarray],
+    weight: np.ndarray | None,
+    size: int,
+    directed: bool | np.ndarray,
+    duplicates: str,
+    name: Callable[[int], str],
 ) -> Rows:
-    """Return the matrix of edges between flat nodes, and tell of repeats among them."""
+    """Return the matrix of edges between rows, and tell of repeats among them."""
     try:
         edges, merged = assemble(ends[0], ends[1], weight, size, directed, duplicates)
     except RepeatedEdge as error:
@@ -104,33 +112,44 @@ def merged_edges(
     return edges
 
 
-def from_flattening(matrix: Any, n_layers: int, present: Any, layers: Any, entities: Any) -> Parts:
+def from_flattening(
+    matrix: MatrixLike,
+    n_layers: int,
+    present: SignalLike | None,
+    layers: ArrayLike | None,
+    entities: ArrayLike | None,
+) -> Structure:
     """Build from a layer-wise flattening, whose symmetry tells its direction."""
     single = getattr(matrix, "dtype", None) == np.float32
     rounding = _ROUNDING * float(np.finfo(np.float32 if single else np.float64).eps)
-    matrix = square_matrix("matrix", matrix)
+    entries = square_matrix("matrix", matrix)
     n_layers = _checks.integer("n_layers", n_layers, 1)
-    n_entities, rest = divmod(matrix.shape[0], n_layers)
+    n_entities, rest = divmod(entries.shape[0], n_layers)
     if rest:
-        raise InputError(f"{matrix.shape[0]} rows do not divide into n_layers={n_layers} layers.")
-    check_size(n_layers, n_entities)
-    edges = canonical(matrix.tocsr())
+        raise InputError(f"{entries.shape[0]} rows do not divide into n_layers={n_layers} layers.")
+    check_shape(n_layers, n_entities)
+    nodes, rows = Nodes.named((n_layers, n_entities), entries.coords)
+    edges = canonical(sp.csr_array((entries.data, tuple(rows)), (len(nodes),) * 2))
     directed = not is_symmetric(edges, rounding)
     if not directed and not np.array_equal(edges.values, mirror := edges.transposed().values):
         edges = edges.with_values(edges.values / 2 + mirror / 2)
-    layers = labels.declared("layers", layers, n_layers)
-    return _checked(
-        edges, directed, present, layers, labels.declared("entities", entities, n_entities)
+    structure = Structure.uncoupled(
+        nodes,
+        edges,
+        one_way=directed,
+        layers=labels.declared("layers", layers, n_layers),
+        entities=labels.declared("entities", entities, n_entities),
     )
+    return _with_presence(structure, present)
 
 
-def stack_layers(blocks: Any) -> tuple[Any, int]:
+def stack_layers(blocks: Sequence[MatrixLike]) -> tuple[sp.coo_array, int]:
     """Return the block-diagonal matrix of N×N layers, and their number."""
     if sp.issparse(blocks) or not hasattr(blocks, "__iter__"):
         raise InputError("from_layers takes a list of N×N matrices; wrap a single one in [ ].")
     blocks = list(blocks)
     matrices = [square_matrix(f"Layer {place}", block) for place, block in enumerate(blocks)]
-    check_size(len(matrices), matrices[0].shape[0] if matrices else 0)
+    check_shape(len(matrices), matrices[0].shape[0] if matrices else 0)
     for place, matrix in enumerate(matrices):
         if matrix.shape != matrices[0].shape:
             raise InputError(
@@ -141,7 +160,7 @@ def stack_layers(blocks: Any) -> tuple[Any, int]:
     return sp.block_diag(matrices, "coo", np.float32 if single else None), len(matrices)
 
 
-def flatten_tensor(tensor: Any) -> tuple[Any, int]:
+def flatten_tensor(tensor: "sparse.COO") -> tuple[MatrixLike, int]:
     """Return the layer-wise flattening of an (M, N, M, N) tensor, and M."""
     if hasattr(tensor, "asformat"):
         tensor = tensor.asformat("coo")
@@ -150,7 +169,7 @@ def flatten_tensor(tensor: Any) -> tuple[Any, int]:
     if len(tensor.shape) != 4 or tensor.shape[:2] != tensor.shape[2:]:
         raise InputError(f"The tensor has shape {tensor.shape}; it must be (M, N, M, N).")
     n_layers, n_entities = tensor.shape[:2]
-    check_size(n_layers, n_entities)
+    check_shape(n_layers, n_entities)
     size = n_layers * n_entities
     if isinstance(tensor, np.ndarray):
         return tensor.reshape(size, size), n_layers
@@ -160,7 +179,7 @@ def flatten_tensor(tensor: Any) -> tuple[Any, int]:
     return sp.coo_array((_checks.floats("tensor", tensor.data), nodes), (size, size)), n_layers
 
 
-def square_matrix(name: str, matrix: Any) -> Any:
+def square_matrix(name: str, matrix: Any) -> sp.coo_array:
     """Return a sparse float64 copy of a square matrix."""
     if hasattr(matrix, "to_scipy_sparse") and matrix.ndim == 2:
         _require_zero_fill(name, matrix)
@@ -169,54 +188,61 @@ def square_matrix(name: str, matrix: Any) -> Any:
         matrix = _checks.floats(name, matrix)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{name} has shape {matrix.shape}; it must be a square matrix.")
-    check_size(1, matrix.shape[0])
     # Converted before any format change, which would sum repeats in a narrow type.
     entries = sp.coo_array(matrix)
     values = _checks.floats(name, entries.data).astype(np.float64)
     return sp.coo_array((values, entries.coords), entries.shape)
 
 
-def _require_zero_fill(name: str, array: Any) -> None:
+def _require_zero_fill(name: str, array: "sparse.SparseArray") -> None:
     if getattr(array, "fill_value", 0) != 0:
         raise InputError(f"{name} has fill_value {array.fill_value}; missing edges must be 0.")
 
 
-def node_name(node: Any, layers: np.ndarray, entities: np.ndarray) -> str:
-    """Return a flat node as text, for a message."""
-    layer, entity = divmod(int(node), len(entities))
-    return f"{entities.item(entity)!r} in layer {layers.item(layer)!r}"
-
-
-def entry_name(edges: Rows, entry: int, layers: np.ndarray, entities: np.ndarray) -> str:
-    """Return a stored edge as text, for a message."""
-    ends = edges.indices[entry], np.searchsorted(edges.indptr, entry, "right") - 1
-    start, end = (node_name(node, layers, entities) for node in ends)
-    return f"edge from {start} to {end}"
-
-
-def _checked(
-    edges: Rows, directed: bool, present: Any, layers: np.ndarray, entities: np.ndarray
-) -> Parts:
-    shape = len(layers), len(entities)
-    if not (good := np.isfinite(edges.values)).all():
+def _with_presence(structure: Structure, present: SignalLike | None) -> Structure:
+    """Check a structure on the nodes that its edges name, and give it the `present` ones."""
+    if not (good := np.isfinite(structure.edges.values)).all():
         entry = int(np.argmin(good))
         raise InputError(
-            f"The {entry_name(edges, entry, layers, entities)} has weight {edges.values[entry]}; "
+            f"The {structure.entry_name(entry)} has weight {structure.edges.values[entry]}; "
             "weights must be finite."
         )
     if present is None:
-        return Parts(edges, directed, np.ones(shape, bool), layers, entities)
-    present = _checks.floats("present", present)
-    if present.shape != shape or not np.isin(present, (0, 1)).all():
-        raise InputError(f"present has shape {present.shape}; give booleans of shape {shape}.")
-    present = np.array(present, bool, order="C")
-    if not present.any():
+        return structure.aligned()
+    if isinstance(present, str):
+        _checks.choice("present", present, ["edges"])
+        nodes = structure.nodes
+    else:
+        nodes = _marked_nodes(present, structure.nodes.shape)
+    return restricted(structure, nodes)
+
+
+def restricted(structure: Structure, nodes: Nodes) -> Structure:
+    """Make just these nodes present, if they have all the edges."""
+    if nodes.aligned:
+        return structure.aligned()
+    if not len(nodes):
         raise InputError("The graph has no nodes: none is marked present.")
-    used = np.diff(edges.indptr) > 0
-    used[edges.indices] = True
-    if (stray := np.flatnonzero(used & ~present.ravel())).size:
-        raise InputError(
-            f"{node_name(stray[0], layers, entities)} has an edge but is marked absent; "
-            "mark it present or remove its edges."
-        )
-    return Parts(edges, directed, present, layers, entities)
+    if nodes is not structure.nodes:
+        used = structure.nodes.keys[structure.has_edge()]
+        if (stray := used[nodes.find(used) < 0]).size:
+            raise InputError(
+                f"{structure.node_name(stray[0])} has an edge but is marked absent; mark it "
+                "present or remove its edges."
+            )
+    return structure.holding(nodes)
+
+
+def _marked_nodes(present: SignalLike, shape: Shape) -> Nodes:
+    if is_sparse(present):
+        _require_zero_fill("present", present)
+        marks = present.asformat("coo")
+        flags = marks.data
+    else:
+        marks = flags = _checks.floats("present", present)
+    if marks.shape != shape or not np.isin(flags, (0, 1)).all():
+        raise InputError(f"present has shape {marks.shape}; give booleans of shape {shape}.")
+    check_count(int(np.count_nonzero(flags)), "The graph", "mark fewer nodes present")
+    if marks is flags:
+        return Nodes.marked(flags)
+    return Nodes.of(shape, np.sort(node_keys(shape, *marks.coords[:, flags != 0])))

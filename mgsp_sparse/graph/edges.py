@@ -8,10 +8,8 @@ import scipy.sparse as sp
 from mgsp_kernels.scatter import rows_of_edges
 from mgsp_kernels.stencil import Rows
 
-from .._resources import require_memory
-from ..errors import InputError, TooLargeError
+from ..errors import InputError
 
-MAX_NODES = 2**31 - 1
 DUPLICATE_RULES = ("sum", "mean", "min", "max", "first", "last", "error")
 
 
@@ -21,19 +19,6 @@ class RepeatedEdge(InputError):
     def __init__(self, row: int) -> None:
         super().__init__(f"Edge {row} repeats an earlier one.")
         self.row = row
-
-
-def check_size(n_layers: int, n_entities: int) -> None:
-    """Refuse a grid of nodes that is empty, or too large to index or hold."""
-    shape = f"{n_layers:,} layers × {n_entities:,} entities"
-    if n_layers * n_entities == 0:
-        raise InputError(f"The graph has no nodes ({shape}); give at least one edge or node.")
-    remedy = "check that layers and entities come from the right columns"
-    if n_layers * n_entities > MAX_NODES:
-        raise TooLargeError(
-            f"A graph of {shape} passes the limit of {MAX_NODES:,} nodes; {remedy}."
-        )
-    require_memory(32 * n_layers * n_entities, f"A graph of {shape}", remedy)
 
 
 def canonical(matrix: Any) -> Rows:

@@ -1,11 +1,8 @@
-"""The paper's two flattenings, and the way back to a tensor."""
+"""The paper's two flattenings of a signal."""
 
 from typing import Any
 
 import numpy as np
-
-from mgsp_kernels.entries import coordinates
-from mgsp_kernels.stencil import Rows
 
 from .. import _checks
 from ..errors import InputError
@@ -58,11 +55,3 @@ def unflatten_signal(x: Any, n_layers: int, order: str = "layer") -> np.ndarray:
     if _checks.choice("order", order, ORDERS) == "entity":
         return x.reshape(len(x) // n_layers, n_layers, *x.shape[1:]).swapaxes(0, 1)
     return x.reshape(n_layers, len(x) // n_layers, *x.shape[1:])
-
-
-def as_tensor(matrix: Rows, shape: tuple[int, ...]) -> Any:
-    """Return a canonical layer-wise flattening as a 4-way COO that shares its values."""
-    import sparse
-
-    coords = _checks.read_only(coordinates(matrix, shape[1]))
-    return sparse.COO(coords, matrix.values, shape=shape * 2, sorted=True, has_duplicates=False)

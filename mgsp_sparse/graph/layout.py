@@ -9,26 +9,27 @@ from mgsp_kernels.buffers import aligned_empty
 from mgsp_kernels.entries import submatrix
 from mgsp_kernels.stencil import Stencil
 
-from .operator import ShiftOperator
-
-# Coupling is written out only while that adds at most this many entries a node.
-_LIGHT_COUPLING = 4
+from .compact import CompactOperator
+from .stencils import has_light_coupling
 
 
 class Layout:
     """Some components of a symmetric operator, in breadth-first order if that pays.
 
-    `nodes` gives each row's node, or −1 for a row that is not in use; `row_of` is its inverse.
+    `nodes` gives each row's place in the operator, or −1 if it is not in use; `row_of` is its
+    inverse.
     """
 
-    def __init__(self, F: ShiftOperator, components: np.ndarray, *, rewrite: bool = False) -> None:
+    def __init__(
+        self, F: CompactOperator, components: np.ndarray, *, rewrite: bool = False
+    ) -> None:
         search, self.stencil = F.search, F.stencil
         nodes = search.nodes_of(components)
         largest = components[np.argmax(search.sizes[components])]
         self.mesh_like = search.is_mesh(largest)
-        pays = rewrite or self.mesh_like or len(nodes) < 0.7 * F.shape[0]
+        pays = rewrite or self.mesh_like or len(nodes) < 0.7 * F.size
         self.rewritten = pays and has_light_coupling(F.stencil)
-        self.row_of = np.full(F.shape[0], -1)
+        self.row_of = np.full(F.size, -1)
         if self.rewritten:
             self.nodes, self.stencil = nodes, Stencil.plain(submatrix(F.stencil, nodes))
             self.row_of[nodes] = np.arange(len(nodes))
@@ -47,12 +48,3 @@ class Layout:
         return take_rows(
             block, self.row_of, np.empty((len(self.row_of), block.shape[1]), block.dtype)
         )
-
-
-def has_light_coupling(stencil: Stencil) -> bool:
-    """Tell whether the coupling, written out, would keep memory at O(entries + n)."""
-    layers = stencil.links.size
-    links = layers * (layers - 1) if stencil.uniform else len(stencil.links.values)
-    return links * (stencil.size // layers) <= _LIGHT_COUPLING * stencil.size + len(
-        stencil.edges.values
-    )

@@ -1,22 +1,28 @@
 """The multilayer graph."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
-
-from mgsp_kernels.stencil import Rows
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..errors import InputError
 from . import build, labels, reshape
-from .coupling import coupling_matrix
-from .edges import canonical, is_symmetric
-from .flattening import as_tensor
-from .operator import ShiftOperator, degree_sums, representing
+from .compact import representing
+from .components import Components
+from .coupling import Coupling, CouplingLike
+from .operator import ShiftOperator
+from .signals import Signal, SignalLike, in_form_of, on_nodes
+from .structure import Structure, as_tensor
+from .values import NodeValues
+
+if TYPE_CHECKING:
+    import sparse
 
 
 class MultilayerGraph:
@@ -26,74 +32,62 @@ class MultilayerGraph:
 
     Attributes
     ----------
-    tensor : sparse.COO, shape (M, N, M, N)
-        The stored edges, without coupling: ``tensor[α, i, β, j]`` goes from (β, j) to (α, i).
-    present : numpy.ndarray of bool, shape (M, N)
-        False for the padding of a layer that lacks an entity.
     layers, entities : numpy.ndarray
         The labels, in the order of the axes.
     n_layers, n_entities : int
+    n_nodes : int
+        The number of present nodes.
     """
 
-    tensor: Any
-    present: np.ndarray
     layers: np.ndarray
     entities: np.ndarray
     n_layers: int
     n_entities: int
-    _parts: build.Parts
-    _coupling: Rows
+    n_nodes: int
+    _structure: Structure
     _attributes: dict[str, np.ndarray]
 
     def __init__(
-        self,
-        parts: build.Parts,
-        coupling: Any = None,
-        attributes: Mapping[str, np.ndarray] | None = None,
-        tensor: Any = None,
+        self, structure: Structure, attributes: Mapping[str, np.ndarray] | None = None
     ) -> None:
-        _checks.instance("The argument", parts, build.Parts, "use a from_… constructor")
-        n_layers, n_entities = parts.present.shape
+        _checks.instance("The argument", structure, Structure, "use a from_… constructor")
         vars(self).update(
-            tensor=as_tensor(parts.edges, parts.present.shape) if tensor is None else tensor,
-            present=_checks.read_only(parts.present),
-            layers=_checks.read_only(parts.layers),
-            entities=_checks.read_only(parts.entities),
-            n_layers=n_layers,
-            n_entities=n_entities,
-            _parts=parts,
-            _coupling=coupling
-            if isinstance(coupling, Rows)
-            else coupling_matrix(coupling, n_layers),
+            layers=_checks.read_only(structure.layers),
+            entities=_checks.read_only(structure.entities),
+            n_layers=structure.nodes.shape[0],
+            n_entities=structure.nodes.shape[1],
+            n_nodes=structure.nodes.n_present,
+            _structure=structure,
             _attributes={k: _checks.read_only(v) for k, v in (attributes or {}).items()},
         )
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A graph is immutable; build a new one instead of setting {name}.")
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._parts, self._coupling, self._attributes)
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self._structure, self._attributes)
 
     def __repr__(self) -> str:
         traits = ["directed" if self.directed else "undirected"]
-        traits += ["coupled"] * bool(len(self._coupling.values))
+        if self._structure.coupling:
+            traits.append("coupled")
         counts = f"{self.n_layers:,} layers, {self.n_entities:,} entities, {self.n_edges:,} edges"
         return f"<MultilayerGraph: {counts}, {', '.join(traits)}>"
 
     @classmethod
     def from_edges(
         cls,
-        source: Any,
-        target: Any,
-        layer: Any,
+        source: ArrayLike,
+        target: ArrayLike,
+        layer: ArrayLike,
         *,
-        target_layer: Any = None,
-        weight: Any = None,
-        directed: Any = False,
-        coupling: Any = None,
-        present: Any = None,
-        layers: Any = None,
-        entities: Any = None,
+        target_layer: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
+        directed: ArrayLike = False,
+        coupling: CouplingLike = None,
+        present: SignalLike | None = None,
+        layers: ArrayLike | None = None,
+        entities: ArrayLike | None = None,
         duplicates: str = "sum",
         local_ids: bool = False,
     ) -> "MultilayerGraph":
@@ -112,7 +106,7 @@ class MultilayerGraph:
             one edge.
         coupling : str or matrix, optional
             As in `couple`.
-        present : array_like of bool, shape (M, N), or "edges", optional
+        present : array_like or sparse.COO of bool, shape (M, N), or "edges", optional
             Which nodes exist: all by default, and for "edges" those that an edge names.
         layers, entities : sequence, optional
             All labels, in the order wanted. By default, those that occur, in natural order.
@@ -131,22 +125,29 @@ class MultilayerGraph:
         >>> MultilayerGraph.from_edges(["a", "b"], ["b", "c"], ["power", "data"])
         <MultilayerGraph: 2 layers, 3 entities, 2 edges, undirected>
         """
-        parts = build.from_edge_list(
-            (source, target), (layer, target_layer), weight, directed, duplicates, local_ids,
-            present, layers, entities,
-        )  # fmt: skip
-        return cls(parts, coupling)
+        structure = build.from_edge_list(
+            ends=(source, target),
+            end_layers=(layer, target_layer),
+            weight=weight,
+            directed=directed,
+            duplicates=duplicates,
+            local_ids=local_ids,
+            present=present,
+            layers=layers,
+            entities=entities,
+        )
+        return cls(structure).couple(coupling)
 
     @classmethod
     def from_supra(
         cls,
-        matrix: Any,
+        matrix: build.MatrixLike,
         n_layers: int,
         *,
-        coupling: Any = None,
-        present: Any = None,
-        layers: Any = None,
-        entities: Any = None,
+        coupling: CouplingLike = None,
+        present: SignalLike | None = None,
+        layers: ArrayLike | None = None,
+        entities: ArrayLike | None = None,
     ) -> "MultilayerGraph":
         """Build a graph from its layer-wise flattening; it is directed unless that is symmetric.
 
@@ -162,10 +163,11 @@ class MultilayerGraph:
         -------
         MultilayerGraph
         """
-        return cls(build.from_flattening(matrix, n_layers, present, layers, entities), coupling)
+        structure = build.from_flattening(matrix, n_layers, present, layers, entities)
+        return cls(structure).couple(coupling)
 
     @classmethod
-    def from_layers(cls, blocks: Any, **options: Any) -> "MultilayerGraph":
+    def from_layers(cls, blocks: Sequence[build.MatrixLike], **options: Any) -> "MultilayerGraph":
         """Build a multiplex graph from one N×N matrix a layer.
 
         Parameters
@@ -182,7 +184,7 @@ class MultilayerGraph:
         return cls.from_supra(*build.stack_layers(blocks), **options)
 
     @classmethod
-    def from_tensor(cls, tensor: Any, **options: Any) -> "MultilayerGraph":
+    def from_tensor(cls, tensor: "sparse.COO | ArrayLike", **options: Any) -> "MultilayerGraph":
         """Build a graph from its adjacency tensor.
 
         Parameters
@@ -197,35 +199,51 @@ class MultilayerGraph:
         """
         return cls.from_supra(*build.flatten_tensor(tensor), **options)
 
+    @cached_property
+    def tensor(self) -> "sparse.COO":
+        """The stored edges, without coupling: ``tensor[α, i, β, j]`` goes from (β, j) to (α, i)."""
+        return as_tensor(self._structure.edges, self._structure.nodes)
+
+    @cached_property
+    def present(self) -> np.ndarray:
+        """False for the padding of a layer that lacks an entity; shape (M, N)."""
+        flags = NodeValues.constant(self._structure.nodes, True)
+        return _checks.read_only(flags.padded("use g.n_nodes, and g.tensor.coords"))
+
     @property
     def coupling(self) -> sp.csr_array:
-        """The M×M coupling: ``C[α, β]`` joins each node of layer β to its replica in α."""
-        return self._coupling.to_scipy().copy()
+        """The M×M coupling: ``C[α, β]`` joins each node of layer β to its replica in α.
+
+        Under "consecutive", it joins only replicas that have no other between them.
+        """
+        return self._structure.coupling.matrix(self._structure.nodes)
 
     @property
     def attributes(self) -> Mapping[str, np.ndarray]:
         """What is known of the entities, such as coordinates: a name to an array of length N."""
         return MappingProxyType(self._attributes)
 
-    @cached_property
+    @property
     def directed(self) -> bool:
         """Whether the edges or the coupling have a direction."""
-        return self._parts.directed or not is_symmetric(self._coupling)
+        return self._structure.directed
 
     @cached_property
     def n_edges(self) -> int:
         """The number of stored edges; an undirected one counts once, and coupling not at all."""
-        entries = len(self._parts.edges.values)
-        if self._parts.directed:
-            return entries
-        return (entries + int(np.count_nonzero(self._parts.edges.to_scipy().diagonal()))) // 2
+        edges = self._structure.edges
+        if self._structure.one_way:
+            return len(edges.values)
+        return (len(edges.values) + int(np.count_nonzero(edges.to_scipy().diagonal()))) // 2
 
     @cached_property
     def degrees(self) -> np.ndarray:
         """The weight entering each node, coupling included; shape (M, N)."""
-        return _checks.read_only(degree_sums(self).reshape(self.present.shape))
+        A = representing(self._structure, "adjacency", False)
+        remedy = "shift sparse.ones((M, N)) by g.adjacency()"
+        return _checks.read_only(A.support.spread(A.degrees).padded(remedy))
 
-    def adjacency(self, *, normalized: bool = False) -> ShiftOperator:
+    def adjacency(self, *, normalized: bool = False) -> "ShiftOperator[MultilayerGraph]":
         """Return the adjacency tensor A as an operator.
 
         Parameters
@@ -237,9 +255,9 @@ class MultilayerGraph:
         -------
         ShiftOperator
         """
-        return representing(self, "adjacency", normalized)
+        return ShiftOperator(self, representing(self._structure, "adjacency", normalized))
 
-    def laplacian(self, *, normalized: bool = False) -> ShiftOperator:
+    def laplacian(self, *, normalized: bool = False) -> "ShiftOperator[MultilayerGraph]":
         """Return the Laplacian tensor ``L = D − A`` as an operator.
 
         Parameters
@@ -252,15 +270,18 @@ class MultilayerGraph:
         -------
         ShiftOperator
         """
-        return representing(self, "laplacian", normalized)
+        return ShiftOperator(self, representing(self._structure, "laplacian", normalized))
 
-    def couple(self, kind: Any = "categorical", *, weight: float = 1.0) -> "MultilayerGraph":
+    def couple(
+        self, kind: CouplingLike = "categorical", *, weight: float = 1.0
+    ) -> "MultilayerGraph":
         """Return the graph with its coupling replaced.
 
         Parameters
         ----------
-        kind : {"categorical", "ordinal", "cyclic", "forward"}, M×M matrix or None
-            All pairs of layers; a chain; a ring; a one-way chain; any weights; no coupling.
+        kind : {"categorical", "ordinal", "consecutive", "cyclic", "forward"}, M×M matrix or None
+            All pairs of layers; a chain of the layers; a chain of each entity's present nodes,
+            across gaps; a ring; a one-way chain; any weights; no coupling.
         weight : float
             Multiplies the coupling.
 
@@ -268,10 +289,10 @@ class MultilayerGraph:
         -------
         MultilayerGraph
         """
-        coupling = coupling_matrix(kind, self.n_layers, weight)
-        return MultilayerGraph(self._parts, coupling, self._attributes, self.tensor)
+        coupling = Coupling.parse(kind, self.n_layers, weight)
+        return MultilayerGraph(replace(self._structure, coupling=coupling), self._attributes)
 
-    def with_attributes(self, attributes: Mapping[str, Any]) -> "MultilayerGraph":
+    def with_attributes(self, attributes: Mapping[str, ArrayLike]) -> "MultilayerGraph":
         """Return the graph with more `attributes`.
 
         Parameters
@@ -289,7 +310,7 @@ class MultilayerGraph:
             if column.shape != (self.n_entities,):
                 raise InputError(f"{name!r} has shape {column.shape}; give one value an entity.")
             merged[str(name)] = column.astype(object) if column.dtype.kind == "U" else column
-        return MultilayerGraph(self._parts, self._coupling, merged, self.tensor)
+        return MultilayerGraph(self._structure, merged)
 
     def to_undirected(self, combine: str = "max") -> "MultilayerGraph":
         """Return the graph with every edge and the coupling running both ways.
@@ -305,19 +326,9 @@ class MultilayerGraph:
         MultilayerGraph
         """
         _checks.choice("combine", combine, reshape.SYMMETRY_RULES)
-        parts, coupling = self._parts, self._coupling
         if not self.directed:
             return self
-        if combine == "max" and parts.directed and not is_symmetric(coupling):
-            alpha, i, beta, j = self.tensor.coords
-            if ((i == j) & (alpha != beta)).any():  # each direction is an edge plus the coupling
-                parts = parts._replace(edges=Rows.from_scipy(self.adjacency().flatten()))
-                coupling = Rows.empty(self.n_layers)
-        if parts.directed:
-            parts = parts._replace(edges=reshape.symmetrized(parts.edges, combine), directed=False)
-        if not is_symmetric(coupling):
-            coupling = reshape.symmetrized(coupling, combine)
-        return MultilayerGraph(parts, coupling, self._attributes)
+        return MultilayerGraph(reshape.undirected(self._structure, combine), self._attributes)
 
     def components(self) -> np.ndarray:
         """Label the connected components, through coupling too, ignoring direction.
@@ -327,11 +338,8 @@ class MultilayerGraph:
         numpy.ndarray of int, shape (M, N)
             0 for the largest component, 1 for the next, and −1 for absent nodes.
         """
-        search = self.to_undirected().adjacency().search
-        rank = np.argsort(np.argsort(-search.sizes, kind="stable"))
-        component = np.full(self.present.shape, -1)
-        component.ravel()[search.order] = np.repeat(rank, search.sizes)
-        return component
+        remedy = "use g.largest_component(), or mgsp info for their number"
+        return Components.of(self._structure).labels(remedy).padded(remedy)
 
     def largest_component(self) -> "MultilayerGraph":
         """Return the largest component: other nodes become absent, and entities left out go.
@@ -340,10 +348,12 @@ class MultilayerGraph:
         -------
         MultilayerGraph
         """
-        kept = self.components() == 0
-        return self._select(np.arange(self.n_layers), np.flatnonzero(kept.any(axis=0)), kept)
+        structure, entities = Components.of(self._structure).largest()
+        return self._among(structure, entities)
 
-    def subgraph(self, *, layers: Any = None, entities: Any = None) -> "MultilayerGraph":
+    def subgraph(
+        self, *, layers: ArrayLike | None = None, entities: ArrayLike | None = None
+    ) -> "MultilayerGraph":
         """Return the part on some layers and entities, with the coupling among those layers.
 
         Parameters
@@ -355,18 +365,11 @@ class MultilayerGraph:
         -------
         MultilayerGraph
         """
-        rows, columns = (
-            np.arange(len(known))
-            if wanted is None
-            else labels.positions(name, labels.declared(name, wanted), known)
-            for name, wanted, known in [
-                ("layers", layers, self.layers),
-                ("entities", entities, self.entities),
-            ]
-        )
-        return self._select(rows, columns, self.present)
+        rows = _chosen("layers", layers, self.layers)
+        columns = _chosen("entities", entities, self.entities)
+        return self._among(reshape.moved(self._structure, rows, columns), columns)
 
-    def merge(self, groups: Any, *, self_loops: bool = False) -> "MultilayerGraph":
+    def merge(self, groups: ArrayLike, *, self_loops: bool = False) -> "MultilayerGraph":
         """Merge the nodes of each layer into super-nodes, summing their edges.
 
         Parameters
@@ -381,50 +384,38 @@ class MultilayerGraph:
         -------
         MultilayerGraph
         """
-        destination, names = reshape.super_nodes(groups, self.present)
-        present = np.zeros((self.n_layers, len(names)), bool)
-        present.ravel()[destination[destination >= 0]] = True
-        edges = reshape.relocate(self._parts.edges, destination, present.size, new_loops=self_loops)
-        if not self._parts.directed:  # the two directions were summed in different orders
-            edges = reshape.symmetrized(edges, "mean")
-        parts = self._parts._replace(edges=edges, present=present, entities=names)
-        return MultilayerGraph(parts, self._coupling)
+        merger = reshape.SuperNodes.of(groups, self._structure.nodes)
+        return MultilayerGraph(merger.graph(self._structure, self_loops))
 
-    def merge_signal(self, s: Any, groups: Any, *, combine: str = "mean") -> np.ndarray:
+    def merge_signal(self, s: SignalLike, groups: ArrayLike, *, combine: str = "mean") -> Signal:
         """Carry a signal over to ``merge(groups)``.
 
         Parameters
         ----------
-        s : array_like, shape (M, N) or (M, N, batch)
+        s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
         groups : array_like of labels, shape (N,) or (M, N)
         combine : {"mean", "sum"}
 
         Returns
         -------
-        numpy.ndarray, shape (M, groups) or (M, groups, batch)
+        numpy.ndarray or sparse.COO, shape (M, groups) or (M, groups, batch)
         """
-        s = _checks.signal(s, self.present)
-        destination, names = reshape.super_nodes(groups, self.present)
-        nodes = np.flatnonzero(destination >= 0)
-        weights = np.ones(len(nodes))
-        if _checks.choice("combine", combine, ("mean", "sum")) == "mean":
-            weights /= np.bincount(destination[nodes])[destination[nodes]]
-        shape = self.n_layers * len(names), self.present.size
-        gather = sp.csr_array((weights, (destination[nodes], nodes)), shape)
-        return (gather @ s.reshape(shape[1], -1)).reshape(self.n_layers, len(names), *s.shape[2:])
+        values = on_nodes(s, self._structure.nodes)
+        mean = _checks.choice("combine", combine, ("mean", "sum")) == "mean"
+        return in_form_of(s, reshape.SuperNodes.of(groups, values.nodes).signal(values, mean))
 
-    def _select(self, rows: np.ndarray, columns: np.ndarray, kept: np.ndarray) -> "MultilayerGraph":
-        grid = np.ix_(rows, columns)
-        present = kept[grid]
-        if not present.any():
-            raise InputError(
-                "The selection has no nodes; keep a layer and an entity present in it."
-            )
-        destination = np.full(kept.shape, -1)
-        destination[grid] = np.where(present, np.arange(present.size).reshape(present.shape), -1)
-        edges = reshape.relocate(self._parts.edges, destination.ravel(), present.size)
-        parts = build.Parts(
-            edges, self._parts.directed, present, self.layers[rows], self.entities[columns]
-        )
-        attributes = {name: values[columns] for name, values in self._attributes.items()}
-        return MultilayerGraph(parts, canonical(self.coupling[rows][:, rows]), attributes)
+    def _among(self, structure: Structure, entities: np.ndarray) -> "MultilayerGraph":
+        """Return a graph on some of the entities, with their attributes."""
+        attributes = {name: values[entities] for name, values in self._attributes.items()}
+        return MultilayerGraph(structure, attributes)
+
+
+def _chosen(name: str, wanted: ArrayLike | None, known: np.ndarray) -> np.ndarray:
+    if wanted is None:
+        return np.arange(len(known))
+    return labels.positions(name, labels.declared(name, wanted), known)
+
+
+def structure_of(g: object, remedy: str = "pass a graph") -> Structure:
+    """Return the structure of `g`, if it is a graph."""
+    return _checks.instance("g", g, MultilayerGraph, remedy)._structure

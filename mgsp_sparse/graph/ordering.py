@@ -7,19 +7,22 @@ from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
 from mgsp_kernels.traverse import breadth_first
 
-from .multilayer import MultilayerGraph
+from .reshape import undirected
+from .structure import Structure
 
 _SMOOTHING_STEPS = 20
 
 
-def locality_order(graph: MultilayerGraph) -> np.ndarray:
+def locality_order(structure: Structure) -> np.ndarray:
     """Return the entities in breadth-first or in smoothed order, whichever has shorter edges.
 
     The first suits meshes. The second, a cheap stand-in for the Fiedler vector, keeps dense
     groups together.
     """
-    size, edges = graph.n_entities, graph.to_undirected()._parts.edges
-    folded = fold_layers(edges.with_values(np.ones(len(edges.values))), size)
+    structure = undirected(structure)
+    size, edges = len(structure.entities), structure.edges
+    pattern = edges.with_values(np.ones(len(edges.values)))
+    folded = fold_layers(pattern, structure.nodes.replicas())
     stencil = Stencil.plain(folded)
     degrees = np.maximum(shift(stencil, np.ones((size, 1))), 1)
     x = np.random.default_rng(0).normal(size=(size, 1))

@@ -1,38 +1,130 @@
 """Results that have values for each entity or node, as labelled data frames."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from .._resources import optional
+from .. import _checks
+from .._resources import optional, require_memory
+from .multilayer import MultilayerGraph, structure_of
+from .nodes import UNALIGN, Nodes
+from .values import NodeValues
+
+if TYPE_CHECKING:
+    import pandas
+
+# A value for each entity, or for each node.
+Column: TypeAlias = np.ndarray | NodeValues
+Result = TypeVar("Result", bound=type)
+Vectors = TypeVar("Vectors", np.ndarray, NodeValues)
 
 
-def data_frame(columns: Any) -> Any:
+def data_frame(columns: Mapping[str, object]) -> "pandas.DataFrame":
     """Return columns as a pandas data frame."""
     return optional("pandas", "interop").DataFrame(columns)
 
 
-class Tabular:
-    """A result whose `_columns` each have the shape (N,) or (M, N) of its `graph`."""
+def by_entity(columns: Mapping[str, Column]) -> bool:
+    """Tell whether these columns have a value for each entity, and not for each node."""
+    return all(isinstance(column, np.ndarray) and column.ndim == 1 for column in columns.values())
 
-    def _columns(self) -> dict[str, np.ndarray]:
+
+def node_rows(nodes: Nodes, columns: Mapping[str, Column]) -> tuple[Nodes, dict[str, np.ndarray]]:
+    """Return all present nodes, and each column's values on them."""
+    nodes = nodes.all_present("A table of the nodes")
+    require_memory(
+        16 * len(nodes) * (len(columns) + 2), f"A table of {len(nodes):,} nodes", UNALIGN
+    )
+    rows = {}
+    for name, column in columns.items():
+        if isinstance(column, np.ndarray):
+            column = NodeValues.from_padded(nodes, column)
+        rows[name] = column.on(nodes).held
+    return nodes, rows
+
+
+class Paddable(Protocol):
+    """The compact form of an array."""
+
+    def padded(self, remedy: str) -> np.ndarray:
+        """Return the array; a refusal names the `remedy`."""
+
+
+class Padded:
+    """A field of a result that holds a compact form, and makes its array when it is read."""
+
+    def __init__(self, name: str, remedy: str, flat: bool) -> None:
+        self._name, self._remedy, self.flat = name, remedy, flat
+
+    def __set__(self, result: object, values: np.ndarray | Paddable | None) -> None:
+        if isinstance(values, np.ndarray | NodeValues):
+            _checks.read_only(values.held if isinstance(values, NodeValues) else values)
+        vars(result)[self._name] = values
+
+    def __get__(self, result: object, owner: type) -> np.ndarray:
+        values = self if result is None else vars(result)[self._name]
+        if not hasattr(values, "padded"):
+            return cast(np.ndarray, values)
+        compact = cast(NodeValues, values)
+        return compact.flat(self._remedy) if self.flat else compact.padded(self._remedy)
+
+
+def pads(name: str, remedy: str, *, flat: bool = False) -> Callable[[Result], Result]:
+    """Make a field of a dataclass `Padded`; the refusal of its array names the `remedy`."""
+
+    def decorate(result: Result) -> Result:
+        setattr(result, name, Padded(name, remedy, flat))
+        return result
+
+    return decorate
+
+
+def lazily(values: np.ndarray | Paddable) -> np.ndarray:
+    """Hand a compact form to a `Padded` field, whose readers see an array."""
+    return cast(np.ndarray, values)
+
+
+class Tabular:
+    """A result whose `_columns` each have a value for each entity or node of its `graph`."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def graph(self) -> MultilayerGraph: ...  # noqa: D102
+
+    def _columns(self) -> Mapping[str, Column]:
         raise NotImplementedError
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pandas.DataFrame":
         """Return the result with its labels, in a row for each entity or present node.
 
         Returns
         -------
         pandas.DataFrame
         """
-        graph, columns = self.graph, self._columns()  # type: ignore[attr-defined]
-        if all(column.ndim == 1 for column in columns.values()):
+        graph, columns = self.graph, self._columns()
+        if by_entity(columns):
             return data_frame({"entity": graph.entities, **columns})
-        layer, entity = np.nonzero(graph.present)
-        keys = {"layer": graph.layers[layer], "entity": graph.entities[entity]}
-        return data_frame(keys | {name: column[graph.present] for name, column in columns.items()})
+        nodes, rows = node_rows(structure_of(graph).nodes, columns)
+        keys = {"layer": graph.layers[nodes.layer], "entity": graph.entities[nodes.entity]}
+        return data_frame(keys | rows)
 
 
-def numbered(prefix: str, vectors: np.ndarray) -> dict[str, np.ndarray]:
+def unpadded(result: Tabular, name: str, absent: int = 0) -> NodeValues:
+    """Return a `Padded` field of values on nodes, without making its array."""
+    values = vars(result)[name]
+    if isinstance(values, NodeValues):
+        return values
+    nodes = structure_of(result.graph).nodes
+    if getattr(type(result), name).flat:
+        values = values.reshape(*nodes.shape, *values.shape[1:])
+    return NodeValues.from_padded(nodes, values, absent)
+
+
+def numbered(prefix: str, vectors: Vectors) -> dict[str, Vectors]:
     """Return the slices along the last axis as columns named from 1."""
-    return {f"{prefix}{c + 1}": vectors[..., c] for c in range(vectors.shape[-1])}
+    count = vectors.shape[-1]
+    if isinstance(vectors, NodeValues):
+        return {f"{prefix}{c + 1}": vectors.column(c) for c in range(count)}
+    return {f"{prefix}{c + 1}": vectors[..., c] for c in range(count)}

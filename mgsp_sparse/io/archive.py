@@ -17,7 +17,7 @@ from ..errors import FormatError, InputError, MGSPError
 from .arrays import array_header
 from .files import Source, file_errors, replacing
 
-VERSION = 1
+VERSION = 2
 MANIFEST = "mgsp.json"
 
 
@@ -72,11 +72,11 @@ class Reader:
         members = sorted(archive.infolist(), key=lambda member: member.header_offset)
         starts = pairwise([*(member.header_offset for member in members), size])
         self.manifest = self.json("mgsp") if self._fits(archive.getinfo(MANIFEST), size) else {}
-        version = self.manifest["version"]
+        self.version = version = self.manifest["version"]
         if version > VERSION:
             raise NewerVersion(version)
         require(
-            version == 1
+            version in range(1, VERSION + 1)
             and all(self._fits(m, b - a) for m, (a, b) in zip(members, starts, strict=True)),
             "layout",
         )
@@ -84,6 +84,10 @@ class Reader:
     @staticmethod
     def _fits(member: zipfile.ZipInfo, room: int) -> bool:
         return member.compress_type == zipfile.ZIP_STORED and member.file_size <= room
+
+    def has(self, name: str) -> bool:
+        """Tell whether there is an array of this name."""
+        return f"{name}.npy" in self._names
 
     def json(self, name: str) -> Any:
         """Return plain data."""
@@ -100,7 +104,7 @@ class Reader:
 
     def column(self, name: str, length: int) -> np.ndarray:
         """Return labels or attributes."""
-        if f"{name}.npy" in self._names:
+        if self.has(name):
             return self.numbers(name, "biufcMmS", (length,))
         if f"{name}.json" in self._names:
             values = np.fromiter(map(_untagged, self.json(name)), object)

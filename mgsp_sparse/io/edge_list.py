@@ -1,11 +1,11 @@
 """Columns of edges as a reader found them, and the graph that they make."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..graph import MultilayerGraph, labels
+from ..graph import MultilayerGraph, labels, structure_of
 from .files import Source
 from .lookalikes import mention_lookalikes
 
@@ -57,14 +57,14 @@ class EdgeList:
                 present=None if aligned else "edges", local_ids=self.local_ids,
                 layers=self.layers, entities=entities,
             )  # fmt: skip
-        parts = graph._parts
+        structure = structure_of(graph)
         if names is not None:
-            parts = parts._replace(entities=names)
+            structure = replace(structure, entities=names)
         if self.layer_names is not None and len(set(self.layer_names)) == graph.n_layers:
-            parts = parts._replace(layers=labels.declared("layers", self.layer_names))
-        for axis in (parts.layers, parts.entities):
+            structure = replace(structure, layers=labels.declared("layers", self.layer_names))
+        for axis in (structure.layers, structure.entities):
             mention_lookalikes(file.name, axis)
-        return MultilayerGraph(parts, None, attributes, graph.tensor)
+        return MultilayerGraph(structure, attributes)
 
     @classmethod
     def from_rows(cls, rows: list[tuple[Any, ...]], **rest: Any) -> "EdgeList":

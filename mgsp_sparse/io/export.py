@@ -10,7 +10,10 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ..errors import FormatError, InputError, warn
-from ..graph import MultilayerGraph, labels
+from ..graph import MultilayerGraph, labels, structure_of
+from ..graph.nodes import Nodes, distinct
+from ..graph.reshape import with_coupling_as_edges
+from ..graph.tabular import Column, by_entity, node_rows
 from .dates import date_order
 from .files import Source, as_path, replacing
 from .table import FORMULA
@@ -39,22 +42,24 @@ def listed_edges(
     graph: MultilayerGraph, *, name_nodes: bool = False, both_ways: bool = False
 ) -> Edges:
     """List the edges; `name_nodes` adds a loop of weight 0 where no edge would name a node."""
-    tensor = graph.adjacency().to_coo() if graph.coupling.nnz else graph.tensor
-    alpha, i, beta, j = tensor.coords
+    structure = with_coupling_as_edges(structure_of(graph))
+    (alpha, i, beta, j), weights = structure.coordinates(), structure.edges.values
     if graph.directed or both_ways:
-        edges = Edges(beta, j, alpha, i, tensor.data)
+        edges = Edges(beta, j, alpha, i, weights)
     else:
         once = (alpha < beta) | ((alpha == beta) & (i <= j))
-        edges = Edges(*(column[once] for column in (alpha, i, beta, j, tensor.data)))
+        edges = Edges(*(column[once] for column in (alpha, i, beta, j, weights)))
     if not name_nodes:
         return edges
-    lone = graph.present.copy()
-    lone[edges.layer, edges.source] = lone[edges.target_layer, edges.target] = False
-    if graph.present.all():  # one mention of each entity and each layer is enough
-        entities, layers = lone.all(axis=0), lone.all(axis=1)
-        lone[:] = False
-        lone[0, entities] = lone[layers, 0] = True
-    layer, entity = np.nonzero(lone)
+    nodes, used = structure.nodes, structure.has_edge()
+    lone = nodes.keys[~used]
+    if nodes.aligned:  # one mention of each entity and each layer is enough
+        layers, entities = (
+            np.flatnonzero(np.bincount(nodes.along(axis)[used], minlength=size) == 0)
+            for axis, size in enumerate(nodes.shape)
+        )
+        lone = distinct(np.r_[entities, layers * graph.n_entities])
+    layer, entity = np.divmod(lone, graph.n_entities)
     added = Edges(layer, entity, layer, entity, np.zeros(len(layer)))
     return Edges(*(np.r_[old, new] for old, new in zip(edges, added, strict=True)))
 
@@ -97,22 +102,27 @@ def edge_columns(
     return columns
 
 
-def node_columns(graph: MultilayerGraph, values: Mapping[str, np.ndarray]) -> dict[str, Any]:
+def node_columns(graph: MultilayerGraph, values: Mapping[str, Column]) -> dict[str, Any]:
     """Return a row for each entity, or for each present node if the values have shape (M, N)."""
-    if all(np.ndim(column) == 1 for column in values.values()):
-        return {"entity": label_column(graph.entities), **values}
-    layer, entity = np.nonzero(graph.present)
+    return labelled_columns(structure_of(graph).nodes, graph.layers, graph.entities, values)
+
+
+def labelled_columns(
+    nodes: Nodes, layers: np.ndarray, entities: np.ndarray, values: Mapping[str, Column]
+) -> dict[str, Any]:
+    """As `node_columns`, for any nodes with these labels."""
+    if by_entity(values):
+        return {"entity": label_column(entities), **values}
+    nodes, rows = node_rows(nodes, values)
     columns = {
-        "layer": label_column(graph.layers, layer),
-        "entity": label_column(graph.entities, entity),
+        "layer": label_column(layers, nodes.layer),
+        "entity": label_column(entities, nodes.entity),
     }
-    for name, column in values.items():
-        parts = (
-            {f"{name}_real": column.real, f"{name}_imag": column.imag}
-            if np.iscomplexobj(column)
-            else {name: column}
-        )
-        columns |= {key: part[graph.present] for key, part in parts.items()}
+    for name, column in rows.items():
+        if np.iscomplexobj(column):
+            columns |= {f"{name}_real": column.real, f"{name}_imag": column.imag}
+        else:
+            columns[name] = column
     return columns
 
 
@@ -129,15 +139,15 @@ def mention_losses(kind: str, lost: Mapping[str, bool]) -> None:
 
 def table_losses(graph: MultilayerGraph) -> dict[str, bool]:
     """Return what a plain table of edges may lose, and whether this graph has it."""
-    names = texts(graph.layers)
+    names, nodes = texts(graph.layers), structure_of(graph).nodes
     try:
         read_back = date_order([pa.array(names)], Source("the table"), None)
     except FormatError:
         read_back = ["the reader asks whether the day comes first"]
     return {
-        ABSENT_NODES: not graph.present.all(),
+        ABSENT_NODES: not nodes.aligned,
         "entities or layers without any node": not (
-            graph.present.any(axis=0).all() and graph.present.any(axis=1).all()
+            nodes.counts(0).all() and nodes.counts(1).all()
         ),
         "this order of the layers": names != (read_back or _natural(names)),
     }

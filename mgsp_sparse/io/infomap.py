@@ -9,8 +9,7 @@ import numpy as np
 
 from .. import _checks
 from ..errors import warn
-from ..graph import MultilayerGraph, labels
-from ..graph.operator import forbid_negative_weights
+from ..graph import MultilayerGraph, labels, structure_of
 from .edge_list import EdgeList
 from .export import entity_losses, fitted, listed_edges, mention_losses, write_rows
 from .files import Source, replacing
@@ -128,7 +127,7 @@ def _to_neighbours(switches: list[Any], rows: list[Any], directed: bool) -> list
 
 def write(graph: MultilayerGraph, path: Any) -> None:
     """Write *Vertices and *Multilayer; layer names and direction go into comments."""
-    forbid_negative_weights(graph, "Infomap's format", "use another format")
+    structure_of(graph).forbid_negative_weights("Infomap's format", "use another format")
     edges, names = listed_edges(graph, name_nodes=True), fitted(graph.entities, "Infomap", '"')
     mention_losses("Infomap's format", entity_losses(graph))
     with replacing(path) as stream:

@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from .. import _checks
 from .._resources import optional
 from ..errors import InputError
-from ..graph import MultilayerGraph
+from ..graph import MultilayerGraph, structure_of
 from .edge_list import EdgeList, node_row
 from .export import listed_edges, mention_losses
 
@@ -84,12 +84,14 @@ def to_networkx(g: MultilayerGraph) -> dict[Any, Any]:
     graphs = {
         layer: networkx.DiGraph() if g.directed else networkx.Graph() for layer in g.layers.tolist()
     }
-    for graph, present in zip(graphs.values(), g.present, strict=True):
-        graph.add_nodes_from(g.entities[present].tolist())
+    nodes = structure_of(g).nodes.all_present("A graph for each layer")
+    for place, graph in enumerate(graphs.values()):
+        members = nodes.present_in(place)
+        names = g.entities[members].tolist()
+        graph.add_nodes_from(names)
         for name, values in g.attributes.items():
-            networkx.set_node_attributes(
-                graph, dict(zip(g.entities.tolist(), values.tolist(), strict=True)), name
-            )
+            of_node = dict(zip(names, values[members].tolist(), strict=True))
+            networkx.set_node_attributes(graph, of_node, name)
     for source, target, layer, other, weight in edges:
         between |= layer != other
         if layer == other:
@@ -141,10 +143,11 @@ def to_pymnet(g: MultilayerGraph) -> Any:
     pymnet.MultilayerNetwork
     """
     edges, kind = _labelled_edges(g), optional("pymnet", "interop").MultilayerNetwork
-    network = kind(aspects=1, directed=g.directed, fullyInterconnected=bool(g.present.all()))
-    for layer, present in zip(g.layers.tolist(), g.present, strict=True):
+    nodes = structure_of(g).nodes.all_present("A pymnet network")
+    network = kind(aspects=1, directed=g.directed, fullyInterconnected=nodes.aligned)
+    for place, layer in enumerate(g.layers.tolist()):
         network.add_layer(layer)
-        for entity in g.entities[present].tolist():
+        for entity in g.entities[nodes.present_in(place)].tolist():
             network.add_node(entity, layer=layer)
     for *ends, weight in edges:
         network[tuple(ends)] = weight

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import warn
-from ..graph import MultilayerGraph, labels
+from ..graph import MultilayerGraph, labels, structure_of
 from .edge_list import EdgeList, node_row
 from .export import entity_losses, fitted, listed_edges, mention_losses, write_rows
 from .files import Source, replacing
@@ -172,7 +172,8 @@ def _attribute_cells(name: str, column: np.ndarray) -> np.ndarray | None:
 
 def write(graph: MultilayerGraph, path: Any) -> None:
     """Write a multiplex file, or a multilayer one if edges or coupling join layers."""
-    edges = listed_edges(graph)
+    edges, nodes = listed_edges(graph), structure_of(graph).nodes.all_present("A list of vertices")
+    by_actor = nodes.replicas().members
     # multinet drops the blanks of a layer's name in some sections and keeps them in others.
     layers = pa.array(fitted(graph.layers, ".mpx", f"{_FORBIDDEN}| "))
     actors = pa.array(fitted(graph.entities, ".mpx", _FORBIDDEN))
@@ -209,10 +210,7 @@ def write(graph: MultilayerGraph, path: Any) -> None:
         ],
         "EDGE ATTRIBUTES": [["weight,numeric"] * weighted],
         "ACTORS": [actors, *attributes.values()],
-        "VERTICES": [
-            names.take(at)
-            for names, at in zip((actors, layers), np.nonzero(graph.present.T), strict=True)
-        ],
+        "VERTICES": [actors.take(nodes.entity[by_actor]), layers.take(nodes.layer[by_actor])],
         "EDGES": columns + [edges.weight] * weighted,
     }
     with replacing(path) as stream:

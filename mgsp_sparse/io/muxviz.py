@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError, MissingFileError
-from ..graph import MultilayerGraph
+from ..graph import MultilayerGraph, structure_of
 from .edge_list import EdgeList
 from .export import ABSENT_NODES, entity_losses, fitted, listed_edges, mention_losses, write_rows
 from .files import Source, as_path, replacing
@@ -143,7 +143,7 @@ def write(graph: MultilayerGraph, path: Any) -> None:
     }
     lost = {
         "direction (read it back with directed=True, or --directed)": graph.directed,
-        ABSENT_NODES: not graph.present.all(),
+        ABSENT_NODES: not structure_of(graph).nodes.aligned,
     }
     kept = [name for name, head in _LAYOUT.items() if head in places]
     mention_losses("muxViz", lost | entity_losses(graph, kept))

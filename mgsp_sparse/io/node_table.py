@@ -2,16 +2,16 @@
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ..errors import FormatError, InputError, warn
-from ..graph import MultilayerGraph, labels
-from ..graph.edges import check_size
-from ..graph.reshape import relocate
+from ..graph import MultilayerGraph, labels, structure_of
+from ..graph.nodes import Nodes, check_shape
+from ..graph.reshape import moved
 from .columns import kind
 from .edge_list import EdgeList
 from .export import texts
@@ -145,12 +145,16 @@ def _with_entities(graph: MultilayerGraph, added: list[Any]) -> MultilayerGraph:
     else:
         added = [int(x) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(x)) else x for x in added]
     (old, _), entities = labels.encode("entities", [graph.entities, added])
-    m, n = graph.n_layers, len(entities)
-    check_size(m, n)
-    present, rows = np.full((m, n), graph.present.all()), np.full(n, -1)
-    present[:, old], rows[old] = graph.present, np.arange(len(old))
-    edges = relocate(graph._parts.edges, (np.arange(m)[:, None] * n + old).ravel(), m * n)
-    parts = graph._parts._replace(edges=edges, present=present, entities=entities)
-    return MultilayerGraph(
-        parts, graph._coupling, {k: _taken(v, rows) for k, v in graph.attributes.items()}
+    structure, shape = structure_of(graph), (graph.n_layers, len(entities))
+    check_shape(*shape)
+    # The new entities go to the end first, and from there to their places.
+    nodes, order = structure.nodes, np.full(len(entities), -1)
+    order[old] = np.arange(len(old))
+    attributes = {name: _taken(column, order) for name, column in graph.attributes.items()}
+    order[order < 0] = np.arange(len(old), len(entities))
+    keys = nodes.layer * np.int64(shape[1]) + nodes.entity
+    wider = replace(
+        structure, nodes=Nodes.of(shape, keys, aligned=nodes.aligned), entities=entities
     )
+    wider = replace(moved(wider, np.arange(shape[0]), order), entities=entities)
+    return MultilayerGraph(wider, attributes)

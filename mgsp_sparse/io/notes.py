@@ -4,13 +4,13 @@ import json
 import re
 from typing import Any
 
-from ..graph import MultilayerGraph
+from ..graph import MultilayerGraph, structure_of
 from .edge_list import EdgeList
 from .export import texts
 from .files import Source
 
 _PER_LINE = 1000
-_LISTS = {"layers": str, "entities": str, "absent": int}
+_LISTS = {"layers": str, "entities": str, "absent": int, "present": int}
 _FLAGS = ("directed", "aligned")
 
 
@@ -32,7 +32,7 @@ def edge_list_notes(graph: MultilayerGraph) -> dict[str, Any]:
     return {
         "layers": texts(graph.layers),
         "directed": graph.directed,
-        "aligned": bool(graph.present.all()),
+        "aligned": structure_of(graph).nodes.aligned,
     }
 
 

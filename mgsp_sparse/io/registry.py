@@ -6,12 +6,11 @@ import re
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from .. import _checks
 from ..errors import InputError
-from ..graph import MultilayerGraph
+from ..graph import MultilayerGraph, structure_of
 from ..graph.edges import DUPLICATE_RULES
+from ..graph.nodes import Nodes
 from ..graph.tabular import Tabular
 from .edge_list import EdgeList
 from .export import result_columns, write_csv, write_parquet, write_table
@@ -114,13 +113,14 @@ def read(
 
 
 def _realigned(graph: MultilayerGraph, aligned: bool) -> MultilayerGraph:
-    present, (alpha, i, beta, j) = np.full(graph.present.shape, aligned), graph.tensor.coords
-    present[alpha, i] = present[beta, j] = True
-    if not present.any():
+    structure = structure_of(graph)
+    if aligned:
+        return MultilayerGraph(structure.aligned(), graph.attributes)
+    keys = structure.nodes.keys[structure.has_edge()]
+    if not len(keys):
         raise InputError("The graph has no edges, so aligned=False leaves it no nodes.")
-    return MultilayerGraph(
-        graph._parts._replace(present=present), graph._coupling, graph.attributes, graph.tensor
-    )
+    named = structure.holding(Nodes.of(structure.nodes.shape, keys))
+    return MultilayerGraph(named, graph.attributes)
 
 
 def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) -> None:

@@ -8,7 +8,12 @@ import pyarrow.compute as pc
 
 from .. import _checks
 from ..errors import InputError, warn
-from ..graph import MultilayerGraph, labels
+from ..graph import MultilayerGraph, labels, structure_of
+from ..graph.nodes import Nodes
+from ..graph.signals import Signal, SignalLike, on_nodes
+from ..graph.support import BY_ENTITY, Support
+from ..graph.tabular import numbered
+from ..graph.values import NodeValues
 from .columns import NAMES
 from .export import node_columns, texts, write_table
 from .files import Source
@@ -22,8 +27,8 @@ _LABEL_NAMES = ["label", "class", "cluster", "group"]
 
 
 def read_signal(
-    path: Any, g: MultilayerGraph, *, encoding: str | None = None, **text: Any
-) -> np.ndarray:
+    path: Any, g: MultilayerGraph, *, encoding: str | None = None, sparse: bool = False, **text: Any
+) -> Signal:
     """Read a signal on a graph from a CSV or Parquet table.
 
     A table with the columns ``layer`` and ``entity`` has a row for each node, and a signal in
@@ -35,22 +40,25 @@ def read_signal(
     path : str or pathlib.Path
     g : MultilayerGraph
     encoding : str, optional
+    sparse : bool
+        Return a sparse.COO.
     **text
         `delimiter`, `decimal` and `skip`, as for edge tables.
 
     Returns
     -------
-    numpy.ndarray, shape (M, N), or (M, N, signals) for several
+    numpy.ndarray or sparse.COO, shape (M, N), or (M, N, signals) for several
         NaN where a present node has no value. Warnings name unknown and missing labels.
     """
-    values = np.stack(list(read_named_signals(path, g, encoding=encoding, **text).values()), 2)
-    return values[:, :, 0] if values.shape[2] == 1 else values
+    names, values = read_named_signals(path, g, encoding=encoding, **text)
+    values = values.column(0) if len(names) == 1 else values
+    return values.to_sparse() if sparse else values.padded("pass sparse=True")
 
 
 def read_named_signals(
     path: Any, g: MultilayerGraph, *, encoding: str | None = None, **text: Any
-) -> dict[str, np.ndarray]:
-    """Return each signal of a table under its name."""
+) -> tuple[list[str], NodeValues]:
+    """Return the names of a table's signals, and their values with shape (M, N, signals)."""
     table, key = _keyed_table(Source(path, encoding), g, text)
     layer_column = table.find(_LAYER_NAMES)
     columns = [c for c, name in enumerate(table.names) if c not in (key, layer_column) and name]
@@ -66,22 +74,37 @@ def read_named_signals(
     if layer_column is not None:
         layer = _matched(table, table.labels(layer_column), g.layers, "layers")
         place = np.where((layer < 0) | (entity < 0), -1, layer * g.n_entities + entity)
-    rows, signals = table.single_rows(place), {}
-    for name, column in zip(names, columns, strict=True):
-        signals[name] = np.full(g.n_entities if layer_column is None else g.present.shape, np.nan)
-        signals[name].ravel()[place[rows]] = table.numbers(column, optional=True)[rows]
-    if layer_column is None and set(names) & set(texts(g.layers)):
-        _matched(table, pa.array(names), g.layers, "layers")
-        blank = np.full(g.n_entities, np.nan)
-        signals = {"value": np.array([signals.get(name, blank) for name in texts(g.layers)])}
-    signals = {name: np.where(g.present, values, 0) for name, values in signals.items()}
-    if (missing := np.any([np.isnan(values) for values in signals.values()], axis=0)).any():
-        layer, entity = np.nonzero(missing)
-        warn(
-            f"{table.source.name} has no value for {len(layer):,} nodes, such as "
-            f"{g.entities.item(entity[0])!r} in layer {g.layers.item(layer[0])!r}."
+    rows, nodes = table.single_rows(place), structure_of(g).nodes
+    values = np.column_stack([table.numbers(column, optional=True)[rows] for column in columns])
+    if layer_column is not None:
+        signals = _placed(nodes, place[rows], values)
+    elif set(names) & set(texts(g.layers)):
+        layer = _matched(table, pa.array(names), g.layers, "layers")
+        keys = place[rows, None] + layer[layer >= 0] * g.n_entities
+        names, signals = (
+            ["value"],
+            _placed(nodes, keys.ravel(), values[:, layer >= 0].reshape(-1, 1)),
         )
-    return signals
+    else:
+        of_entity = np.full((g.n_entities, len(names)), np.nan)
+        of_entity[place[rows]] = values
+        signals = NodeValues.by_entity(nodes, of_entity)
+    support = Support(signals.nodes, BY_ENTITY)
+    if (missing := np.isnan(support.samples(signals)).any(axis=1)).any():
+        example = structure_of(g).node_name(support.keys[missing].min())
+        warn(
+            f"{table.source.name} has no value for {support.copies[missing].sum():,.0f} nodes, "
+            f"such as {example}."
+        )
+    return names, signals
+
+
+def _placed(nodes: Nodes, keys: np.ndarray, values: np.ndarray) -> NodeValues:
+    """Return values at these keys, and NaN at all other present nodes."""
+    nodes = nodes.holding(keys)
+    rows, held = nodes.find(keys), np.full((len(nodes), values.shape[1]), np.nan)
+    held[rows[rows >= 0]] = values[rows >= 0]
+    return NodeValues.of(nodes, held, np.nan if nodes.n_idle else 0)
 
 
 def read_labels(
@@ -119,18 +142,18 @@ def read_labels(
     return result
 
 
-def write_signal(g: MultilayerGraph, s: Any, path: Any) -> None:
+def write_signal(g: MultilayerGraph, s: SignalLike, path: Any) -> None:
     """Write a signal as a CSV or Parquet table with a row for each present node.
 
     Parameters
     ----------
     g : MultilayerGraph
-    s : array_like, shape (M, N) or (M, N, batch)
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     path : str or pathlib.Path
     """
-    _checks.instance("g", g, MultilayerGraph, "the order is write_signal(g, s, path)")
-    s = _checks.signal(s, g.present, check=False)
-    named = {"value": s} if s.ndim == 2 else {f"s{c + 1}": s[:, :, c] for c in range(s.shape[2])}
+    nodes = structure_of(g, "the order is write_signal(g, s, path)").nodes
+    values = on_nodes(s, nodes, finite=False)
+    named = {"value": values} if len(values.shape) == 2 else numbered("s", values)
     write_table(node_columns(g, named), path)
 
 

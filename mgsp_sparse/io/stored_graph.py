@@ -1,20 +1,23 @@
 """A graph inside a .mgsp file: parts that each hold a run of entities across all layers."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from mgsp_kernels.entries import is_canonical
+from mgsp_kernels.entries import is_canonical, place_rows
 from mgsp_kernels.stencil import Rows
 from mgsp_kernels.threads import even_parts, run_parts
 
 from .._resources import require_memory
-from ..graph import MultilayerGraph
-from ..graph.build import Parts
-from ..graph.edges import MAX_NODES, canonical
-from ..graph.reshape import relocate
+from ..errors import InputError
+from ..graph import MultilayerGraph, structure_of
+from ..graph.coupling import Coupling
+from ..graph.nodes import MAX_NODES, Nodes, check_count
+from ..graph.reshape import moved
+from ..graph.structure import Structure
 from .archive import Reader, Writer, require
 
 # The entries and nodes of one part: small enough to stay in cache while it is checked and copied.
@@ -22,7 +25,7 @@ _PART_SIZE = 2**18
 
 
 class Strip(NamedTuple):
-    """A run of entities: the rows of their nodes, layer by layer, with columns over all nodes."""
+    """A run of entities: a row for each in every layer, with columns over the whole grid."""
 
     rows: Rows
     present: np.ndarray
@@ -31,33 +34,55 @@ class Strip(NamedTuple):
     attributes: dict[str, np.ndarray]
 
 
+class _Part(NamedTuple):
+    """The held nodes of a part, by their keys in a run of entities (−1 outside it)."""
+
+    name: str
+    keys: np.ndarray
+    counts: np.ndarray
+
+
 def write_graph(archive: Writer, graph: MultilayerGraph, order: np.ndarray | None) -> None:
     """Add a graph, its entities stored in `order` if there is one."""
-    (m, n), edges = graph.present.shape, graph._parts.edges
+    structure = structure_of(graph)
+    m, n = structure.nodes.shape
     positions = np.arange(n) if order is None else order
     if order is not None:
-        edges = relocate(edges, (np.arange(m)[:, None] * n + np.argsort(order)).ravel(), m * n)
-    counts = np.diff(edges.indptr).reshape(m, n)
-    work = np.cumsum(counts.sum(axis=0) + m)
-    cuts = np.searchsorted(work, np.arange(0, work[-1], max(_PART_SIZE, 256 * m)), "right")
+        structure = moved(structure, np.arange(m), order)
+    nodes, edges, coupling = structure.nodes, structure.edges, structure.coupling
+    counts, replicas = np.diff(edges.indptr), nodes.replicas()
+    work = np.cumsum(np.bincount(nodes.entity, counts + 1, n).astype(np.int64) + 1)
+    cuts = np.searchsorted(work, np.arange(0, work[-1], _PART_SIZE), "right")
     bounds = np.unique(np.r_[0, cuts, n]).tolist()
-    facts = {"n_layers": m, "bounds": bounds, "work": work[np.array(bounds[1:]) - 1].tolist()}
-    archive.json(
-        "graph", facts | {"directed": graph._parts.directed, "attributes": list(graph.attributes)}
-    )
+    facts = {
+        "n_layers": m,
+        "bounds": bounds,
+        "work": work[np.array(bounds[1:]) - 1].tolist(),
+        "directed": structure.one_way,
+        "aligned": nodes.aligned,
+        "all_to_all": coupling.uniform,
+        "consecutive": coupling.consecutive,
+        "attributes": list(graph.attributes),
+    }
+    archive.json("graph", facts)
     archive.array("layers", graph.layers)
-    write_matrix(archive, "coupling", graph._coupling)
+    write_matrix(archive, "coupling", coupling.links)
+    matrix = edges.to_scipy()
+    keys = nodes.keys.astype(np.uint32 if nodes.cells <= MAX_NODES else np.uint64)
     for part, (start, stop) in enumerate(pairwise(bounds)):
-        spans = [slice(edges.indptr[a * n + start], edges.indptr[a * n + stop]) for a in range(m)]
-        chosen = positions[start:stop]
+        rows = np.sort(replicas.members[replicas.starts[start] : replicas.starts[stop]])
+        own, chosen = matrix[rows], positions[start:stop]
         members = {
-            "counts": counts[:, start:stop].astype(np.uint32),
-            "columns": np.concatenate([edges.indices[span] for span in spans]),
-            "values": np.concatenate([edges.values[span] for span in spans]),
-            "present": graph.present[:, chosen],
+            "counts": counts[rows].astype(np.uint32),
+            "columns": own.indices.astype(np.uint32) if nodes.full else keys[own.indices],
+            "values": own.data,
             "entities": graph.entities[chosen],
             "positions": chosen.astype(np.int64),
-        } | {f"attribute{a}": column[chosen] for a, column in enumerate(graph.attributes.values())}
+        }
+        if len(rows) < m * (stop - start):
+            members["nodes"] = keys[rows]
+        for place, column in enumerate(graph.attributes.values()):
+            members[f"attribute{place}"] = column[chosen]
         for name, values in members.items():
             archive.array(f"part{part}/{name}", values)
 
@@ -70,18 +95,21 @@ def write_matrix(archive: Writer, name: str, matrix: Rows) -> None:
 
 def read_matrix(archive: Reader, name: str, size: int) -> Rows:
     """Return a checked square matrix."""
-    offsets, columns = (
-        archive.numbers(f"{name}/offsets", "i", (size + 1,)),
-        archive.numbers(f"{name}/columns", "u"),
-    )
-    require(
-        offsets[0] == 0 and columns.shape == (offsets[-1],) and np.all(np.diff(offsets) >= 0), name
-    )
-    matrix = Rows.of(
-        offsets, columns, archive.numbers(f"{name}/values", "f", columns.shape).astype(np.float64)
-    )
+    offsets = archive.numbers(f"{name}/offsets", "i", (size + 1,))
+    columns = archive.numbers(f"{name}/columns", "u")
+    ascending = offsets[0] == 0 and np.all(np.diff(offsets) >= 0)
+    require(ascending and columns.shape == (offsets[-1],), name)
+    values = archive.numbers(f"{name}/values", "f", columns.shape)
+    matrix = Rows.of(offsets, columns, values.astype(np.float64))
     require(is_canonical(matrix, size), name)
     return matrix
+
+
+def read_keys(archive: Reader, name: str, cells: int) -> np.ndarray:
+    """Return checked, ascending keys of nodes."""
+    keys = archive.numbers(name, "iu").astype(np.int64)
+    require(keys.ndim == 1 and np.all(np.diff(keys, prepend=-1, append=cells) > 0), name)
+    return keys
 
 
 class StoredGraph:
@@ -89,99 +117,135 @@ class StoredGraph:
 
     def __init__(self, archive: Reader) -> None:
         self._archive, facts = archive, archive.json("graph")
-        self.bounds, self.work = (
-            np.array(facts["bounds"], np.int64),
-            np.array([0, *facts["work"]], np.int64),
-        )
+        self.bounds = np.array(facts["bounds"], np.int64)
+        self.work = np.array([0, *facts["work"]], np.int64)
         self.shape = m, n = int(facts["n_layers"]), int(self.bounds[-1])
-        self.directed, self._attributes = (
-            bool(facts["directed"]),
-            list(map(str, facts["attributes"])),
-        )
+        self.directed, self._aligned = bool(facts["directed"]), bool(facts.get("aligned"))
+        self._attributes = list(map(str, facts["attributes"]))
         ascending = self.bounds[0] == 0 and np.all(np.diff(self.bounds) > 0)
-        require(ascending and 0 < m * n <= min(MAX_NODES, archive.size), "its size")
-        self.layers, self.coupling = (
-            archive.column("layers", m),
-            read_matrix(archive, "coupling", m),
+        least_size = m * n if archive.version == 1 else m + n
+        require(ascending and min(m, n) > 0 and least_size <= archive.size, "its size")
+        self.layers = archive.column("layers", m)
+        self.coupling = Coupling.of_links(read_matrix(archive, "coupling", m))
+        uniform, consecutive = (float(facts.get(name, 0)) for name in ("all_to_all", "consecutive"))
+        if uniform or consecutive:
+            alone = not self.coupling and not (uniform and consecutive)
+            require(alone and m > 1 and np.isfinite(uniform + consecutive), "the coupling")
+            self.coupling = Coupling(self.coupling.links, uniform, consecutive)
+
+    def _runs(self, start: int, stop: int) -> list[tuple[str, int, int]]:
+        """Return the name and the bounds of each part that has entities from `start` to `stop`."""
+        spans = enumerate(pairwise(self.bounds.tolist()))
+        return [(f"part{p}", a, b) for p, (a, b) in spans if a < stop and b > start]
+
+    def _column(self, name: str, start: int, stop: int) -> np.ndarray:
+        runs = self._runs(start, stop)
+        values = np.concatenate([self._archive.column(f"{p}/{name}", b - a) for p, a, b in runs])
+        return values[start - runs[0][1] : stop - runs[0][1]]
+
+    def _part(self, name: str, first: int, last: int, start: int, stop: int) -> _Part:
+        archive, (m, n) = self._archive, self.shape
+        counts = archive.numbers(f"{name}/counts", "u").astype(np.int64).ravel()
+        if archive.has(f"{name}/nodes"):
+            layer, entity = np.divmod(read_keys(archive, f"{name}/nodes", m * n), n)
+            require(np.all((entity >= first) & (entity < last)), "the nodes")
+            require(len(entity) == len(counts), "the nodes")
+        else:
+            require(len(counts) == m * (last - first), "the nodes")
+            layer, entity = np.arange(m)[:, None], np.arange(first, last)
+        inside = (entity >= start) & (entity < stop)
+        keys = np.where(inside, layer * (stop - start) + entity - start, -1).ravel()
+        if archive.version == 1:
+            absent = ~archive.numbers(f"{name}/present", "b", (m, last - first)).ravel()
+            require(not counts[absent].any(), "the edges")
+            keys[absent] = -1
+        require(12 * counts.sum() <= archive.size, "the number of edges")
+        return _Part(name, keys, counts)
+
+    def _held(self, start: int, stop: int) -> tuple[Nodes, list[_Part]]:
+        """Return the held nodes of a run of entities, on a grid of those alone."""
+        parts = [self._part(*run, start, stop) for run in self._runs(start, stop)]
+        shape = self.shape[0], stop - start
+        keys = np.concatenate([part.keys[part.keys >= 0] for part in parts])
+        check_count(len(keys), "The stored graph", "read a range of entities")
+        if len(keys) == shape[0] * shape[1]:
+            return Nodes.grid(shape), parts
+        return Nodes.of(shape, np.sort(keys), aligned=self._aligned), parts
+
+    def _rows(
+        self, nodes: Nodes, parts: list[_Part], column_of: Callable[[np.ndarray], np.ndarray]
+    ) -> Rows:
+        """Read a row for each of `nodes`; `column_of` turns keys on the whole grid into columns."""
+        places, indptr = [nodes.find(part.keys) for part in parts], np.zeros(len(nodes) + 1, int)
+        for part, rows in zip(parts, places, strict=True):
+            indptr[rows[rows >= 0] + 1] = part.counts[rows >= 0]
+        np.cumsum(indptr, out=indptr)
+        require(12 * indptr[-1] <= self._archive.size, "the number of edges")
+        task = f"Loading {indptr[-1]:,} entries"
+        require_memory(28 * indptr[-1] + 32 * len(nodes), task, "read a range of entities")
+        columns, values = np.empty(indptr[-1], np.uint32), np.empty(indptr[-1])
+
+        def load(first: int, last: int) -> None:
+            for part, rows in zip(parts[first:last], places[first:last], strict=True):
+                offsets = np.r_[0, np.cumsum(part.counts)]
+                keys = self._archive.numbers(f"{part.name}/columns", "u", (offsets[-1],))
+                weights = self._archive.numbers(f"{part.name}/values", "f", keys.shape)
+                source = Rows.of(offsets, column_of(keys), weights.astype(np.float64, copy=False))
+                place_rows(source, rows, indptr, columns, values)
+
+        run_parts(load, even_parts(len(parts), _PART_SIZE))
+        return Rows.of(indptr, columns, values)
+
+    def _entity_columns(
+        self, start: int, stop: int
+    ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+        """Return the labels, the original positions and the attributes of a run of entities."""
+        attributes = {
+            name: self._column(f"attribute{place}", start, stop)
+            for place, name in enumerate(self._attributes)
+        }
+        return (
+            self._column("entities", start, stop),
+            self._column("positions", start, stop),
+            attributes,
         )
 
     def strip(self, start: int, stop: int) -> Strip:
         """Read the entities stored from `start` to `stop`, touching no other part."""
-        archive, (m, n), bounds = self._archive, self.shape, self.bounds.tolist()
-        parts = [
-            (f"part{p}", a, b)
-            for p, (a, b) in enumerate(pairwise(bounds))
-            if a < stop and b > start
-        ]
-        kept = slice(start - parts[0][1], stop - parts[0][1])
-
-        def grid(name: str, kinds: str) -> np.ndarray:
-            return np.hstack(
-                [archive.numbers(f"{p}/{name}", kinds, (m, b - a)) for p, a, b in parts]
-            )
-
-        def column(name: str) -> np.ndarray:
-            return np.concatenate([archive.column(f"{p}/{name}", b - a) for p, a, b in parts])[kept]
-
-        counts, width = grid("counts", "u").astype(np.uint32, copy=False), stop - start
-        indptr = np.zeros(m * width + 1, np.int64)
-        np.cumsum(counts[:, kept], out=indptr[1:])
-        require(12 * indptr[-1] <= archive.size, "the number of edges")
-        require_memory(
-            28 * indptr[-1] + 32 * m * width,
-            f"Loading {indptr[-1]:,} entries",
-            "read a range of entities",
-        )
-        columns, values = np.empty(indptr[-1], np.uint32), np.empty(indptr[-1])
-
-        def load(first: int, last: int) -> None:
-            for part, a, b in parts[first:last]:
-                own = np.r_[
-                    0, np.cumsum(counts[:, a - parts[0][1] : b - parts[0][1]], dtype=np.int64)
-                ]
-                low, high = max(a, start), min(b, stop)
-                for name, kind, target in (("columns", "u", columns), ("values", "f", values)):
-                    source = archive.numbers(f"{part}/{name}", kind, (int(own[-1]),))
-                    for layer in range(m):
-                        here, there = layer * (b - a) - a, layer * width - start
-                        target[indptr[there + low] : indptr[there + high]] = source[
-                            own[here + low] : own[here + high]
-                        ]
-
-        run_parts(load, even_parts(len(parts), _PART_SIZE))
-        rows, present = (
-            Rows.of(indptr, columns, values),
-            np.ascontiguousarray(grid("present", "b")[:, kept]),
-        )
-        require(is_canonical(rows, m * n) and not counts[:, kept][~present].any(), "the edges")
-        attributes = {name: column(f"attribute{a}") for a, name in enumerate(self._attributes)}
-        return Strip(rows, present, column("entities"), column("positions"), attributes)
+        held, parts = self._held(start, stop)
+        rows = self._rows(Nodes.grid(held.shape), parts, lambda keys: keys)
+        require(is_canonical(rows, self.shape[0] * self.shape[1]), "the edges")
+        present = np.full(held.shape, held.aligned)
+        present.ravel()[held.keys] = True
+        return Strip(rows, present, *self._entity_columns(start, stop))
 
     def graph(self, start: int, stop: int) -> MultilayerGraph:
         """Return the graph among a run of stored entities, which come in their original order."""
-        (m, n), width = self.shape, stop - start
-        edges, present, entities, positions, attributes = self.strip(start, stop)
-        order: Any = slice(None)
-        if width < n:
-            layer, entity = np.divmod(edges.indices.astype(np.int64), n)
-            inside = (entity >= start) & (entity < stop)
-            ends = (
-                edges.per_entry(np.arange(m * width))[inside],
-                (layer * width + entity - start)[inside],
-            )
-            edges = canonical(sp.csr_array((edges.values[inside], ends), (m * width,) * 2))
+        (m, n), (nodes, parts) = self.shape, self._held(start, stop)
+        whole, outside = stop - start == n, len(nodes)
+
+        def column_of(keys: np.ndarray) -> np.ndarray:
+            if whole:
+                return keys if nodes.full else nodes.find(keys.astype(np.int64))
+            layer, entity = np.divmod(keys.astype(np.int64), n)
+            rows = nodes.find(layer * (stop - start) + entity - start)
+            return np.where((entity >= start) & (entity < stop), rows, outside)
+
+        edges = self._rows(nodes, parts, column_of)
+        if not whole:
+            require(edges.indices.max(initial=0) <= outside, "the edges")
+            edges = Rows.from_scipy(edges.to_scipy(outside + 1)[:, :outside])
+        require(is_canonical(edges, len(nodes)), "the edges")
+        entities, positions, attributes = self._entity_columns(start, stop)
+        structure = Structure.uncoupled(
+            nodes, edges, one_way=self.directed, layers=self.layers, entities=entities
+        )
+        if not nodes.n_present:
+            raise InputError("These entities have no nodes; read a longer range.")
         if np.any(np.diff(positions) < 0):
             order = np.argsort(positions)
-            edges = relocate(
-                edges, (np.arange(m)[:, None] * width + np.argsort(order)).ravel(), m * width
-            )
-        parts = Parts(
-            edges,
-            self.directed,
-            np.ascontiguousarray(present[:, order]),
-            self.layers,
-            entities[order],
-        )
-        return MultilayerGraph(
-            parts, self.coupling, {name: a[order] for name, a in attributes.items()}
-        )
+            structure = moved(structure, np.arange(m), order)
+            attributes = {name: column[order] for name, column in attributes.items()}
+        elif nodes.aligned:
+            structure = structure.aligned()
+        return MultilayerGraph(replace(structure, coupling=self.coupling), attributes)

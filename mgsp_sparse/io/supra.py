@@ -4,7 +4,6 @@ import io
 import re
 from typing import Any
 
-import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
@@ -12,23 +11,24 @@ from .. import _checks
 from ..errors import MGSPError, TooLargeError
 from ..graph import MultilayerGraph
 from ..graph.build import merged_edges, square_matrix
-from ..graph.edges import check_size
 from ..graph.flattening import ORDERS
+from ..graph.nodes import Nodes, check_shape
 from .arrays import ZIP, read_arrays
 from .files import Source
 
-# A file may imply this many nodes beyond what its entries could touch.
-MAX_UNNAMED_NODES = 2**24
+# A file may imply this many layers and entities beyond what its entries could touch.
+MAX_UNNAMED = 2**24
 
 
 def check_implied_size(file: Source, n_layers: int, n_entities: int, entries: int) -> None:
     """Refuse a size that is more likely a stray index than a graph."""
-    if n_layers * n_entities > MAX_UNNAMED_NODES + 64 * entries:
+    if n_layers + n_entities > MAX_UNNAMED + 64 * entries:
         raise TooLargeError(
-            f"{file.name} implies {n_layers * n_entities:,} nodes for {entries:,} entries. If no "
-            f"index is wrong, give shape= (--shape) for a tensor, or pass a matrix to from_supra."
+            f"{file.name} implies {n_layers * n_entities:,} nodes ({n_layers:,} × {n_entities:,}) "
+            f"for {entries:,} entries. If no index is wrong, give shape= (--shape) for a tensor, "
+            "or pass a matrix to from_supra."
         )
-    check_size(n_layers, n_entities)
+    check_shape(n_layers, n_entities)
 
 
 def read(
@@ -48,12 +48,14 @@ def read(
         raise file.error(
             None, f"this is no whole Matrix Market or scipy .npz matrix ({error})."
         ) from None
+    m = 1 if n_layers is None else _checks.integer("n_layers", n_layers, 1)
+    check_implied_size(file, m, max(1, matrix.shape[0] // m), matrix.size)
     if n_layers is None:
         raise file.error(
             None, "a matrix does not say how many layers it has; give n_layers= (--n-layers)."
         )
     with file.blamed():
-        matrix, m = square_matrix("The matrix", matrix), _checks.integer("n_layers", n_layers, 1)
+        matrix = square_matrix("The matrix", matrix)
         if flattening == "entity" and matrix.shape[0] % m == 0:
             ends = tuple(end % m * (matrix.shape[0] // m) + end // m for end in matrix.coords)
             matrix = sp.coo_array((matrix.data, ends), matrix.shape)
@@ -62,9 +64,12 @@ def read(
 
 def without_repeats(matrix: Any, duplicates: str) -> Any:
     """Merge the repeated entries of a square COO matrix by a rule."""
-    ends, size = matrix.coords[::-1], matrix.shape[0]
-    edges = merged_edges(ends, matrix.data, size, True, duplicates, lambda n: f"node {n + 1}")
-    return edges.to_scipy()
+    nodes, ends = Nodes.named((1, matrix.shape[0]), matrix.coords[::-1])
+    edges = merged_edges(
+        ends, matrix.data, len(nodes), True, duplicates, lambda row: f"node {nodes.keys[row] + 1}"
+    )
+    coords = edges.per_entry(nodes.keys), nodes.keys[edges.indices]
+    return sp.coo_array((edges.values, coords), matrix.shape)
 
 
 def _from_market(file: Source) -> Any:
@@ -72,7 +77,6 @@ def _from_market(file: Source) -> Any:
     rows, columns, entries, _, field, _ = scipy.io.mminfo(io.BytesIO(text))
     if rows != columns or not 0 <= entries <= len(text):
         raise ValueError(f"its header says {rows} × {columns} with {entries} entries")
-    check_implied_size(file, 1, rows, entries)
     # scipy would read "2,5" as 2, and in a file of integers "2.5" too.
     stray = rb"[^\d\s+-]" if field == "integer" else rb"[^\d\s.eE+-]"
     body = re.match(rb"(?:[ \t]*(?:%.*)?\n)*+", file.text)
@@ -83,8 +87,7 @@ def _from_market(file: Source) -> Any:
 
 
 def _from_npz(file: Source) -> Any:
-    arrays = read_arrays(file)
-    check_implied_size(file, 1, int(np.max(arrays["shape"])), arrays["data"].size)
+    read_arrays(file)  # checks their sizes
     matrix = sp.load_npz(io.BytesIO(file.raw))
     if hasattr(matrix, "check_format"):  # scipy's compiled code trusts the indices
         matrix.check_format(full_check=True)

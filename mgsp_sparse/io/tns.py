@@ -1,6 +1,7 @@
 """FROSTT's .tns, and pyttb's text form of it: indices from 1, then a value."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import scipy.sparse as sp
 
 from .. import _checks
 from ..errors import InputError, warn
-from ..graph import MultilayerGraph
-from ..graph.edges import MAX_NODES, check_size
+from ..graph import MultilayerGraph, structure_of
+from ..graph.build import restricted
+from ..graph.nodes import MAX_NODES, Nodes, check_shape, distinct
 from .columns import parse_columns
 from .export import ENTITY_ORDER, entity_losses, mention_losses, texts, write_rows
 from .files import Source, replacing
@@ -63,21 +65,32 @@ def read(
     (m, n), at = sizes, {role: indices[mode] for role, mode in roles.items()}
     if shape is None:
         check_implied_size(file, m, n, len(table))
-    check_size(m, n)
+    check_shape(m, n)
     layer = at.get("layer", 0)
     ends = at.get("target_layer", layer) * n + at["target"], layer * n + at["source"]
     matrix = sp.coo_array((table.numbers(order), ends), (m * n, m * n))
-    present = np.ones(m * n, bool)
-    present[[node for node in notes.get("absent", []) if 0 <= node < m * n]] = False
     with file.blamed():
         graph = MultilayerGraph.from_supra(
-            without_repeats(matrix, duplicates), m, present=present.reshape(m, n),
+            without_repeats(matrix, duplicates),
+            m,
             layers=names["layers"] or np.arange(m) + 1,
             entities=names["entities"] or np.arange(n) + 1,
-        )  # fmt: skip
-    if notes.get("directed") and not graph.directed:
-        return MultilayerGraph(graph._parts._replace(directed=True))
-    return graph
+        )
+        structure = structure_of(graph)
+        if "present" in notes or "absent" in notes:
+            structure = restricted(structure, _noted_nodes(notes, (m, n)))
+    return MultilayerGraph(
+        replace(structure, one_way=graph.directed or notes.get("directed", False))
+    )
+
+
+def _noted_nodes(notes: dict[str, Any], shape: tuple[int, int]) -> Nodes:
+    """Return the present nodes, from a list of those or of the absent ones."""
+    listed, cells = notes.get("present", notes.get("absent", [])), shape[0] * shape[1]
+    keys = distinct(np.array([key for key in listed if 0 <= key < cells], np.int64))
+    if "present" not in notes:
+        keys = np.delete(Nodes.grid(shape, "A list of absent nodes", "list fewer").keys, keys)
+    return Nodes.of(shape, keys)
 
 
 def _indices(table: TextTable, mode: int) -> np.ndarray:
@@ -111,15 +124,15 @@ def _map(file: Source, mode: int, extent: int) -> list[str]:
 
 
 def write(graph: MultilayerGraph, path: Any) -> None:
-    """Write the adjacency tensor; labels and absent nodes go into comments."""
+    """Write the adjacency tensor; labels and which nodes are present go into comments."""
     tensor = graph.adjacency().to_coo()
     coords, values = (tensor.coords, tensor.data) if tensor.nnz else (np.zeros((4, 1), int), [0.0])
-    absent = np.flatnonzero(~graph.present).tolist()
-    notes: dict[str, Any] = {
-        "layers": texts(graph.layers),
-        "entities": texts(graph.entities),
-        "absent": absent,
-    }
+    nodes = structure_of(graph).nodes
+    notes: dict[str, Any] = {"layers": texts(graph.layers), "entities": texts(graph.entities)}
+    if 2 * nodes.n_present < nodes.cells:
+        notes["present"] = nodes.keys.tolist()
+    elif not nodes.aligned:
+        notes["absent"] = np.delete(np.arange(nodes.cells), nodes.keys).tolist()
     notes |= {"directed": True} if graph.directed else {}
     mention_losses(".tns", entity_losses(graph) | {ENTITY_ORDER: False})
     with replacing(path) as stream:

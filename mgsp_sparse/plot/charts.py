@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..analysis.kmeans import largest_gap
 from ..errors import InputError
-from ..graph import ShiftOperator
+from ..graph import ShiftOperator, structure_of
 from ..spectral.orderwise import gains
 from .canvas import axes, cluster_colours, literal
 
@@ -80,7 +80,7 @@ def cascade(model: Any, p: Any = 1.0, *, steps: int = 100, runs: Any = None, ax:
     Parameters
     ----------
     model : SIS
-    p : float or array_like, shape (M, N)
+    p : float, array_like or sparse.COO, shape (M, N)
         The start of the recursion.
     steps : int
     runs : Runs, optional
@@ -91,15 +91,12 @@ def cascade(model: Any, p: Any = 1.0, *, steps: int = 100, runs: Any = None, ax:
     -------
     matplotlib.axes.Axes
     """
-    sizes, names, ax = model.graph.present.sum(axis=1), model.graph.layers, axes(ax)
+    sizes, names, ax = structure_of(model.graph).nodes.counts(0), model.graph.layers, axes(ax)
     curves = [model.trajectory(p, steps, by_layer=True)]
     curves += [] if runs is None else [runs.failed.mean(axis=0)]
     if len(names) > _MOST_CURVES:
-        curves, sizes, names = (
-            [c.sum(axis=1, keepdims=True) for c in curves],
-            [sizes.sum()],
-            ["all layers"],
-        )
+        curves = [curve.sum(axis=1, keepdims=True) for curve in curves]
+        sizes, names = sizes.sum(keepdims=True), ["all layers"]
     lines = []
     for layer, size in enumerate(sizes):
         for curve, style in zip(curves, ("-", "--"), strict=False):

@@ -1,5 +1,6 @@
 """A multilayer graph as a stack of tilted sheets."""
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -11,9 +12,14 @@ from .. import _checks
 from ..analysis.clustering import Clustering
 from ..analysis.entity_graph import LayerSum
 from ..errors import InputError
-from ..graph import MultilayerGraph
+from ..graph import MultilayerGraph, structure_of
+from ..graph.compact import representing
+from ..graph.components import Components
+from ..graph.reshape import undirected
+from ..graph.signals import is_sparse, on_nodes, shape_of
+from ..graph.values import NodeValues
 from ..spectral.request import Request
-from ..spectral.solve import solved
+from ..spectral.solve import converged_pairs
 from .canvas import axes, cluster_colours, literal
 
 _MOST_LAYERS = 8
@@ -32,7 +38,7 @@ def layers(g: MultilayerGraph, colour: Any = None, *, positions: Any = None, ax:
     Parameters
     ----------
     g : MultilayerGraph
-    colour : Clustering or array_like, shape (N,) or (M, N), optional
+    colour : Clustering, array_like or sparse.COO, shape (N,) or (M, N), optional
         Integers are drawn as clusters, and floats as a signal with a colour bar.
     positions : array_like, shape (N, 2), optional
         By default the graph's coordinates, or else a spectral layout.
@@ -42,8 +48,9 @@ def layers(g: MultilayerGraph, colour: Any = None, *, positions: Any = None, ax:
     -------
     matplotlib.axes.Axes
     """
-    _checks.instance("g", g, MultilayerGraph, "pass the graph first")
-    shown = _shown_layers(g)
+    structure = structure_of(g, "pass the graph first")
+    shown = _shown_layers(structure.nodes.counts(0))
+    members = {layer: structure.nodes.present_in(layer) for layer in shown}
     level = np.full(g.n_layers, np.nan)
     level[shown] = np.arange(len(shown))
     xy, rng = (
@@ -68,7 +75,7 @@ def layers(g: MultilayerGraph, colour: Any = None, *, positions: Any = None, ax:
         corners = place(layer, np.array([[0, 0], [1, 0], [1, 1], [0, 1]]) * 1.08 - 0.04)
         ax.fill(*corners.T, facecolor="0.96", edgecolor="0.75", zorder=0)
         ax.text(*corners[0] + [-0.01, 0.02], literal(g.layers[layer]), ha="right")
-    coords, visible = g.tensor.coords, ~np.isnan(level)
+    coords, visible = structure.coordinates(), ~np.isnan(level)
     drawn = visible[coords[0]] & visible[coords[2]]
     drawn &= g.directed or (coords[0] < coords[2]) | (
         (coords[0] == coords[2]) & (coords[1] < coords[3])
@@ -82,11 +89,13 @@ def layers(g: MultilayerGraph, colour: Any = None, *, positions: Any = None, ax:
     )
     between = {"color": "0.25", "linewidth": 0.5, "linestyle": ":", "alpha": 0.6}
     lines(coords[:, sample(drawn & ~inside, 3 * _MOST_BETWEEN)], **between)
-    for low, high in pairwise(shown if g.coupling.nnz else []):
-        entities = sample(g.present[low] & g.present[high], _MOST_BETWEEN // len(shown))
+    for low, high in pairwise(shown if structure.coupling else []):
+        shared = np.isin(members[low], members[high])
+        entities = members[low][sample(shared, _MOST_BETWEEN // len(shown))]
         lines((low, entities, high, entities), **between)
 
-    nodes = sample((g.present & visible[:, None]).ravel(), _MOST_NODES * len(shown))
+    nodes = np.concatenate([layer * g.n_entities + members[layer] for layer in shown])
+    nodes = nodes[sample(np.ones(len(nodes), bool), _MOST_NODES * len(shown))]
     layer, entity = np.divmod(nodes, g.n_entities)
     size = float(np.clip(9000 * len(shown) / len(nodes) / 3, 1, 30))
     dots = ax.scatter(
@@ -105,20 +114,28 @@ def layers(g: MultilayerGraph, colour: Any = None, *, positions: Any = None, ax:
     return ax
 
 
-def _shown_layers(g: MultilayerGraph) -> np.ndarray:
+def _shown_layers(sizes: np.ndarray) -> np.ndarray:
     """Return the layers met at even steps through all nodes, and then the largest others."""
-    sizes = g.present.sum(axis=1)
     met = np.searchsorted(np.cumsum(sizes), np.linspace(1, sizes.sum(), _MOST_LAYERS))
-    return np.sort(np.lexsort((-sizes, ~np.isin(np.arange(g.n_layers), met)))[:_MOST_LAYERS])
+    return np.sort(np.lexsort((-sizes, ~np.isin(np.arange(len(sizes)), met)))[:_MOST_LAYERS])
+
+
+def _values_at(g: MultilayerGraph, colour: Any, keys: np.ndarray) -> np.ndarray:
+    values = colour._columns()["cluster"] if isinstance(colour, Clustering) else colour
+    shape, nodes = shape_of(values), structure_of(g).nodes
+    if shape not in (nodes.shape, (g.n_entities,)):
+        raise InputError(f"colour has shape {shape}; give a value for each entity or node.")
+    if isinstance(values, NodeValues):
+        return values.at(keys)
+    if is_sparse(values):
+        return on_nodes(values, nodes, name="colour", finite=False).at(keys).astype(values.dtype)
+    return np.broadcast_to(np.asarray(values), nodes.shape)[np.divmod(keys, g.n_entities)]
 
 
 def _colours(g: MultilayerGraph, colour: Any, nodes: np.ndarray) -> dict[str, Any]:
     if colour is None:
         return {"color": "C0"}
-    values = np.asarray(colour.labels if isinstance(colour, Clustering) else colour)
-    if values.shape not in (g.present.shape, (g.n_entities,)):
-        raise InputError(f"colour has shape {values.shape}; give a value for each entity or node.")
-    values = np.broadcast_to(values, g.present.shape).ravel()[nodes]
+    values = _values_at(g, colour, nodes)
     if values.dtype.kind not in "fc":
         names, codes = np.unique(
             values.astype(str) if values.dtype == object else values, return_inverse=True
@@ -138,14 +155,15 @@ def _positions(g: MultilayerGraph) -> np.ndarray:
     for pair in (("x", "y"), ("longitude", "latitude")):
         if all(name in g.attributes and g.attributes[name].dtype.kind in "if" for name in pair):
             return np.column_stack([g.attributes[name] for name in pair])
-    parts = g._parts._replace(edges=g._parts.edges.with_values(np.abs(g._parts.edges.values)))
-    total = LayerSum(MultilayerGraph(parts).to_undirected()).total(np.ones(g.n_layers))
-    main, rng = total.components()[0] == 0, np.random.default_rng(0)
+    structure, rng = structure_of(g), np.random.default_rng(0)
+    edges = structure.edges.with_values(np.abs(structure.edges.values))
+    total = LayerSum(undirected(replace(structure, edges=edges))).total(np.ones(g.n_layers))
+    largest, main = Components.of(total).largest()
     # What is not connected to the largest component goes into a strip beside it.
     xy = rng.random((g.n_entities, 2)) * [0.08, 1] + [1.05, 0]
-    if main.sum() > 3:
-        L = total.largest_component().laplacian(normalized=True)
-        vectors = solved(L, Request(3, tol=1e-2)).vectors
+    if len(main) > 3:
+        L = representing(largest, "laplacian", True)
+        vectors = converged_pairs(L, Request(3, tol=1e-2)).vectors
         # Ranks spread out what the eigenvectors squeeze into a few points.
         smooth = vectors[:, 1:] / vectors[:, :1] + 1e-3 * rng.normal(size=(len(vectors), 2))
         xy[main] = smooth.argsort(axis=0).argsort(axis=0) / len(smooth)

@@ -9,7 +9,7 @@ import re
 import secrets
 import time
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,13 +19,13 @@ import numpy as np
 from ..errors import FileError, FormatError, InputError
 
 _INDEX = "checkpoint.json"
-_VERSION = 1
+_VERSION = 2
 _PIECE = re.compile(r"block-[0-9a-f]{8}-\d+\.npz")
 _NODES_IN_A_PIECE = 2**20
 
 
 class Checkpoint:
-    """Pieces by entity are written first; an index that names them then replaces the old one."""
+    """Pieces are written first; an index that names them then replaces the old one."""
 
     def __init__(self, folder: Any, seconds: float, problem: dict[str, Any]) -> None:
         if not isinstance(folder, str | os.PathLike):
@@ -66,25 +66,32 @@ class Checkpoint:
                 [name for name in index["files"] if _PIECE.fullmatch(name)],
                 int(index["width"]),
             )
-        if found != {"version": _VERSION, **self._problem}:
+        self._version = found["version"]
+        if self._version not in (1, _VERSION) or found != {**found, **self._problem}:
             raise InputError(
                 f"The checkpoint {self.folder} is for another problem or release ({found}); name "
                 f"another folder."
             )
         return self._width
 
-    def load(self, positions: np.ndarray, present: np.ndarray) -> np.ndarray:
-        """Return the rows of the entities at these positions."""
-        block, order = np.zeros((*present.shape, self._width), np.float32), np.argsort(positions)
+    def load(self, keys: np.ndarray) -> np.ndarray:
+        """Return the rows of the nodes with these keys; zeros for those that were not saved."""
+        block, order = np.zeros((len(keys), self._width), np.float32), np.argsort(keys)
+        ascending = keys[order]
         with self._errors():
             for name in self._files:
                 with open(self.folder / name, "rb") as stream, np.load(stream) as piece:
-                    stored = piece["positions"]
-                    places = order[np.searchsorted(positions, stored, sorter=order) % len(order)]
-                    if (own := positions[places] == stored).any():
-                        block[:, places[own]] = piece["vectors"][:, own]
-        block[~present] = 0
-        return block.reshape(present.size, -1)
+                    stored = self._keys_in(piece)
+                    rows = order[np.searchsorted(ascending, stored) % len(keys)]
+                    if (own := keys[rows] == stored).any():
+                        block[rows[own]] = piece["vectors"].reshape(len(stored), -1)[own]
+        return block
+
+    def _keys_in(self, piece: Mapping[str, np.ndarray]) -> np.ndarray:
+        if self._version > 1:
+            return piece["nodes"]
+        m, n = self._problem["shape"]  # version 1 has some entities, in every layer
+        return (np.arange(m)[:, None] * n + piece["positions"]).ravel()
 
     def due(self) -> bool:
         """Tell whether it is time for the next block."""
@@ -94,18 +101,15 @@ class Checkpoint:
         """Return a name for the next block."""
         return secrets.token_hex(4)
 
-    def write(self, generation: str, positions: np.ndarray, block: np.ndarray) -> list[str]:
-        """Write the rows of the entities at these positions, and return the files."""
-        tensors, names = block.reshape(-1, len(positions), block.shape[1]), []
-        step = max(1, _NODES_IN_A_PIECE // len(tensors))
+    def write(self, generation: str, keys: np.ndarray, block: np.ndarray) -> list[str]:
+        """Write the rows of the nodes with these keys, but for −1, and return the files."""
+        used, names = np.flatnonzero(keys >= 0), []
         with self._errors():
-            for start in range(0, len(positions), step):
-                names.append(f"block-{generation}-{positions[start]}.npz")
+            for start in range(0, len(used), _NODES_IN_A_PIECE):
+                rows = used[start : start + _NODES_IN_A_PIECE]
+                names.append(f"block-{generation}-{keys[rows[0]]}.npz")
                 with open(self.folder / names[-1], "wb") as stream:
-                    run = slice(start, start + step)
-                    np.savez(
-                        stream, positions=positions[run], vectors=tensors[:, run].astype(np.float32)
-                    )
+                    np.savez(stream, nodes=keys[rows], vectors=block[rows].astype(np.float32))
                     _sync(stream)
         return names
 

@@ -16,8 +16,7 @@ from mgsp_kernels.traverse import Search
 
 from .._progress import report
 from ..errors import ConvergenceError, DefectiveError
-from ..graph import ShiftOperator
-from ..graph.operator import has_negative_weights
+from ..graph.compact import CompactOperator
 from .request import Effort, Pairs, Request
 from .solvers import nonsymmetric
 from .solvers.dense import stacked_blocks
@@ -35,17 +34,16 @@ _DEFECTIVE = 1e-7
 class DirectedProblem:
     """The wanted eigenvalues of a directed operator and, on request, their vectors."""
 
-    def __init__(self, F: ShiftOperator, request: Request) -> None:
+    def __init__(self, F: CompactOperator, request: Request) -> None:
         self.operator, self.request, self.norm = F, request, F.norm_bound or 1.0
         low = 1 if F.kind == "laplacian" else -1
         self.sign = {"low": low, "high": -low, "magnitude": 0}[request.which]
         self.rng, self.shifts = np.random.default_rng(request.seed), 0
-        present = F.graph.present.ravel()
-        self.matrix = sketch(F.stencil, present).to_scipy().copy()
+        self.matrix = sketch(F.stencil, np.ones(F.size, bool)).to_scipy().copy()
         self.matrix.sum_duplicates()
         self.matrix.eliminate_zeros()
         self.label = connected_components(self.matrix, connection="strong")[1]
-        order = np.flatnonzero(present)[np.argsort(self.label[present], kind="stable")]
+        order = np.argsort(self.label, kind="stable")
         bounds = np.flatnonzero(np.diff(self.label[order], prepend=-1, append=-1))
         self.search = Search(order, bounds, np.empty(0))
         self._solved: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -64,7 +62,7 @@ class DirectedProblem:
         F, zeros = self.operator, np.count_nonzero(np.concatenate(values) == 0)
         # A Laplacian has no value left of 0, so enough sources settle the question.
         settled = (
-            zeros > k and self.sign == 1 and F.is_laplacian and not has_negative_weights(F.graph)
+            zeros > k and self.sign == 1 and F.is_laplacian and not F.structure.has_negative_weights
         )
         for component in [] if settled else np.flatnonzero(~small).tolist():
             self._solved[component] = self._leading(self.operator, component)
@@ -79,7 +77,7 @@ class DirectedProblem:
             len(order) > k and abs(value[order[k]] - value[order[k - 1]]) <= 1e-9 * self.norm
         )
 
-    def _product(self, F: ShiftOperator, nodes: np.ndarray) -> Product:
+    def _product(self, F: CompactOperator, nodes: np.ndarray) -> Product:
         """Return the product with the rows and columns `nodes` of F, over its norm."""
 
         def product(x: np.ndarray) -> np.ndarray:
@@ -89,7 +87,7 @@ class DirectedProblem:
                 raise Unfinished
             if self.shifts % 100 == 0:
                 report(f"Directed solve: {self.shifts:,} shifts")
-            full = np.zeros((F.shape[0], *x.shape[1:]), x.dtype)
+            full = np.zeros((F.size, *x.shape[1:]), x.dtype)
             full[nodes] = x
             return (F @ full)[nodes] / self.norm
 
@@ -99,7 +97,7 @@ class DirectedProblem:
         """Return the nodes of a strongly connected component."""
         return self.search.nodes_of(np.array([component]))
 
-    def _leading(self, F: ShiftOperator, component: int) -> tuple[np.ndarray, np.ndarray]:
+    def _leading(self, F: CompactOperator, component: int) -> tuple[np.ndarray, np.ndarray]:
         nodes = self.nodes_of(component)
         try:
             values, vectors = nonsymmetric.leading_subspace(
@@ -197,7 +195,7 @@ class DirectedProblem:
     def pairs(self) -> Pairs:
         """Return right vectors V of unit length and left vectors U with ``UᴴV = I``."""
         F, values = self.operator, self.values
-        right, left = np.zeros((2, len(values), F.shape[0]), complex)
+        right, left = np.zeros((2, len(values), F.size), complex)
         errors = np.zeros(len(values))
         try:
             for component in np.unique(self.owners).tolist():

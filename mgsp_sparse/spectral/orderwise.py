@@ -1,22 +1,38 @@
 """Order-wise spectra: a basis for the layers and one for the entities."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mgsp_kernels.threads import serial_blas
 
 from .. import _checks
 from .._resources import require_memory
 from ..errors import InputError
-from ..graph import MultilayerGraph, ShiftOperator
+from ..graph import MultilayerGraph, ShiftOperator, compact_of, structure_of
+from ..graph.signals import (
+    Signal,
+    SignalLike,
+    checked_coefficients,
+    coefficients_in_form_of,
+    in_form_of,
+    is_sparse,
+    on_nodes,
+)
 from ..graph.tabular import Tabular, numbered
+from ..graph.values import NodeValues
+from .bases import along, analysed, synthesised
 from .modes import Factors, core_slices
 from .unfolding import Unfolding
 from .variation import total_variation
+
+# A function of the eigenvalues, or one weight for each.
+Response: TypeAlias = Callable[..., ArrayLike] | ArrayLike
 
 AXES = ("both", "layer", "entity")
 # Up to this many nodes, errors come from the dense difference and so reach rounding level.
@@ -92,9 +108,8 @@ class OrderwiseSpectrum(Tabular):
         if self.method == "orthogonal_cp":
             return np.diag(self.values.ravel()).reshape(self.values.shape * 2)
         with serial_blas():
-            return np.stack(
-                list(core_slices(self.operator, self._factors(), self._factors("right"))), 2
-            )
+            parts = core_slices(compact_of(self.operator), self._factors(), self._factors("right"))
+            return np.stack(list(parts), 2)
 
     @cached_property
     def error(self) -> float:
@@ -111,79 +126,86 @@ class OrderwiseSpectrum(Tabular):
         if self.values.size == F.shape[0]:  # complete bases lose only their lack of orthogonality
             return float(sum(np.abs(b.T @ b - np.eye(len(b))).max() for b in (*left, *right)))
         with serial_blas():
-            parts = core_slices(F, left, right)
+            parts = core_slices(compact_of(F), left, right)
             return error_from_norms(
                 F, sum(np.sum((part / (F.norm_bound or 1)) ** 2) for part in parts)
             )
 
-    def transform(self, s: Any, *, axis: str = "both", side: str = "left") -> np.ndarray:
+    def transform(self, s: SignalLike, *, axis: str = "both", side: str = "left") -> Signal:
         """Return ``E_fᵀ s E_e``: the M-GFT, or on singular vectors the M-GST.
 
         Parameters
         ----------
-        s : array_like, shape (M, N) or (M, N, batch)
+        s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
         axis : {"both", "layer", "entity"}
         side : {"left", "right"}
             Which factors of a directed graph to use.
 
         Returns
         -------
-        numpy.ndarray
+        numpy.ndarray or sparse.COO
             Of shape (p, q), (p, N) or (M, q), and then the batch.
         """
-        s = _checks.signal(s, self.graph.present)
-        for place, basis in self._chosen(axis, side):
-            s = along(place, basis.T, s)
-        return s
+        values = on_nodes(s, structure_of(self.graph).nodes)
+        return coefficients_in_form_of(s, analysed(values, self._chosen(axis, side)))
 
-    def inverse(self, c: Any, *, axis: str = "both", side: str = "left") -> np.ndarray:
+    def inverse(self, c: SignalLike, *, axis: str = "both", side: str = "left") -> Signal:
         """Return ``E_f c E_eᵀ``; with truncated bases, a signal's projection.
 
         Parameters
         ----------
-        c : array_like
+        c : array_like or sparse.COO
             Coefficients as `transform` returns them.
         axis : {"both", "layer", "entity"}
         side : {"left", "right"}
 
         Returns
         -------
-        numpy.ndarray, shape (M, N) or (M, N, batch)
+        numpy.ndarray or sparse.COO, shape (M, N) or (M, N, batch)
+            A sparse result has the present nodes alone.
         """
-        c = _checks.finite("c", _checks.floats("c", c, allow_complex=True))
-        chosen, shape = self._chosen(axis, side), list(self.graph.present.shape)
-        for place, basis in chosen:
+        weights, nodes = checked_coefficients(c), structure_of(self.graph).nodes
+        chosen, shape = self._chosen(axis, side), list(nodes.shape)
+        for place, basis in chosen.items():
             shape[place] = basis.shape[1]
-        if list(c.shape[:2]) != shape or c.ndim > 3:
+        if list(weights.shape[:2]) != shape or weights.ndim > 3:
             raise InputError(
-                f"c has shape {c.shape}; for axis={axis!r} it must start with {tuple(shape)}."
+                f"c has shape {weights.shape}; for axis={axis!r} it must start with {tuple(shape)}."
             )
-        for place, basis in chosen:
-            c = along(place, basis, c)
-        return c
+        if is_sparse(c):
+            return in_form_of(c, synthesised(weights, chosen, nodes))
+        size = 8 * nodes.cells * math.prod(weights.shape[2:])
+        require_memory(size, f"A signal of shape {nodes.shape}", "pass c as a sparse.COO")
+        for place, basis in chosen.items():
+            weights = along(place, basis, weights)
+        return weights
 
-    def filter(self, s: Any, *, layer: Any = None, entity: Any = None) -> np.ndarray:
+    def filter(
+        self, s: SignalLike, *, layer: Response | None = None, entity: Response | None = None
+    ) -> Signal:
         """Return ``E_f g(γ) E_fᵀ s E_e f(σ) E_eᵀ``, zero on absent nodes.
 
         Parameters
         ----------
-        s : array_like, shape (M, N) or (M, N, batch)
+        s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
         layer, entity : callable or array_like, optional
             g and f: a function of that axis's values, or one weight for each. An axis without
             one is left as it is; an axis with one loses what lies outside its basis.
 
         Returns
         -------
-        numpy.ndarray, of the same shape
+        numpy.ndarray or sparse.COO, as `s`
         """
-        s = _checks.signal(s, self.graph.present)
+        nodes = structure_of(self.graph).nodes
+        values, bases, weighted = on_nodes(s, nodes), {}, {}
         axes = ("layer", layer, self.layer_values), ("entity", entity, self.entity_values)
-        for place, ((name, response, values), basis) in enumerate(
-            zip(axes, self._factors(), strict=True)
-        ):
+        for place, (name, response, spectrum) in enumerate(axes):
             if response is not None:
-                s = along(place, basis * gains(name, response, values), along(place, basis.T, s))
-        return np.array(_checks.signal(s, self.graph.present))
+                bases[place] = self._factors()[place]
+                weighted[place] = bases[place] * gains(name, response, spectrum)
+        if not bases:
+            return in_form_of(s, values.map(np.copy))
+        return in_form_of(s, synthesised(analysed(values, bases), weighted, nodes))
 
     def total_variation(self, *, norm: int = 1) -> np.ndarray:
         """Return the total variation of each ``f_α ∘ e_i`` on the graph's adjacency.
@@ -196,7 +218,11 @@ class OrderwiseSpectrum(Tabular):
         -------
         numpy.ndarray, shape (p, q)
         """
-        signals = (f[:, None, None] * self.entity_basis for f in self.layer_basis.T)
+        nodes = structure_of(self.graph).nodes.all_present("The variation of a product")
+        of_entity = self.entity_basis[nodes.entity]
+        signals = (
+            NodeValues.of(nodes, f[nodes.layer, None] * of_entity) for f in self.layer_basis.T
+        )
         return np.array([total_variation(self.graph, s, norm=norm) for s in signals])
 
     def ranking(self, *, norm: int = 1) -> np.ndarray:
@@ -213,22 +239,15 @@ class OrderwiseSpectrum(Tabular):
         order = np.argsort(self.total_variation(norm=norm), axis=None, kind="stable")
         return np.column_stack(np.unravel_index(order, self.values.shape))
 
-    def _chosen(self, axis: str, side: str) -> list[tuple[int, np.ndarray]]:
+    def _chosen(self, axis: str, side: str) -> dict[int, np.ndarray]:
         _checks.choice("axis", axis, AXES)
         bases = enumerate(self._factors(side))
-        return [(place, basis) for place, basis in bases if axis in ("both", AXES[place + 1])]
+        return {place: basis for place, basis in bases if axis in ("both", AXES[place + 1])}
 
 
-def along(axis: int, matrix: np.ndarray, s: np.ndarray) -> np.ndarray:
-    """Multiply a signal by a matrix along its layer (0) or entity (1) axis."""
-    if axis == 0:
-        return np.tensordot(matrix, s, 1)
-    return s @ matrix.T if s.ndim == 2 else matrix @ s
-
-
-def gains(name: str, response: Callable[..., Any] | Any, values: np.ndarray) -> np.ndarray:
+def gains(name: str, response: Response, values: np.ndarray) -> np.ndarray:
     """Return a response at each value; it may take arrays or single numbers, or be weights."""
-    weights = response
+    weights: Any = response
     if callable(response):
         with np.errstate(all="ignore"):
             try:
@@ -256,5 +275,5 @@ def dense_error(F: ShiftOperator, model: np.ndarray) -> float:
 
 def error_from_norms(F: ShiftOperator, captured: float) -> float:
     """Return the relative error of a projection of ``F / ‖F‖`` with this squared norm."""
-    total = Unfolding(F).squared_norm
+    total = Unfolding(compact_of(F)).squared_norm
     return float(np.sqrt(max(1 - captured / total, 0))) if total else 0.0

@@ -12,8 +12,8 @@ from mgsp_kernels.threads import serial_blas
 from .. import _checks
 from .._progress import report
 from ..errors import InputError
-from ..graph import ShiftOperator
-from ..graph.operator import check_operator
+from ..graph import ShiftOperator, compact_of
+from ..graph.compact import CompactOperator
 from .modes import Factors, mode_product, slices
 from .orderwise import OrderwiseSpectrum
 from .singular import signed
@@ -63,7 +63,8 @@ def orthogonal_cp(
     OrderwiseSpectrum
         Its axis values are the norms of the rows and columns of λ.
     """
-    if not check_operator(F).symmetric:
+    compact = compact_of(F)
+    if not compact.symmetric:
         raise InputError(
             "The orthogonal CP model needs an undirected graph; use cp or hosvd, or make the "
             "graph undirected (--undirected)."
@@ -72,13 +73,13 @@ def orthogonal_cp(
     _checks.integer("max_iterations", max_iterations, 1)
     singular = hosvd(F, rank, seed=seed)._factors()
     with serial_blas():
-        starts = singular, _unmixed(F, singular, _checks.generator(seed))
-        fit = max((_evaluate(F, bases) for bases in starts), key=lambda fit: fit.gain)
+        starts = singular, _unmixed(compact, singular, _checks.generator(seed))
+        fit = max((_evaluate(compact, bases) for bases in starts), key=lambda fit: fit.gain)
         damping, converged, sweeps = [0.1, 0.1], False, 0
         while not converged and sweeps < max_iterations:
             before, sweeps = fit.gain, sweeps + 1
             for axis in (0, 1):
-                fit, damping[axis] = _climb(F, fit, axis, damping[axis])
+                fit, damping[axis] = _climb(compact, fit, axis, damping[axis])
             converged = fit.gain <= before * (1 + tol)
             report(f"Orthogonal CP, sweep {sweeps}")
     norms = [F.norm_bound * np.linalg.norm(fit.weights, axis=other) for other in (1, 0)]
@@ -89,31 +90,31 @@ def orthogonal_cp(
     return OrderwiseSpectrum(F, "orthogonal_cp", *side, *side, values, sweeps, converged)
 
 
-def _unmixed(F: ShiftOperator, bases: Factors, rng: np.random.Generator) -> Factors:
+def _unmixed(F: CompactOperator, bases: Factors, rng: np.random.Generator) -> Factors:
     """Rotate each basis to diagonalise a random mix of the other axis's blocks.
 
     Singular vectors mix +λ with −λ, and on a product graph that can leave no gradient at all.
     """
     layer, entity = bases
-    w, v = (basis @ rng.uniform(0.5, 1.5, basis.shape[1]) for basis in bases)
-    entity_mix = entity.T @ np.tensordot(w, mode_product(F, w[:, None], entity), 1)
-    layer_mix = layer.T @ (v @ mode_product(F, layer, v[:, None]))
+    w, v = (basis @ rng.uniform(0.5, 1.5, (basis.shape[1], 1)) for basis in bases)
+    entity_mix = entity.T @ mode_product(F, w, entity).contracted(0, w)
+    layer_mix = layer.T @ mode_product(F, layer, v).contracted(1, v)
     return layer @ np.linalg.eigh(layer_mix)[1], entity @ np.linalg.eigh(entity_mix)[1]
 
 
-def _evaluate(F: ShiftOperator, bases: Factors) -> _Fit:
+def _evaluate(F: CompactOperator, bases: Factors) -> _Fit:
     layer, entity = bases
     weights = np.empty((layer.shape[1], entity.shape[1]))
     gradients = np.empty_like(layer), np.zeros_like(entity)
     for a, image in enumerate(slices(F, (layer / (F.norm_bound or 1), entity))):
-        by_layer = np.einsum("mnq,nq->mq", image, entity)
+        by_layer = image.contracted(1, entity)
         weights[a] = layer[:, a] @ by_layer
         gradients[0][:, a] = by_layer @ weights[a]
-        gradients[1][:] += np.tensordot(layer[:, a], image, 1) * weights[a]
+        gradients[1][:] += image.contracted(0, layer[:, a, None]) * weights[a]
     return _Fit(bases, weights, gradients)
 
 
-def _climb(F: ShiftOperator, fit: _Fit, axis: int, damping: float) -> tuple[_Fit, float]:
+def _climb(F: CompactOperator, fit: _Fit, axis: int, damping: float) -> tuple[_Fit, float]:
     """Move one basis along its gradient, holding back more each time that Σλ² falls."""
     basis, gradient = fit.bases[axis], fit.gradients[axis]
     overlap = basis.T @ gradient

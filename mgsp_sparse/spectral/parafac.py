@@ -10,10 +10,10 @@ from mgsp_kernels.threads import serial_blas
 from .. import _checks
 from .._progress import report
 from .._resources import require_memory
-from ..graph import MultilayerGraph, ShiftOperator
-from ..graph.operator import check_operator, reciprocal
+from ..graph import MultilayerGraph, ShiftOperator, compact_of
+from ..graph.stencils import reciprocal
 from ..graph.tabular import Tabular, numbered
-from .modes import mode_product
+from .modes import Image, mode_product
 from .orderwise import SMALL_TENSOR, dense_error, error_from_norms
 from .singular import signed
 from .unfolding import Unfolding
@@ -84,13 +84,13 @@ def cp(
     -------
     CPDecomposition
     """
-    small, rank = check_operator(F).shape[0] <= SMALL_TENSOR, _checks.integer("rank", rank, 1)
+    compact = compact_of(F)
+    small, rank = F.shape[0] <= SMALL_TENSOR, _checks.integer("rank", rank, 1)
     starts = (5 if small else 1) if starts is None else _checks.integer("starts", starts, 1)
     _checks.number("tol", tol, 0, 1)
     _checks.integer("max_iterations", max_iterations, 1)
-    require_memory(
-        8 * rank * (6 * F.shape[0] + 8 * rank), f"A CP fit of rank {rank:,}", "lower the rank"
-    )
+    rows = 4 * compact.size + 2 * sum(compact.nodes.shape) + 8 * rank
+    require_memory(8 * rank * rows, f"A CP fit of rank {rank:,}", "lower the rank")
     rng = _checks.generator(seed)
     fits = (_fit(F, rank, tol, max_iterations, rng) for _ in range(starts))
     return min(fits, key=lambda fit: fit.error)
@@ -99,13 +99,14 @@ def cp(
 def _fit(
     F: ShiftOperator, rank: int, tol: float, max_iterations: int, rng: np.random.Generator
 ) -> CPDecomposition:
-    shape, scale, total = F.graph.present.shape, F.norm_bound or 1.0, Unfolding(F).squared_norm
+    compact = compact_of(F)
+    shape, scale, total = compact.nodes.shape, F.norm_bound or 1.0, Unfolding(compact).squared_norm
     factors = [rng.normal(size=(size, rank)) for size in shape * 2]
     grams = [factor.T @ factor for factor in factors]
 
-    def refit(mode: int, image: np.ndarray) -> np.ndarray:
+    def refit(mode: int, image: Image) -> np.ndarray:
         """Solve for one factor from the tensor contracted with the other side's two."""
-        target = np.einsum("mnr,mr->nr" if mode % 2 else "mnr,nr->mr", image, factors[mode ^ 1])
+        target = image.contracted(1 - mode % 2, factors[mode ^ 1])
         others = np.prod([gram for other, gram in enumerate(grams) if other != mode], axis=0)
         solved = target @ np.linalg.pinv(others, hermitian=True)
         gram = solved.T @ solved
@@ -117,7 +118,7 @@ def _fit(
     explained, converged, sweeps = 0.0, False, 0
     with serial_blas():
         while not converged and sweeps < max_iterations:
-            for operator, first in ((F, 0), (F.T, 2)):
+            for operator, first in ((compact, 0), (compact.T, 2)):
                 image = mode_product(operator, factors[2 - first] / scale, factors[3 - first])
                 refit(first + 1, image)
                 values = refit(first, image)

@@ -7,14 +7,14 @@ import numpy as np
 from mgsp_kernels.threads import serial_blas
 
 from ..errors import DefectiveError
-from ..graph import ShiftOperator
+from ..graph.compact import CompactOperator
 from .perron_root import TOLERANCE, PerronProblem
 from .request import Request
-from .solve import solved
+from .solve import converged_pairs
 
 
 class Perron(NamedTuple):
-    """The radius, and vectors ≥ 0 with ``leftᵀ right = 1`` on the component that sets it.
+    """The radius, and vectors ≥ 0 with ``leftᵀ right = 1`` on the rows that set it.
 
     `shared` tells whether another component has the same radius.
     """
@@ -25,15 +25,15 @@ class Perron(NamedTuple):
     shared: bool
 
 
-def perron(F: ShiftOperator) -> Perron:
+def perron(F: CompactOperator) -> Perron:
     """Solve for the radius and its vectors, also where F is reducible or defective."""
     if F.symmetric:
-        joint = solved(F, Request(1, tol=TOLERANCE))
-        vector = np.abs(joint.vectors[:, 0])
-        return Perron(max(float(joint.values[0]), 0), vector, vector, joint.cuts_multiplicity)
+        pairs = converged_pairs(F, Request(1, tol=TOLERANCE))
+        vector = np.abs(pairs.vectors[:, 0])
+        return Perron(max(float(pairs.values[0]), 0), vector, vector, pairs.cuts)
     with serial_blas():
         problem = PerronProblem(F)
-    right, left = np.zeros((2, F.shape[0]))
+    right, left = np.zeros((2, F.size))
     nodes, block = problem.nodes_of(problem.owner), problem.block
     right[nodes], left[nodes] = np.abs(block.right[:, 0]), np.abs(block.left[:, 0])
     if not left @ right > 1e-290:

@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import ConvergenceError, DefectiveError
-from ..graph import ShiftOperator
-from ..graph.operator import explicit
+from ..graph.compact import CompactOperator
+from ..graph.stencils import explicit
 from .directed import DirectedProblem
 from .request import Request
 from .solvers.elimination import band_order, perron_pair
@@ -20,7 +20,7 @@ _NARROW, _MOST_WORK = 2500, 1e10
 class PerronProblem(DirectedProblem):
     """The largest Perron root among the strong components, by elimination where it is in doubt."""
 
-    def __init__(self, F: ShiftOperator) -> None:
+    def __init__(self, F: CompactOperator) -> None:
         self._exact: dict[int, BlockPairs] = {}
         super().__init__(F, Request(1, tol=TOLERANCE))
         roots = np.zeros(len(self.search.sizes))
@@ -40,7 +40,7 @@ class PerronProblem(DirectedProblem):
             return None
         return block if errors[0] <= TOLERANCE * self.norm else None
 
-    def _leading(self, F: ShiftOperator, component: int) -> tuple[np.ndarray, np.ndarray]:
+    def _leading(self, F: CompactOperator, component: int) -> tuple[np.ndarray, np.ndarray]:
         if F is not self.operator:
             return super()._leading(F, component)
         nodes = self.nodes_of(component)

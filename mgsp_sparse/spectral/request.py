@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..graph.values import NodeValues
 from .checkpoint import Checkpoint
 
 
 class Start(NamedTuple):
     """Blocks of an earlier result's vectors, and its operator's known lowest eigenvector."""
 
-    vectors: list[np.ndarray]
-    smooth: np.ndarray | None
+    vectors: list[NodeValues]
+    smooth: NodeValues | None
 
 
 class Request(NamedTuple):
@@ -39,7 +40,7 @@ class Effort(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Eigenpairs over all nodes. `cuts` tells whether the next value equals the last."""
+    """Eigenpairs on an operator's rows. `cuts` tells whether the next value equals the last."""
 
     values: np.ndarray
     vectors: np.ndarray

@@ -11,12 +11,16 @@ from mgsp_kernels.stencil import Rows, Stencil
 
 from .._resources import require_memory
 from ..errors import ConvergenceError
-from ..graph.operator import perron_bound
+from ..graph.stencils import perron_bound
 from .solvers import strategy
+from .solvers.arpack import arpack
 from .solvers.space import Block, Space
-from .solvers.task import Task, allowed_residual
+from .solvers.task import ROUNDING, Task, allowed_residual
 from .symmetric import SMALL_GRAPH
 from .unfolding import Unfolding
+
+# Columns of the layers' Gram matrix that are made at once.
+_GRAM_COLUMNS = 32
 
 
 class Axis(NamedTuple):
@@ -31,11 +35,63 @@ def signed(basis: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(basis * np.where(largest_entries(basis) < 0, -1.0, 1.0))
 
 
-def layer_axis(unfolding: Unfolding, rank: int) -> Axis:
+def layer_axis(unfolding: Unfolding, rank: int, seed: int) -> Axis:
     """Return the leading layer singular values and vectors."""
-    squares, basis = np.linalg.eigh(unfolding.layer_gram)
-    squares[squares < 4 * len(squares) * np.finfo(float).eps * squares[-1]] = 0
-    return Axis(unfolding.scale * np.sqrt(squares[::-1][:rank]), signed(basis[:, ::-1][:, :rank]))
+    size = unfolding.shape[0]
+    if size <= max(SMALL_GRAPH, 6 * (rank + 8)):
+        squares, basis = _all_layer_pairs(unfolding)
+    else:
+        squares, basis = _leading_layer_pairs(unfolding, rank, seed)
+    squares[squares < 4 * size * np.finfo(float).eps * squares[0]] = 0
+    return Axis(unfolding.scale * np.sqrt(squares[:rank]), signed(basis[:, :rank]))
+
+
+def _all_layer_pairs(unfolding: Unfolding) -> tuple[np.ndarray, np.ndarray]:
+    size = unfolding.shape[0]
+    remedy = "give a small layer rank, as in rank=(4, 16) (--layer-rank)"
+    require_memory(32 * size**2, f"A basis of all {size:,} layers", remedy)
+    runs = (
+        np.eye(size, min(_GRAM_COLUMNS, size - first), -first)
+        for first in range(0, size, _GRAM_COLUMNS)
+    )
+    squares, basis = np.linalg.eigh(np.hstack([unfolding.layer_gram_times(run) for run in runs]))
+    return squares[::-1], basis[:, ::-1]
+
+
+class _LayerSpace(Space):
+    """Blocks under the layers' Gram matrix over minus its trace, for ARPACK."""
+
+    def __init__(self, unfolding: Unfolding) -> None:
+        size, self._unfolding = unfolding.shape[0], unfolding
+        factor = -1 / (unfolding.squared_norm or 1)
+        super().__init__(Stencil.plain(Rows.empty(size)), factor, (-1.0, 0.0), np.arange(size))
+
+    def apply(
+        self,
+        x: Block,
+        *,
+        scale: float = 1.0,
+        own: float = 0.0,
+        plus: tuple[tuple[float, Block], ...] = (),
+        out: Block | None = None,
+    ) -> Block:
+        image = (scale * self.factor, self._unfolding.layer_gram_times(x))
+        return super().apply(x, own=own, plus=(image, *plus), out=out)
+
+
+def _leading_layer_pairs(
+    unfolding: Unfolding, rank: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    space = _LayerSpace(unfolding)
+
+    def target(values: np.ndarray) -> float:
+        return max(1e-10 * abs(values[0]), ROUNDING)
+
+    task = Task(space, rank, target, np.random.default_rng(seed))
+    ritz = arpack(task, None)
+    if task.excess(ritz).max() > 1:
+        raise ConvergenceError("The layer singular vectors did not converge; change the rank.")
+    return ritz.values / space.factor, ritz.vectors
 
 
 class _GramSpace(Space):

@@ -11,12 +11,14 @@ from mgsp_kernels.threads import serial_blas
 from .. import _checks
 from .._resources import require_memory
 from ..errors import ConvergenceError, InputError, warn
-from ..graph import ShiftOperator
-from ..graph.operator import check_operator
+from ..graph import ShiftOperator, compact_of
+from ..graph.compact import CompactOperator
+from ..graph.support import Support
+from ..graph.tabular import lazily, unpadded
 from .checkpoint import Checkpoint
 from .directed import DirectedProblem
 from .joint import JointSpectrum
-from .request import Pairs, Request, Start
+from .request import Effort, Pairs, Request, Start
 from .solvers.strategy import block_width
 from .solvers.task import ROUNDING
 from .symmetric import symmetric_pairs
@@ -86,7 +88,7 @@ def spectrum(
     remote = isinstance(F, _checks.OnCluster)
     if remote and warm_start is not None:
         raise _checks.unsupported("warm_start")
-    present = F.shape[0] if remote else int(np.count_nonzero(check_operator(F).graph.present))
+    present = F.shape[0] if remote else compact_of(F).nodes.n_present
     seconds = np.inf if time_limit is None else _checks.number("time_limit", time_limit, 0)
     request = Request(
         _checks.integer("k", k, 1, present, "the number of present nodes"),
@@ -140,53 +142,91 @@ def warn_of_zeros(result: Any) -> None:
 
 def solved(F: ShiftOperator, request: Request) -> JointSpectrum:
     """Answer a checked request."""
-    k, present = request.k, int(np.count_nonzero(F.graph.present))
-    require_memory(
-        8 * (2 * k * F.shape[0] + 5 * block_width(k) * present) * (1 if F.symmetric else 2),
-        f"Solving for k={k:,} pairs on {F.shape[0]:,} nodes",
-        "ask for fewer pairs, or take the largest component",
-    )
-    with serial_blas():
-        pairs = symmetric_pairs(F, request) if F.symmetric else DirectedProblem(F, request).pairs()
-    result = joint_spectrum(F, pairs, request.which)
-    require_converged(result, request.tol)
+    compact = compact_of(F)
+    _require_room(compact, request.k)
+    compact = compact.with_spares(request.k + 1)
+    pairs = _signed_pairs(compact, request)
+    result = _joint_spectrum(F, compact.support, pairs, request.which)
+    require_converged(pairs.effort, pairs.residuals, F.norm_bound, request.tol, result)
     return result
 
 
-def require_converged(result: Any, tol: float) -> None:
-    """Raise the error that carries an unconverged result."""
-    if not result.converged:
+def converged_pairs(F: CompactOperator, request: Request) -> Pairs:
+    """Return the first pairs among the rows of F."""
+    _require_room(F, request.k)
+    pairs = _signed_pairs(F, request)
+    require_converged(pairs.effort, pairs.residuals, F.norm_bound, request.tol)
+    return pairs
+
+
+def _require_room(F: CompactOperator, k: int) -> None:
+    rows = min(F.size + 2 * k, F.nodes.n_present)
+    require_memory(
+        8 * rows * (2 * k + 5 * block_width(k)) * (1 if F.symmetric else 2),
+        f"Solving for k={k:,} pairs on {rows:,} nodes",
+        "ask for fewer pairs, or take the largest component",
+    )
+
+
+def require_converged(
+    effort: Effort, residuals: np.ndarray, norm: float, tol: float, partial: object = None
+) -> None:
+    """Raise the error that carries the `partial` result of an unconverged solve."""
+    if not effort.converged:
         raise ConvergenceError(
-            f"The solve stopped unconverged after {result.iterations:,} iterations, with residuals "
-            f"up to {result.residuals.max():.1e} (tol={tol:g}, ‖F‖ ≤ "
-            f"{result.operator.norm_bound:.3g}); raise "
+            f"The solve stopped unconverged after {effort.iterations:,} iterations, with residuals "
+            f"up to {residuals.max():.1e} (tol={tol:g}, ‖F‖ ≤ {norm:.3g}); raise "
             "tol, time_limit or max_iterations, or try another solver.",
-            result,
+            partial,
         )
 
 
-def joint_spectrum(F: ShiftOperator, pairs: Pairs, which: str) -> JointSpectrum:
-    """Fix the signs of solved pairs, and wrap them."""
-    values, vectors, residuals, cuts, effort, left = pairs
-    phases = np.sign(largest_entries(vectors)).conj()
-    vectors *= phases
+def _signed_pairs(F: CompactOperator, request: Request) -> Pairs:
+    """Solve, and make each vector's largest value real and positive."""
+    with serial_blas():
+        pairs = symmetric_pairs(F, request) if F.symmetric else DirectedProblem(F, request).pairs()
+    samples = pairs.vectors
+    if F.support.lumped:
+        samples = samples / np.sqrt(F.support.copies)[:, None]
+    phases = np.sign(largest_entries(samples)).conj()
+    for vectors in (pairs.vectors, pairs.left_vectors):
+        if vectors is not None:
+            vectors *= phases
+    return pairs
+
+
+def _joint_spectrum(F: ShiftOperator, support: Support, pairs: Pairs, which: str) -> JointSpectrum:
+    right, effort = support.values(pairs.vectors), pairs.effort
+    left = right if pairs.left_vectors is None else support.values(pairs.left_vectors)
     return JointSpectrum(
-        F, values, vectors, vectors if left is None else left * phases, residuals, which,
-        effort.converged, cuts, "+".join(effort.methods), effort.iterations, effort.shifts,
-        effort.spare,
-    )  # fmt: skip
+        operator=F,
+        values=pairs.values,
+        vectors=lazily(right),
+        left_vectors=lazily(left),
+        residuals=pairs.residuals,
+        which=which,
+        converged=effort.converged,
+        cuts_multiplicity=pairs.cuts,
+        solver="+".join(effort.methods),
+        iterations=effort.iterations,
+        shifts=effort.shifts,
+        _spare=None if effort.spare is None else support.values(effort.spare),
+    )
 
 
 def _earlier_vectors(F: ShiftOperator, earlier: JointSpectrum | None) -> Start | None:
     if earlier is None:
         return None
     _checks.instance("warm_start", earlier, JointSpectrum, "pass an earlier result of spectrum")
-    if earlier.graph.present.shape != F.graph.present.shape:
+    before, shape = compact_of(earlier.operator), compact_of(F).nodes.shape
+    if before.nodes.shape != shape:
         raise InputError(
-            f"warm_start is for {earlier.graph.present.shape} nodes, but F has "
-            f"{F.graph.present.shape}; solve afresh."
+            f"warm_start is for {before.nodes.shape} nodes, but F has {shape}; solve afresh."
         )
-    if not F.symmetric or np.iscomplexobj(earlier.vectors):
+    blocks = [unpadded(earlier, "vectors")]
+    if not F.symmetric or np.iscomplexobj(blocks[0].held):
         raise InputError("warm_start works on undirected graphs only; leave it out.")
-    spare = [] if earlier._spare is None else [earlier._spare]
-    return Start([earlier.vectors, *spare], earlier.operator.null_vector)
+    if vars(earlier)["_spare"] is not None:
+        blocks.append(unpadded(earlier, "_spare"))
+    smooth = before.null_vector
+    return Start(blocks, None if smooth is None else before.support.values(smooth))

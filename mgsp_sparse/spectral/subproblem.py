@@ -8,8 +8,9 @@ import scipy.sparse as sp
 from mgsp_kernels.entries import submatrix
 from mgsp_kernels.stencil import Rows, Stencil
 
-from ..graph import ShiftOperator
-from ..graph.layout import Layout, has_light_coupling
+from ..graph.compact import CompactOperator
+from ..graph.layout import Layout
+from ..graph.stencils import has_light_coupling
 from .solvers.multilevel import Multilevel
 from .solvers.space import Space
 
@@ -20,7 +21,7 @@ GRADED = 12
 class Subproblem(Layout):
     """``B = sign · F / ‖F‖`` on some components, with what a solver may know of it."""
 
-    def __init__(self, F: ShiftOperator, sign: int, components: np.ndarray) -> None:
+    def __init__(self, F: CompactOperator, sign: int, components: np.ndarray) -> None:
         self.operator, self.components = F, components
         self.smooth = known_lowest(F, sign)
         graded = self.smooth is not None and _is_graded(F)
@@ -28,7 +29,8 @@ class Subproblem(Layout):
         # Stiff: the wanted values are so small against the norm that only a cycle reaches them.
         self.stiff = graded or (self.smooth is not None and self.mesh_like)
         low, high = sorted(sign * end / F.norm_bound for end in F.interval)
-        self.space = Space(self.stencil, sign / F.norm_bound, (low, high), self.nodes)
+        keys = np.where(self.nodes >= 0, F.support.keys[self.nodes], -1)
+        self.space = Space(self.stencil, sign / F.norm_bound, (low, high), keys)
 
     def null_basis(self) -> np.ndarray | None:
         """Return the known lowest eigenvector of each component, if there is one."""
@@ -67,12 +69,12 @@ def unit(vector: np.ndarray) -> np.ndarray:
     return vector / np.linalg.norm(vector)
 
 
-def known_lowest(F: ShiftOperator, sign: int) -> np.ndarray | None:
+def known_lowest(F: CompactOperator, sign: int) -> np.ndarray | None:
     """Return the lowest eigenvector of ``sign · F`` on every component, if it is known."""
     return F.null_vector if sign == (1 if F.kind == "laplacian" else -1) else None
 
 
-def _is_graded(F: ShiftOperator) -> bool:
+def _is_graded(F: CompactOperator) -> bool:
     """Tell whether a few rows set the norm, which a polynomial in F cannot make up for."""
     diagonal = F.stencil.diagonal
     return not F.normalized and F.norm_bound > GRADED * float(np.median(diagonal[diagonal > 0]))
@@ -85,9 +87,9 @@ def sketch(stencil: Stencil, inside: np.ndarray) -> Rows:
     node's degree and component.
     """
     if stencil.uniform and not has_light_coupling(stencil):
-        layers = stencil.links.size
-        entity, layer = np.nonzero((stencil.left != 0).reshape(layers, -1).T)
-        node = layer * (stencil.size // layers) + entity
+        pools = stencil.listed_pools()
+        node = pools.members[stencil.left[pools.members] != 0].astype(np.int64)
+        entity = pools.of_row[node].astype(np.int64)
         first, count = np.searchsorted(entity, entity), np.bincount(entity)[entity]
         place, rings = np.arange(len(node)) - first, stencil.edges.to_scipy()
         # The stride varies with the entity, so that neighbours make up for each other's gaps.

@@ -12,8 +12,9 @@ import numpy as np
 from mgsp_kernels import blocks
 from mgsp_kernels.shift import shift
 
-from ..graph import ShiftOperator
-from ..graph.operator import reciprocal
+from ..graph.compact import CompactOperator
+from ..graph.components import ranked_components
+from ..graph.stencils import reciprocal
 from .request import Effort, Pairs, Request, Start
 from .solvers import strategy
 from .solvers.arpack import arpack
@@ -37,7 +38,7 @@ class _Candidates(NamedTuple):
     write: Callable[[np.ndarray, np.ndarray], np.ndarray | None]
 
 
-def symmetric_pairs(F: ShiftOperator, request: Request) -> Pairs:
+def symmetric_pairs(F: CompactOperator, request: Request) -> Pairs:
     """Return the first k pairs from the end that the request names."""
     low = 1 if F.kind == "laplacian" else -1
     if request.which != "magnitude":
@@ -45,7 +46,7 @@ def symmetric_pairs(F: ShiftOperator, request: Request) -> Pairs:
     if F.interval[0] == 0:
         return _one_end(F, -1, request)
     # The k largest magnitudes lie among the first k + 1 from the top and from the bottom.
-    k, size = request.k, int(F.graph.present.sum())
+    k, size = request.k, F.size
     if 2 * (k + 1) >= size:
         ends = [_one_end(F, -1, request._replace(k=size))]
     else:
@@ -77,7 +78,7 @@ def _separate(ends: list[Pairs], slack: float) -> None:
         ends[loser] = Pairs(values[kept], vectors[:, kept], residuals[kept], *rest)  # type: ignore[arg-type]
 
 
-def _one_end(F: ShiftOperator, sign: int, request: Request) -> Pairs:
+def _one_end(F: CompactOperator, sign: int, request: Request) -> Pairs:
     """Return the k lowest pairs of ``sign · F``."""
     k, sizes = request.k, F.search.sizes
     smooth = known_lowest(F, sign)
@@ -102,7 +103,7 @@ def _one_end(F: ShiftOperator, sign: int, request: Request) -> Pairs:
     origin = np.repeat(np.arange(len(sources)), [len(source.values) for source in sources])
     # Null vectors come first even where rounding puts another value a little below them.
     order = np.lexsort((values, np.arange(len(values)) >= known))
-    vectors, residuals = np.zeros((F.shape[0], k)), np.empty(k)
+    vectors, residuals = np.zeros((F.size, k)), np.empty(k)
     # The iterative source goes first, since it writes whole rows.
     for place, source in reversed(list(enumerate(sources))):
         columns = np.flatnonzero(origin[order[:k]] == place)
@@ -119,16 +120,16 @@ def _one_end(F: ShiftOperator, sign: int, request: Request) -> Pairs:
     return Pairs(values, vectors, residuals, bool(cuts), effort)
 
 
-def residual_norms(F: ShiftOperator, vectors: np.ndarray, values: np.ndarray) -> np.ndarray:
+def residual_norms(F: CompactOperator, vectors: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return ``‖F v − λ v‖₂`` for each column, in float64."""
     norm = F.norm_bound or 1.0
     image = shift(F.stencil, vectors, scale=1 / norm)
     return norm * np.sqrt(blocks.residuals(image, vectors, values / norm))
 
 
-def _null_pairs(F: ShiftOperator, sign: int, smooth: np.ndarray, k: int) -> _Candidates:
+def _null_pairs(F: CompactOperator, sign: int, smooth: np.ndarray, k: int) -> _Candidates:
     search = F.search
-    components = np.argsort(-search.sizes, kind="stable")
+    components = ranked_components(F)[0]
     if F.kind == "adjacency":
         components = components[smooth[search.order[search.bounds[components]]] > 0]
 
@@ -142,7 +143,7 @@ def _null_pairs(F: ShiftOperator, sign: int, smooth: np.ndarray, k: int) -> _Can
 
 
 def _dense_pairs(
-    F: ShiftOperator, sign: int, components: np.ndarray, k: int, skip_null: bool
+    F: CompactOperator, sign: int, components: np.ndarray, k: int, skip_null: bool
 ) -> _Candidates:
     values, owners, ranks = [np.empty(0)], [np.empty(0, int)], [np.empty(0, int)]
     solved = {}
@@ -154,7 +155,7 @@ def _dense_pairs(
         wanted = np.ones(spectra.shape, bool)
         wanted[:, k + 2 :] = False
         if skip_null:
-            wanted[:, 0] = (F.kind == "adjacency") & (F.graph.degrees.ravel()[nodes[:, 0]] == 0)
+            wanted[:, 0] = (F.kind == "adjacency") and F.degrees[nodes[:, 0]] == 0
         row, rank = np.nonzero(wanted)
         values, owners, ranks = [*values, spectra[wanted]], [*owners, batch[row]], [*ranks, rank]
     value, owner, rank = map(np.concatenate, (values, owners, ranks))
@@ -197,19 +198,21 @@ def _iterative_pairs(
     task = Task(
         space, count, target, rng, problem.null_basis(), request.deadline, request.max_iterations
     )
-    checkpoint, graph = request.checkpoint, problem.operator.graph
-    everyone, earlier = np.arange(graph.n_entities), request.start
+    checkpoint, support = request.checkpoint, problem.operator.support
 
     def save(ritz: Ritz) -> None:
         assert checkpoint is not None
-        files = checkpoint.write(checkpoint.begin(), everyone, problem.scatter(ritz.vectors))
+        samples = problem.scatter(ritz.vectors) / np.sqrt(support.copies)[:, None]
+        files = checkpoint.write(checkpoint.begin(), support.keys, samples)
         checkpoint.commit(files, len(ritz.values))
 
     if checkpoint is not None:
         task.observer = lambda ritz: save(ritz) if checkpoint.due() else None
-        if checkpoint.open():
-            earlier = Start([checkpoint.load(everyone, graph.present)], None)
-    start = earlier and strategy.start_block(task, _earlier_blocks(problem, earlier))
+    earlier, start = request.start, None
+    if checkpoint is not None and checkpoint.open():
+        earlier = Start([support.spread(checkpoint.load(support.keys))], None)
+    if earlier is not None:
+        start = strategy.start_block(task, _earlier_blocks(problem, earlier))
     del earlier
     if request.solver == "arpack":
         ritz = arpack(task, start)
@@ -238,9 +241,10 @@ def _iterative_pairs(
 
 def _earlier_blocks(problem: Subproblem, earlier: Start) -> list[np.ndarray]:
     """Return earlier vectors in this layout, carried over to the present degrees."""
-    parts = [problem.gather(part, np.float32) for part in earlier.vectors]
+    support = problem.operator.support
+    parts = [problem.gather(support.coordinates(part), np.float32) for part in earlier.vectors]
     if problem.smooth is not None and earlier.smooth is not None:
-        ratio = (problem.smooth * reciprocal(earlier.smooth))[problem.nodes]
+        ratio = (problem.smooth * reciprocal(support.coordinates(earlier.smooth)))[problem.nodes]
         ratio /= np.median(ratio[::11]) or 1
         for part in parts:
             blocks.rescale(part, 0, ratio, np.ones(part.shape[1]), part)

@@ -10,8 +10,8 @@ from .. import _checks
 from .._progress import report
 from .._resources import require_memory
 from ..errors import InputError
-from ..graph import ShiftOperator
-from ..graph.operator import check_operator
+from ..graph import ShiftOperator, compact_of
+from ..graph.compact import CompactOperator
 from .modes import Factors, slices
 from .orderwise import OrderwiseSpectrum
 from .singular import Axis, entity_axis, layer_axis, signed
@@ -46,16 +46,17 @@ def hosvd(
     >>> hosvd(g.adjacency()).layer_values ** 2
     array([8., 2.])
     """
-    p, q = checked_rank(check_operator(F), rank)
+    compact = compact_of(F)
+    p, q = checked_rank(compact, rank)
     tol, seed = _checks.number("tol", tol, ROUNDING, 0.1), _checks.integer("seed", seed, 0)
 
-    def side(operator: ShiftOperator) -> Side:
+    def side(operator: CompactOperator) -> Side:
         unfolding = Unfolding(operator)
-        return layer_axis(unfolding, p), entity_axis(unfolding, q, tol, seed)
+        return layer_axis(unfolding, p, seed), entity_axis(unfolding, q, tol, seed)
 
     with serial_blas():
-        right = side(F)
-        return _spectrum(F, "hosvd", right if F.symmetric else side(F.T), right)
+        right = side(compact)
+        return _spectrum(F, "hosvd", right if F.symmetric else side(compact.T), right)
 
 
 def tucker(
@@ -83,25 +84,29 @@ def tucker(
     OrderwiseSpectrum
         Its axis values are the singular values of the core.
     """
-    p, q = checked_rank(check_operator(F), rank)
+    compact = compact_of(F)
+    p, q = checked_rank(compact, rank)
     _checks.number("tol", tol, 0, 1)
     _checks.integer("max_iterations", max_iterations, 1)
-    require_memory(
-        8 * p * q * (F.shape[0] + p * q), f"A Tucker fit of rank {(p, q)}", "lower the rank"
-    )
+    m, n = compact.nodes.shape
+    rows = compact.size + n * p + m * q + p * q
+    require_memory(8 * p * q * rows, f"A Tucker fit of rank {(p, q)}", "lower the rank")
     start = hosvd(F, (p, q), seed=seed)
     left, right = start._factors(), start._factors("right")
     best, converged, sweeps = (-1.0, left, right, np.empty(0)), False, 0
     with serial_blas():
         while not converged and sweeps < max_iterations:
-            core, improved = _sweep(F, left, right)
+            core, improved = _sweep(compact, left, right)
             sweeps, fit = sweeps + 1, float(np.vdot(core, core))
             report(f"Tucker, sweep {sweeps}")
             # One basis for both sides can overshoot, so the best sweep is kept.
             converged = fit <= best[0] * (1 + tol) or p * q == F.shape[0]
             best = max(best, (fit, left, right, core), key=lambda state: state[0])
             if not converged:
-                left, right = improved, improved if F.symmetric else _sweep(F.T, right, improved)[1]
+                left, right = (
+                    improved,
+                    improved if F.symmetric else _sweep(compact.T, right, improved)[1],
+                )
     _, left, right, core = best
     axes = [
         _principal(basis, core, mode, F.norm_bound) for mode, basis in enumerate((*left, *right))
@@ -110,7 +115,7 @@ def tucker(
     return _spectrum(F, "tucker", *sides, sweeps, converged)
 
 
-def checked_rank(F: ShiftOperator, rank: Any) -> tuple[int, int]:
+def checked_rank(F: CompactOperator, rank: Any) -> tuple[int, int]:
     """Return (p, q) from any form of `rank`."""
     pair = tuple(rank) if np.iterable(rank) else (None, rank)
     if len(pair) != 2:
@@ -119,19 +124,20 @@ def checked_rank(F: ShiftOperator, rank: Any) -> tuple[int, int]:
         size
         if value is None
         else _checks.integer(f"{name} rank", value, 1, size, "the size of that axis")
-        for name, value, size in zip(("layer", "entity"), pair, F.graph.present.shape, strict=True)
+        for name, value, size in zip(("layer", "entity"), pair, F.nodes.shape, strict=True)
     )
     return p, q
 
 
-def _sweep(F: ShiftOperator, left: Factors, right: Factors) -> tuple[np.ndarray, Factors]:
+def _sweep(F: CompactOperator, left: Factors, right: Factors) -> tuple[np.ndarray, Factors]:
     """Return the core of ``F / ‖F‖``, and the best left factors for these right ones."""
     (m, p), (n, q) = left[0].shape, left[1].shape
-    images, reduced = np.empty((n, m, p, q)), np.empty((m, q, p, q))
-    for b, image in enumerate(slices(F, (right[0] / (F.norm_bound or 1), right[1]))):
-        images[:, :, b], reduced[:, :, b] = image.swapaxes(0, 1), left[1].T @ image
+    images = list(slices(F, (right[0] / (F.norm_bound or 1), right[1])))
+    reduced = np.stack([image.on_entity_basis(left[1]) for image in images], axis=2)
     layer = _leading(reduced.reshape(m, -1), left[0])
-    unfolded = images if p == m else layer.T @ images.reshape(n, m, p * q)
+    unfolded = np.empty((n, p, p, q))
+    for b in reversed(range(p)):
+        unfolded[:, :, b] = images.pop().on_layer_basis(None if p == m else layer)
     return np.tensordot(left[0].T, reduced, 1), (layer, _leading(unfolded.reshape(n, -1), left[1]))
 
 

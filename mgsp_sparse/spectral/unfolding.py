@@ -1,79 +1,119 @@
-"""Gram matrices of a tensor's unfoldings along its last two modes, with coupling kept implicit.
+"""Gram matrices of a tensor's unfoldings along its last two modes.
 
 Entries between different entities are all stored. Those within an entity (diagonal, coupling and
-stored replica edges) are visited a layer at a time, as a dense slab of at most M × N numbers.
+stored replica edges) make a stencil of their own, in which all-to-all coupling stays implicit.
 """
 
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from mgsp_kernels.entries import coordinates
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.shift import shift
+from mgsp_kernels.stencil import Rows, Stencil
 
-from .._resources import require_memory
-from ..graph import ShiftOperator
+from ..graph.compact import CompactOperator
+from ..graph.stencils import explicit
+from .modes import outer_coordinates
+
+# A remainder below this share of what it was taken from is rounding.
+_ROUNDING = 1e-14
 
 
 class Unfolding:
     """The modes (β, j) of ``F / ‖F‖``; those of (α, i) come from the transpose."""
 
-    def __init__(self, F: ShiftOperator) -> None:
-        self.shape, self.scale = F.graph.present.shape, F.norm_bound or 1.0
-        self._stencil, edges = F.stencil, F.stencil.edges
-        shared = np.may_share_memory(edges.indices, F.graph._parts.edges.indices)
-        coords = F.graph.tensor.coords if shared else coordinates(edges, self.shape[1])
+    def __init__(self, F: CompactOperator) -> None:
+        self.shape, self.scale = F.nodes.shape, F.norm_bound or 1.0
+        if _has_entries_on_lumps(F):
+            F = F.on_all_present()
+        self._support, self._idle_value = F.support, F.idle_value / self.scale
+        edges = F.stencil.edges
+        coords = coordinates(edges, F.support.along(0), F.support.along(1))
         values, within = edges.values / self.scale, coords[1] == coords[3]
-        self._within = coords[:3, within], values[within]
-        if len(self._within[1]):
+        own_edges = Rows.empty(F.size)
+        if within.any():
+            own_edges = edges.with_values(edges.values * within)
             coords, values = coords[:, ~within], values[~within]
         self._coords, self._values = coords, values
-
-    def _slabs(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """Yield α, some layers β, and ``F[α, i, β, i]`` with a row for each."""
-        _, diagonal, links, uniform, left, right = self._stencil
-        m, n = self.shape
-        (alphas, entities, betas), values = self._within
-        bounds = np.searchsorted(alphas, np.arange(m + 1))
-        for alpha in range(m):
-            weights, stored = np.zeros(m), slice(bounds[alpha], bounds[alpha + 1])
-            if self._stencil.coupled:
-                linked = slice(links.indptr[alpha], links.indptr[alpha + 1])
-                weights[:], weights[alpha] = uniform, 0
-                weights[links.indices[linked]] = links.values[linked]
-            layers = np.unique(np.r_[np.flatnonzero(weights), alpha, betas[stored]])
-            slab, own = np.zeros((len(layers), n)), slice(alpha * n, (alpha + 1) * n)
-            if self._stencil.coupled:
-                slab += weights[layers, None] / self.scale * right.reshape(m, n)[layers] * left[own]
-            if len(diagonal):
-                slab[np.searchsorted(layers, alpha)] += diagonal[own] / self.scale
-            slab[np.searchsorted(layers, betas[stored]), entities[stored]] += values[stored]
-            yield alpha, layers, slab
+        self._within = F.stencil._replace(edges=own_edges).astype(np.float64, 1 / self.scale)
 
     @cached_property
-    def layer_gram(self) -> np.ndarray:
-        """The M×M Gram matrix of the layer unfolding."""
+    def _stored_within(self) -> sp.csr_array:
+        """The entries within entities, but for all-to-all coupling."""
+        within = self._within
+        return explicit(Stencil.plain(within.edges, within.diagonal) if within.uniform else within)
+
+    @cached_property
+    def _sparse_layer_gram(self) -> sp.csr_array:
+        """The layers' Gram matrix, without the entries within entities if all are coupled."""
         (m, n), (alpha, i, beta, j) = self.shape, self._coords
-        require_memory(32 * m * m, f"The Gram matrix of {m:,} layers", "merge or drop layers")
+        nodes = self._support.nodes
         if np.array_equal(alpha, beta):  # no two layers share a column
-            parts = np.split(
-                self._values, np.searchsorted(alpha, np.arange(1, m, dtype=alpha.dtype))
-            )
-            gram = np.diag([part @ part for part in parts])
+            gram = sp.diags_array(np.bincount(alpha, self._values**2, m), dtype=float)
         else:
-            column = np.unique((alpha.astype(np.int64) * n + i) * n + j, return_inverse=True)[1]
+            row = nodes.find(alpha.astype(np.int64) * n + i)
+            column = np.unique(row * n + j, return_inverse=True)[1]
             unfolded = sp.csr_array((self._values, (beta, column)), (m, column.max() + 1))
-            gram = (unfolded @ unfolded.T).toarray()
-        for _, layers, slab in self._slabs():
-            gram[np.ix_(layers, layers)] += slab @ slab.T
-        return gram
+            gram = unfolded @ unfolded.T
+        if self._within.uniform or self._support.lumped:
+            return sp.csr_array(gram)
+        within = self._stored_within
+        unfolded = sp.csr_array(
+            (within.data, nodes.layer[within.indices], within.indptr), (len(nodes), m)
+        )
+        idle = self._idle_value**2 * (nodes.counts(0) - nodes.held_counts(0))
+        return sp.csr_array(gram + unfolded.T @ unfolded + sp.diags_array(idle))
+
+    @cached_property
+    def _within_transposed(self) -> Stencil:
+        return self._within.transposed()
+
+    def layer_gram_times(self, layer: np.ndarray) -> np.ndarray:
+        """Multiply columns by the M×M Gram matrix of the layer unfolding."""
+        image = self._sparse_layer_gram @ layer
+        if not (self._within.uniform or self._support.lumped):
+            return image
+        n, square = self.shape[1], self._idle_value**2
+        x = outer_coordinates(self._support, layer, np.ones((n, 1)))
+        twice = shift(self._within_transposed, shift(self._within, x), plus=((-square, x),))
+        return image + self._support.values(twice).sums(0) + n * square * layer
+
+    @cached_property
+    def _squares_within(self) -> np.ndarray:
+        """The sum of the squares of the entries within each entity."""
+        n, entity, stencil = self.shape[1], self._support.along(1), self._within
+        stored = self._stored_within.tocoo()
+        squares = stored.data**2
+        left_out = self._support.nodes.counts(1) - np.bincount(entity, minlength=n)
+        total = self._idle_value**2 * left_out
+        if stencil.uniform:
+            left, right = stencil.uniform * stencil.left, stencil.right
+            coupling = left[stored.row] * right[stored.col] * (stored.row != stored.col)
+            squares += 2 * stored.data * coupling
+            others = np.bincount(entity, right**2, n)[entity] - right**2
+            total += np.bincount(entity, left**2 * others, n)
+        return total + np.bincount(entity[stored.row], squares, n)
 
     @property
     def squared_norm(self) -> float:
         """The squared Frobenius norm."""
-        return float(self._values @ self._values + sum(np.vdot(s, s) for *_, s in self._slabs()))
+        return float(self._values @ self._values + self._squares_within.sum())
+
+    def _own_entries(self, alpha: np.ndarray, i: np.ndarray, beta: np.ndarray) -> np.ndarray:
+        """Return ``F[α, i, β, i]`` for held nodes (α, i)."""
+        nodes, n, stencil = self._support.nodes, np.int64(self.shape[1]), self._within
+        row = nodes.find(alpha * n + i)
+        entries, across = self._stored_within.diagonal()[row], np.flatnonzero(alpha != beta)
+        if len(across):
+            row, keys = row[across], beta[across] * n + i[across]
+            column = nodes.find(keys)
+            entries[across] = self._stored_within[row, column] * (column >= 0)
+            if stencil.uniform:
+                right = self._support.values(stencil.right.copy()).at(keys)
+                entries[across] += stencil.uniform * stencil.left[row] * right
+        return entries
 
     def entity_factors(self) -> tuple[Rows, np.ndarray]:
         """Return R and q with entity Gram matrix ``RᵀR + diag(q)``.
@@ -81,26 +121,22 @@ class Unfolding:
         R has a row for each fibre (α, i, β, :) with an entry off the diagonal. Every other fibre
         holds one number, at j = i, and adds only to q.
         """
-        (m, n), (alpha, i, beta, j) = self.shape, self._coords
+        n, (alpha, i, beta, j) = self.shape[1], self._coords
         fresh = np.ones(len(j), bool)
         fresh[1:] = (i[1:] != i[:-1]) | (beta[1:] != beta[:-1]) | (alpha[1:] != alpha[:-1])
         starts = np.flatnonzero(fresh)
-        rows = Rows.of(np.r_[starts, len(j)], j, self._values)
-        alpha, i, beta = alpha[starts], i[starts], beta[starts]
-        bounds, own, rest = (
-            np.searchsorted(alpha, np.arange(m + 1)),
-            np.zeros(len(starts)),
-            np.zeros(n),
-        )
-        for layer, layers, slab in self._slabs():
-            fibres = np.arange(bounds[layer], bounds[layer + 1])
-            row_of = np.full(m, -1)
-            row_of[layers] = np.arange(len(layers))
-            fibres = fibres[row_of[beta[fibres]] >= 0]
-            cells = row_of[beta[fibres]], i[fibres]
-            own[fibres], slab[cells] = slab[cells], 0
-            rest += np.einsum("bi,bi->i", slab, slab)
+        rows, i = Rows.of(np.r_[starts, len(j)], j, self._values), i[starts]
+        own = self._own_entries(alpha[starts], i, beta[starts])
+        rest = self._squares_within - np.bincount(i, own**2, n)
+        rest[rest < _ROUNDING * self._squares_within] = 0
         if own.any():
             diagonal = sp.csr_array((own, i, np.arange(len(own) + 1)), (len(own), n))
             rows = Rows.from_scipy(rows.to_scipy(n) + diagonal)
         return rows, rest
+
+
+def _has_entries_on_lumps(F: CompactOperator) -> bool:
+    """Tell whether F joins idle nodes by more than the coupling, as a product does."""
+    edges, held = F.stencil.edges, len(F.nodes)
+    in_rows = edges.indptr[held] < len(edges.indices)
+    return F.support.lumped and bool(in_rows or edges.indices.max(initial=0) >= held)

@@ -1,6 +1,5 @@
 """Total variation, the paper's measure of frequency."""
 
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,8 +8,9 @@ from mgsp_kernels.threads import serial_blas
 
 from .. import _checks
 from ..errors import ConvergenceError, InputError
-from ..graph import MultilayerGraph, ShiftOperator
-from ..graph.operator import has_negative_weights
+from ..graph import MultilayerGraph, ShiftOperator, compact_of, structure_of
+from ..graph.compact import CompactOperator
+from ..graph.signals import SignalLike, on_nodes
 from .directed import DirectedProblem
 from .perron_root import PerronProblem
 from .request import Request
@@ -19,7 +19,7 @@ from .symmetric import symmetric_pairs
 _radii: WeakKeyDictionary[MultilayerGraph, float] = WeakKeyDictionary()
 
 
-def spectral_radius(F: ShiftOperator, nonnegative: bool) -> float:
+def spectral_radius(F: CompactOperator, nonnegative: bool) -> float:
     """Return the largest |λ| of an adjacency-like operator, even of a defective one."""
     # By Perron and Frobenius, without negative entries the radius is itself an eigenvalue.
     request = Request(1, "low" if nonnegative else "magnitude", tol=1e-10)
@@ -39,18 +39,21 @@ def spectral_radius(F: ShiftOperator, nonnegative: bool) -> float:
 def adjacency_radius(graph: MultilayerGraph) -> float:
     """Return the largest |λ| of a graph's adjacency, solved once."""
     if graph not in _radii:
-        _radii[graph] = spectral_radius(graph.adjacency(), not has_negative_weights(graph))
+        A = compact_of(graph.adjacency()).with_spares(1)
+        _radii[graph] = spectral_radius(A, not A.structure.has_negative_weights)
     return _radii[graph]
 
 
-def total_variation(g: MultilayerGraph | ShiftOperator, s: Any, *, norm: int = 1) -> Any:
+def total_variation(
+    g: MultilayerGraph | ShiftOperator, s: SignalLike, *, norm: int = 1
+) -> np.ndarray:
     """Return ``‖s − A ⋄ s / |λ|max‖``, with A the graph's plain adjacency.
 
     Parameters
     ----------
     g : MultilayerGraph or ShiftOperator
         An operator stands for its graph.
-    s : array_like, shape (M, N) or (M, N, batch)
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     norm : {1, 2}
         The element-wise norm.
 
@@ -65,13 +68,18 @@ def total_variation(g: MultilayerGraph | ShiftOperator, s: Any, *, norm: int = 1
     0.0 4.0
     """
     graph = g.graph if isinstance(g, ShiftOperator) else g
-    _checks.instance("g", graph, MultilayerGraph, "pass a graph or one of its operators")
+    nodes = structure_of(graph, "pass a graph or one of its operators").nodes
     _checks.choice("norm", norm, (1, 2))
-    s, radius = _checks.signal(s, graph.present), adjacency_radius(graph)
-    if radius == 0 and graph.adjacency().norm_bound > 0:
+    values, radius = on_nodes(s, nodes), adjacency_radius(graph)
+    A = compact_of(graph.adjacency())
+    if radius == 0 and A.norm_bound > 0:
         raise InputError(
             "Total variation divides by the adjacency's largest |λ|, which is 0 on a graph "
             "without cycles; use to_undirected()."
         )
-    change = s - graph.adjacency().shift(s) / (radius or 1.0)
-    return np.linalg.norm(change.reshape(graph.present.size, *s.shape[2:]), norm, axis=0)
+    A = A.carrying(values)
+    x = A.support.coordinates(values)
+    change = x - A @ x / (radius or 1.0)
+    if norm == 1:  # a lump's c nodes each change by 1/√c of its coordinate
+        return np.sqrt(A.support.copies) @ np.abs(change)
+    return np.linalg.norm(change, axis=0)

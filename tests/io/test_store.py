@@ -15,6 +15,13 @@ from tests.reference import assert_same_graph, cases, random_case
 KEPT = Path(__file__).parent / "version1"
 
 
+def assert_identical(found, expected):
+    for name in ("layers", "entities", "present", "directed"):
+        np.testing.assert_equal(getattr(found, name), getattr(expected, name))
+    np.testing.assert_equal(found.tensor.coords, expected.tensor.coords)
+    np.testing.assert_equal(found.tensor.data, expected.tensor.data)
+
+
 @given(cases(), st.sampled_from([None, "locality"]))
 def test_everything_of_a_graph_is_kept(tmp_path, case, order):
     n = case.graph.n_entities
@@ -22,7 +29,7 @@ def test_everything_of_a_graph_is_kept(tmp_path, case, order):
     mg.write(g, tmp_path / "g.mgsp", order=order)
     found = mg.read(tmp_path / "g.mgsp")
     np.testing.assert_equal(dict(found.attributes), dict(g.attributes))
-    np.testing.assert_equal(tuple(found._parts), tuple(g._parts))
+    assert_identical(found, g)
     np.testing.assert_equal(found.coupling.toarray(), g.coupling.toarray())
 
 
@@ -56,7 +63,7 @@ def test_a_range_of_entities_is_read_alone(tmp_path, shuffled):
         mg.read(path, entities=range(5000, 7000)),
         g.subgraph(entities=np.sort(order[5000:7000])),
     )
-    np.testing.assert_equal(tuple(found._parts), tuple(expected._parts))
+    assert_identical(found, expected)
     with pytest.raises(mg.FormatError, match="damaged"):
         mg.read(path)
 

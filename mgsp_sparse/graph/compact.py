@@ -1,0 +1,333 @@
+"""An operator on the rows that matter; solvers, filters and analyses all work on this form."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from mgsp_kernels.buffers import Recycler, aligned
+from mgsp_kernels.product import multiply
+from mgsp_kernels.shift import shift
+from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.traverse import Search, breadth_first
+
+from .. import _checks
+from .._resources import entry_budget
+from . import stencils
+from .edges import canonical, is_symmetric
+from .nodes import Nodes
+from .signals import as_block
+from .stencils import explicit, perron_bound, real_block, reciprocal
+from .structure import Structure
+from .support import Support
+from .values import NodeValues
+
+# An aligned copy of a signal pays once a shift reads each of its rows this often.
+_READS_WORTH_A_COPY = 8
+
+
+@dataclass(frozen=True, eq=False)
+class CompactOperator:
+    """A tensor F as a `stencil` on the rows of a `support`.
+
+    What the rows do not span lies on idle nodes, and F multiplies it by `idle_value`. To see any
+    of that, hold more nodes: `rebuild` gives the same F on a larger support.
+
+    A `derived` operator, such as a product, has none of the known structure of its graph.
+    """
+
+    structure: Structure
+    support: Support
+    stencil: Stencil
+    kind: str
+    normalized: bool
+    rebuild: Callable[[Support], "CompactOperator"] | None = None
+    idle_value: float = 0.0
+    derived: bool = False
+    known_symmetric: bool = False
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: vars(self)[name] for name in self.__dataclass_fields__}
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return self.stencil.size
+
+    @property
+    def nodes(self) -> Nodes:
+        """The held nodes."""
+        return self.support.nodes
+
+    @property
+    def name(self) -> str:
+        """What F is, in words."""
+        name = "Laplacian" if self.kind == "laplacian" else self.kind
+        if self.normalized:
+            name = f"normalised {name}"
+        return f"derived from the {name}" if self.derived else name
+
+    @property
+    def is_laplacian(self) -> bool:
+        """Whether F is the graph's own Laplacian, and not a product or a transpose."""
+        return self.kind == "laplacian" and not self.derived
+
+    def on(self, support: Support) -> "CompactOperator":
+        """Return F on rows that carry at least what its own do."""
+        if (len(support.nodes), support.size) == (len(self.nodes), self.size):
+            return self
+        if support.nodes.full:
+            return self._on_the_grid
+        assert self.rebuild is not None
+        return self.rebuild(support)
+
+    @cached_property
+    def _on_the_grid(self) -> "CompactOperator":
+        assert self.rebuild is not None
+        return self.rebuild(Support(self.nodes.all_present()))
+
+    def on_all_present(self) -> "CompactOperator":
+        """Return F with a row for each present node."""
+        return self._on_the_grid if self.nodes.n_idle else self
+
+    def carrying(self, *signals: NodeValues) -> "CompactOperator":
+        """Return F on rows that can carry these signals."""
+        support = self.support
+        for values in signals:
+            support = support.carrying(values)
+        return self.on(support)
+
+    def with_spares(self, count: int) -> "CompactOperator":
+        """Return F on rows that have `count` more copies of `idle_value` in their spectrum."""
+        support, nodes = self.support, self.nodes
+        if not support.n_left_out:
+            return self
+        if support.lumped:
+            # Holding two or more of an entity's idle nodes adds a copy for at least every other.
+            idle = nodes.shape[0] - nodes.held_counts(1)
+            entities = np.flatnonzero(idle > 1)
+            enough = np.searchsorted(np.cumsum(idle[entities]), 2 * count) + 1
+            keys = nodes.idle_of(entities[:enough])[: 2 * count]
+        else:
+            keys = nodes.first_idle(count)
+        larger = self.on(Support(nodes.holding(keys), support.axis))
+        vars(larger)["norm_bound"] = self.norm_bound  # tolerances are relative to it
+        return larger
+
+    def on_components(self, search: Search) -> "CompactOperator":
+        """Return F for a solve that looks at some of its components alone."""
+        part = replace(self)
+        vars(part).update(vars(self), search=search)
+        return part
+
+    def derive(
+        self,
+        stencil: Stencil,
+        rebuild: Callable[[Support], "CompactOperator"] | None = None,
+        *,
+        idle_value: float = 0.0,
+        symmetric: bool = False,
+    ) -> "CompactOperator":
+        """Return another operator on the same rows; `symmetric` spares it the test."""
+        return replace(
+            self,
+            stencil=stencil,
+            rebuild=rebuild,
+            idle_value=idle_value,
+            derived=True,
+            known_symmetric=symmetric,
+        )
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        block = real_block(as_block(x))
+        if len(self.stencil.edges.indices) >= _READS_WORTH_A_COPY * len(block):
+            block = aligned(block, self._buffers.empty)
+        out = self._buffers.empty(block.shape, block.dtype)
+        return shift(self.stencil_in(block.dtype), block, out).view(x.dtype).reshape(x.shape)
+
+    def shift(self, s: NodeValues) -> NodeValues:
+        """Return ``F ⋄ s``."""
+        F = self.carrying(s)
+        return F.support.values(F @ F.support.coordinates(s))
+
+    @cached_property
+    def _buffers(self) -> Recycler:
+        return Recycler(keep=2)
+
+    @cached_property
+    def _single(self) -> Stencil:
+        return self.stencil.astype(np.float32)
+
+    def stencil_in(self, dtype: DTypeLike) -> Stencil:
+        """Return the arrays for the kernels, in float32 or float64."""
+        return self._single if dtype == np.float32 else self.stencil
+
+    @property
+    def T(self) -> "CompactOperator":
+        """The transpose."""
+        return self if self.symmetric else self._transposed
+
+    @cached_property
+    def _transposed(self) -> "CompactOperator":
+        # A copy goes into the recipe, so that no cycle keeps the arrays alive.
+        rebuild = partial(_transposed_on, replace(self))
+        return self.derive(self.stencil.transposed(), rebuild, idle_value=self.idle_value)
+
+    def entries(self) -> tuple[Nodes, Rows]:
+        """Write out F between single nodes; idle ones are held only if they have entries."""
+        F = self.on_all_present() if self.support.lumped or self.idle_value else self
+        return F.nodes, Rows.from_scipy(explicit(F.stencil))
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether F equals its transpose."""
+        if self.known_symmetric:
+            return True
+        stencil = self.stencil
+        same_sides = np.allclose(np.abs(stencil.left), stencil.right, rtol=1e-14, atol=0)
+        if not same_sides or not is_symmetric(stencil.links):
+            return False
+        matrix = stencil.edges.to_scipy()
+        gaps = (matrix - matrix.T).tocoo()
+        # Products are symmetric only up to the rounding of their rows and columns.
+        reach = np.sqrt(abs(matrix).sum(axis=1))
+        return bool(np.all(np.abs(gaps.data) <= 1e-14 * reach[gaps.row] * reach[gaps.col]))
+
+    def _absolute_sums(self, stencil: Stencil) -> np.ndarray:
+        """Return Σ|entries| in a node's row, but for what cancels inside a lump."""
+        absolute, roots = stencil.map_values(np.abs), np.sqrt(self.support.copies)
+        return shift(absolute, roots[:, None]).ravel() / roots
+
+    @cached_property
+    def norm_bound(self) -> float:
+        """A proven upper bound of the spectral norm of F."""
+        if self.normalized and self.null_vector is not None:
+            return 2.0 if self.kind == "laplacian" else 1.0
+        if self.symmetric:
+            absolute, roots = self.stencil.map_values(np.abs), np.sqrt(self.support.copies)
+            bound = perron_bound(lambda x: shift(absolute, x), roots[:, None])
+        else:
+            rows = self._absolute_sums(self.stencil).max()
+            columns = self._absolute_sums(self.stencil.transposed()).max()
+            bound = float(np.sqrt(rows) * np.sqrt(columns))
+        return max(bound, abs(self.idle_value))
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        """Proven bounds of the spectrum of a symmetric F."""
+        norm, diagonal = self.norm_bound, self.stencil.diagonal
+        if self.kind == "laplacian" and self.null_vector is not None:
+            return 0.0, norm
+        if not len(diagonal):
+            return -norm, norm
+        lowest = float(np.min(diagonal + np.abs(diagonal) - self._absolute_sums(self.stencil)))
+        if self.support.n_left_out:
+            lowest = min(lowest, self.idle_value)
+        return max(-norm, lowest - 1e-12 * norm), norm
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """The weight that enters a node of each row, in the graph behind F."""
+        adjacency = stencils.adjacency_stencil(self.structure, self.support)
+        return stencils.degree_sums(adjacency, self.structure.coupling, self.support)
+
+    @cached_property
+    def null_vector(self) -> np.ndarray | None:
+        """The eigenvector of lowest frequency on every component, where it is known."""
+        if self.derived or self.structure.directed or self.structure.has_negative_weights:
+            return None
+        if self.normalized:
+            return np.sqrt(self.degrees * self.support.copies)
+        return np.sqrt(self.support.copies) if self.kind == "laplacian" else None
+
+    @cached_property
+    def search(self) -> Search:
+        """The components of a symmetric F, among its rows."""
+        return breadth_first(self.stencil, np.ones(self.size, bool))
+
+
+def representing(
+    structure: Structure, kind: str, normalized: bool, support: Support | None = None
+) -> CompactOperator:
+    """Return a graph's adjacency or Laplacian, by default on the fewest rows."""
+    normalized = bool(_checks.choice("normalized", normalized, (False, True)))
+    if normalized:
+        remedy = "use the plain operator (--no-normalize) or absolute weights"
+        structure.forbid_negative_weights("Normalising", remedy)
+    support = support or structure.support()
+    structure = structure.holding(support.nodes)
+    stencil, coupling = stencils.adjacency_stencil(structure, support), structure.coupling
+    F = CompactOperator(
+        structure,
+        support,
+        stencil,
+        kind,
+        normalized,
+        rebuild=partial(representing, structure, kind, normalized),
+        idle_value=_idle_value(structure, kind, normalized),
+        known_symmetric=not structure.directed,
+    )
+    if kind == "adjacency" and not normalized:
+        return F
+    degrees = stencils.degree_sums(stencil, coupling, support)
+    factors = stencils.scalings(kind, normalized, structure.directed, degrees)
+    if structure.directed and kind == "adjacency":
+        leaving = stencils.degree_sums(stencil.transposed(), coupling, support)
+        factors = factors._replace(right=reciprocal(np.sqrt(leaving)))
+    F = replace(F, stencil=stencils.represented(stencil, factors))
+    vars(F)["degrees"] = degrees
+    return F
+
+
+def _idle_value(structure: Structure, kind: str, normalized: bool) -> float:
+    """Return the eigenvalue of differences between an entity's idle nodes."""
+    weight, others = structure.coupling.uniform, structure.nodes.shape[0] - 1
+    if not weight or not structure.nodes.n_idle:
+        return 0.0
+    value = (others + 1) * weight if kind == "laplacian" else -weight
+    return value / (others * weight) if normalized else value
+
+
+def _transposed_on(F: CompactOperator, support: Support) -> CompactOperator:
+    return F.on(support).T
+
+
+def product(
+    F: CompactOperator, G: CompactOperator, support: Support | None = None
+) -> CompactOperator:
+    """Return ``F ⊙ G``, written out. It counts as a Laplacian if either factor does."""
+    support = support or F.support.union(G.support)
+    first, second = (Rows.from_scipy(explicit(factor.on(support).stencil)) for factor in (F, G))
+    approve = entry_budget("The contraction", "shift by each factor in turn instead")
+    matrix = canonical(multiply(first, second, support.size, approve).to_scipy().copy())
+    result = F.on(support).derive(
+        Stencil.plain(matrix),
+        partial(product, F, G) if support.nodes.n_idle else None,
+        idle_value=F.idle_value * G.idle_value,
+    )
+    return replace(result, kind="laplacian") if G.kind == "laplacian" else result
+
+
+def from_entries(
+    structure: Structure,
+    kind: str,
+    normalized: bool,
+    entries: tuple[Nodes, Rows],
+    support: Support | None = None,
+) -> CompactOperator:
+    """Return the derived operator of which `CompactOperator.entries` gave these."""
+    nodes, matrix = entries
+    support = support or Support(structure.nodes.union(nodes))
+    stencil = Stencil.plain(matrix.renumbered(support.nodes.find(nodes.keys), support.size))
+    rebuild = partial(from_entries, structure, kind, normalized, entries)
+    return CompactOperator(structure, support, stencil, kind, normalized, rebuild, derived=True)
+
+
+def identity(F: CompactOperator, support: Support | None = None) -> CompactOperator:
+    """Return the identity on the present nodes of F."""
+    F = F.on(support or F.support)
+    stencil = Stencil.plain(Rows.empty(F.size), np.ones(F.size))
+    idle_value = float(F.nodes.n_idle > 0)
+    return F.derive(stencil, partial(identity, F), idle_value=idle_value, symmetric=True)

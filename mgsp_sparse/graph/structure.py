@@ -1,0 +1,157 @@
+"""A graph as the other packages read it: held nodes, edges between them, coupling and labels."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mgsp_kernels.entries import coordinates
+from mgsp_kernels.stencil import Rows
+
+from .. import _checks
+from ..errors import InputError
+from .coupling import Coupling
+from .nodes import Nodes
+from .support import BY_ENTITY, Support
+
+if TYPE_CHECKING:
+    import sparse
+
+# From this share of nodes with edges on, an aligned graph holds its whole grid: the kernels then
+# need no lists, and lumps would save little.
+_FILL_OF_A_GRID = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """Everything of a graph but its attributes; `structure_of` returns it.
+
+    ``edges[r, c]`` leads from the node in row c of `nodes` to that in row r. `one_way` tells
+    whether the edges have a direction, whatever the coupling has.
+    """
+
+    nodes: Nodes
+    edges: Rows
+    one_way: bool
+    coupling: Coupling
+    layers: np.ndarray
+    entities: np.ndarray
+
+    @classmethod
+    def uncoupled(
+        cls,
+        nodes: Nodes,
+        edges: Rows,
+        *,
+        one_way: bool = False,
+        layers: np.ndarray | None = None,
+        entities: np.ndarray | None = None,
+    ) -> "Structure":
+        """Return a structure without coupling; labels default to 0, 1, …."""
+        m, n = nodes.shape
+        return cls(
+            nodes=nodes,
+            edges=edges,
+            one_way=one_way,
+            coupling=Coupling.none(m),
+            layers=np.arange(m) if layers is None else layers,
+            entities=np.arange(n) if entities is None else entities,
+        )
+
+    @cached_property
+    def directed(self) -> bool:
+        """Whether the edges or the coupling have a direction."""
+        return self.one_way or not self.coupling.symmetric
+
+    @property
+    def has_negative_weights(self) -> bool:
+        """Whether an edge or the coupling is negative."""
+        return bool(min(self.edges.values.min(initial=0), self.coupling.lightest) < 0)
+
+    def has_edge(self) -> np.ndarray:
+        """Tell for each row whether an edge starts or ends there."""
+        used = np.diff(self.edges.indptr) > 0
+        if self.one_way:
+            used[self.edges.indices] = True
+        return used
+
+    def coordinates(self) -> np.ndarray:
+        """Return the (α, i, β, j) of each stored entry."""
+        return coordinates(self.edges, self.nodes.layer, self.nodes.entity)
+
+    def same_at_both_ends(self, axis: int) -> np.ndarray:
+        """Tell for each stored entry whether it stays in its layer (0), or its entity (1)."""
+        places = self.nodes.along(axis)
+        return self.edges.per_entry(places) == places[self.edges.indices]
+
+    def between_replicas(self) -> np.ndarray:
+        """Tell for each stored entry whether it joins two nodes of one entity."""
+        return self.same_at_both_ends(1) & ~self.same_at_both_ends(0)
+
+    def holding(self, nodes: Nodes) -> "Structure":
+        """Return the same edges on another list of nodes, which must have all their ends."""
+        if nodes is self.nodes:
+            return self
+        if len(nodes) == len(self.nodes) and np.array_equal(nodes.keys, self.nodes.keys):
+            return replace(self, nodes=nodes)
+        edges = self.edges.renumbered(nodes.find(self.nodes.keys), len(nodes))
+        return replace(self, nodes=nodes, edges=edges)
+
+    def aligned(self) -> "Structure":
+        """Make every node present; those without an edge are held only if they are few."""
+        nodes, used = self.nodes, self.has_edge()
+        if np.count_nonzero(used) >= _FILL_OF_A_GRID * nodes.cells:
+            return self if nodes.full else self.holding(Nodes.grid(nodes.shape))
+        keys = nodes.keys[used] if used.any() else np.zeros(1)
+        return self.holding(Nodes.of(nodes.shape, keys, aligned=True))
+
+    def support(self) -> Support:
+        """Return the fewest rows on which the graph's operators are exact."""
+        if not self.nodes.n_idle or not self.coupling:
+            return Support(self.nodes)
+        if self.coupling.uniform:
+            return Support(self.nodes, BY_ENTITY)
+        task = "This coupling runs through nodes without edges, so the grid"
+        remedy = (
+            "leave those nodes out with aligned=False (--no-aligned), and join the others with "
+            "the coupling 'consecutive'"
+        )
+        return Support(self.nodes.all_present(task, remedy))
+
+    def node_name(self, key: int) -> str:
+        """Return a node as text, for a message."""
+        layer, entity = self.node_labels(key)
+        return f"{entity!r} in layer {layer!r}"
+
+    def node_labels(self, key: int) -> tuple[object, object]:
+        """Return the labels of a node's layer and entity."""
+        layer, entity = divmod(int(key), len(self.entities))
+        return self.layers.item(layer), self.entities.item(entity)
+
+    def entry_name(self, entry: int) -> str:
+        """Return a stored edge as text, for a message."""
+        rows = self.edges.indices[entry], np.searchsorted(self.edges.indptr, entry, "right") - 1
+        start, end = (self.node_name(self.nodes.keys[row]) for row in rows)
+        return f"edge from {start} to {end}"
+
+    def forbid_negative_weights(self, task: str, remedy: str) -> None:
+        """Refuse a graph with negative weights, naming one."""
+        if not self.has_negative_weights:
+            return
+        place, weight = "coupling", self.coupling.lightest
+        if weight == 0:
+            entry = int(np.argmin(self.edges.values))
+            place, weight = self.entry_name(entry), self.edges.values[entry]
+        raise InputError(
+            f"{task} forbids negative weights, but the {place} has {weight:g}; {remedy}."
+        )
+
+
+def as_tensor(matrix: Rows, nodes: Nodes) -> "sparse.COO":
+    """Return a canonical matrix between held nodes as a 4-way COO that shares its values."""
+    import sparse
+
+    coords = _checks.read_only(coordinates(matrix, nodes.layer, nodes.entity))
+    shape = nodes.shape * 2
+    return sparse.COO(coords, matrix.values, shape=shape, sorted=True, has_duplicates=False)
