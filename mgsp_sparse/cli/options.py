@@ -45,8 +45,9 @@ _READING: dict[str, dict[str, Any]] = {
     },
     "--local-ids": {"is_flag": True, "help": "An id means another thing in each layer."},
     "--duplicates": {
-        "type": click.Choice(["sum", "mean", "min", "max", "first", "last", "error"]),
-        "help": "How repeats of an edge are merged.  [default: sum]",
+        "type": click.Choice(["sum", "mean", "min", "max", "first", "last", "error", "total"]),
+        "help": "How repeats of an edge are merged; total adds every row, whichever way round it "
+        "is written.  [default: sum]",
     },
     "--names/--ids": {
         "help": "Label by the names in node and layer files (the default), or by id."

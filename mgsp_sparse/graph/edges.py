@@ -10,7 +10,7 @@ from mgsp_kernels.stencil import Rows
 
 from ..errors import InputError
 
-DUPLICATE_RULES = ("sum", "mean", "min", "max", "first", "last", "error")
+DUPLICATE_RULES = ("sum", "mean", "min", "max", "first", "last", "error", "total")
 
 
 class RepeatedEdge(InputError):
@@ -49,8 +49,11 @@ def assemble(
 ) -> tuple[Rows, int]:
     """Return the matrix of edges between flat nodes, and how many repeats were merged.
 
-    `directed` holds for all edges, or for each.
+    `directed` holds for all edges, or for each. Under the rule "total" every row adds its weight,
+    whichever way round it is written, so none counts as a repeat.
     """
+    if duplicates == "total":
+        return canonical(_totals(source, target, weight, size, directed)), 0
     if weight is not None and (naming := (weight == 0) & (source == target)).any():
         # A loop of weight 0 only names its node, and repeats nothing.
         source, target, weight = source[~naming], target[~naming], weight[~naming]
@@ -83,10 +86,41 @@ def _matrix(
     source: np.ndarray, target: np.ndarray, weight: np.ndarray, size: int, directed: Any
 ) -> Any:
     """Return the matrix, or None if two edges fall on one entry."""
-    arrays = rows_of_edges(source, target, weight, (source != target) & ~np.asarray(directed), size)
-    matrix = sp.csr_array(arrays, shape=(size, size))
+    matrix = _unmerged(source, target, weight, size, directed)
+    entries = matrix.nnz
     matrix.sum_duplicates()
-    return matrix if matrix.nnz == len(arrays[0]) else None
+    return matrix if matrix.nnz == entries else None
+
+
+def _unmerged(
+    source: np.ndarray,
+    target: np.ndarray,
+    weight: np.ndarray,
+    size: int,
+    directed: bool | np.ndarray,
+) -> sp.csr_array:
+    """Return a matrix with an entry for each way that each edge runs."""
+    mirrored = (source != target) & ~np.asarray(directed)
+    return sp.csr_array(rows_of_edges(source, target, weight, mirrored, size), shape=(size, size))
+
+
+def _totals(
+    source: np.ndarray,
+    target: np.ndarray,
+    weight: np.ndarray | None,
+    size: int,
+    directed: bool | np.ndarray,
+) -> sp.csr_array:
+    """Return a matrix whose entries in each place add up to the total of that edge."""
+    if weight is None:
+        return _unmerged(source, target, np.ones(len(source)), size, directed)
+    if np.any(directed):
+        return _unmerged(source, target, weight, size, directed)
+    # Summed apart, the two directions could round differently; so sum one, and mirror it.
+    half = _unmerged(np.minimum(source, target), np.maximum(source, target), weight, size, True)
+    half.sum_duplicates()
+    entries = half.tocoo(copy=False)
+    return _unmerged(entries.col, entries.row, entries.data, size, False)
 
 
 def _merge(

@@ -110,8 +110,9 @@ class MultilayerGraph:
             Which nodes exist: all by default, and for "edges" those that an edge names.
         layers, entities : sequence, optional
             All labels, in the order wanted. By default, those that occur, in natural order.
-        duplicates : {"sum", "mean", "min", "max", "first", "last", "error"}
-            How other repeats of an edge are merged. A warning counts them.
+        duplicates : {"sum", "mean", "min", "max", "first", "last", "error", "total"}
+            How other repeats of an edge are merged. A warning counts them, except under "total",
+            which adds every row whichever way round it is written.
         local_ids : bool
             Whether an id means another thing in each layer. Each node then becomes an entity
             named ``"layer:id"``, present in its own layer alone.

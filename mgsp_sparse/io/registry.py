@@ -68,8 +68,9 @@ def read(
     aligned : bool, optional
         True makes every entity present in every layer; False only where the file names it.
         The default is the format's own rule.
-    duplicates : {"sum", "mean", "min", "max", "first", "last", "error"}
-        How repeats of an edge are merged. A warning counts them.
+    duplicates : {"sum", "mean", "min", "max", "first", "last", "error", "total"}
+        How repeats of an edge are merged. A warning counts them, except under "total", which adds
+        every row whichever way round it is written.
     encoding : str, optional
         Needed only for text that is neither Unicode nor Windows-1252.
     nodes : path or table, optional
