@@ -26,6 +26,8 @@ from .table import BLANKS, FORMULA, Table, has_empty_text, split
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _MOST_TITLE_LINES = 50
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "?", "-", "#n/a")
+# Words between blanks, each quoted as a whole or free of quotes.
+_QUOTED_WORDS = r'^(("[^"\n]*"|[^" \n]*)([ \n]|$))*$'
 
 
 class TextTable(Table):
@@ -157,7 +159,7 @@ class TextTable(Table):
             offset = text.find(b"\n", offset) + 1 or len(text)
         holds = partial(self.source.holds, offset=offset)
         quoted, blanks = holds('"'), self.delimiter == BLANKS
-        if quoted and (blanks or text.count(b'"', offset) % 2 or text.find(b' "', offset) >= 0):
+        if quoted and not self._has_regular_quotes(offset):
             return None
         comments = any(
             holds(mark) and text.find(b"\n" + mark.encode(), offset) >= 0 for mark in "#%"
@@ -186,6 +188,15 @@ class TextTable(Table):
         ):
             return None
         return columns
+
+    def _has_regular_quotes(self, offset: int) -> bool:
+        """Tell whether Arrow reads the quotes from `offset` on as `_rows` does."""
+        text = self.source.text
+        if self.delimiter != BLANKS:
+            return text.count(b'"', offset) % 2 == 0 and text.find(b' "', offset) < 0
+        bounds = pa.py_buffer(np.array([offset, len(text)], np.int64))
+        body = pa.Array.from_buffers(pa.large_binary(), 1, [None, bounds, pa.py_buffer(text)])
+        return self.source.is_ascii and pc.match_substring_regex(body, _QUOTED_WORDS)[0].as_py()
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         width, number = len(self.names), self._start
