@@ -32,6 +32,11 @@ _READING: dict[str, dict[str, Any]] = {
         "help": "A table's columns in order (layer,source,target,weight) or by header "
         "(source=From,layer=Year).",
     },
+    "--bin": {
+        "metavar": "WIDTH",
+        "help": "Read a log of events, with a layer for each bin of time: 30s, 15min, 1h, 1d, 1w, "
+        "or a plain number for times that are plain numbers.",
+    },
     "--weight": {
         "metavar": "NAME",
         "help": "The column or attribute with the weights; for MATPOWER: unit, admittance or dc.",
@@ -72,7 +77,7 @@ _READING: dict[str, dict[str, Any]] = {
     "--decimal": {"type": click.Choice([".", ","]), "help": "The decimal mark."},
     "--dates": {
         "type": click.Choice(["dmy", "mdy"]),
-        "help": "The order in dates that name layers.",
+        "help": "Whether the day or the month comes first in dates.",
     },
     "--skip": {
         "type": int,

@@ -1,5 +1,7 @@
 """To and from the tables of pandas and Arrow."""
 
+from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from .. import _checks
 from ..graph import MultilayerGraph
 from ..graph.edges import DUPLICATE_RULES
 from ..graph.tabular import Tabular, data_frame
+from .bins import Bin
 from .edge_table import edges_of, given_columns
 from .export import (
     edge_columns,
@@ -19,6 +22,7 @@ from .export import (
 )
 from .node_table import with_nodes
 from .parquet_table import memory_table
+from .table import Table
 
 
 def from_table(
@@ -32,6 +36,7 @@ def from_table(
     local_ids: bool = False,
     dates: str | None = None,
     nodes: Any = None,
+    bin: Bin | None = None,
 ) -> MultilayerGraph:
     """Build a graph from a table of edges.
 
@@ -40,6 +45,9 @@ def from_table(
     table : pandas.DataFrame, pyarrow.Table or dict of columns
     columns, weight, directed, aligned, duplicates, local_ids, dates, nodes
         As for a CSV file in `mgsp_sparse.read`.
+    bin : str, number or datetime.timedelta, optional
+        Read a log of events, with a layer for each bin of time that has any: "30s", "15min",
+        "1h", "1d", "1w", or a plain number for times that are plain numbers.
 
     Returns
     -------
@@ -49,13 +57,40 @@ def from_table(
     --------
     >>> from_table({"source": [1, 2], "target": [2, 3], "layer": ["x", "y"]})
     <MultilayerGraph: 2 layers, 3 entities, 2 edges, undirected>
+    >>> log = {"time": ["2024-01-31 08:15", "2024-01-31 11:40"], "from": [1, 2], "to": [2, 3]}
+    >>> from_table(log, bin="1h").layers.tolist()
+    ['2024-01-31T08:00:00', '2024-01-31T11:00:00']
     """
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
     found = memory_table(table)
-    edges = edges_of(found, given_columns(columns, weight), local_ids, dates)
+    if bin is not None:
+        _spell_out_mixed_dates(table, found)
+    edges = edges_of(found, given_columns(columns, weight), local_ids, dates, bin)
     graph = edges.graph(found.source, duplicates, directed, aligned)
     graph = graph.to_undirected() if directed is False else graph
     return graph if nodes is None else with_nodes(graph, nodes)
+
+
+def _spell_out_mixed_dates(table: Any, found: Table) -> None:
+    """Replace by text each column of Python dates that are not all of one kind.
+
+    Arrow makes them all like the first, which drops the clock or the zone of the others.
+    """
+    if not isinstance(table, Mapping) and not hasattr(table, "iloc"):
+        return
+    for place, name in enumerate(found.names):
+        if not pa.types.is_temporal(found.columns[place].type) or name not in table:
+            continue
+        cells = table[name]
+        if not isinstance(cells, list | tuple) and getattr(cells, "dtype", None) != np.dtype("O"):
+            continue
+        kinds = {
+            (hasattr(cell, "hour"), getattr(cell, "tzinfo", None) is None)
+            for cell in cells
+            if isinstance(cell, date)
+        }
+        if len(kinds) > 1:
+            found.columns[place] = pa.chunked_array([[str(cell) for cell in cells]])
 
 
 def to_arrow(content: Any) -> pa.Table:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..graph import MultilayerGraph
+from .bins import Bin
 from .edge_list import EdgeList
 from .edge_table import edges_of, given_columns
 from .export import edge_columns, entity_losses, mention_losses, texts, write_parquet
@@ -12,11 +13,18 @@ from .parquet_table import parquet_table
 
 
 def read(
-    file: Source, *, columns: Any = None, weight: str | None = None, local_ids: bool = False,
+    file: Source,
+    *,
+    columns: Any = None,
+    weight: str | None = None,
+    local_ids: bool = False,
     dates: str | None = None,
-) -> EdgeList:  # fmt: skip
-    """Read a table of edges."""
+    bin: Bin | None = None,
+) -> EdgeList:
+    """Read a table of edges, or with `bin` a log of events."""
     table = parquet_table(file)
+    if bin is not None:  # the notes tell of the table's own layers, which the bins replace
+        return edges_of(table, given_columns(columns, weight), local_ids, dates, bin)
     notes = read_notes(file, table.metadata.get(b"mgsp", b""))
     edges = edges_of(
         table, given_columns(columns, weight), local_ids, dates or ("dmy" if notes else None)

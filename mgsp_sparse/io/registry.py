@@ -76,7 +76,8 @@ def read(
     nodes : path or table, optional
         A row for each entity, with coordinates or other attributes. It may add entities.
     **options
-        Those of the format, such as `columns` and `weight`; the manual lists them.
+        Those of the format, such as `columns` and `weight`; the manual lists them. With `bin`,
+        such as "1h", a table is a log of events, and each bin of its times is a layer.
 
     Returns
     -------
