@@ -3,5 +3,16 @@
 from .features import from_features
 from .frames import from_frames
 from .random import cps, erdos_renyi, hubs, sbm, temporal
+from .systems import events, typed
 
-__all__ = ["cps", "erdos_renyi", "from_features", "from_frames", "hubs", "sbm", "temporal"]
+__all__ = [
+    "cps",
+    "erdos_renyi",
+    "events",
+    "from_features",
+    "from_frames",
+    "hubs",
+    "sbm",
+    "temporal",
+    "typed",
+]
