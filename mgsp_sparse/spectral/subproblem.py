@@ -4,15 +4,18 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import DTypeLike
 
 from mgsp_kernels.entries import submatrix
 from mgsp_kernels.stencil import Rows, Stencil
 
 from ..graph.compact import CompactOperator
 from ..graph.layout import Layout
-from ..graph.stencils import has_light_coupling
+from ..graph.stencils import has_light_coupling, plus_diagonal, rescaled
 from .solvers.multilevel import Multilevel
 from .solvers.space import Space
+from .solvers.stars import StarCycle
+from .solvers.strategy import Cycle
 
 # An operator is graded if its norm is this many times its typical diagonal entry.
 GRADED = 12
@@ -42,13 +45,23 @@ class Subproblem(Layout):
             basis[self.row_of[nodes], column] = unit(self.smooth[nodes])
         return basis
 
-    def preconditioner(self, dtype: Any) -> Multilevel:
+    def preconditioner(self, dtype: DTypeLike) -> Cycle:
         """Build the multilevel inverse of B minus the bottom of its interval."""
-        matrix = self.stencil.edges if self.rewritten else sketch(self.stencil, self.nodes >= 0)
-        matrix = above_bottom(matrix, self.space.factor, safe_bottom(self.space, self.smooth))
-        smooth = np.ones(matrix.size) if self.smooth is None else self.smooth[self.nodes]
-        smooth = np.where(self.nodes >= 0, smooth / smooth.max(), 1.0)
-        return Multilevel(matrix, smooth, self.space.buffers, dtype)
+        space, inside = self.space, self.nodes >= 0
+        bottom = safe_bottom(space, self.smooth)
+        smooth = np.ones(len(inside)) if self.smooth is None else self.smooth[self.nodes]
+        smooth = np.where(inside, smooth / smooth.max(), 1.0)
+        if (
+            self.smooth is not None
+            and self.stencil.uniform
+            and not has_light_coupling(self.stencil)
+        ):
+            stencil = self.stencil.astype(np.float64, space.factor)
+            stencil = plus_diagonal(stencil, np.full(len(inside), -bottom))
+            stencil = stencil if inside.all() else rescaled(stencil, inside * 1.0, inside * 1.0)
+            return StarCycle(stencil, smooth, space.buffers, dtype)
+        matrix = self.stencil.edges if self.rewritten else sketch(self.stencil, inside)
+        return Multilevel(above_bottom(matrix, space.factor, bottom), smooth, space.buffers, dtype)
 
 
 def safe_bottom(space: Space, smooth: Any) -> float:

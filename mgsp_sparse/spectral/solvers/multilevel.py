@@ -95,9 +95,14 @@ class Multilevel:
         self._inverse = _grounded_inverse(matrix, inverse)
 
     def prepare(self, residual: np.ndarray, first: int, factors: np.ndarray) -> np.ndarray:
-        """Return the columns from `first` on, times their factors, as input for `apply`."""
-        b = self._buffers.empty((len(residual), len(factors)), self._dtype)
-        return blocks.rescale(residual, first, self._entry_scale, factors, b)
+        """Return the columns from `first` on, times their factors, as input for `apply`.
+
+        Rows that the residual lacks at its end are zero.
+        """
+        b = self._buffers.empty((self.sizes[0], len(factors)), self._dtype)
+        blocks.rescale(residual, first, self._entry_scale, factors, b)
+        b[len(residual) :] = 0
+        return b
 
     def apply(self, b: np.ndarray, depth: int = 0, *, twice: bool = False) -> np.ndarray:
         """Run one cycle, or `twice` that."""
