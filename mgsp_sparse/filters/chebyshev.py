@@ -239,4 +239,7 @@ def chebyshev_series(
             f"{reached:.1e} where it is steepest. Smooth it, raise max_order, or filter a spectrum."
         )
         return series[: most + 1]
-    return series[: bisect_left(range(most), True, key=lambda order: error(order) <= tol) + 1]
+    # The dropped coefficients bound the error, so no longer series needs the search.
+    tails = np.cumsum(np.abs(series[:0:-1]))[::-1]
+    enough = min(most, int(np.count_nonzero(tails > tol * np.abs(samples).max())))
+    return series[: bisect_left(range(enough), True, key=lambda order: error(order) <= tol) + 1]
