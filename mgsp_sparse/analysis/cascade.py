@@ -127,10 +127,10 @@ class SIS:
     def __init__(self, g: MultilayerGraph, infection: ArrayLike, recovery: ArrayLike) -> None:
         structure = structure_of(g, "pass the graph itself")
         self.graph, self._nodes, m = g, structure.nodes, g.n_layers
-        self._infection = rates("infection", infection, (m, m), np.inf)
-        self.infection = np.broadcast_to(self._infection, (m, m))
+        infection = rates("infection", infection, (m, m), np.inf)
+        self.infection = np.broadcast_to(infection, (m, m))
         self.recovery = np.broadcast_to(rates("recovery", recovery, (m,), 1), m)
-        self._transition = Transition.of(structure, self._infection, self.recovery)
+        self._transition = Transition.of(structure, infection, self.recovery)
         self._last: tuple[Support, Stencil] | None = None
 
     def __repr__(self) -> str:
@@ -356,7 +356,7 @@ class SIS:
         -------
         Sensitivity
         """
-        result = sensitivity(self.graph, self._infection, self._exposure().contagion, self._perron)
+        result = sensitivity(self.graph, self._exposure().contagion, self._perron)
         if self._perron.shared and unpadded(result, "nodes").held.any():
             warn("Several separate parts have the same ρ; the ranking covers one mix of them.")
         return result

@@ -18,7 +18,7 @@ from ..graph.tabular import Tabular, lazily, pads, unpadded
 from ..graph.values import NodeValues
 from ..spectral.perron import Perron
 from .layer_pairs import LayerPairs, leading
-from .transition import entry_rates, loops
+from .transition import loops
 
 if TYPE_CHECKING:
     import sparse
@@ -37,7 +37,8 @@ class Sensitivity(Tabular):
     graph : MultilayerGraph
     nodes : numpy.ndarray, shape (M, N)
     edges : sparse.COO, shape (M, N, M, N)
-        Indexed as the graph's tensor, each direction apart.
+        Indexed as the graph's tensor, each direction apart. An edge between replicas counts
+        with the coupling that runs along it.
     layer_pairs : numpy.ndarray, shape (M, M)
         ``[α, β]`` is for all edges and coupling from β to α, and equals ``θ_αβ ∂ρ/∂θ_αβ``.
     """
@@ -173,18 +174,16 @@ def top_nodes(shares: NodeValues, count: int) -> tuple[np.ndarray, np.ndarray]:
     return leading(shares.nodes.keys, shares.held, count)
 
 
-def sensitivity(
-    graph: MultilayerGraph, infection: np.ndarray, contagion: CompactOperator, found: Perron
-) -> Sensitivity:
+def sensitivity(graph: MultilayerGraph, contagion: CompactOperator, found: Perron) -> Sensitivity:
     """Split the part of ρ that infection causes among nodes, edges and pairs of layers."""
-    structure = structure_of(graph)
-    nodes, edges = structure.nodes, structure.edges
-    left, right = (contagion.support.values(v).at(nodes.keys) for v in (found.left, found.right))
-    chances = np.where(loops(edges), 0, edges.values * entry_rates(infection, nodes, edges))
-    flows = scaled(edges.with_values(chances), left, right)
+    nodes, chances = contagion.nodes, contagion.structure.edges
+    stored = structure_of(graph).holding(nodes).edges
+    flows = scaled(chances, found.left, found.right).to_scipy()
+    # Loops, and coupling that was written out, are no edges between nodes of the graph.
+    flows = flows.multiply(stored.with_values(~loops(stored)).to_scipy())
     return Sensitivity(
         graph=graph,
         nodes=lazily(node_shares(contagion, found)),
-        edges=as_tensor(canonical(flows.to_scipy().copy()), nodes),
+        edges=as_tensor(canonical(flows), nodes),
         layer_pairs=lazily(LayerPairs.of(contagion, found)),
     )

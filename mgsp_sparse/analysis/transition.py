@@ -35,7 +35,7 @@ def rates(name: str, value: ArrayLike, shape: tuple[int, ...], high: float) -> n
     return given.copy()
 
 
-def entry_rates(infection: np.ndarray, nodes: Nodes, entries: Rows) -> np.ndarray:
+def _entry_rates(infection: np.ndarray, nodes: Nodes, entries: Rows) -> np.ndarray:
     """Return the infection rate of each entry between held nodes, or the one rate of all."""
     if not infection.ndim:
         return infection
@@ -125,7 +125,7 @@ def _rate_between_layers(infection: np.ndarray) -> float | None:
 
 def _checked_edges(structure: Structure, infection: np.ndarray, recovery: np.ndarray) -> Rows:
     edges, nodes = structure.edges, structure.nodes
-    rate = entry_rates(infection, nodes, edges)
+    rate = _entry_rates(infection, nodes, edges)
     chances = values = edges.values * rate
     if (loop := loops(edges)).any():
         chances = values + loop * (1 - recovery)[nodes.layer[edges.indices]]
@@ -152,7 +152,7 @@ def _checked_coupling(structure: Structure, infection: np.ndarray, rate: float |
     entries = Coupling(links, consecutive=coupling.uniform or coupling.consecutive).written_out(
         shown
     )
-    rates = np.broadcast_to(entry_rates(infection, shown, entries), len(entries.values))
+    rates = np.broadcast_to(_entry_rates(infection, shown, entries), len(entries.values))
     chances = entries.values * rates
     for entry in np.flatnonzero((chances < 0) | (chances > 1))[:1]:
         start, end = entries.indices[entry], np.searchsorted(entries.indptr, entry, "right") - 1
