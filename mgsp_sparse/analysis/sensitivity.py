@@ -12,7 +12,7 @@ from .. import _checks
 from ..graph import MultilayerGraph, structure_of
 from ..graph.compact import CompactOperator
 from ..graph.edges import canonical
-from ..graph.nodes import Nodes, node_keys
+from ..graph.nodes import node_keys
 from ..graph.structure import as_tensor
 from ..graph.tabular import Tabular, lazily, pads, unpadded
 from ..graph.values import NodeValues
@@ -82,9 +82,8 @@ class Sensitivity(Tabular):
             Each end is (layer, entity).
         """
         structure, coords = structure_of(self.graph), self.edges.coords
-        shape = structure.nodes.shape
-        keys = node_keys(shape, *coords[:2]), node_keys(shape, *coords[2:])
-        nodes, rows = Nodes.named(shape, keys)
+        nodes = structure.nodes
+        rows = [nodes.find(node_keys(nodes.shape, *end)) for end in (coords[:2], coords[2:])]
         entries = sp.coo_array((self.edges.data, tuple(rows)), (len(nodes),) * 2)
         if not structure.one_way:
             entries = sp.tril(entries + entries.T, format="coo")

@@ -54,20 +54,24 @@ def command(
     except ConvergenceError as error:
         warn("The recursion had not settled after 10,000 steps; its steady state is approximate.")
         steady = error.partial
+    nodes, edges, pairs = (
+        ranking.top_nodes(top),
+        ranking.top_edges(top),
+        ranking.top_layer_pairs(top),
+    )
     data: dict[str, Any] = {
         "spectral_radius": radius,
         "dies_out": radius < 1 - _UNDECIDED,
         "threshold_scale": threshold.scale if math.isfinite(threshold.scale) else None,
         "threshold_reason": threshold.reason,
         "steady_failed_share": float(steady.sums(0).sum() / graph.n_nodes),
-        "top_nodes": [_record(node, share=share) for node, share in ranking.top_nodes(top)],
+        "top_nodes": [_record(node, share=share) for node, share in nodes],
         "top_edges": [
             {"source": _record(source), "target": _record(target), "share": share}
-            for source, target, share in ranking.top_edges(top)
+            for source, target, share in edges
         ],
         "top_layer_pairs": [
-            {"source": source, "target": target, "share": share}
-            for source, target, share in ranking.top_layer_pairs(top)
+            {"source": source, "target": target, "share": share} for source, target, share in pairs
         ],
     }
     lines = [describe(graph), *_verdict(radius, threshold, data["steady_failed_share"])]
@@ -75,14 +79,14 @@ def command(
     if random:
         data |= {"runs": runs, "runs_died_out": int(random.died_out.sum())}
         lines.append(f"{data['runs_died_out']} of {runs} random runs died out in {steps} steps.")
-    rows = [(_name(node), f"{share:.3g}") for node, share in ranking.top_nodes(top)]
-    rows += [(f"{_name(a)} → {_name(b)}", f"{share:.3g}") for a, b, share in ranking.top_edges(top)]
-    rows += [(f"all of {a} → {b}", f"{share:.3g}") for a, b, share in ranking.top_layer_pairs(top)]
+    rows = [(_name(node), f"{share:.3g}") for node, share in nodes]
+    rows += [(f"{_name(a)} → {_name(b)}", f"{share:.3g}") for a, b, share in edges]
+    rows += [(f"all of {a} → {b}", f"{share:.3g}") for a, b, share in pairs]
     columns, closing = {**ranking._columns(), "steady_state": steady}, []
     if protect is not None:
         chosen = model.protect(protect, batch=batch)
-        pairs = zip(chosen.nodes, chosen.radii[1:].tolist(), strict=True)
-        data["protect"] = [_record(node, spectral_radius=after) for node, after in pairs]
+        turns = zip(chosen.nodes, chosen.radii[1:].tolist(), strict=True)
+        data["protect"] = [_record(node, spectral_radius=after) for node, after in turns]
         columns |= chosen._columns()
         closing = [_advice(chosen)]
     if output:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mgsp_kernels.lookup import Buckets
 from mgsp_kernels.stencil import Pools, frozen
 
 from .._resources import require_memory
@@ -18,6 +19,8 @@ MAX_NODES = 2**31 - 1
 _BYTES_PER_NODE = 48
 # Marking keys on the whole grid beats sorting them while it has at most this many cells a key.
 _CELLS_PER_KEY = 4
+# From this many look-ups on, an index repays its making and the loading of its kernel.
+_MANY_LOOKUPS = 50_000
 
 UNALIGN = (
     "leave out the nodes that have no edge, with aligned=False (--no-aligned) or present='edges'"
@@ -174,12 +177,18 @@ class Nodes:
         """Return the rows of each entity, in the order of the layers."""
         return Pools.grouping(self.entity, self.shape[1])
 
+    @cached_property
+    def _buckets(self) -> Buckets:
+        return Buckets.of(self.keys)
+
     def find(self, keys: np.ndarray) -> np.ndarray:
         """Return the row of each key, or −1 for one that is not held."""
         if self.full:
             return keys
         if not len(self):
             return np.full(np.shape(keys), -1)
+        if np.size(keys) >= _MANY_LOOKUPS:
+            return self._buckets.find(keys)
         rows = np.minimum(np.searchsorted(self.keys, keys), len(self) - 1)
         return np.where(self.keys[rows] == keys, rows, -1)
 
