@@ -82,6 +82,9 @@ class _LayerSpace(Space):
 def _leading_layer_pairs(
     unfolding: Unfolding, rank: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
+    if (squares := unfolding.separate_layer_squares()) is not None:
+        layers = np.argsort(-squares, kind="stable")[:rank]
+        return squares[layers], (np.arange(len(squares))[:, None] == layers) * 1.0
     space = _LayerSpace(unfolding)
 
     def target(values: np.ndarray) -> float:

@@ -66,6 +66,15 @@ class Unfolding:
         idle = self._idle_value**2 * (nodes.counts(0) - nodes.held_counts(0))
         return sp.csr_array(gram + unfolded.T @ unfolded + sp.diags_array(idle))
 
+    def separate_layer_squares(self) -> np.ndarray | None:
+        """Return the diagonal of the layers' Gram matrix, if that is all there is of it."""
+        if self._within.uniform or self._support.lumped:
+            return None
+        gram = self._sparse_layer_gram
+        return (
+            gram.diagonal() if gram.count_nonzero() == np.count_nonzero(gram.diagonal()) else None
+        )
+
     @cached_property
     def _within_transposed(self) -> Stencil:
         return self._within.transposed()

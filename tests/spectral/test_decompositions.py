@@ -180,3 +180,17 @@ def test_ranking_by_total_variation():
     expected = abs(V - A @ V / np.linalg.norm(A, 2)).sum(axis=0).reshape(2, 3)
     assert_allclose(basis.total_variation(), expected)
     assert_allclose(expected[tuple(basis.ranking().T)], np.sort(expected, axis=None))
+
+
+@pytest.mark.parametrize("coupling", [None, "categorical", "ordinal"])
+@pytest.mark.parametrize("present", [None, "edges"])
+def test_a_few_vectors_of_many_layers(coupling, present):
+    rng, (m, n) = np.random.default_rng(0), (450, 6)
+    source, weight = rng.integers(n - 1, size=m), rng.lognormal(size=m)
+    g = mg.MultilayerGraph.from_edges(source, source + 1, range(m), weight=weight, present=present)
+    F = g.couple(coupling, weight=0.1).laplacian()
+    unfolded = F.flatten().toarray().reshape(m, -1)
+    gram, found = unfolded @ unfolded.T, mg.hosvd(F, (3, 2))
+    squares, basis = found.layer_values**2, found.layer_basis
+    np.testing.assert_allclose(squares, np.linalg.eigvalsh(gram)[:-4:-1])
+    np.testing.assert_allclose(gram @ basis, basis * squares, atol=1e-9 * squares[0])
