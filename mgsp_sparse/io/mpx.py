@@ -151,7 +151,7 @@ class _Parser:
         edges = EdgeList.from_rows(self.rows, aligned=False)
         named = list(dict.fromkeys(first for first, _ in self.direction))
         used = labels.encode("layers", [list({*edges.layer, *edges.target_layer})])[1].tolist()
-        edges.layers = named + [layer for layer in used if layer not in set(named)]
+        edges.layers = list(dict.fromkeys([*named, *used]))
         edges.entities = list(dict.fromkeys([*self.actors, *edges.source, *edges.target]))
         for place, (name, kind) in enumerate(self.actor_attributes):
             blank = math.nan if kind in _NUMERIC else ""
