@@ -1,6 +1,7 @@
 import dataclasses
 import datetime
 import json
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mgsp_sparse as mg
-from tests.reference import assert_same_graph, cases, random_case
+from tests.reference import assert_contract, assert_same_graph, cases, random_case
 
 KEPT = Path(__file__).parent / "version1"
 
@@ -131,3 +132,25 @@ def test_files_of_version_1_open():
     assert fit.error == pytest.approx(
         np.linalg.norm(g.adjacency().to_coo().todense() - model) / 15.5**0.5
     )
+
+
+def test_files_of_version_2_open(tmp_path):
+    """These files stand for what users have stored. Never write them again."""
+    kept, ends = KEPT.with_name("version2"), (list("abc"), list("bcd"), [0, 2, 4])
+    options = {"weight": [1, 2, 3], "layers": range(6)}
+    listed = mg.MultilayerGraph.from_edges(*ends, present="edges", **options).couple("consecutive")
+    aligned = mg.MultilayerGraph.from_edges(*ends, **options).couple(weight=0.5)
+    assert_same_graph(mg.read(kept / "consecutive.mgsp"), listed)
+    for name, F, sign in (
+        ("lumped_joint", aligned.laplacian(), 1),
+        ("power_joint", listed.adjacency().power(2), -1),
+    ):
+        joint, matrix = mg.read(kept / f"{name}.mgsp"), F.flatten().toarray()
+        np.testing.assert_allclose(joint.operator.flatten().toarray(), matrix)
+        expected = sign * np.linalg.eigvalsh(sign * matrix)[: len(joint.values)]
+        assert_contract(joint, expected)
+    L, folder = mg.construct.cps(150).laplacian(), tmp_path / "checkpoint"
+    cold = mg.spectrum(L, 4)
+    resumed = mg.spectrum(L, 4, checkpoint=shutil.copytree(kept / "checkpoint", folder))
+    assert_contract(resumed, cold.values)
+    assert resumed.shifts < cold.shifts
