@@ -14,11 +14,13 @@ from ..graph.layout import Layout
 from ..graph.stencils import has_light_coupling, plus_diagonal, rescaled
 from .solvers.multilevel import Multilevel
 from .solvers.space import Space
-from .solvers.stars import StarCycle
+from .solvers.stars import StarCycle, Unpreconditioned, attracts, near_lowest
 from .solvers.strategy import Cycle
 
 # An operator is graded if its norm is this many times its typical diagonal entry.
 GRADED = 12
+# An entity's lowest values then lie within a hundredth of the norm of each other.
+_OUTWEIGHS = 100
 
 
 class Subproblem(Layout):
@@ -31,6 +33,8 @@ class Subproblem(Layout):
         super().__init__(F, components, rewrite=graded)
         # Stiff: the wanted values are so small against the norm that only a cycle reaches them.
         self.stiff = graded or (self.smooth is not None and self.mesh_like)
+        if _is_mostly_coupling(F) and attracts(F.stencil, sign):
+            self.stiff = True
         low, high = sorted(sign * end / F.norm_bound for end in F.interval)
         keys = np.where(self.nodes >= 0, F.support.keys[self.nodes], -1)
         self.space = Space(self.stencil, sign / F.norm_bound, (low, high), keys)
@@ -46,22 +50,25 @@ class Subproblem(Layout):
         return basis
 
     def preconditioner(self, dtype: DTypeLike) -> Cycle:
-        """Build the multilevel inverse of B minus the bottom of its interval."""
+        """Build an approximate inverse of B minus a lower bound of its spectrum."""
         space, inside = self.space, self.nodes >= 0
         bottom = safe_bottom(space, self.smooth)
         smooth = np.ones(len(inside)) if self.smooth is None else self.smooth[self.nodes]
         smooth = np.where(inside, smooth / smooth.max(), 1.0)
-        if (
-            self.smooth is not None
-            and self.stencil.uniform
-            and not has_light_coupling(self.stencil)
-        ):
-            stencil = self.stencil.astype(np.float64, space.factor)
-            stencil = plus_diagonal(stencil, np.full(len(inside), -bottom))
-            stencil = stencil if inside.all() else rescaled(stencil, inside * 1.0, inside * 1.0)
-            return StarCycle(stencil, smooth, space.buffers, dtype)
-        matrix = self.stencil.edges if self.rewritten else sketch(self.stencil, inside)
-        return Multilevel(above_bottom(matrix, space.factor, bottom), smooth, space.buffers, dtype)
+        if not self.stencil.uniform or has_light_coupling(self.stencil):
+            matrix = self.stencil.edges if self.rewritten else sketch(self.stencil, inside)
+            matrix = above_bottom(matrix, space.factor, bottom)
+            return Multilevel(matrix, smooth, space.buffers, dtype)
+        stencil = self.stencil.astype(np.float64, space.factor)
+        stencil = plus_diagonal(stencil, np.zeros(len(inside)))
+        if not inside.all():
+            stencil = rescaled(stencil, inside * 1.0, inside * 1.0)
+        if not attracts(stencil, 1):
+            return Unpreconditioned(space.buffers, dtype)
+        if self.smooth is None:
+            smooth, bottom = near_lowest(stencil, np.sqrt(self.operator.support.copies))
+        stencil = plus_diagonal(stencil, -bottom * inside)
+        return StarCycle(stencil, smooth, space.buffers, dtype)
 
 
 def safe_bottom(space: Space, smooth: Any) -> float:
@@ -85,6 +92,14 @@ def unit(vector: np.ndarray) -> np.ndarray:
 def known_lowest(F: CompactOperator, sign: int) -> np.ndarray | None:
     """Return the lowest eigenvector of ``sign · F`` on every component, if it is known."""
     return F.null_vector if sign == (1 if F.kind == "laplacian" else -1) else None
+
+
+def _is_mostly_coupling(F: CompactOperator) -> bool:
+    """Tell whether coupling through idle nodes outweighs the edges, and so crowds the values."""
+    if not F.support.lumped:
+        return False
+    coupling = abs(F.structure.coupling.uniform) * (F.nodes.shape[0] - 1) * F.nodes.cells
+    return bool(coupling > _OUTWEIGHS * np.abs(F.structure.edges.values).sum())
 
 
 def _is_graded(F: CompactOperator) -> bool:

@@ -8,16 +8,43 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
+from mgsp_kernels import blocks
 from mgsp_kernels.buffers import Recycler
+from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
 
 from .multilevel import Multilevel
+
+# Each step damps what differs between an entity's nodes by about their number.
+_POWER_STEPS = 4
+
+
+def attracts(stencil: Stencil, sign: int) -> bool:
+    """Tell whether ``sign · stencil`` has no positive entry off its diagonal, as a Laplacian."""
+    coupling = stencil.uniform * stencil.left * stencil.right
+    return all(np.all(sign * entries <= 0) for entries in (coupling, stencil.edges.values))
+
+
+def near_lowest(stencil: Stencil, start: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return a positive vector near the lowest one of a stencil that `attracts`, and a bound.
+
+    The lowest values of many coupled layers lie far closer together than to the bottom of the
+    norm's interval. Collatz and Wielandt's ``min(Bx / x)`` lies right below them.
+    """
+    x, top = start[:, None], max(float(stencil.diagonal.max()), 0)
+    best = x, -np.inf
+    for _ in range(_POWER_STEPS):
+        image = shift(stencil, x)
+        best = max(best, (x, float((image / x).min())), key=lambda found: found[1])
+        x = top * x - image
+        x = np.maximum(x / (x.max() or 1), 1e-8)
+    return best[0].ravel() / best[0].max(), best[1] - 1e-10
 
 
 def with_stars(stencil: Stencil, smooth: np.ndarray) -> tuple[Rows, np.ndarray]:
     """Return a Laplacian-like stencil as a matrix with a row more for each star's centre.
 
-    The stencil must annihilate the positive vector `smooth`, which is returned extended.
+    The stencil must nearly annihilate the positive vector `smooth`, which is returned extended.
     """
     # Inside a pool, entry (r, c) is −root[r] · root[c].
     root = np.sqrt(np.abs(stencil.uniform * stencil.left * stencil.right))
@@ -30,6 +57,22 @@ def with_stars(stencil: Stencil, smooth: np.ndarray) -> tuple[Rows, np.ndarray]:
     own = stencil.edges.to_scipy() + sp.diags_array(stencil.diagonal + root**2)
     matrix = sp.block_array([[own, spokes], [spokes.T, sp.diags_array(ties**2)]], format="csr")
     return Rows.from_scipy(matrix), np.r_[smooth, centres]
+
+
+class Unpreconditioned:
+    """Plain residuals as directions, for the end of the spectrum at which replicas repel."""
+
+    def __init__(self, buffers: Recycler, dtype: DTypeLike) -> None:
+        self._buffers, self._dtype = buffers, dtype
+
+    def prepare(self, residual: np.ndarray, first: int, factors: np.ndarray) -> np.ndarray:
+        """Return the columns from `first` on, times their factors."""
+        b = self._buffers.empty((len(residual), len(factors)), self._dtype)
+        return blocks.rescale(residual, first, np.ones(len(b)), factors, b)
+
+    def apply(self, b: np.ndarray) -> np.ndarray:
+        """Return the block as it is."""
+        return b
 
 
 class StarCycle:
