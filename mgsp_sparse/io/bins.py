@@ -62,6 +62,8 @@ def _width(bin: Bin) -> Width | None:
         return Width(Fraction(bin // timedelta(microseconds=1), MICROSECONDS), in_seconds=True)
     if not isinstance(bin, str | numbers.Real):
         return None
+    if str(bin).endswith("MS"):  # the start of a month, in pandas
+        return None
     # Through its text, 0.1 is a tenth and not the float next to it.
     parts = re.fullmatch(_WIDTH, str(bin).strip().lower(), re.ASCII)
     if parts is None:

@@ -13,8 +13,12 @@ from ..graph import MultilayerGraph
 from .bins import Width, binned
 from .edge_list import EdgeList
 from .files import Source
-from .table import Table
+from .table import Table, simplified
 from .times import Times, read_times
+
+_PARTS_OF_TIME = {"tz", "zone", "timezone", "offset", "utcoffset", "hour", "hr", "minute", "second"}
+# A spreadsheet counts days from 1900; these are the years 1982 to 2064.
+_SERIAL_DAYS = 30_000, 60_000
 
 
 class EventLog(EdgeList):
@@ -70,6 +74,8 @@ def event_log(
         )
     if times.clock == "plain" and width.in_seconds:
         _mention_short_span(table, roles["time"], times, width)
+    if times.clock == "local":
+        _mention_parts_of_time(table, roles)
     places, names = binned(times, width)
     if local_ids:  # the entities are named after their layers, so codes will not do
         layer = pa.array(names).take(places)
@@ -77,12 +83,23 @@ def event_log(
     return EventLog(*ends, places, layers=np.arange(len(names)), layer_names=names, aligned=False)
 
 
+def _mention_parts_of_time(table: Table, roles: Mapping[str, int]) -> None:
+    """Warn of a column that says more about the time than the one that was read."""
+    for column, name in enumerate(table.names):
+        if column not in roles.values() and simplified(name) in _PARTS_OF_TIME:
+            warn(
+                f"{table.source.name}: the times were read from {table.names[roles['time']]!r} "
+                f"alone, without {name!r}; join them, as in 2025-01-31T09:15+01:00."
+            )
+
+
 def _mention_short_span(table: Table, column: int, times: Times, width: Width) -> None:
     """Warn of numbers that seem to count something longer than seconds, such as days."""
     first, last = times.ticks.min().item(), times.ticks.max().item()
-    if 0 < last - first < width.length:
+    serial = isinstance(first, float) and _SERIAL_DAYS[0] < first <= last < _SERIAL_DAYS[1]
+    if serial or 0 < last - first < width.length:
         warn(
             f"{table.source.name}: the numbers in {table.names[column]!r} ({first} to {last}) were "
-            "read as seconds, and span less than one bin. If they count days, as a spreadsheet's "
+            "read as seconds. If they count days, as a spreadsheet's "
             "dates do, or years, give bin= (--bin) as a plain number of those."
         )

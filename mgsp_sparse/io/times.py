@@ -114,6 +114,12 @@ def _with_unit(table: Table, column: int, numbers: Numbers) -> Times:
     per_second = max(ticks for ticks in _UNIT_NAMES if largest >= _LEAST_UNIX_SECONDS * ticks)
     if per_second > 1:
         _refuse_mixed_units(table, column, sizes, per_second)
+    elif sizes.min() < _LEAST_UNIX_SECONDS:
+        warn(
+            f"{table.source.name}: the numbers in {name!r} were read as Unix seconds, though some "
+            f"are as small as {numbers[np.argmin(sizes)]}. If they count in another unit, give "
+            "bin= (--bin) as a plain number of those."
+        )
     return Times(numbers, per_second, "utc")
 
 

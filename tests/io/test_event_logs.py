@@ -286,3 +286,23 @@ def test_public_logs(data, mgsp):
     assert "--columns time,source,target,-" in refusal
     facts = mgsp.json("info", messages, "--bin", "1d", "--columns", "time,source,target,-")
     assert (facts["n_layers"], facts["n_entities"], facts["warnings"]) == (196, 1899, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (log_of([0, 1000, 3_600_000, 200_000_000]), "Unix seconds, though some are as small as 0"),
+        (log_of([-1, 1_700_000_000]), "as small as -1"),
+        (log_of([45292.1, 45292.6, 49300.6]), "If they count days"),
+        ("time,tz,source,target\n2024-01-01 03:00,+01:00,a,b\n", "without 'tz'"),
+        ("date,hour,source,target,weight\n2024-01-01,3,a,b,1\n", "without 'hour'"),
+    ],
+)
+def test_a_doubtful_unit_or_a_part_of_the_time_left_out_is_named(saved, text, message):
+    with pytest.warns(mg.MGSPWarning, match=message):
+        mg.read(saved(text), bin="1h")
+
+
+def test_the_month_start_of_pandas_is_no_millisecond(saved):
+    with pytest.raises(mg.InputError, match="not a length of time"):
+        mg.read(saved(LOG), bin="1MS")
