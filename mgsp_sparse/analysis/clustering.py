@@ -24,6 +24,8 @@ __all__ = ["Clustering", "cluster"]
 
 METHODS = ("auto", "joint", "singular", "cp")
 LEVELS = ("entity", "node")
+# Up to here "cp" fits a basis of all layers, as the paper does; beyond, only its leading vectors.
+_MANY_LAYERS = 2000
 
 
 @pads("labels", "use to_frame()")
@@ -167,7 +169,9 @@ def _entity_basis(
     graph: MultilayerGraph, method: str, count: int | None, most: int, seed: int
 ) -> OrderwiseSpectrum:
     if method == "cp":
-        return orthogonal_cp(graph.adjacency(), min(count or most + 1, graph.n_entities), seed=seed)
+        rank = min(count or most + 1, graph.n_entities)
+        layers = min(rank, graph.n_layers) if graph.n_layers > _MANY_LAYERS else None
+        return orthogonal_cp(graph.adjacency(), (layers, rank), seed=seed)
     # One value more shows a tie; it would change a CP fit.
     rank = min((count or most) + 1, graph.n_entities)
     return hosvd(graph.adjacency(), (1, rank), tol=1e-5, seed=seed)

@@ -47,6 +47,8 @@ def command(
     model = SIS(
         graph, _rates("--infection", infection, graph), _rates("--recovery", recovery, graph)
     )
+    options.require_table(graph, output, 3)
+    random = model.simulate(steps=steps, runs=runs, seed=seed) if runs else None
     ranking, radius, threshold = model.ranking(), model.spectral_radius(), model.threshold()
     all_failed = NodeValues.constant(structure_of(graph).nodes, 1.0)
     try:
@@ -75,7 +77,6 @@ def command(
         ],
     }
     lines = [describe(graph), *_verdict(radius, threshold, data["steady_failed_share"])]
-    random = model.simulate(steps=steps, runs=runs, seed=seed) if runs else None
     if random:
         data |= {"runs": runs, "runs_died_out": int(random.died_out.sum())}
         lines.append(f"{data['runs_died_out']} of {runs} random runs died out in {steps} steps.")

@@ -43,6 +43,8 @@ def command(graph: Any, output: str | None, plot: str | None, **settings: Any) -
         )
     if hasattr(options.stored_spectrum(), "factors"):
         raise click.ClickException("FILE holds a CP model; store a joint or order-wise spectrum.")
+    if settings["level"] == "node":
+        options.require_table(graph, output, 1)
     result = cluster(options.stored_spectrum() or graph, **settings)
     if output:
         write(result, output)

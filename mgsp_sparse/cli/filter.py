@@ -63,6 +63,7 @@ def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any
     options.refuse_unused(options.typed(*idle, *["space", "axis"] * (not passes)), f"--{chosen[0]}")
     if options.on_cluster():
         return _on_cluster(graph, signal, output, chosen[0], flags)
+    options.require_table(graph, output, 1)
     (kind,), (signals, s) = chosen, read_named_signals(signal, graph, **options.table_options())
     missing = round(s.map(lambda values: np.isnan(values) * 1.0).sums(0).sum())
     if missing and kind not in ("denoise", "fill"):
@@ -110,7 +111,15 @@ def _filtered(graph: Any, s: Any, kind: str, flags: dict[str, Any]) -> Any:
     count, basis = max(ends[-1], 1), None
     if orderwise:
         decompose = getattr(spectral, flags["space"].replace("-", "_"))
-        rank = count if flags["axis"] == "entity" else min(8, graph.n_entities)
+        rank: tuple[int | None, int] = (
+            None,
+            count if flags["axis"] == "entity" else min(8, graph.n_entities),
+        )
+        if (
+            flags["space"] == "hosvd"
+        ):  # its two axes are independent, so one vector of the other does
+            layers = min(count + 1, graph.n_layers) if F.kind == "adjacency" else None
+            rank = (1, count) if flags["axis"] == "entity" else (layers, 1)
         basis = decompose(F, rank, seed=flags["seed"])
     elif isinstance(stored := options.stored_spectrum(), spectral.JointSpectrum):
         same = stored.operator.name == F.name and stored.which == "low"

@@ -4,13 +4,16 @@ import functools
 import importlib
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .._progress import report
 from ..errors import warn
 from .output import Summary, reporting, show
+
+if TYPE_CHECKING:
+    from ..graph import MultilayerGraph
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -300,6 +303,18 @@ def on_cluster() -> bool:
     """Tell whether the running command uses Dask."""
     flags = click.get_current_context().params
     return flags["scheduler"] is not None or flags["workers"] is not None
+
+
+def require_table(
+    graph: "MultilayerGraph", path: str | None, n_columns: int, other: str = ""
+) -> None:
+    """Refuse, before the work, an output with a row for each node that cannot fit."""
+    from ..graph import MultilayerGraph, structure_of
+    from ..graph.nodes import UNALIGN
+    from ..graph.tabular import require_table_of_nodes
+
+    if path is not None and isinstance(graph, MultilayerGraph):  # a cluster writes it in parts
+        require_table_of_nodes(structure_of(graph).nodes, n_columns, other + UNALIGN)
 
 
 def wants_json() -> bool:

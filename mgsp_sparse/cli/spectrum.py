@@ -8,6 +8,9 @@ import click
 from . import options
 from .output import Summary, describe, plain
 
+# A basis of more layers than this is a large dense problem, which should be asked for.
+_MANY_LAYERS = 2000
+
 
 @click.command("spectrum")
 @click.option("-k", type=int, help="The number of pairs, entity vectors or terms.  [default: 8]")
@@ -15,7 +18,11 @@ from .output import Summary, describe, plain
     "--method", type=click.Choice(["joint", "hosvd", "orthogonal-cp", "tucker", "cp"]),
     default="joint", show_default=True, help="Eigen-tensors, or a decomposition of the tensor.",
 )  # fmt: skip
-@click.option("--layer-rank", type=int, help="The number of layer vectors.  [default: all]")
+@click.option(
+    "--layer-rank",
+    type=int,
+    help=f"The number of layer vectors.  [default: all; k, above {_MANY_LAYERS:,} layers]",
+)
 @options.operator
 @click.option(
     "--which", type=click.Choice(["low", "high", "magnitude"]),
@@ -60,8 +67,12 @@ def command(
     elif k is None:
         k = min(8, graph.n_nodes if method == "joint" else graph.n_entities)
     if method == "joint":
+        if not (output or "").lower().removesuffix(".gz").endswith(".mgsp"):
+            options.require_table(graph, output, k, "write a .mgsp file, or ")
         result, summary = _joint(F, k, solving)
     else:
+        if layer_rank is None and graph.n_layers > _MANY_LAYERS:
+            layer_rank = min(k, graph.n_layers)
         result, summary = _decomposed(F, method, k if method == "cp" else (layer_rank, k), solving)
     if output:
         write(result, output)

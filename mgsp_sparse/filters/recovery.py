@@ -119,8 +119,8 @@ def _recover(
             column[free] = (mean + step / roots)[free]
     if lost := round(np.sum(np.isnan(columns) @ copies)):
         warn(
-            f"{lost:,} values stay NaN, as nothing connects them to a known one; couple the layers "
-            "(--couple)."
+            f"{lost:,} values stay NaN, as nothing connects them to a known one; give a value "
+            "in each component, or join the components by coupling the layers (--couple)."
         )
     filled = np.ascontiguousarray(columns.T).reshape(samples.shape)
     return in_form_of(s, L.support.spread(filled))

@@ -114,8 +114,8 @@ class Structure:
             return Support(self.nodes, BY_ENTITY)
         task = "This coupling runs through nodes without edges, so the grid"
         remedy = (
-            "leave those nodes out with aligned=False (--no-aligned), and join the others with "
-            "the coupling 'consecutive'"
+            "leave those nodes out with aligned=False (--no-aligned); the coupling 'consecutive' "
+            "then joins the others across the gaps"
         )
         return Support(self.nodes.all_present(task, remedy))
 

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks
 from .._resources import optional, require_memory
 from .multilayer import MultilayerGraph, structure_of
-from .nodes import UNALIGN, Nodes
+from .nodes import UNALIGN, Nodes, check_count
 from .values import NodeValues
 
 if TYPE_CHECKING:
@@ -30,12 +30,17 @@ def by_entity(columns: Mapping[str, Column]) -> bool:
     return all(isinstance(column, np.ndarray) and column.ndim == 1 for column in columns.values())
 
 
+def require_table_of_nodes(nodes: Nodes, n_columns: int, remedy: str = UNALIGN) -> None:
+    """Refuse a table with a row for each present node, if it cannot fit."""
+    check_count(nodes.n_present, "A table of the nodes", remedy)
+    size = 16 * nodes.n_present * (n_columns + 2)
+    require_memory(size, f"A table of {nodes.n_present:,} nodes", remedy)
+
+
 def node_rows(nodes: Nodes, columns: Mapping[str, Column]) -> tuple[Nodes, dict[str, np.ndarray]]:
     """Return all present nodes, and each column's values on them."""
-    nodes = nodes.all_present("A table of the nodes")
-    require_memory(
-        16 * len(nodes) * (len(columns) + 2), f"A table of {len(nodes):,} nodes", UNALIGN
-    )
+    require_table_of_nodes(nodes, len(columns))
+    nodes = nodes.all_present()
     rows = {}
     for name, column in columns.items():
         if isinstance(column, np.ndarray):

@@ -155,3 +155,26 @@ def test_relations_at_their_real_size(data, mgsp):
     listed = mgsp.json("spectrum", path, *flags, "--no-aligned", "-k", 10)["values"]
     np.testing.assert_allclose(listed[1::8], [0.00422638, 0.01620023], rtol=1e-5)
     assert mgsp.json("info", path, *flags)["n_nodes"] == 916 * 13_162
+
+
+@pytest.mark.parametrize("kind", ["adjacency", "laplacian"])
+@pytest.mark.parametrize("which", ["low", "high"])
+def test_values_that_idle_replicas_crowd_together(kind, which):
+    rng, (m, n) = np.random.default_rng(0), (300, 100)
+    source, step, layer = rng.integers([n, n - 1, m], size=(500, 3)).T
+    g = mg.MultilayerGraph.from_edges(
+        source, (source + step + 1) % n, layer, duplicates="total", coupling="categorical"
+    )
+    F = getattr(g, kind)()
+    found, dense = (mg.spectrum(F, 4, which=which, solver=s) for s in ("auto", "dense"))
+    np.testing.assert_allclose(found.values, dense.values, atol=1e-7)
+    if (kind, which) == ("adjacency", "low"):
+        radius = mg.SIS(g, 0.001, 0.5).spectral_radius()
+        assert radius == pytest.approx(0.5 + 0.001 * dense.values[0], abs=1e-10)
+
+
+def test_a_table_that_cannot_fit_is_refused_before_the_solve(aligned, mgsp, tmp_path, monkeypatch):
+    mg.write(aligned, tmp_path / "g.mgsp")
+    monkeypatch.delattr("mgsp_sparse.spectral.solve.solved")
+    refusal = mgsp("spectrum", tmp_path / "g.mgsp", "-o", tmp_path / "v.csv", status=1).output
+    assert "write a .mgsp file" in refusal
