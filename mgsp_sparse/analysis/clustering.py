@@ -220,7 +220,7 @@ def _joined(structure: Structure, notes: list[str]) -> Structure:
     """Couple layers that nothing joins; their spectrum would only tell the layers apart."""
     n_layers = structure.nodes.shape[0]
     lone = structure.nodes.counts(1).max() < 2
-    if structure.coupling or lone or not structure.same_at_both_ends(0).all():
+    if structure.coupling or lone or structure.joins_layers:
         return structure
     degrees = representing(structure, "adjacency", False).degrees
     mean = degrees[degrees > 0].mean() if degrees.any() else 1.0

@@ -44,6 +44,8 @@ def _entry_rates(infection: np.ndarray, nodes: Nodes, entries: Rows) -> np.ndarr
 
 def loops(entries: Rows) -> np.ndarray:
     """Tell for each entry whether it lies on the diagonal."""
+    if not entries.to_scipy().diagonal().any():  # the usual case, and several times as quick
+        return np.zeros(len(entries.values), bool)
     return entries.per_entry(np.arange(entries.size, dtype=np.uint32)) == entries.indices
 
 

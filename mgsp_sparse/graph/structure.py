@@ -85,8 +85,20 @@ class Structure:
         places = self.nodes.along(axis)
         return self.edges.per_entry(places) == places[self.edges.indices]
 
+    @cached_property
+    def joins_layers(self) -> bool:
+        """Whether a stored edge runs between two layers."""
+        starts, indices = self.nodes.starts, self.edges.indices
+        bounds = self.edges.indptr[starts]
+        filled = np.flatnonzero(np.diff(bounds))
+        least = np.minimum.reduceat(indices, bounds[filled])
+        most = np.maximum.reduceat(indices, bounds[filled])
+        return bool(np.any(least < starts[filled]) or np.any(most >= starts[filled + 1]))
+
     def between_replicas(self) -> np.ndarray:
         """Tell for each stored entry whether it joins two nodes of one entity."""
+        if not self.joins_layers:
+            return np.zeros(len(self.edges.values), bool)
         return self.same_at_both_ends(1) & ~self.same_at_both_ends(0)
 
     def holding(self, nodes: Nodes) -> "Structure":

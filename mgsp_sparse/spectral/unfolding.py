@@ -51,7 +51,10 @@ class Unfolding:
         (m, n), (alpha, i, beta, j) = self.shape, self._coords
         nodes = self._support.nodes
         if np.array_equal(alpha, beta):  # no two layers share a column
-            gram = sp.diags_array(np.bincount(alpha, self._values**2, m), dtype=float)
+            parts = np.split(
+                self._values, np.searchsorted(alpha, np.arange(1, m, dtype=alpha.dtype))
+            )
+            gram = sp.diags_array(np.array([part @ part for part in parts]))
         else:
             row = nodes.find(alpha.astype(np.int64) * n + i)
             column = np.unique(row * n + j, return_inverse=True)[1]
