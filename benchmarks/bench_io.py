@@ -13,7 +13,7 @@ import scipy.sparse as sp
 
 import mgsp_sparse as mg
 from mgsp_sparse.graph import labels, structure_of
-from mgsp_sparse.io.export import write_csv
+from mgsp_sparse.io.tables.export import write_csv
 
 from .common import NODES, data, median_times, peak_memory, speedup
 

@@ -42,7 +42,7 @@ def command(
     from ..errors import ConvergenceError, warn
     from ..graph import structure_of
     from ..graph.values import NodeValues
-    from ..io.export import node_columns, write_table
+    from ..io.tables.export import node_columns, write_table
 
     model = SIS(
         graph, _rates("--infection", infection, graph), _rates("--recovery", recovery, graph)

@@ -35,10 +35,10 @@ def command(
 ) -> Summary:  # fmt: skip
     """Classify all entities of FILE from the few whose class is known."""
     from ..analysis.classification import FilterClassifier
-    from ..io.export import label_column as as_column
-    from ..io.export import write_table
-    from ..io.features import read_features
-    from ..io.signals import read_labels
+    from ..io.tables.export import label_column as as_column
+    from ..io.tables.export import write_table
+    from ..io.tables.features import read_features
+    from ..io.tables.signals import read_labels
 
     if (labels is None) == (label_column is None):
         raise click.ClickException(

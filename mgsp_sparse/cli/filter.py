@@ -52,8 +52,8 @@ def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any
     """Filter the table SIGNAL on the graph in FILE."""
     import numpy as np
 
-    from ..io.export import node_columns, write_table
-    from ..io.signals import read_named_signals
+    from ..io.tables.export import node_columns, write_table
+    from ..io.tables.signals import read_named_signals
 
     chosen = [kind for kind in _KINDS if flags[kind] is not None]
     if len(chosen) != 1:

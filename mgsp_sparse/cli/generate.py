@@ -64,8 +64,8 @@ def command(
     from .. import _checks, construct
     from ..construct.systems import draw_log
     from ..graph import MultilayerGraph, structure_of
-    from ..io.export import node_columns, write_table
     from ..io.registry import output_format, write
+    from ..io.tables.export import node_columns, write_table
 
     for wrong, message in (
         (entities is not None and nodes is not None, "Give -N or -n, not both."),
@@ -118,8 +118,8 @@ def command(
 
 
 def _write_log(log: "Log", output: str, truth: str | None, *, parquet: bool) -> Summary:
-    from ..io.batches import write_batches
-    from ..io.export import write_table
+    from ..io.tables.batches import write_batches
+    from ..io.tables.export import write_table
 
     write_batches(log.batches(), output, parquet=parquet)
     if truth:

@@ -30,7 +30,7 @@ def command(
     """
     from ..analysis.motion import spectrogram
     from ..io.arrays import read_frames
-    from ..io.export import write_table
+    from ..io.tables.export import write_table
 
     names, frames = read_frames(file, array)
     result = spectrogram(frames, **settings)

@@ -14,14 +14,14 @@ from ..errors import FormatError, InputError, MissingFileError, warn
 from ..graph import labels
 from ..graph.coupling import Coupling
 from ..graph.edges import RepeatedEdge, assemble
-from ..io.dates import date_order
 from ..io.edge_list import EdgeList
-from ..io.edge_table import edges_of, given_columns
+from ..io.events.dates import date_order
 from ..io.files import Source
-from ..io.notes import read_notes
-from ..io.parquet import noted_layers
-from ..io.stored_graph import Strip
-from ..io.table import Table
+from ..io.formats.edge_table import edges_of, given_columns
+from ..io.formats.notes import read_notes
+from ..io.formats.parquet import noted_layers
+from ..io.store.stored_graph import Strip
+from ..io.tables.table import Table
 from .group import Group, Remote
 from .routes import Route, owners, placed_at
 from .shards import Header, check_grid, even_bounds

@@ -9,7 +9,7 @@ from mgsp_kernels.stencil import Rows
 
 from .._progress import report
 from ..graph.nodes import distinct
-from ..io.stored_graph import Strip
+from ..io.store.stored_graph import Strip
 from .group import Remote
 from .routes import Route, lookup, owners, placed_at
 from .shards import even_bounds

@@ -16,8 +16,8 @@ from .. import _checks
 from ..errors import FileError
 from ..graph.nodes import Nodes
 from ..graph.tabular import numbered
-from ..io.export import labelled_columns, write_parquet
 from ..io.files import as_path, file_errors
+from ..io.tables.export import labelled_columns, write_parquet
 from .group import Group, Remote, losses
 from .routes import placed_at
 from .shards import Shards

@@ -8,9 +8,9 @@ import numpy as np
 from ..errors import InputError
 from ..graph.coupling import Coupling
 from ..graph.nodes import MAX_NODES
-from ..io.archive import reading
 from ..io.files import Source
-from ..io.stored_graph import StoredGraph, Strip
+from ..io.store.archive import reading
+from ..io.store.stored_graph import StoredGraph, Strip
 from .border import Border, split
 from .group import Group, Remote
 from .routes import owners

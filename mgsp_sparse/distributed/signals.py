@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from ..errors import FormatError, warn
-from ..io.columns import NAMES
-from ..io.export import texts
 from ..io.files import Source, as_path
-from ..io.node_table import ID_NAMES
-from ..io.table import Table
+from ..io.tables.columns import NAMES
+from ..io.tables.export import texts
+from ..io.tables.node_table import ID_NAMES
+from ..io.tables.table import Table
 from .edge_files import parquet_files
 from .results import as_dask
 from .shards import Shards

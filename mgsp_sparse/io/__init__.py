@@ -1,9 +1,16 @@
 """Graphs, signals and results to and from files and other libraries."""
 
-from .frames import from_table, to_arrow, to_pandas
-from .libraries import from_networkx, from_pygsp, from_pymnet, to_networkx, to_pygsp, to_pymnet
+from .libraries.frames import from_table, to_arrow, to_pandas
+from .libraries.graphs import (
+    from_networkx,
+    from_pygsp,
+    from_pymnet,
+    to_networkx,
+    to_pygsp,
+    to_pymnet,
+)
 from .registry import read, write
-from .signals import read_labels, read_signal, write_signal
+from .tables.signals import read_labels, read_signal, write_signal
 
 __all__ = [
     "from_networkx",

@@ -11,9 +11,9 @@ from .._resources import optional, require_memory
 from ..errors import InputError, MGSPError
 from ..graph import labels
 from .files import Source, as_path, replacing
-from .node_table import ID_NAMES
-from .parquet_table import open_table
-from .table import simplified
+from .tables.node_table import ID_NAMES
+from .tables.parquet_table import open_table
+from .tables.table import simplified
 
 NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"
 _FRAME_NAMES = ["frame", "time", "t", "step"]

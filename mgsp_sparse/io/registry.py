@@ -13,23 +13,23 @@ from ..graph.edges import DUPLICATE_RULES
 from ..graph.nodes import Nodes
 from ..graph.tabular import Tabular
 from .edge_list import EdgeList
-from .export import result_columns, write_csv, write_parquet, write_table
 from .files import Source, as_path
-from .node_table import with_nodes
+from .tables.export import result_columns, write_csv, write_parquet, write_table
+from .tables.node_table import with_nodes
 
 # A format's module, and the endings of file names that are a firm sign of it.
 FORMATS = {
-    "csv": ("edge_table", (".csv", ".tsv")),
-    "parquet": ("parquet", (".parquet", ".pq")),
-    "comune": ("comune", ("_multiplex.edges",)),
-    "mpx": ("mpx", (".mpx",)),
-    "matpower": ("matpower", (".m",)),
-    "muxviz": ("muxviz", ("_config.txt",)),
-    "infomap": ("infomap", (".net",)),
-    "tns": ("tns", (".tns",)),
-    "mtx": ("supra", (".mtx",)),
-    "npz": ("supra", (".npz",)),
-    "mgsp": ("store", (".mgsp",)),
+    "csv": ("formats.edge_table", (".csv", ".tsv")),
+    "parquet": ("formats.parquet", (".parquet", ".pq")),
+    "comune": ("formats.comune", ("_multiplex.edges",)),
+    "mpx": ("formats.mpx", (".mpx",)),
+    "matpower": ("formats.matpower", (".m",)),
+    "muxviz": ("formats.muxviz", ("_config.txt",)),
+    "infomap": ("formats.infomap", (".net",)),
+    "tns": ("formats.tns", (".tns",)),
+    "mtx": ("formats.supra", (".mtx",)),
+    "npz": ("formats.supra", (".npz",)),
+    "mgsp": ("store.content", (".mgsp",)),
 }
 _ALIASES = {"tsv": "csv"}
 _BINARY_OPENINGS = {"parquet": rb"PAR1", "mgsp": rb"(?s)PK.{28}mgsp\.json", "npz": rb"PK\x03\x04"}

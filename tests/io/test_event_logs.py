@@ -7,7 +7,8 @@ import pyarrow.parquet
 import pytest
 
 import mgsp_sparse as mg
-from mgsp_sparse.io import text_table, time_text
+from mgsp_sparse.io.events import time_text
+from mgsp_sparse.io.tables import text_table
 
 LOG = """time,source,target,weight
 2024-01-31T11:00:00,c,b,8

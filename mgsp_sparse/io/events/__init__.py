@@ -1,0 +1,1 @@
+"""Times in tables, and the layers that they give."""

@@ -1,0 +1,105 @@
+"""Event logs: edge tables whose layers are bins of time."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ... import _checks
+from ...errors import warn
+from ...graph import MultilayerGraph
+from ..edge_list import EdgeList
+from ..files import Source
+from ..tables.table import Table, simplified
+from .bins import Width, binned
+from .times import Times, read_times
+
+_PARTS_OF_TIME = {"tz", "zone", "timezone", "offset", "utcoffset", "hour", "hr", "minute", "second"}
+# A spreadsheet counts days from 1900; these are the years 1982 to 2064.
+_SERIAL_DAYS = 30_000, 60_000
+
+
+class EventLog(EdgeList):
+    """Rows that are each an event, so that ``v u`` never restates ``u v``."""
+
+    def graph(
+        self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
+    ) -> MultilayerGraph:
+        """Build the graph, with the rule for `duplicates` applied to all rows of an edge."""
+        # Made undirected afterwards, an edge would keep only its heavier direction.
+        log = replace(self, directed=False) if directed is False else self
+        if duplicates in ("sum", "total"):
+            return EdgeList.graph(log, file, "total", directed, aligned)
+        one_way = log.directed if np.ndim(log.directed) else bool(directed)
+        return EdgeList.graph(log._facing_one_way(one_way), file, duplicates, directed, aligned)
+
+    def _facing_one_way(self, one_way: bool | np.ndarray) -> "EventLog":
+        """Put the lesser label first in each undirected row, so that none mirrors another."""
+        turned = pc.and_not(pc.greater(self.source, self.target), one_way)
+        return replace(
+            self,
+            source=pc.if_else(turned, self.target, self.source),
+            target=pc.if_else(turned, self.source, self.target),
+        )
+
+
+def event_log(
+    table: Table,
+    roles: Mapping[str, int],
+    ends: tuple[pa.ChunkedArray, pa.ChunkedArray],
+    width: Width,
+    *,
+    dates: str | None,
+    local_ids: bool,
+) -> EventLog:
+    """Return the events between `ends`, each in the layer of its time."""
+    if dates is not None:
+        _checks.choice("dates", dates, ("dmy", "mdy"))
+    if not len(table):
+        raise table.source.error(None, "the log holds no events, so the graph has no nodes.")
+    times = read_times(
+        table,
+        roles["time"],
+        clock_column=roles.get("clock"),
+        dates=dates,
+        in_seconds=width.in_seconds,
+    )
+    if times.clock != "plain" and not width.in_seconds:
+        raise table.source.error(
+            None,
+            f"the column {table.names[roles['time']]!r} holds dates, so bin= (--bin) needs a "
+            "unit: s, min, h, d or w, as in 1h.",
+        )
+    if times.clock == "plain" and width.in_seconds:
+        _mention_short_span(table, roles["time"], times, width)
+    if times.clock == "local":
+        _mention_parts_of_time(table, roles)
+    places, names = binned(times, width)
+    if local_ids:  # the entities are named after their layers, so codes will not do
+        layer = pa.array(names).take(places)
+        return EventLog(*ends, layer, layers=names, aligned=False, local_ids=True)
+    return EventLog(*ends, places, layers=np.arange(len(names)), layer_names=names, aligned=False)
+
+
+def _mention_parts_of_time(table: Table, roles: Mapping[str, int]) -> None:
+    """Warn of a column that says more about the time than the one that was read."""
+    for column, name in enumerate(table.names):
+        if column not in roles.values() and simplified(name) in _PARTS_OF_TIME:
+            warn(
+                f"{table.source.name}: the times were read from {table.names[roles['time']]!r} "
+                f"alone, without {name!r}; join them, as in 2025-01-31T09:15+01:00."
+            )
+
+
+def _mention_short_span(table: Table, column: int, times: Times, width: Width) -> None:
+    """Warn of numbers that seem to count something longer than seconds, such as days."""
+    first, last = times.ticks.min().item(), times.ticks.max().item()
+    serial = isinstance(first, float) and _SERIAL_DAYS[0] < first <= last < _SERIAL_DAYS[1]
+    if serial or 0 < last - first < width.length:
+        warn(
+            f"{table.source.name}: the numbers in {table.names[column]!r} ({first} to {last}) were "
+            "read as seconds. If they count days, as a spreadsheet's "
+            "dates do, or years, give bin= (--bin) as a plain number of those."
+        )

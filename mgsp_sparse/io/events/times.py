@@ -1,0 +1,140 @@
+"""A column of times, whether it holds text, typed dates or numbers."""
+
+import re
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ...errors import warn
+from ..tables.table import Table
+from .time_text import MICROSECONDS, MIDNIGHT, compact_dates, is_date, parse_dates
+
+Numbers = NDArray[np.int64] | NDArray[np.float64]
+
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_UNIT_NAMES = {1: "seconds", 10**3: "milliseconds", 10**6: "microseconds", 10**9: "nanoseconds"}
+# Unix times from 1973 to 5138 span one factor of 1000, so their size tells their unit.
+_LEAST_UNIX_SECONDS = 10**8
+
+
+class Times(NamedTuple):
+    """Ticks since 1970 on a "utc" or "local" clock, or "plain" numbers from any origin."""
+
+    ticks: Numbers
+    per_second: int
+    clock: Literal["utc", "local", "plain"]
+
+
+def read_times(
+    table: Table, column: int, *, clock_column: int | None, dates: str | None, in_seconds: bool
+) -> Times:
+    """Return the times in a column, to which `clock_column` may add the time of day.
+
+    Numbers are given a unit only if they are wanted `in_seconds`.
+    """
+    cells = table.labels(column)
+    if clock_column is not None:
+        days = pc.replace_substring_regex(cells.cast(pa.string()), MIDNIGHT, "")
+        cells = pc.binary_join_element_wise(days, table.labels(clock_column).cast(pa.string()), " ")
+    if pa.types.is_date(cells.type):
+        cells = cells.cast(pa.timestamp("ms"))
+    if pa.types.is_timestamp(cells.type):
+        ticks = cells.cast(pa.int64()).to_numpy()
+        return Times(ticks, _TICKS[cells.type.unit], "utc" if cells.type.tz else "local")
+    if _is_text(cells.type) and not _is_numeral(cells[0].as_py()):
+        ticks, zoned = parse_dates(table, column, cells, dates)
+        return Times(ticks, MICROSECONDS, "utc" if zoned else "local")
+    numbers = _numbers(table, column, cells)
+    return _with_unit(table, column, numbers) if in_seconds else Times(numbers, 1, "plain")
+
+
+def _is_text(kind: pa.DataType) -> bool:
+    return kind in (pa.string(), pa.large_string())
+
+
+def _is_numeral(text: str) -> bool:
+    """Tell whether a cell is a number, with any marks of decimals and thousands."""
+    numeral = re.fullmatch(r"[-+−]?[\d.,'\s]+([eE][-+]?\d+)?", text)
+    return bool(numeral) and not is_date(text)
+
+
+def _numbers(table: Table, column: int, cells: pa.ChunkedArray) -> Numbers:
+    """Return whole numbers as integers, since float64 cannot hold Unix nanoseconds."""
+    kind = cells.type
+    if _is_text(kind) or pa.types.is_integer(kind):
+        try:
+            cells[:1000].cast(pa.int64())  # a cast that fails still goes through all its rows
+            return cells.cast(pa.int64()).to_numpy()
+        except pa.ArrowInvalid:
+            if _is_text(kind):
+                _refuse_words(table, column, cells)
+    elif not (pa.types.is_floating(kind) or pa.types.is_decimal(kind)):
+        raise table.source.error(
+            None, f"the column {table.names[column]!r} holds {kind}, not dates or numbers."
+        )
+    numbers = table.numbers(column)
+    if kind == pa.float32():  # widened as it is, 0.7 would fall short of the bin at 0.7
+        numbers = cells.cast(pa.string()).cast(pa.float64()).to_numpy()
+    if np.abs(numbers).max() < 2**63 and not (numbers % 1).any():
+        return numbers.astype(np.int64)
+    return numbers
+
+
+def _refuse_words(table: Table, column: int, cells: pa.ChunkedArray) -> None:
+    row = pc.index(pc.match_substring_regex(cells, r"[a-df-zA-DF-Z:/]|\d-"), True).as_py()
+    if row >= 0:
+        raise table.error(
+            row,
+            f"the {table.names[column]} is {cells[row].as_py()!r}, but the first is the number "
+            f"{cells[0].as_py()}; write the whole column in one form.",
+        )
+
+
+def _with_unit(table: Table, column: int, numbers: Numbers) -> Times:
+    """Tell Unix times and their unit, dates without marks, and mere seconds apart."""
+    name = table.names[column]
+    if numbers.dtype == np.int64:
+        dated = compact_dates(numbers.astype(np.int64, copy=False))
+        if dated is not None:
+            warn(
+                f"{table.source.name}: numbers such as {numbers[0]} in {name!r} were read as "
+                "year, month and day; a bin= (--bin) without a unit reads them as numbers."
+            )
+            return Times(dated, MICROSECONDS, "local")
+    sizes = np.abs(numbers, dtype=np.float64)
+    largest = sizes.max()
+    if largest < _LEAST_UNIX_SECONDS:
+        return Times(numbers, 1, "plain")
+    if largest >= 2**63:
+        row = int(np.argmax(sizes))
+        raise table.error(row, f"the {name} is {numbers[row]}, which is too large for a time.")
+    per_second = max(ticks for ticks in _UNIT_NAMES if largest >= _LEAST_UNIX_SECONDS * ticks)
+    if per_second > 1:
+        _refuse_mixed_units(table, column, sizes, per_second)
+    elif sizes.min() < _LEAST_UNIX_SECONDS:
+        warn(
+            f"{table.source.name}: the numbers in {name!r} were read as Unix seconds, though some "
+            f"are as small as {numbers[np.argmin(sizes)]}. If they count in another unit, give "
+            "bin= (--bin) as a plain number of those."
+        )
+    return Times(numbers, per_second, "utc")
+
+
+def _refuse_mixed_units(
+    table: Table, column: int, sizes: NDArray[np.float64], per_second: int
+) -> None:
+    fitting = sizes >= _LEAST_UNIX_SECONDS * per_second
+    coarser = ~fitting & (sizes > 0)  # 0 is the same time in every unit
+    if not coarser.any():
+        return
+    large, small = int(np.argmax(fitting)), int(np.argmax(coarser))
+    cells = table.columns[column]
+    raise table.error(
+        large if fitting.sum() < coarser.sum() else small,
+        f"the {table.names[column]} mixes units: {cells[large].as_py()} has the size of Unix "
+        f"{_UNIT_NAMES[per_second]}, and {cells[small].as_py()} has not. Write all times in one "
+        "unit, or give bin= (--bin) as a number in the column's own unit.",
+    )

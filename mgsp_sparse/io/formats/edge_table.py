@@ -1,0 +1,192 @@
+"""CSV and TSV edge tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import warn
+from ...graph import MultilayerGraph
+from ..edge_list import EdgeList
+from ..events.bins import Bin, parse_width
+from ..events.dates import date_order
+from ..events.event_log import event_log
+from ..files import Source
+from ..tables import columns as roles_of
+from ..tables.export import edge_columns, entity_losses, mention_losses, table_losses, write_csv
+from ..tables.table import Table, simplified
+from ..tables.text_table import TextTable
+
+_ONLY_LAYER = "1"
+_TRUE, _FALSE = ["true", "yes", "1", "directed"], ["false", "no", "0", "undirected"]
+# Fewer layers than this cost little, however few rows each has.
+_MANY_LAYERS = 50
+
+
+def read(
+    file: Source,
+    *,
+    columns: Any = None,
+    weight: str | None = None,
+    local_ids: bool = False,
+    dates: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    skip: int = 0,
+    bin: Bin | None = None,
+) -> EdgeList:
+    """Read a delimited table of edges, or with `bin` a log of events."""
+    if bin is not None:
+        parse_width(bin)  # a slip of the hand should not wait for a long file
+    given = given_columns(columns, weight)
+    in_order = any(isinstance(column, int) for column in given.values())
+    table = TextTable(
+        file,
+        lambda cells: roles_of.is_header(cells, given, log=bin is not None),
+        delimiter=delimiter,
+        decimal=decimal,
+        skip=skip,
+        header_optional=in_order,
+    )
+    if not table.has_header:
+        _settle_first_row(table, given)
+    return edges_of(table, given, local_ids, dates, bin)
+
+
+def _settle_first_row(table: TextTable, given: Mapping[str, str | int]) -> None:
+    """Take the first row for a header in unknown words, or name the columns by their roles."""
+    if any(isinstance(column, str) for column in given.values()):
+        table.promote_first_row()
+        return
+    places = {place: role for role, place in given.items() if int(place) < len(table.names)}
+    time = given.get("time")
+    # A row with a time is an event, whatever its labels are.
+    timed = time in places and any(map(str.isdigit, str(table.columns[int(time)][0])))
+    fresh = not timed and roles_of.first_row_is_fresh(table)
+    if fresh and (time is not None or roles_of.has_numbers_below_text(table)):
+        table.promote_first_row()
+        return
+    for place, role in places.items():
+        table.names[int(place)] = role
+    if fresh and given:
+        warn(
+            f"{table.source.name}: the first row was read as an edge, but none of its labels "
+            "recur; if it is a header, skip=1 (--skip 1) leaves it out."
+        )
+
+
+def given_columns(columns: Any, weight: str | None) -> Mapping[str, str | int]:
+    """Return the columns that the user named."""
+    return {**roles_of.parse_columns(columns), **({"weight": weight} if weight else {})}
+
+
+def edges_of(
+    table: Table,
+    given: Mapping[str, str | int],
+    local_ids: bool = False,
+    dates: str | None = None,
+    bin: Bin | None = None,
+) -> EdgeList:
+    """Return the edges in a table; with `bin`, its times give the layers."""
+    roles = roles_of.assign(table, given, log=bin is not None)
+    _mention_unused(table, roles, given)
+    source, target = _comparable_labels(table, [roles["source"], roles["target"]])
+    layer_columns = [roles[role] for role in ("layer", "target_layer") if role in roles]
+    edges: EdgeList
+    if bin is not None:
+        _mention_left_out(table, layer_columns)
+        width = parse_width(bin)
+        edges = event_log(table, roles, (source, target), width, dates=dates, local_ids=local_ids)
+    elif layer_columns:
+        layers = _comparable_labels(table, layer_columns)
+        target_layer = layers[1] if "target_layer" in roles else None
+        edges = EdgeList(source, target, layers[0], target_layer, local_ids=local_ids)
+        edges.layers = date_order(layers, table.source, dates)
+        _mention_thin_layers(table, roles["layer"], layers[0])
+        if not table.has_header:
+            _mention_counts(table, edges)
+    else:
+        edges = EdgeList(source, target, _ONLY_LAYER, local_ids=local_ids)
+    if "weight" in roles:
+        edges.weight = table.numbers(roles["weight"])
+    if "directed" in roles:
+        edges.directed = _flags(table, roles["directed"])
+    return edges
+
+
+def _comparable_labels(table: Table, columns: list[int]) -> list[pa.ChunkedArray]:
+    found = [table.labels(column) for column in columns]
+    if len({pa.types.is_integer(cells.type) for cells in found}) > 1:
+        return [cells.cast(pa.string()) for cells in found]  # so that 2 meets "2"
+    return found
+
+
+def _flags(table: Table, column: int) -> np.ndarray:
+    words = pc.utf8_lower(table.columns[column].cast(pa.string()))
+    known = pc.is_in(words, pa.array(_TRUE + _FALSE))
+    if not pc.all(known, min_count=0).as_py():
+        row = pc.index(known, False).as_py()
+        raise table.error(row, f"directed is {words[row].as_py()!r}; write true or false.")
+    return pc.is_in(words, pa.array(_TRUE)).to_numpy()
+
+
+def _mention_unused(table: Table, roles: dict[str, int], given: Mapping[str, str | int]) -> None:
+    """Warn of a column that may be the layer or the weight under another name."""
+    unused = [c for c, name in enumerate(table.names) if c not in roles.values() and name]
+    numeric = [c for c in unused if roles_of.kind(table.columns[c]) != "text"]
+    wanted = {"weight": numeric} if "time" in roles else {"layer": unused, "weight": numeric}
+    for role, candidates in wanted.items():
+        if candidates and role not in roles and "source" not in given:
+            names = [table.names[column] for column in candidates[:6]]
+            message = (
+                f"{table.source.name} has no {role} column, and {', '.join(names)} went unused; "
+                f"name it, if it is one, as in --columns {role}={names[0]} (columns= in Python)."
+            )
+            if role == "layer" and set(map(simplified, names)) & set(roles_of.TIME_NAMES.split()):
+                message += " For a log of events, --bin 1h (bin=) gives a layer for each hour."
+            warn(message)
+            return
+
+
+def _mention_left_out(table: Table, layer_columns: list[int]) -> None:
+    if layer_columns:
+        names = " and ".join(repr(table.names[column]) for column in layer_columns)
+        warn(f"{table.source.name}: with bin= (--bin) the times give the layers; left out {names}.")
+
+
+def _mention_thin_layers(table: Table, column: int, cells: pa.ChunkedArray) -> None:
+    """Warn of a layer column with nearly a value for each row, as times or weights have."""
+    rows = len(cells)
+    if rows < _MANY_LAYERS:
+        return
+    # Runs from all over the column clear most files without a pass over every row.
+    runs = [cells[start : start + 100] for start in range(0, rows, max(100, rows // 16))]
+    if all(2 * pc.count_distinct(run).as_py() <= len(run) for run in runs):
+        return
+    count = pc.count_distinct(cells).as_py()
+    if count >= _MANY_LAYERS and 2 * count > rows:
+        warn(
+            f"{table.source.name}: the layer column {table.names[column]!r} has {count:,} values "
+            f"in {rows:,} rows, and each becomes a layer. If they are times, give it the role "
+            "'time' in --columns, and a width such as --bin 1h (columns= and bin= in Python)."
+        )
+
+
+def _mention_counts(table: Table, edges: EdgeList) -> None:
+    """Warn of a first line that gives the numbers of layers and nodes, not an edge."""
+    first = [str(column[0].as_py()) for column in (edges.layer, edges.source, edges.target)]
+    if len(table) > 100 and first[0] == str(pc.count_distinct(edges.layer).as_py()):
+        ends = pa.chunked_array([*edges.source.chunks, *edges.target.chunks])
+        if first[1] == str(pc.count_distinct(ends).as_py()):
+            warn(
+                f"{table.source.name}: the first line ({' '.join(first)}) was read as an edge, but "
+                "it matches the counts of layers and nodes; skip=1 (--skip 1) leaves it out."
+            )
+
+
+def write(graph: MultilayerGraph, path: Any, delimiter: str | None = None) -> None:
+    """Write an edge table."""
+    mention_losses("CSV", table_losses(graph) | entity_losses(graph))
+    write_csv(edge_columns(graph), path, delimiter)

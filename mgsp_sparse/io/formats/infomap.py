@@ -1,0 +1,137 @@
+"""Infomap's .net files."""
+
+import math
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ... import _checks
+from ...errors import warn
+from ...graph import MultilayerGraph, labels, structure_of
+from ..edge_list import EdgeList
+from ..files import Source, replacing
+from ..tables.export import entity_losses, fitted, listed_edges, mention_losses, write_rows
+from .notes import apply_notes, edge_list_notes, note_lines, read_notes
+
+# An id, then a name that is quoted or runs up to the next number.
+_VERTEX = r'0*([0-9]+)(?:\s+(?:"(.*)"|(\S+(?:\s+(?![-+.\d]|#)\S+)*))|$)'
+_LINKS = {
+    "multilayer": "layer node layer node",
+    "multiplex": "layer node layer node",
+    "intra": "layer node node",
+    "inter": "layer node layer",
+}
+
+
+def read(
+    file: Source, *, directed: bool | None = None, names: bool = True, inter: str | None = None
+) -> EdgeList:
+    """Read a file; an *Inter line joins an entity's "replicas", or it to its "neighbours"."""
+    vertices: dict[str, str] = {}
+    rows: list[tuple[Any, ...]] = []
+    switches, heading, notes = [], "", read_notes(file)
+    for number, line in file.lines():
+        if line.startswith("*"):
+            heading = line.split()[0][1:].lower()
+            if heading not in ("vertices", *_LINKS):
+                raise file.error(
+                    number,
+                    f"{line.split()[0][:40]} is not a section of a multilayer network; only "
+                    f"*Vertices, *Multilayer, *Intra and *Inter are read.",
+                )
+        elif line.startswith("#"):
+            continue
+        elif heading == "vertices":
+            found = re.match(_VERTEX, line)
+            if not found or found[1] in vertices:
+                raise file.error(number, "expected a new id, then a name.")
+            vertices[found[1]] = found[2] or found[3] or found[1]
+        else:
+            ids, weight = _link(file, number, line, heading)
+            if heading == "inter":
+                switches.append((ids[1], ids[0], ids[1], ids[2], weight, False))
+            else:
+                rows.append(
+                    (ids[1], ids[0], ids[-1], ids[0 if heading == "intra" else 2], weight, False)
+                )
+    if (
+        inter is not None
+        and _checks.choice("inter", inter, ("replicas", "neighbours")) == "neighbours"
+    ):
+        switches = _to_neighbours(switches, rows, notes.get("directed") or bool(directed))
+    elif inter is None and switches:
+        warn(
+            f"{file.name}: *Inter lines were read as edges between replicas. Infomap itself leads "
+            f"them to the replica's neighbours; inter= (--inter) chooses."
+        )
+    edges = EdgeList.from_rows(rows + switches)
+    edges.directed = False
+    edges.entities = list(dict.fromkeys([*vertices, *edges.source, *edges.target]))
+    if names:
+        edges.entity_names = [vertices.get(entity, entity) for entity in edges.entities]
+    if "layers" in notes:
+        edges.layers = labels.as_array(
+            "layers", [str(place + 1) for place in range(len(notes["layers"]))]
+        )
+        edges.layer_names = notes["layers"] if names else None
+    apply_notes(edges, notes)
+    return edges
+
+
+def _link(file: Source, number: int, line: str, heading: str) -> tuple[list[str], float]:
+    if not heading:
+        raise file.error(
+            number,
+            "a link before any heading has no layers; put *Multilayer or *Intra above it, or "
+            "read the file with --format csv and --columns.",
+        )
+    cells, count = line.partition("#")[0].split(), _LINKS[heading].count(" ") + 1
+    ids = [cell.lstrip("0") or "0" for cell in cells[:count]]
+    try:
+        weight = float(cells[count]) if len(cells) > count else 1.0
+    except ValueError:
+        weight = math.nan
+    if len(cells) - count not in (0, 1) or not all(i.isascii() and i.isdigit() for i in ids):
+        raise file.error(
+            number,
+            f"expected '{_LINKS[heading]} [weight]' with whole ids, but found {line[:80]!r}.",
+        )
+    if not 0 <= weight < math.inf:
+        raise file.error(
+            number, f"the weight is {cells[count]!r}; it must be finite and not negative."
+        )
+    if heading == "inter" and ids[0] == ids[2]:
+        raise file.error(number, "the two layers of an *Inter line must differ.")
+    return ids, weight
+
+
+def _to_neighbours(switches: list[Any], rows: list[Any], directed: bool) -> list[Any]:
+    """Share each switch of layer among the edges that leave the entity in the new layer."""
+    leaving = defaultdict(list)
+    for source, layer, target, other, weight, _ in rows:
+        if layer == other and weight:
+            leaving[source, layer].append((target, weight))
+            if not directed and source != target:
+                leaving[target, layer].append((source, weight))
+    result = []
+    for entity, layer, _, other, weight, _ in switches:
+        total = sum(share for _, share in leaving[entity, other])
+        result += [
+            (entity, layer, to, other, weight * share / total, False)
+            for to, share in leaving[entity, other]
+        ]
+    return result
+
+
+def write(graph: MultilayerGraph, path: Any) -> None:
+    """Write *Vertices and *Multilayer; layer names and direction go into comments."""
+    structure_of(graph).forbid_negative_weights("Infomap's format", "use another format")
+    edges, names = listed_edges(graph, name_nodes=True), fitted(graph.entities, "Infomap", '"')
+    mention_losses("Infomap's format", entity_losses(graph))
+    with replacing(path) as stream:
+        stream.write(f"{note_lines(edge_list_notes(graph))}*Vertices {len(names)}\n".encode())
+        write_rows(stream, [np.arange(len(names)) + 1, [f'"{name}"' for name in names]])
+        stream.write(b"*Multilayer\n")
+        write_rows(stream, [*(ids + 1 for ids in edges[:4]), edges.weight])

@@ -1,0 +1,221 @@
+"""multinet's .mpx files."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import warn
+from ...graph import MultilayerGraph, labels, structure_of
+from ..edge_list import EdgeList, node_row
+from ..files import Source, replacing
+from ..tables.export import entity_losses, fitted, listed_edges, mention_losses, write_rows
+from ..tables.table import split
+
+_NUMERIC = ("numeric", "double", "integer")
+_TYPES = (*_NUMERIC, "string", "time")
+_FORBIDDEN = r'[,"]|^#|^-(?=-)'
+Layers = tuple[str, str]
+
+
+def read(file: Source, *, directed: bool | None = None, weight: str | None = None) -> EdgeList:
+    """Read a file; `weight` names an edge attribute, by default "weight" if there is one."""
+    parser = _Parser(file, bool(directed), weight)
+    handle = parser.section("edges")
+    for parser.line, text in file.lines():
+        if text.startswith("#"):
+            heading, _, rest = text[1:].strip(" ,").partition(" ")
+            if heading.upper() in ("TYPE", "VERSION") and rest:
+                parser.section(heading)([rest.strip()])
+            else:
+                handle = parser.section(f"{heading} {rest}")
+        elif not text.startswith("--") and text.strip(", "):
+            handle(split(text, ",") if '"' in text else [cell.strip() for cell in text.split(",")])
+    return parser.result()
+
+
+class _Parser:
+    def __init__(self, file: Source, directed: bool, weight: str | None) -> None:
+        self.file, self.line, self.default_directed, self.weight = file, 0, directed, weight
+        self.multilayer = False
+        self.direction: dict[Layers, bool] = {}
+        self.actor_attributes: list[tuple[str, str]] = []
+        # By pair of layers; None holds those of all edges.
+        self.edge_attributes: dict[Layers | None, list[str]] = defaultdict(list)
+        self.actors: dict[str, list[Any]] = {}
+        self.rows: list[tuple[Any, ...]] = []
+
+    def section(self, heading: str) -> Callable[[list[str]], None]:
+        handlers = {
+            "VERSION": self.version, "TYPE": self.type, "LAYERS": self.layer,
+            "ACTOR ATTRIBUTES": self.actor_attribute, "EDGE ATTRIBUTES": self.edge_attribute,
+            "VERTEX ATTRIBUTES": self.ignore, "NODE ATTRIBUTES": self.ignore,
+            "ACTORS": self.actor, "VERTICES": self.vertex, "NODES": self.vertex, "EDGES": self.edge,
+        }  # fmt: skip
+        name = " ".join(heading.upper().split())
+        self.expect(name in handlers, f"one of the sections #{', #'.join(handlers)}", [heading])
+        return handlers[name]
+
+    def expect(self, holds: bool, what: str, cells: list[str]) -> None:
+        if not holds:
+            raise self.file.error(
+                self.line, f"expected {what}, but found {','.join(cells)[:80]!r}."
+            )
+
+    def ignore(self, cells: list[str]) -> None:
+        pass
+
+    def version(self, cells: list[str]) -> None:
+        self.expect(cells == ["3.0"], "version 3.0", cells)
+
+    def type(self, cells: list[str]) -> None:
+        self.expect(
+            cells[0].lower() in ("multiplex", "multilayer"), "multiplex or multilayer", cells
+        )
+        self.multilayer = cells[0].lower() == "multilayer"
+
+    def layer(self, cells: list[str]) -> None:
+        words = [cell.upper() for cell in cells]
+        count = len(cells) - 1 - (words[-1] in ("LOOPS", "NO LOOPS"))
+        known = 1 <= count <= 1 + self.multilayer and words[count] in ("DIRECTED", "UNDIRECTED")
+        self.expect(known, "a layer, then DIRECTED or UNDIRECTED", cells)
+        pair = cells[0], cells[count - 1]
+        self.expect(pair[0] != pair[1] or pair not in self.direction, "each layer only once", cells)
+        self.direction[pair] = self.direction[pair[::-1]] = words[count] == "DIRECTED"
+
+    def actor_attribute(self, cells: list[str]) -> None:
+        self.expect(len(cells) == 2 and cells[1].lower() in _TYPES, "name,type", cells)
+        self.expect(not self.actors, "attributes before #ACTORS", cells)
+        self.actor_attributes.append((cells[0], cells[1].lower()))
+
+    def edge_attribute(self, cells: list[str]) -> None:
+        self.expect(
+            2 <= len(cells) <= 4 and cells[-1].lower() in _TYPES, "[layer,]name,type", cells
+        )
+        scopes = {None} if len(cells) == 2 else {(cells[0], cells[-3]), (cells[-3], cells[0])}
+        for scope in scopes:
+            self.edge_attributes[scope].append(cells[-2])
+
+    def actor(self, cells: list[str]) -> None:
+        self.columns(cells, ["actor"], [name for name, _ in self.actor_attributes])
+        self.actors[cells[0]] = [
+            self.number(name, text, missing=True) if kind in _NUMERIC else text
+            for (name, kind), text in zip(self.actor_attributes, cells[1:], strict=True)
+        ]
+
+    def vertex(self, cells: list[str]) -> None:
+        self.columns(cells[:2], ["actor", "layer"], [])
+        self.rows.append(node_row(*cells[:2]))
+
+    def edge(self, cells: list[str]) -> None:
+        names = (
+            ["actor1", "layer1", "actor2", "layer2"]
+            if self.multilayer
+            else ["actor1", "actor2", "layer"]
+        )
+        self.columns(cells[: len(names)], names, [])
+        ends = cells[:4] if self.multilayer else [cells[0], cells[2], cells[1], cells[2]]
+        pair = ends[1], ends[3]
+        attributes = self.edge_attributes.get(pair, []) + self.edge_attributes[None]
+        self.columns(cells, names, attributes)
+        weight = 1.0
+        name = self.weight or next((a for a in attributes if a.lower() == "weight"), "")
+        if name in attributes:
+            weight = self.number(name, cells[len(names) + attributes.index(name)])
+        self.rows.append((*ends, weight, self.direction.get(pair, self.default_directed)))
+
+    def columns(self, cells: list[str], names: list[str], attributes: list[str]) -> None:
+        if len(cells) != len(names) + len(attributes) or not all(cells[: len(names)]):
+            self.expect(False, f"the columns {','.join(names + attributes)}", cells)
+
+    def number(self, name: str, text: str, missing: bool = False) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        absent = missing and text.upper() in ("", "NA", "NAN")
+        self.expect(math.isfinite(value) or absent, f"a finite number for {name}", [text])
+        return value
+
+    def result(self) -> EdgeList:
+        declared = {name for names in self.edge_attributes.values() for name in names}
+        if self.weight and self.weight not in declared:
+            have = ", ".join(sorted(declared)) or "none"
+            raise self.file.error(
+                None, f"there is no edge attribute {self.weight!r}; the file has {have}."
+            )
+        edges = EdgeList.from_rows(self.rows, aligned=False)
+        named = list(dict.fromkeys(first for first, _ in self.direction))
+        used = labels.encode("layers", [list({*edges.layer, *edges.target_layer})])[1].tolist()
+        edges.layers = list(dict.fromkeys([*named, *used]))
+        edges.entities = list(dict.fromkeys([*self.actors, *edges.source, *edges.target]))
+        for place, (name, kind) in enumerate(self.actor_attributes):
+            blank = math.nan if kind in _NUMERIC else ""
+            column = [self.actors[a][place] if a in self.actors else blank for a in edges.entities]
+            edges.attributes[name] = np.array(column, float if kind in _NUMERIC else object)
+        return edges
+
+
+def _attribute_cells(name: str, column: np.ndarray) -> np.ndarray | None:
+    """Return an attribute as numbers or text, or None if the format cannot hold it."""
+    if not re.fullmatch(r"\w+", name, re.ASCII):
+        return None
+    if column.dtype.kind in "iuf":
+        return column if np.isfinite(column).all() else None
+    cells = np.array([str(value) for value in column.tolist()], object)
+    return cells if all(re.fullmatch(r"\w([\w ./-]*\w)?", c, re.ASCII) for c in cells) else None
+
+
+def write(graph: MultilayerGraph, path: Any) -> None:
+    """Write a multiplex file, or a multilayer one if edges or coupling join layers."""
+    edges, nodes = listed_edges(graph), structure_of(graph).nodes.all_present("A list of vertices")
+    by_actor = nodes.replicas().members
+    # multinet drops the blanks of a layer's name in some sections and keeps them in others.
+    layers = pa.array(fitted(graph.layers, ".mpx", f"{_FORBIDDEN}| "))
+    actors = pa.array(fitted(graph.entities, ".mpx", _FORBIDDEN))
+    if foreign := [name for name in layers.to_pylist() + actors.to_pylist() if not name.isascii()]:
+        warn(f"multinet itself cannot read labels outside ASCII, such as {foreign[0]!r}.")
+    source, target, layer = (
+        actors.take(edges.source),
+        actors.take(edges.target),
+        layers.take(edges.layer),
+    )
+    way = "DIRECTED" if graph.directed else "UNDIRECTED"
+    declared = [f"{name},{way},LOOPS" for name in layers.to_pylist()]
+    columns = [source, target, layer]
+    if interlayer := edges.interlayer:
+        pairs = np.unique(np.sort([edges.layer, edges.target_layer], axis=0), axis=1).T
+        declared = [
+            f"{name},{line}" for name, line in zip(layers.to_pylist(), declared, strict=True)
+        ]
+        declared += [f"{layers[a]},{layers[b]},{way}" for a, b in pairs if a != b]
+        columns = [source, layer, target, layers.take(edges.target_layer)]
+    weighted = bool((edges.weight != 1).any())
+    attributes = {
+        name: held
+        for name, column in graph.attributes.items()
+        if (held := _attribute_cells(name, column)) is not None
+    }
+    mention_losses(".mpx", entity_losses(graph, attributes))
+    sections = {
+        "TYPE": [["multilayer" if interlayer else "multiplex"]],
+        "VERSION": [["3.0"]],
+        "LAYERS": [declared],
+        "ACTOR ATTRIBUTES": [
+            [f"{k},{'string' if v.dtype == object else 'numeric'}" for k, v in attributes.items()]
+        ],
+        "EDGE ATTRIBUTES": [["weight,numeric"] * weighted],
+        "ACTORS": [actors, *attributes.values()],
+        "VERTICES": [actors.take(nodes.entity[by_actor]), layers.take(nodes.layer[by_actor])],
+        "EDGES": columns + [edges.weight] * weighted,
+    }
+    with replacing(path) as stream:
+        for heading, cells in sections.items():
+            if len(cells[0]):
+                stream.write(f"#{heading}\n".encode())
+                write_rows(stream, cells, ",")
+                stream.write(b"\n")

@@ -1,0 +1,132 @@
+"""To and from the tables of pandas and Arrow."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ... import _checks
+from ...graph import MultilayerGraph
+from ...graph.edges import DUPLICATE_RULES
+from ...graph.tabular import Tabular, data_frame
+from ..events.bins import Bin
+from ..formats.edge_table import edges_of, given_columns
+from ..tables.export import (
+    edge_columns,
+    mention_losses,
+    plain_table,
+    result_columns,
+    table_losses,
+)
+from ..tables.node_table import with_nodes
+from ..tables.parquet_table import memory_table
+from ..tables.table import Table
+
+
+def from_table(
+    table: Any,
+    *,
+    columns: Any = None,
+    weight: str | None = None,
+    directed: bool | None = None,
+    aligned: bool | None = None,
+    duplicates: str = "sum",
+    local_ids: bool = False,
+    dates: str | None = None,
+    nodes: Any = None,
+    bin: Bin | None = None,
+) -> MultilayerGraph:
+    """Build a graph from a table of edges.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame, pyarrow.Table or dict of columns
+    columns, weight, directed, aligned, duplicates, local_ids, dates, nodes
+        As for a CSV file in `mgsp_sparse.read`.
+    bin : str, number or datetime.timedelta, optional
+        Read a log of events, with a layer for each bin of time that has any: "30s", "15min",
+        "1h", "1d", "1w", or a plain number for times that are plain numbers.
+
+    Returns
+    -------
+    MultilayerGraph
+
+    Examples
+    --------
+    >>> from_table({"source": [1, 2], "target": [2, 3], "layer": ["x", "y"]})
+    <MultilayerGraph: 2 layers, 3 entities, 2 edges, undirected>
+    >>> log = {"time": ["2024-01-31 08:15", "2024-01-31 11:40"], "from": [1, 2], "to": [2, 3]}
+    >>> from_table(log, bin="1h").layers.tolist()
+    ['2024-01-31T08:00:00', '2024-01-31T11:00:00']
+    """
+    _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
+    found = memory_table(table)
+    if bin is not None:
+        _spell_out_mixed_dates(table, found)
+    edges = edges_of(found, given_columns(columns, weight), local_ids, dates, bin)
+    graph = edges.graph(found.source, duplicates, directed, aligned)
+    graph = graph.to_undirected() if directed is False else graph
+    return graph if nodes is None else with_nodes(graph, nodes)
+
+
+def _spell_out_mixed_dates(table: Any, found: Table) -> None:
+    """Replace by text each column of Python dates that are not all of one kind.
+
+    Arrow makes them all like the first, which drops the clock or the zone of the others.
+    """
+    if not isinstance(table, Mapping) and not hasattr(table, "iloc"):
+        return
+    for place, name in enumerate(found.names):
+        if not pa.types.is_temporal(found.columns[place].type) or name not in table:
+            continue
+        cells = table[name]
+        if not isinstance(cells, list | tuple) and getattr(cells, "dtype", None) != np.dtype("O"):
+            continue
+        kinds = {
+            (hasattr(cell, "hour"), getattr(cell, "tzinfo", None) is None)
+            for cell in cells
+            if isinstance(cell, date)
+        }
+        if len(kinds) > 1:
+            found.columns[place] = pa.chunked_array([[str(cell) for cell in cells]])
+
+
+def to_arrow(content: Any) -> pa.Table:
+    """Return a graph's edges, or a result, as a table; labels become integers or text.
+
+    Parameters
+    ----------
+    content : MultilayerGraph, or a result with values for each entity or node
+        Coupling is written out as edges. A loop of weight 0 names a node that has no edge.
+
+    Returns
+    -------
+    pyarrow.Table
+    """
+    if isinstance(content, Tabular):
+        return plain_table(result_columns(content))
+    mention_losses("A table", table_losses(_graph(content)))
+    return plain_table(edge_columns(content))
+
+
+def to_pandas(content: Any) -> Any:
+    """Return a graph's edges, as in `to_arrow`, or a result, with the labels as they are.
+
+    Parameters
+    ----------
+    content : MultilayerGraph, or a result
+
+    Returns
+    -------
+    pandas.DataFrame
+    """
+    if hasattr(content, "to_frame"):
+        return content.to_frame()
+    mention_losses("A table", table_losses(_graph(content)))
+    return data_frame(edge_columns(content, np.take))
+
+
+def _graph(content: Any) -> MultilayerGraph:
+    return _checks.instance("The argument", content, MultilayerGraph, "pass a graph or a result")

@@ -1,0 +1,190 @@
+"""To and from the graphs of NetworkX, pymnet and PyGSP."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ... import _checks
+from ..._resources import optional
+from ...errors import InputError
+from ...graph import MultilayerGraph, structure_of
+from ..edge_list import EdgeList, node_row
+from ..tables.export import listed_edges, mention_losses
+
+
+def from_networkx(
+    graphs: Any, *, weight: str | None = "weight", aligned: bool = False
+) -> MultilayerGraph:
+    """Build a multiplex graph from a NetworkX graph for each layer.
+
+    Parameters
+    ----------
+    graphs : dict of a layer's label to its graph, or a list of graphs
+        Each keeps its own direction. Parallel edges add up.
+    weight : str or None
+        The edge attribute; an edge without it weighs 1.
+    aligned : bool
+        Make every entity present in every layer, not only in the graphs that have it.
+
+    Returns
+    -------
+    MultilayerGraph
+    """
+    kind = optional("networkx", "interop").Graph
+    if isinstance(graphs, kind) or not np.iterable(graphs):
+        raise InputError("from_networkx takes a graph for each layer; wrap a single one in [ ].")
+    layers, rows = graphs if isinstance(graphs, Mapping) else dict(enumerate(graphs)), []
+    for layer, graph in layers.items():
+        _checks.instance(f"Layer {layer!r}", graph, kind, "pass NetworkX graphs")
+        rows += [(node, layer, node, layer, 0.0, graph.is_directed()) for node in graph]
+        rows += [
+            (u, layer, v, layer, data.get(weight, 1), graph.is_directed())
+            for u, v, data in graph.edges(data=True)
+        ]
+    used = (weight in data for graph in layers.values() for *_, data in graph.edges(data=True))
+    if weight not in (None, "weight") and not any(used):
+        raise InputError(f"No edge has the attribute {weight!r}; weight=None gives all edges 1.")
+    return _from_rows(rows, list(layers), aligned)
+
+
+def _from_rows(rows: list[tuple[Any, ...]], layers: Any, aligned: bool) -> MultilayerGraph:
+    edges = EdgeList.from_rows(rows)
+    return MultilayerGraph.from_edges(
+        edges.source, edges.target, edges.layer, target_layer=edges.target_layer,
+        weight=edges.weight, directed=edges.directed, layers=layers,
+        present=None if aligned else "edges",
+    )  # fmt: skip
+
+
+def _labelled_edges(g: MultilayerGraph) -> Any:
+    edges = listed_edges(_checks.instance("g", g, MultilayerGraph, "pass a graph"))
+    ends = (
+        g.entities[edges.source],
+        g.entities[edges.target],
+        g.layers[edges.layer],
+        g.layers[edges.target_layer],
+    )
+    return zip(*(column.tolist() for column in (*ends, edges.weight)), strict=True)
+
+
+def to_networkx(g: MultilayerGraph) -> dict[Any, Any]:
+    """Return a NetworkX graph for each layer; a warning tells of edges between layers.
+
+    Parameters
+    ----------
+    g : MultilayerGraph
+
+    Returns
+    -------
+    dict of a layer's label to networkx.Graph or networkx.DiGraph
+    """
+    networkx, edges, between = optional("networkx", "interop"), _labelled_edges(g), False
+    graphs = {
+        layer: networkx.DiGraph() if g.directed else networkx.Graph() for layer in g.layers.tolist()
+    }
+    nodes = structure_of(g).nodes.all_present("A graph for each layer")
+    for place, graph in enumerate(graphs.values()):
+        members = nodes.present_in(place)
+        names = g.entities[members].tolist()
+        graph.add_nodes_from(names)
+        for name, values in g.attributes.items():
+            of_node = dict(zip(names, values[members].tolist(), strict=True))
+            networkx.set_node_attributes(graph, of_node, name)
+    for source, target, layer, other, weight in edges:
+        between |= layer != other
+        if layer == other:
+            graphs[layer].add_edge(source, target, weight=weight)
+    mention_losses("A graph for each layer", {"coupling or edges between layers": between})
+    return graphs
+
+
+def from_pymnet(network: Any) -> MultilayerGraph:
+    """Build a graph from a pymnet network of one aspect.
+
+    Parameters
+    ----------
+    network : pymnet.MultilayerNetwork or pymnet.MultiplexNetwork
+        Categorical coupling stays implicit; any other becomes edges.
+
+    Returns
+    -------
+    MultilayerGraph
+    """
+    _checks.instance(
+        "network", network, optional("pymnet", "interop").MultilayerNetwork, "pass a pymnet network"
+    )
+    if network.aspects != 1:
+        raise InputError(
+            f"The network has {network.aspects} aspects; aggregate or slice it to one."
+        )
+    kind, *strength = getattr(network, "couplings", [[None]])[0]
+    implicit = kind == "categorical"
+    rows = [node_row(*node) for node in network.iter_node_layers()]
+    rows += [
+        (u, a, v, b, w, network.directed)
+        for u, v, a, b, w in network.edges
+        if a == b or not implicit
+    ]
+    graph = _from_rows(rows, None, False)
+    return graph.couple("categorical", weight=strength[0]) if implicit else graph
+
+
+def to_pymnet(g: MultilayerGraph) -> Any:
+    """Return a pymnet network of one aspect, with the coupling as edges.
+
+    Parameters
+    ----------
+    g : MultilayerGraph
+
+    Returns
+    -------
+    pymnet.MultilayerNetwork
+    """
+    edges, kind = _labelled_edges(g), optional("pymnet", "interop").MultilayerNetwork
+    nodes = structure_of(g).nodes.all_present("A pymnet network")
+    network = kind(aspects=1, directed=g.directed, fullyInterconnected=nodes.aligned)
+    for place, layer in enumerate(g.layers.tolist()):
+        network.add_layer(layer)
+        for entity in g.entities[nodes.present_in(place)].tolist():
+            network.add_node(entity, layer=layer)
+    for *ends, weight in edges:
+        network[tuple(ends)] = weight
+    return network
+
+
+def from_pygsp(graph: Any, n_layers: int = 1, **options: Any) -> MultilayerGraph:
+    """Build a graph from a PyGSP graph on its layer-wise flattening.
+
+    Parameters
+    ----------
+    graph : pygsp.graphs.Graph
+    n_layers : int
+    **options
+        Those of `MultilayerGraph.from_supra`.
+
+    Returns
+    -------
+    MultilayerGraph
+    """
+    _checks.instance(
+        "graph", graph, optional("pygsp.graphs", "interop").Graph, "pass a PyGSP graph"
+    )
+    # PyGSP has the source in the row.
+    return MultilayerGraph.from_supra(graph.W.T, n_layers, **options)
+
+
+def to_pygsp(g: MultilayerGraph) -> Any:
+    """Return the layer-wise flattening as a PyGSP graph; absent nodes become isolated ones.
+
+    Parameters
+    ----------
+    g : MultilayerGraph
+
+    Returns
+    -------
+    pygsp.graphs.Graph
+    """
+    matrix = _checks.instance("g", g, MultilayerGraph, "pass a graph").adjacency().flatten()
+    return optional("pygsp.graphs", "interop").Graph(sp.csr_matrix(matrix.T))

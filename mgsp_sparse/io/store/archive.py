@@ -1,0 +1,180 @@
+"""The container of a .mgsp file: an uncompressed zip of .npy arrays and JSON, with checksums."""
+
+import datetime
+import io
+import json
+import math
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import FormatError, InputError, MGSPError
+from ..arrays import array_header
+from ..files import Source, file_errors, replacing
+
+VERSION = 2
+MANIFEST = "mgsp.json"
+
+
+class Writer:
+    """Adds members to an archive."""
+
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+
+    def json(self, name: str, value: Any) -> None:
+        """Add plain data."""
+        # The fixed default date makes equal content give equal files.
+        self._archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(value))
+
+    def array(self, name: str, values: np.ndarray) -> None:
+        """Add numbers; or labels, as UTF-8 with offsets if all are text and else as JSON."""
+        if values.dtype != object:
+            with self._archive.open(
+                zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True
+            ) as member:
+                np.lib.format.write_array(member, np.ascontiguousarray(values), allow_pickle=False)
+        elif {*map(type, values)} == {str}:
+            _, offsets, text = pa.array(values, pa.large_string()).buffers()
+            offsets = np.frombuffer(offsets, np.int64, len(values) + 1)
+            self.array(f"{name}.offsets", offsets)
+            self.array(f"{name}.text", np.frombuffer(text, np.uint8, offsets[-1]))
+        else:
+            self.json(name, [_tagged(label) for label in values])
+
+
+@contextmanager
+def writing(path: Any, manifest: dict[str, Any]) -> Iterator[Writer]:
+    """Write an archive that replaces `path` only once it is whole."""
+    with replacing(path) as stream, zipfile.ZipFile(_forward_only(stream), "w") as archive:
+        writer = Writer(archive)
+        writer.json("mgsp", {"version": VERSION, **manifest})
+        yield writer
+
+
+def _forward_only(stream: Any) -> Any:
+    """Hide the `seek` of a gzip stream, which cannot go back to fill in a header."""
+    if isinstance(stream, io.BufferedWriter):
+        return stream
+    return type("Forward", (), {"write": stream.write, "flush": stream.flush})()
+
+
+class Reader:
+    """Reads members, each checked against its CRC-32."""
+
+    def __init__(self, archive: zipfile.ZipFile, size: int) -> None:
+        self._archive, self._names, self.size = archive, set(archive.namelist()), size
+        members = sorted(archive.infolist(), key=lambda member: member.header_offset)
+        starts = pairwise([*(member.header_offset for member in members), size])
+        self.manifest = self.json("mgsp") if self._fits(archive.getinfo(MANIFEST), size) else {}
+        self.version = version = self.manifest["version"]
+        if version > VERSION:
+            raise NewerVersion(version)
+        require(
+            version in range(1, VERSION + 1)
+            and all(self._fits(m, b - a) for m, (a, b) in zip(members, starts, strict=True)),
+            "layout",
+        )
+
+    @staticmethod
+    def _fits(member: zipfile.ZipInfo, room: int) -> bool:
+        return member.compress_type == zipfile.ZIP_STORED and member.file_size <= room
+
+    def has(self, name: str) -> bool:
+        """Tell whether there is an array of this name."""
+        return f"{name}.npy" in self._names
+
+    def json(self, name: str) -> Any:
+        """Return plain data."""
+        return json.loads(self._archive.read(f"{name}.json"))
+
+    def numbers(self, name: str, kinds: str, shape: tuple[int, ...] | None = None) -> np.ndarray:
+        """Return a read-only array of one of numpy's `kinds`."""
+        data = self._archive.read(f"{name}.npy")
+        stream = io.BytesIO(data)
+        found, fortran, dtype = array_header(stream)
+        require(dtype.kind in kinds and shape in (None, found) and not fortran, name)
+        values = np.frombuffer(data, dtype, math.prod(found), stream.tell()).reshape(found)
+        return values.astype(dtype.newbyteorder("="), copy=False)
+
+    def column(self, name: str, length: int) -> np.ndarray:
+        """Return labels or attributes."""
+        if self.has(name):
+            return self.numbers(name, "biufcMmS", (length,))
+        if f"{name}.json" in self._names:
+            values = np.fromiter(map(_untagged, self.json(name)), object)
+            require(len(values) == length, name)
+            return values
+        offsets = self.numbers(f"{name}.offsets", "i", (length + 1,)).astype(np.int64)
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(self.numbers(f"{name}.text", "u"))]
+        text = pa.Array.from_buffers(pa.large_string(), length, buffers)
+        text.validate(full=True)
+        return text.to_numpy(zero_copy_only=False)
+
+
+class NewerVersion(Exception):
+    """The file comes from a later release."""
+
+
+def require(holds: Any, what: str) -> None:
+    """Refuse an archive in which `what` is not as the format says."""
+    if not holds:
+        raise ValueError(f"{what} is inconsistent")
+
+
+@contextmanager
+def reading(file: Source) -> Iterator[Reader]:
+    """Open an archive; whatever goes wrong with its content becomes one clear error."""
+    with file_errors("read", file.path):
+        stream: Any = open(file.path, "rb") if file.seekable else io.BytesIO(file.raw)  # noqa: SIM115
+    with stream:
+        try:
+            yield Reader(zipfile.ZipFile(stream), stream.seek(0, io.SEEK_END))
+        except NewerVersion as newer:
+            raise file.error(
+                None,
+                f"this is version {newer} of the .mgsp format, and this release reads up to "
+                f"{VERSION}; upgrade mgsp-sparse.",
+            ) from None
+        except (MGSPError, MemoryError):
+            raise
+        except Exception as error:  # zipfile, json and numpy have no common error
+            raise FormatError(
+                f"{file.name} is cut off, damaged or no .mgsp file ({error}); copy or write it "
+                f"again."
+            ) from None
+
+
+_TIMES = {"datetime": datetime.datetime, "date": datetime.date}
+
+
+def _tagged(label: Any) -> Any:
+    if hasattr(label, "to_datetime64") and label.nanosecond:  # finer than Python's own times
+        label = label.to_datetime64()
+    if isinstance(label, np.datetime64):
+        return {"datetime64": str(label)}
+    label = label.item() if isinstance(label, np.generic) else label
+    if label is None or isinstance(label, str | int | float):
+        return label
+    if isinstance(label, tuple):
+        return [_tagged(part) for part in label]
+    for tag, kind in _TIMES.items():
+        if isinstance(label, kind):
+            return {tag: label.isoformat()}
+    raise InputError(
+        f"Cannot store the label {label!r}; use text, numbers, dates or tuples of them."
+    )
+
+
+def _untagged(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_untagged, value))
+    if isinstance(value, dict):
+        ((tag, text),) = value.items()
+        return np.datetime64(text) if tag == "datetime64" else _TIMES[tag].fromisoformat(text)
+    return value

@@ -1,0 +1,1 @@
+"""Tables in text and Parquet: their parsing, the roles of their columns, and their writing."""

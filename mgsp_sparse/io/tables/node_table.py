@@ -1,0 +1,160 @@
+"""Tables of nodes or layers: an id, perhaps a name, coordinates and other attributes."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import FormatError, InputError, warn
+from ...graph import MultilayerGraph, labels, structure_of
+from ...graph.nodes import Nodes, check_shape
+from ...graph.reshape import moved
+from ..edge_list import EdgeList
+from ..files import Source
+from ..lookalikes import spelled_as
+from .columns import kind
+from .export import texts
+from .parquet_table import memory_table, open_table
+from .table import Table, is_number, simplified, split
+
+ID_NAMES = ["entity", "nodeid", "id", "node", "actor", "bus", "sensorid", "name"]
+_STANDARD = {
+    "x": ("x", "nodex"),
+    "y": ("y", "nodey"),
+    "latitude": ("latitude", "lat", "nodelat"),
+    "longitude": ("longitude", "lon", "long", "lng", "nodelong"),
+}
+_STANDARD_OF = {alias: name for name, aliases in _STANDARD.items() for alias in aliases}
+
+
+@dataclass
+class NodeTable:
+    """Ids, their names if the table has them, and the other columns."""
+
+    ids: list[Any]
+    names: list[str] | None
+    attributes: dict[str, np.ndarray]
+
+    def declare(self, edges: EdgeList) -> None:
+        """Make these the entities of an edge list."""
+        edges.entities, edges.entity_names, edges.attributes = self.ids, self.names, self.attributes
+
+
+def read_nodes(file: Source, decimal: str | None = None) -> NodeTable:
+    """Read a node table with a header."""
+    known = {*ID_NAMES, "nodelabel"}
+    table = open_table(
+        file,
+        lambda cells: bool(known & set(map(simplified, cells))),
+        loose="nodelabel",
+        decimal=decimal,
+    )
+    if not table.has_header:
+        raise file.error(
+            None, "a node table needs a header with a column 'entity', 'id' or 'nodeID'."
+        )
+    return nodes_of(table)
+
+
+def nodes_of(table: Table) -> NodeTable:
+    """Return the nodes in a table."""
+    key, label = table.find([*ID_NAMES, "nodelabel"]) or 0, table.find(["nodelabel"])
+    ids = table.labels(key).to_pylist()
+    seen: set[Any] = set()
+    for row, name in enumerate(ids):
+        if name in seen:
+            raise table.error(row, f"{name!r} is listed twice; keep one row for each node.")
+        seen.add(name)
+    attributes = {
+        _STANDARD_OF.get(simplified(name), name): _attribute(table, column)
+        for column, name in enumerate(table.names)
+        if column not in (key, label) and name
+    }
+    names = None if label in (None, key) else table.labels(label).to_pylist()  # type: ignore[arg-type]
+    return NodeTable(ids, names, attributes)
+
+
+def _attribute(table: Table, column: int) -> np.ndarray:
+    cells = table.columns[column]
+    padded = any(
+        len(text) > 1 and text[0] == "0" and text.isdigit()
+        for text in map(str, cells[:1000].to_pylist())
+    )
+    try:
+        if not padded:  # "007" is a code, not a number
+            values = table.numbers(column, optional=True)
+            whole = kind(cells) == "integer" and bool(
+                np.all((values % 1 == 0) & (np.abs(values) < 2**53))
+            )
+            return values.astype(np.int64) if whole else values
+    except FormatError as error:
+        filled = [str(cell) for cell in cells[:1000].to_pylist() if cell not in ("", None)]
+        if 2 * sum(map(is_number, filled)) > len(filled):
+            warn(f"{error} Until then, {table.names[column]!r} is kept as text.")
+    return cells.cast(pa.string()).fill_null("").to_numpy()
+
+
+def read_layers(file: Source) -> tuple[list[str], list[str]]:
+    """Read ids and names of layers; a name may hold spaces, and the header may be anything."""
+    rows = [line.split(None, 1) for _, line in file.lines()]
+    if rows and simplified(rows[0][0]) == "layerlabel":
+        rows = [line.rsplit(None, 1)[::-1] for _, line in file.lines()]
+    rows = [row for place, row in enumerate(rows) if place or row[0].isdigit()]
+    if all(row[0].isdecimal() and len(row[0]) < 19 for row in rows):
+        rows.sort(key=lambda row: int(row[0]))
+    return [row[0] for row in rows], [" ".join(split(row[-1], " ")) for row in rows]
+
+
+def with_nodes(
+    graph: MultilayerGraph, nodes: Any, encoding: str | None = None, decimal: str | None = None
+) -> MultilayerGraph:
+    """Give a graph the attributes, names and further entities of a table in a file or in memory."""
+    from_file = isinstance(nodes, str | os.PathLike)
+    table = (
+        read_nodes(Source(nodes, encoding), decimal) if from_file else nodes_of(memory_table(nodes))
+    )
+    known = texts(graph.entities)
+    listed = {label: row for row, label in enumerate(spelled_as(known, map(str, table.ids)))}
+    missing = [label for label in known if label not in listed]
+    if len(missing) == len(known):
+        raise InputError(
+            f"The node table's ids ({labels.sample(table.ids)}) match none of the graph's "
+            f"({labels.sample(known)})."
+        )
+    if missing:
+        warn(f"The node table has no row for {len(missing):,} entities: {labels.sample(missing)}.")
+    if added := [table.ids[listed[label]] for label in listed.keys() - set(known)]:
+        graph = _with_entities(graph, added)
+    rows = np.array([listed.get(label, -1) for label in texts(graph.entities)])
+    columns = table.attributes | ({"name": np.array(table.names, object)} if table.names else {})
+    return graph.with_attributes({name: _taken(column, rows) for name, column in columns.items()})
+
+
+def _taken(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    blank = "" if column.dtype == object else np.nan
+    return column[rows] if rows.min() >= 0 else np.where(rows < 0, blank, column[rows])
+
+
+def _with_entities(graph: MultilayerGraph, added: list[Any]) -> MultilayerGraph:
+    """Add entities without edges: to every layer, or to none where the layers differ."""
+    if graph.entities.dtype == object:
+        added = list(map(str, added))
+    else:
+        added = [int(x) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(x)) else x for x in added]
+    (old, _), entities = labels.encode("entities", [graph.entities, added])
+    structure, shape = structure_of(graph), (graph.n_layers, len(entities))
+    check_shape(*shape)
+    # The new entities go to the end first, and from there to their places.
+    nodes, order = structure.nodes, np.full(len(entities), -1)
+    order[old] = np.arange(len(old))
+    attributes = {name: _taken(column, order) for name, column in graph.attributes.items()}
+    order[order < 0] = np.arange(len(old), len(entities))
+    keys = nodes.layer * np.int64(shape[1]) + nodes.entity
+    wider = replace(
+        structure, nodes=Nodes.of(shape, keys, aligned=nodes.aligned), entities=entities
+    )
+    wider = replace(moved(wider, np.arange(shape[0]), order), entities=entities)
+    return MultilayerGraph(wider, attributes)

@@ -1,0 +1,205 @@
+"""Tables of signals and of class labels, matched to a graph by label."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ... import _checks
+from ...errors import InputError, warn
+from ...graph import MultilayerGraph, labels, structure_of
+from ...graph.nodes import Nodes
+from ...graph.signals import Signal, SignalLike, on_nodes
+from ...graph.support import BY_ENTITY, Support
+from ...graph.tabular import numbered
+from ...graph.values import NodeValues
+from ..files import Source
+from ..lookalikes import spelled_as
+from .columns import NAMES
+from .export import node_columns, texts, write_table
+from .node_table import ID_NAMES
+from .parquet_table import open_table
+from .table import Table, simplified
+
+_LAYER_NAMES = NAMES["layer"].split()
+_LABEL_NAMES = ["label", "class", "cluster", "group"]
+
+
+def read_signal(
+    path: Any, g: MultilayerGraph, *, encoding: str | None = None, sparse: bool = False, **text: Any
+) -> Signal:
+    """Read a signal on a graph from a CSV or Parquet table.
+
+    A table with the columns ``layer`` and ``entity`` has a row for each node, and a signal in
+    each further column. Without ``layer``, it has a column for each layer, or else each column
+    is a signal that all layers share.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+    g : MultilayerGraph
+    encoding : str, optional
+    sparse : bool
+        Return a sparse.COO.
+    **text
+        `delimiter`, `decimal` and `skip`, as for edge tables.
+
+    Returns
+    -------
+    numpy.ndarray or sparse.COO, shape (M, N), or (M, N, signals) for several
+        NaN where a present node has no value. Warnings name unknown and missing labels.
+    """
+    names, values = read_named_signals(path, g, encoding=encoding, **text)
+    values = values.column(0) if len(names) == 1 else values
+    return values.to_sparse() if sparse else values.padded("pass sparse=True")
+
+
+def read_named_signals(
+    path: Any, g: MultilayerGraph, *, encoding: str | None = None, **text: Any
+) -> tuple[list[str], NodeValues]:
+    """Return the names of a table's signals, and their values with shape (M, N, signals)."""
+    table, key = _keyed_table(Source(path, encoding), g, text)
+    layer_column = table.find(_LAYER_NAMES)
+    columns = [c for c, name in enumerate(table.names) if c not in (key, layer_column) and name]
+    names = [table.names[column] for column in columns]
+    if layer_column is None:
+        names = _as_layers(names, texts(g.layers))
+    if not names or len(set(names)) < len(names):
+        raise table.source.error(
+            None, "beside the labels there must be columns of values, each named once."
+        )
+    entity = _matched(table, table.labels(key), g.entities, "entities")
+    place = entity
+    if layer_column is not None:
+        layer = _matched(table, table.labels(layer_column), g.layers, "layers")
+        place = np.where((layer < 0) | (entity < 0), -1, layer * g.n_entities + entity)
+    rows, nodes = table.single_rows(place), structure_of(g).nodes
+    values = np.column_stack([table.numbers(column, optional=True)[rows] for column in columns])
+    if layer_column is not None:
+        signals = _placed(nodes, place[rows], values)
+    elif set(names) & set(texts(g.layers)):
+        layer = _matched(table, pa.array(names), g.layers, "layers")
+        keys = place[rows, None] + layer[layer >= 0] * g.n_entities
+        names, signals = (
+            ["value"],
+            _placed(nodes, keys.ravel(), values[:, layer >= 0].reshape(-1, 1)),
+        )
+    else:
+        of_entity = np.full((g.n_entities, len(names)), np.nan)
+        of_entity[place[rows]] = values
+        signals = NodeValues.by_entity(nodes, of_entity)
+    support = Support(signals.nodes, BY_ENTITY)
+    if (missing := np.isnan(support.samples(signals)).any(axis=1)).any():
+        example = structure_of(g).node_name(support.keys[missing].min())
+        warn(
+            f"{table.source.name} has no value for {support.copies[missing].sum():,.0f} nodes, "
+            f"such as {example}."
+        )
+    return names, signals
+
+
+def _placed(nodes: Nodes, keys: np.ndarray, values: np.ndarray) -> NodeValues:
+    """Return values at these keys, and NaN at all other present nodes."""
+    nodes = nodes.holding(keys)
+    rows, held = nodes.find(keys), np.full((len(nodes), values.shape[1]), np.nan)
+    held[rows[rows >= 0]] = values[rows >= 0]
+    return NodeValues.of(nodes, held, np.nan if nodes.n_idle else 0)
+
+
+def read_labels(
+    path: Any, g: MultilayerGraph, *, encoding: str | None = None, **text: Any
+) -> np.ndarray:
+    """Read a class for each entity from a table with the columns ``entity`` and ``label``.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+    g : MultilayerGraph
+    encoding : str, optional
+    **text
+        `delimiter` and `skip`, as for edge tables.
+
+    Returns
+    -------
+    numpy.ndarray of object, shape (N,)
+        The labels as text, and −1 where there is none. Warnings name unknown and missing
+        entities.
+    """
+    table, key = _keyed_table(Source(path, encoding), g, text)
+    column = 1 - key if len(table.names) == 2 else table.find(_LABEL_NAMES)
+    if column is None:
+        raise table.source.error(None, f"no column is named {' or '.join(_LABEL_NAMES)}.")
+    entity = _matched(table, table.labels(key), g.entities, "entities")
+    rows, result = table.single_rows(entity), np.full(g.n_entities, -1, object)
+    result[entity[rows]] = table.classes(column)[rows]
+    if len(rows) < g.n_entities:
+        missing = np.delete(g.entities, entity[rows])
+        warn(
+            f"{table.source.name} has no row for {len(missing):,} entities: "
+            f"{labels.sample(missing)}."
+        )
+    return result
+
+
+def write_signal(g: MultilayerGraph, s: SignalLike, path: Any) -> None:
+    """Write a signal as a CSV or Parquet table with a row for each present node.
+
+    Parameters
+    ----------
+    g : MultilayerGraph
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
+    path : str or pathlib.Path
+    """
+    nodes = structure_of(g, "the order is write_signal(g, s, path)").nodes
+    values = on_nodes(s, nodes, finite=False)
+    named = {"value": values} if len(values.shape) == 2 else numbered("s", values)
+    write_table(node_columns(g, named), path)
+
+
+def _as_layers(names: list[str], layers: list[str]) -> list[str]:
+    """Return headers with a layer's own label for each that names it in another case."""
+    folded = {layer.casefold(): layer for layer in layers}
+    folded = folded if len(folded) == len(layers) else {}
+    return [folded.get(name.casefold(), name) for name in spelled_as(layers, names)]
+
+
+def _keyed_table(file: Source, g: MultilayerGraph, text: dict[str, Any]) -> tuple[Table, int]:
+    _checks.instance("g", g, MultilayerGraph, "pass the graph whose labels the table uses")
+    for name in text.keys() - {"delimiter", "decimal", "skip"}:
+        raise InputError(f"{name}= is not an option; there are delimiter, decimal and skip.")
+    table = open_table(
+        file,
+        lambda cells: len(cells) > 1 and bool(set(ID_NAMES) & set(map(simplified, cells))),
+        **text,
+    )
+    key = table.find(ID_NAMES)
+    if key is None:
+        raise file.error(
+            None, "the table needs a header with a column named 'entity', 'node' or 'id'."
+        )
+    return table, key
+
+
+def _matched(table: Table, cells: Any, known: np.ndarray, name: str) -> np.ndarray:
+    """Return each cell's position among known labels, or −1, of which a warning tells."""
+    names = texts(known)
+    if pa.types.is_temporal(cells.type) and not isinstance(known.item(0), str):
+        cells = pa.array([str(label) for label in labels.as_array(name, cells).tolist()])
+    cells = cells.cast(pa.string())
+    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        cells = pa.array(spelled_as(names, cells.to_pylist()))
+    found = pc.index_in(cells, pa.array(names, pa.string()))
+    unknown = pc.unique(cells.filter(found.is_null()))
+    if found.null_count == len(found):
+        raise table.source.error(
+            None,
+            f"its {name} ({labels.sample(unknown)}) match none of the graph's "
+            f"({labels.sample(known)}).",
+        )
+    if len(unknown):
+        warn(
+            f"{table.source.name}: ignored {len(unknown):,} {name} that the graph lacks: "
+            f"{labels.sample(unknown)}."
+        )
+    return np.asarray(found.fill_null(-1), np.int64)

@@ -1,0 +1,141 @@
+"""Named columns of a file, read as labels or numbers with errors that name the place."""
+
+import csv
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ...errors import FormatError, warn
+from ..files import Source
+
+BLANKS = " "  # as a delimiter: any run of spaces and tabs
+_UNKNOWN_MARKS, _UNKNOWN_WORDS = ("", "?", "-1", "-1.0"), ("na", "n/a", "#n/a", "nan", "null")
+# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
+FORMULA = r"'*[=+\-@\t\r]"
+
+
+def simplified(name: str) -> str:
+    """Return a column name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]", "", name).casefold()
+
+
+def is_number(text: str) -> bool:
+    """Tell whether a cell holds a number, with either decimal mark."""
+    return bool(re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", text))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Return the trimmed cells of one line."""
+    if delimiter == BLANKS:
+        return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
+    try:
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        ]
+    except csv.Error:
+        return [line]
+
+
+def has_empty_text(cells: Any) -> bool:
+    """Tell whether a column of text has an empty cell."""
+    return pc.min(pc.binary_length(cells)).as_py() == 0
+
+
+class Table:
+    """Named columns, from text or from a typed file."""
+
+    def __init__(
+        self, source: Source, names: Sequence[str], columns: Sequence[Any], metadata: Any = None
+    ) -> None:
+        self.source, self.names, self.columns = source, list(names), list(columns)
+        self.has_header, self.metadata = True, metadata or {}
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def error(self, row: int, problem: str) -> FormatError:
+        """Return the error for a fault in a row of data."""
+        return self.source.error(None, f"in row {row + 1}, {problem}")
+
+    def find(self, names: Sequence[str]) -> int | None:
+        """Return the column with the first of these simplified names that occurs."""
+        own = [simplified(name) for name in self.names]
+        name = next((name for name in names if name in own), None)
+        if name is not None and own.count(name) > 1:
+            raise self.source.error(None, f"two columns are named {name!r}; rename one.")
+        return None if name is None else own.index(name)
+
+    def column_named(self, name: str) -> int:
+        """Return the column that a user named."""
+        found = (
+            self.names.index(name) if self.names.count(name) == 1 else self.find([simplified(name)])
+        )
+        if found is None:
+            raise self.source.error(
+                None, f"there is no column {name!r}, only {', '.join(self.names[:20])}."
+            )
+        return found
+
+    def labels(self, column: int, *, optional: bool = False) -> Any:
+        """Return a column of labels; empty cells are refused unless `optional`."""
+        cells = self.columns[column]
+        if pa.types.is_dictionary(cells.type):
+            cells = cells.cast(cells.type.value_type)
+        if pa.types.is_nested(cells.type):
+            raise self.source.error(
+                None, f"the column {self.names[column]!r} holds lists, not labels."
+            )
+        text = cells.type in (pa.string(), pa.large_string())
+        if optional or (text and not cells.null_count and not has_empty_text(cells)):
+            return cells
+        empty = pc.equal(cells, "").fill_null(True) if text else cells.is_null(nan_is_null=True)
+        if pc.any(empty).as_py():
+            raise self.error(pc.index(empty, True).as_py(), f"the {self.names[column]} is empty.")
+        return cells
+
+    def numbers(self, column: int, *, optional: bool = False) -> np.ndarray:
+        """Return a column of finite numbers; NaN stands for a missing one if `optional`."""
+        cells = self.columns[column]
+        try:
+            values = self._as_floats(cells, column).to_numpy()
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            values = self._spelled_floats(cells, column, optional)
+        good = ~np.isinf(values) if optional else np.isfinite(values)
+        if not good.all():
+            row = int(np.argmin(good))
+            raise self.error(
+                row,
+                f"the {self.names[column]} is {cells[row].as_py()!r}; it must be a finite number.",
+            )
+        return values
+
+    def classes(self, column: int) -> np.ndarray:
+        """Return a column of classes as text, with −1 for an unknown one."""
+        found = self.labels(column, optional=True).cast(pa.string()).fill_null("")
+        spelled = pc.is_in(pc.utf8_lower(found), pa.array(_UNKNOWN_WORDS)).to_numpy()
+        found = found.to_numpy()
+        if spelled.any():
+            warn(f"{self.source.name}: the class {found[spelled][0]!r} was read as unknown.")
+        return np.where(spelled | np.isin(found, _UNKNOWN_MARKS), -1, found)
+
+    def single_rows(self, place: np.ndarray) -> np.ndarray:
+        """Return the rows that have a place (not −1), if no two share one."""
+        rows = np.flatnonzero(place >= 0)
+        repeats = np.delete(rows, np.unique(place[rows], return_index=True)[1])
+        if len(repeats):
+            raise self.error(
+                int(repeats[0]), "an earlier row has the same labels; keep one of them."
+            )
+        return rows
+
+    def _as_floats(self, cells: Any, column: int) -> Any:
+        return cells.cast(pa.float64(), safe=False)
+
+    def _spelled_floats(self, cells: Any, column: int, optional: bool) -> np.ndarray:
+        raise self.source.error(None, f"the column {self.names[column]!r} does not hold numbers.")

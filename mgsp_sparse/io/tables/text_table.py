@@ -1,0 +1,323 @@
+"""Tables of text, as people and spreadsheets save them.
+
+Arrow parses a regular file. Anything else goes row by row, which also finds the line of a fault.
+"""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, islice, product
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from mgsp_kernels.threads import even_parts, get_threads, run_parts
+
+from ... import _checks
+from ...errors import FormatError, InputError, warn
+from ..files import MAX_LINE_BYTES, Source
+from .table import BLANKS, FORMULA, Table, has_empty_text, split
+
+_DELIMITERS = ("\t", ";", ",", "|", BLANKS)
+_MOST_TITLE_LINES = 50
+_MISSING = ("", "na", "n/a", "nan", "null", "none", "?", "-", "#n/a")
+# Words between blanks, each quoted as a whole or free of quotes.
+_QUOTED_WORDS = r'^(("[^"\n]*"|[^" \n]*)([ \n]|$))*$'
+
+
+class TextTable(Table):
+    """A delimited file. Its header is the first of its opening lines that `is_header` accepts.
+
+    Without one, columns are named by number and the table starts at the first line that is no
+    comment.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        is_header: Callable[[list[str]], bool] = lambda cells: False,
+        *,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        skip: int = 0,
+        names: Sequence[str] | None = None,
+        least: int | None = None,
+        loose: str | None = None,
+        header_optional: bool = False,
+    ) -> None:
+        """Read `source`; `names` fixes the columns, of which `least` must be filled.
+
+        Between blanks, surplus words belong to the column with the simplified name `loose`. With
+        `header_optional`, no line below a row of data is taken for the header.
+        """
+        delimiter = {"tab": "\t", "\\t": "\t", "space": BLANKS}.get(delimiter or "", delimiter)
+        if delimiter is not None and not re.fullmatch(r"[\t !#-~]", str(delimiter)):
+            raise InputError(
+                f"delimiter={delimiter!r} is not one ASCII character, 'tab' or 'space'."
+            )
+        self.source, self._loose, self._header_optional = source, loose, header_optional
+        self._header: list[str] | None = None
+        self._decimal = decimal and _checks.choice("decimal", decimal, (".", ","))
+        self._locate(is_header, delimiter, _checks.integer("skip", skip, 0))
+        if not self.has_header:
+            count = (
+                len(self.names)
+                if least is None
+                else max(least, min(len(self.names), len(names or ())))
+            )
+            self.names = list(names[:count] if names else (f"column {c + 1}" for c in range(count)))
+        self.columns = self._parse_regular() or self._parse_rows()
+        self._mention_doubtful_comments()
+        if source.holds("'"):
+            pattern = f"^'({FORMULA})"
+            self.columns = [pc.replace_substring_regex(c, pattern, r"\1") for c in self.columns]
+
+    def _locate(
+        self, is_header: Callable[[list[str]], bool], delimiter: str | None, skip: int
+    ) -> None:
+        """Find the delimiter, the names, and the line after which data starts."""
+        filled = ((n, line) for n, line in self._lines(0) if n > skip and line.strip(" \t;,\n"))
+        opening = list(islice(filled, _MOST_TITLE_LINES))
+        opening += islice((row for row in filled if row[1][0] not in "#%"), _MOST_TITLE_LINES)
+        if opening and (
+            hint := re.fullmatch(r'"?sep=([\t -~])"?\s*', opening[0][1], re.IGNORECASE)
+        ):
+            delimiter, opening = delimiter or hint[1], opening[1:]
+        options = (delimiter,) if delimiter else _DELIMITERS
+        if found := self._find_header(opening, options, is_header):
+            self._start, self.delimiter, self.names = found
+            self.has_header, self._header = True, self.names
+            return
+        data = [
+            (number, line) for number, line in opening if not line.lstrip().startswith(("#", "%"))
+        ]
+        if not data:
+            raise self.source.error(None, "the file holds no data, so the graph has no nodes.")
+        used = (d for d in options if 2 * sum(d in line.strip() for _, line in data) > len(data))
+        self.delimiter = next(used, delimiter or BLANKS)
+        self.names = _without_empty_end(split(data[0][1], self.delimiter)) or [""]
+        self.has_header, self._start = False, data[0][0] - 1
+
+    def _find_header(
+        self, opening: list[tuple[int, str]], options: Sequence[str],
+        is_header: Callable[[list[str]], bool],
+    ) -> tuple[int, str, list[str]] | None:  # fmt: skip
+        """Return the header's line, delimiter and cells; a title can hold the same words."""
+        rows, doubtful = [(n, line) for n, line in opening if line[0] not in "#%"], None
+        for (number, line), delimiter in product(opening, options):
+            cells = _without_empty_end(split(line.lstrip("#% "), delimiter))
+            if not is_header(cells):
+                continue
+            if delimiter == BLANKS and (below := next((t for n, t in rows if n > number), None)):
+                surplus = len(split(below, BLANKS)) - len(cells)
+                fits = surplus == 0 or (surplus > 0 and self._loose)
+                if not fits or any(is_header(split(below, other)) for other in options):
+                    if line[0] not in "#%" and len(split(below, BLANKS)) > 1:
+                        doubtful = doubtful or (number, delimiter, cells)
+                    continue
+            above = [n for n, t in rows if n < number and _width(t, delimiter) == len(cells) > 1]
+            if above and self._header_optional:
+                break
+            if len(above) > (delimiter == BLANKS):  # a title may have as many words by chance
+                warn(
+                    f"{self.source.name}: line {number} was read as the header, and the rows above "
+                    "it were left out; put a header on top, or skip them with skip= (--skip)."
+                )
+            return number, delimiter, cells
+        return doubtful
+
+    def _mention_doubtful_comments(self) -> None:
+        """Warn of a line that has the mark of a comment and the cells of a row."""
+        text = self.source.text
+        if self.delimiter == BLANKS or not self.source.holds("#"):
+            return
+        marked = re.finditer(rb"(?m)^# .*" if self.has_header else rb"(?m)^#\S.*", text)
+        for match in islice(marked, 1000):
+            if _width(match[0].decode(), self.delimiter) == len(self.names):
+                number = text.count(b"\n", 0, match.start()) + 1
+                if not self.has_header or number > self._start:
+                    taken, remedy = (
+                        ("a row", "remove it if it is a comment")
+                        if self.has_header
+                        else ("a comment", "add a header if it is a row")
+                    )
+                    warn(f"{self.source.name}, line {number} was read as {taken}; {remedy}.")
+                    return
+
+    def _lines(self, after: int) -> Iterator[tuple[int, str]]:
+        lines = islice(enumerate(io.BytesIO(self.source.text), 1), after, None)
+        return ((number, line.decode()) for number, line in lines)
+
+    def _parse_regular(self) -> list[Any] | None:
+        text, offset = self.source.text, 0
+        for _ in range(self._start):
+            offset = text.find(b"\n", offset) + 1 or len(text)
+        holds = partial(self.source.holds, offset=offset)
+        quoted, blanks = holds('"'), self.delimiter == BLANKS
+        if quoted and not self._has_regular_quotes(offset):
+            return None
+        comments = any(
+            holds(mark) and text.find(b"\n" + mark.encode(), offset) >= 0 for mark in "#%"
+        )
+        if (blanks and holds("\t")) or (comments and not self.has_header):
+            return None
+        keys = [str(place) for place in range(len(self.names))]
+        try:
+            columns = pyarrow.csv.read_csv(
+                pa.BufferReader(pa.py_buffer(text)[offset:]),
+                pyarrow.csv.ReadOptions(
+                    use_threads=get_threads() > 1, block_size=2**22, column_names=keys
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=quoted),
+                pyarrow.csv.ConvertOptions(
+                    check_utf8=False, column_types=dict.fromkeys(keys, pa.string())
+                ),
+            ).columns
+        except pa.ArrowInvalid:
+            return None
+        if not self.source.is_ascii or any(holds(pad) for pad in " \t" if pad != self.delimiter):
+            columns = [pc.utf8_trim_whitespace(column) for column in columns]
+        # Blank rows and repeated headers show in the first column; runs of blanks in any.
+        if any(map(has_empty_text, columns[: None if blanks else 1])) or (
+            self._header and pc.any(pc.equal(columns[0], self._header[0])).as_py()
+        ):
+            return None
+        return columns
+
+    def _has_regular_quotes(self, offset: int) -> bool:
+        """Tell whether Arrow reads the quotes from `offset` on as `_rows` does."""
+        text = self.source.text
+        if self.delimiter != BLANKS:
+            return text.count(b'"', offset) % 2 == 0 and text.find(b' "', offset) < 0
+        bounds = pa.py_buffer(np.array([offset, len(text)], np.int64))
+        body = pa.Array.from_buffers(pa.large_binary(), 1, [None, bounds, pa.py_buffer(text)])
+        return self.source.is_ascii and pc.match_substring_regex(body, _QUOTED_WORDS)[0].as_py()
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        width, number = len(self.names), self._start
+        loose = self.find([self._loose]) if self._loose and self.delimiter == BLANKS else None
+        lines = (line for _, line in self._lines(self._start))
+        reader: Any = (split(line, BLANKS) for line in lines)
+        if self.delimiter != BLANKS:
+            csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+            # The extra line is swallowed if a quote is left open.
+            reader = csv.reader(
+                chain(lines, ["\n", "\0\n"]), delimiter=self.delimiter, skipinitialspace=True
+            )
+        try:
+            for cells in reader:
+                first, number = (
+                    number + 1,
+                    self._start + getattr(reader, "line_num", number + 1 - self._start),
+                )
+                if cells and cells[-1].endswith("\0\n"):
+                    raise self.source.error(first, 'a quote (") opens here and never closes.')
+                cells = [cell.strip() for cell in cells]
+                if loose is not None and (surplus := len(cells) - width) > 0:
+                    cells[loose : loose + surplus + 1] = [" ".join(cells[loose:][: surplus + 1])]
+                filled = _without_empty_end(cells)
+                fits = len(filled) <= width <= len(cells)
+                if filled in ([], ["\0"], self._header):
+                    continue
+                if cells[0].startswith(("#", "%")) and not (fits and self.has_header):
+                    continue
+                if not fits:
+                    raise self.source.error(
+                        first,
+                        f"expected {width} columns ({', '.join(self.names[:12])}), but found "
+                        f"{len(filled)}.",
+                    )
+                yield first, cells[:width]
+        except csv.Error as error:
+            raise self.source.error(number + 1, f"{error}.") from None
+
+    def _parse_rows(self) -> list[Any]:
+        rows, chunks = self._rows(), []
+        while batch := [cells for _, cells in islice(rows, 100_000)]:
+            chunks.append([pa.array(column, pa.string()) for column in zip(*batch, strict=True)])
+        return [
+            pa.chunked_array([c[i] for c in chunks], pa.string()) for i in range(len(self.names))
+        ]
+
+    def promote_first_row(self) -> None:
+        """Take the first row as a header."""
+        number, self.names = next(self._rows())
+        self.columns = [column[1:] for column in self.columns]
+        self.has_header, self._start = True, number
+
+    def error(self, row: int, problem: str) -> FormatError:
+        """Return the error for a fault in a row of data, naming its line."""
+        return self.source.error(next(islice(self._rows(), row, None), (None,))[0], problem)
+
+    def _as_floats(self, cells: Any, column: int) -> Any:
+        if self._decimal == ",":
+            raise pa.ArrowInvalid
+        parts = run_parts(lambda a, b: cells[a:b].cast(pa.float64()), even_parts(len(cells)))
+        values = pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.float64())
+        if (
+            self.delimiter == ";"
+            and not self._decimal
+            and _all_match(cells, r"\d+|[1-9]\d{0,2}\.\d{3}", r".*\..*")
+        ):
+            warn(
+                f"{self.source.name}: the points in {self.names[column]!r} could mark thousands, "
+                "but were read as decimal points; decimal= (--decimal) settles it."
+            )
+        return values
+
+    def _spelled_floats(self, cells: Any, column: int, optional: bool) -> np.ndarray:
+        """Read decimal commas, marks of thousands, and words for a missing value."""
+        text = pc.replace_substring(cells, "−", "-")
+        text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING)), "nan", text)
+        readings = {}
+        for mark, group in ((".", ","), (",", ".")):
+            groups = f"[{group}' \u00a0\u202f]"
+            whole = rf"(\d*|[1-9]\d{{0,2}}({groups}\d{{3}})+)"
+            valid = pc.match_substring_regex(
+                text, rf"^(nan|[+-]?{whole}(\d|[{mark}]\d+|\d[{mark}])?([eE][+-]?\d+)?)$"
+            )
+            valid = pc.and_(valid, pc.match_substring_regex(text, r"^(nan|[+-]?[.,]?\d)"))
+            if self._decimal in (None, mark):
+                readings[mark] = (valid.to_numpy(), groups)
+        fitting = [mark for mark, (valid, _) in readings.items() if valid.all()]
+        if not fitting:
+            row = max(int(np.argmin(valid)) for valid, _ in readings.values())
+            raise self.error(
+                row,
+                f"the {self.names[column]} is {cells[row].as_py()!r}; it must be a finite number.",
+            )
+        marked = pc.match_substring_regex(text, "[.,]")
+        commas = pc.any(pc.match_substring(text, ",")).as_py()
+        if len(fitting) == 2 and commas and self.delimiter != ";":
+            row = pc.index(marked, True).as_py()
+            raise self.error(
+                row,
+                f"{cells[row].as_py()!r} could hold a decimal comma or thousands; say which mark "
+                "is decimal with decimal= (--decimal).",
+            )
+        mark = fitting[-1] if commas else fitting[0]
+        text = pc.replace_substring(
+            pc.replace_substring_regex(text, readings[mark][1], ""), mark, "."
+        )
+        return text.cast(pa.float64()).to_numpy()
+
+
+def _all_match(cells: Any, every: str, some: str) -> bool:
+    found = [pc.match_substring_regex(cells, f"^({pattern})$") for pattern in (every, some)]
+    return bool(pc.all(found[0]).as_py() and pc.any(found[1]).as_py())
+
+
+def _width(line: str, delimiter: str) -> int:
+    return len(_without_empty_end(split(line, delimiter)))
+
+
+def _without_empty_end(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
