@@ -19,7 +19,7 @@ from .output import Summary, describe
 @click.argument("output", callback=options.writable)
 def command(graph: Any, output: str, to: str | None, order: str | None) -> Summary:
     """Write the graph in FILE to OUTPUT, in another format."""
-    from ..io.registry import output_format, write
+    from ..io.save import output_format, write
 
     kept = options.stored_spectrum() if output_format(output, to) == "mgsp" else None
     write(kept or graph, output, format=to, order=order)

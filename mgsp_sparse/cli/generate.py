@@ -64,7 +64,7 @@ def command(
     from .. import _checks, construct
     from ..construct.systems import draw_log
     from ..graph import MultilayerGraph, structure_of
-    from ..io.registry import output_format, write
+    from ..io.save import output_format, write
     from ..io.tables.export import node_columns, write_table
 
     for wrong, message in (

@@ -9,7 +9,8 @@ from .libraries.graphs import (
     to_pygsp,
     to_pymnet,
 )
-from .registry import read, write
+from .load import read
+from .save import write
 from .tables.signals import read_labels, read_signal, write_signal
 
 __all__ = [

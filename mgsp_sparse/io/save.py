@@ -1,0 +1,61 @@
+"""`write`: a graph or a result, in the format that is asked for."""
+
+from functools import partial
+from typing import Any
+
+from .. import _checks
+from ..errors import InputError
+from ..graph import MultilayerGraph
+from ..graph.tabular import Tabular
+from . import registry
+from .files import as_path
+from .registry import FORMATS, module_of
+from .tables.export import result_columns, write_csv, write_parquet, write_table
+
+
+def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) -> None:
+    """Write a graph or a result. An existing file is replaced only once the new one is whole.
+
+    Parameters
+    ----------
+    g : MultilayerGraph, a spectrum, or another result with values for each entity or node
+        A spectrum is kept whole in a .mgsp file. Otherwise a result becomes a table.
+    path : str or pathlib.Path
+        A name that ends in ".gz" is compressed.
+    format : str, optional
+        "csv", "parquet", "mpx", "muxviz", "infomap", "tns" or "mgsp". By default it is found from
+        the name. A warning tells what the format cannot hold.
+    order : "locality" or array_like of int, optional
+        The order in which a .mgsp file stores the entities. Reading restores their own.
+    """
+    if hasattr(g, "_index") and output_format(path, format) == "parquet":
+        return g.to_parquet(path)  # a result on a cluster
+    named = output_format(path, format)
+    tabs: dict[str, Any] = {"delimiter": "\t"} if format == "tsv" else {}
+    if not isinstance(g, Tabular):
+        _checks.instance("g", g, MultilayerGraph, "the order is write(g, path)")
+    if named == "mgsp" and (isinstance(g, MultilayerGraph) or hasattr(g, "operator")):
+        module_of(named).write(g, path, order=order)
+    elif order is not None:
+        raise InputError("order= (--order) applies to .mgsp files only.")
+    elif isinstance(g, Tabular):
+        if named not in (None, "csv", "parquet"):
+            raise InputError(f"Cannot write a {type(g).__name__} as {named}; use .csv or .parquet.")
+        writers: Any = {
+            None: write_table,
+            "csv": partial(write_csv, **tabs),
+            "parquet": write_parquet,
+        }
+        writers[named](result_columns(g), path)
+    elif named is None or not FORMATS[named].written:
+        problem = f"{named} is only read" if named else f"Cannot tell a format to write {path} in"
+        writable = [name for name, known in FORMATS.items() if known.written]
+        raise InputError(f"{problem}; give one of {', '.join(writable)}.")
+    else:
+        module_of(named).write(g, path, **tabs)
+
+
+def output_format(path: Any, format: str | None) -> str | None:
+    """Return the format that was asked for, by itself or by the name of the file."""
+    name = as_path(path).name.lower().removesuffix(".gz")
+    return registry.named(format) or registry.by_name(name) or ("csv" if name == "-" else None)
