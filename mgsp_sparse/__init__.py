@@ -19,7 +19,7 @@ _HOMES = {
     "analysis.segmentation": "mean_iou segment",
     "errors": "ClusterError ConvergenceError DefectiveError FileError FormatError InputError "
     "MGSPError MGSPWarning MissingExtraError TooLargeError",
-    "graph": "MultilayerGraph ShiftOperator flatten_signal unflatten_signal",
+    "graph": "MultilayerGraph Reading ShiftOperator flatten_signal unflatten_signal",
     "io": "read read_labels read_signal write write_signal",
     "spectral": "CPDecomposition JointSpectrum OrderwiseSpectrum cp hosvd orthogonal_cp spectrum "
     "total_variation tucker",

@@ -16,18 +16,12 @@ _MOST_LAYERS_SHOWN = 40
 @options.with_graph
 def command(graph: Any, plot: str | None) -> Summary:
     """Count the layers, entities, edges and components of FILE."""
-    import numpy as np
-
     from ..graph import structure_of
     from ..graph.components import Components
 
     structure = structure_of(graph)
-    entries, held = structure.edges, structure.nodes
-    counted = structure.same_at_both_ends(0)
-    if not structure.one_way:
-        counted &= entries.per_entry(np.arange(len(held), dtype=np.uint32)) <= entries.indices
-    edges = np.bincount(entries.per_entry(held.layer)[counted], minlength=graph.n_layers)
-    nodes, components = held.counts(0), Components.of(structure)
+    nodes, edges = structure.nodes.counts(0), structure.edges_by_layer()
+    components = Components.of(structure)
     count, largest = components.count, int(components.sizes[0])
     options.draw(plot, "layers", graph)
     data = {
@@ -50,6 +44,8 @@ def command(graph: Any, plot: str | None) -> Summary:
         else f"{data['n_nodes']:,} nodes, all connected",
         f"{data['n_interlayer_edges']:,} edges join different layers",
     ]
+    if reading := options.reading():
+        lines += str(reading).splitlines()
     rows = [
         (name, f"{n:,}", f"{e:,}") for name, n, e in zip(graph.layers, nodes, edges, strict=True)
     ]

@@ -1,5 +1,6 @@
 """Flags that mean the same in every command."""
 
+import dataclasses
 import functools
 import importlib
 import os
@@ -10,10 +11,10 @@ import click
 
 from .._progress import report
 from ..errors import warn
-from .output import Summary, reporting, show
+from .output import Summary, note, reporting, show
 
 if TYPE_CHECKING:
-    from ..graph import MultilayerGraph
+    from ..graph import MultilayerGraph, Reading
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -223,6 +224,8 @@ def summarised(function: Callable[..., Summary]) -> Callable[..., None]:
 
                 set_threads(threads)
             summary = function(**arguments)
+        if (found := reading()) is not None:
+            summary.data["reading"] = dataclasses.asdict(found)
         show(summary, heard, as_json, aside=arguments.get("output") == "-")
 
     return run
@@ -244,9 +247,12 @@ def load_graph(arguments: dict[str, Any]) -> Any:
     """Take the values of `graph_flags` out of a command's arguments, and return their graph."""
     from ..io import read
 
-    reading = given({name: arguments.pop(name) for name in _READING_NAMES})
+    flags = given({name: arguments.pop(name) for name in _READING_NAMES})
     report(f"Reading {arguments['file']}")
-    graph = read(arguments.pop("file"), **reading)
+    graph = read(arguments.pop("file"), **flags)
+    found = click.get_current_context().meta["reading"] = getattr(graph, "reading", None)
+    if found and (guesses := _guesses(found)):
+        note(" ".join(guesses))
     if hasattr(graph, "operator"):
         if not any(arguments[name] for name in ("couple", "undirected", "largest_component")):
             click.get_current_context().meta["spectrum"] = graph
@@ -258,6 +264,16 @@ def load_graph(arguments: dict[str, Any]) -> Any:
         graph = graph.largest_component()
     report("Working (a first run also compiles the kernels)")
     return graph
+
+
+def _guesses(found: "Reading") -> list[str]:
+    """Return the guesses behind a graph, those of each of its files too, each once."""
+    return list(dict.fromkeys(guess for one in (found, *found.parts) for guess in one.guesses))
+
+
+def reading() -> "Reading | None":
+    """Return how the running command read its graph."""
+    return click.get_current_context().meta.get("reading")
 
 
 def with_graph_or_cluster(function: Callable[..., Summary]) -> Callable[..., Summary]:
@@ -286,13 +302,13 @@ def with_graph_or_cluster(function: Callable[..., Summary]) -> Callable[..., Sum
             raise click.ClickException(
                 "A cluster writes Parquet only; end the name after -o in .parquet."
             )
-        reading = given({name: arguments.pop(name) for name in _READING_NAMES})
+        settings = given({name: arguments.pop(name) for name in _READING_NAMES})
         with (
             distributed.connect(scheduler)
             if scheduler
             else distributed.local_cluster(workers or 0, threads=flags["threads"]) as client
         ):
-            graph = distributed.read(arguments.pop("file"), client, **reading)
+            graph = distributed.read(arguments.pop("file"), client, **settings)
             graph = coupled(graph, arguments.pop("couple"), arguments.pop("coupling_weight"))
             return function(graph, **arguments)
 

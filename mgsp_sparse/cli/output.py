@@ -31,6 +31,12 @@ def inert(text: Any, keep: str = "") -> str:
     return "".join(c if c.isprintable() or c in keep else repr(c)[1:-1] for c in str(text))
 
 
+def note(text: str) -> None:
+    """Say one line on standard error, in place of the line of progress."""
+    _ProgressLine().write("")
+    click.echo(f"Note: {inert(text)}", err=True)
+
+
 def show(summary: Summary, heard: list[str], as_json: bool, aside: bool) -> None:
     """Print a summary; on standard error if the data itself goes to standard output."""
     if as_json:

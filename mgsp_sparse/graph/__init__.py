@@ -8,5 +8,6 @@ from .multilayer import MultilayerGraph
 from .multilayer import structure_of as structure_of
 from .operator import ShiftOperator
 from .operator import compact_of as compact_of
+from .reading import Reading
 
-__all__ = ["MultilayerGraph", "ShiftOperator", "flatten_signal", "unflatten_signal"]
+__all__ = ["MultilayerGraph", "Reading", "ShiftOperator", "flatten_signal", "unflatten_signal"]

@@ -83,7 +83,20 @@ def from_edge_list(
         duplicates,
         lambda row: named.node_name(nodes.keys[row]),
     )
-    return _with_presence(replace(named, edges=edges, one_way=bool(directed.any())), present)
+    structure = replace(named, edges=edges, one_way=bool(directed.any()))
+    if structure.one_way and not directed.all():
+        both_ways = ~directed if weight is None else ~directed & (weight != 0)
+        structure = replace(structure, two_way=_marked_pairs(edges, rows, both_ways))
+    return _with_presence(structure, present)
+
+
+def _marked_pairs(edges: Rows, ends: Sequence[np.ndarray], chosen: np.ndarray) -> Rows | None:
+    """Mark one entry of each chosen edge, if both its directions are stored."""
+    source, target = (end[chosen & (ends[0] != ends[1])] for end in ends)
+    pairs = np.maximum(source, target), np.minimum(source, target)
+    stored = edges.to_scipy() != 0
+    marks = sp.csr_array((np.ones(len(source), bool), pairs), stored.shape) * stored * stored.T
+    return canonical(marks.astype(np.float64)) if marks.nnz else None
 
 
 def merged_edges(

@@ -17,6 +17,7 @@ from .compact import representing
 from .components import Components
 from .coupling import Coupling, CouplingLike
 from .operator import ShiftOperator
+from .reading import Reading
 from .signals import Signal, SignalLike, in_form_of, on_nodes
 from .structure import Structure, as_tensor
 from .values import NodeValues
@@ -37,6 +38,8 @@ class MultilayerGraph:
     n_layers, n_entities : int
     n_nodes : int
         The number of present nodes.
+    reading : Reading or None
+        How the graph was read. `couple` and `with_attributes` keep it.
     """
 
     layers: np.ndarray
@@ -44,11 +47,15 @@ class MultilayerGraph:
     n_layers: int
     n_entities: int
     n_nodes: int
+    reading: Reading | None
     _structure: Structure
     _attributes: dict[str, np.ndarray]
 
     def __init__(
-        self, structure: Structure, attributes: Mapping[str, np.ndarray] | None = None
+        self,
+        structure: Structure,
+        attributes: Mapping[str, np.ndarray] | None = None,
+        reading: Reading | None = None,
     ) -> None:
         _checks.instance("The argument", structure, Structure, "use a from_… constructor")
         vars(self).update(
@@ -57,6 +64,7 @@ class MultilayerGraph:
             n_layers=structure.nodes.shape[0],
             n_entities=structure.nodes.shape[1],
             n_nodes=structure.nodes.n_present,
+            reading=reading,
             _structure=structure,
             _attributes={k: _checks.read_only(v) for k, v in (attributes or {}).items()},
         )
@@ -65,7 +73,7 @@ class MultilayerGraph:
         raise AttributeError(f"A graph is immutable; build a new one instead of setting {name}.")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self._structure, self._attributes)
+        return type(self), (self._structure, self._attributes, self.reading)
 
     def __repr__(self) -> str:
         traits = ["directed" if self.directed else "undirected"]
@@ -229,13 +237,10 @@ class MultilayerGraph:
         """Whether the edges or the coupling have a direction."""
         return self._structure.directed
 
-    @cached_property
+    @property
     def n_edges(self) -> int:
         """The number of stored edges; an undirected one counts once, and coupling not at all."""
-        edges = self._structure.edges
-        if self._structure.one_way:
-            return len(edges.values)
-        return (len(edges.values) + int(np.count_nonzero(edges.to_scipy().diagonal()))) // 2
+        return self._structure.n_edges
 
     @cached_property
     def degrees(self) -> np.ndarray:
@@ -291,7 +296,9 @@ class MultilayerGraph:
         MultilayerGraph
         """
         coupling = Coupling.parse(kind, self.n_layers, weight)
-        return MultilayerGraph(replace(self._structure, coupling=coupling), self._attributes)
+        return MultilayerGraph(
+            replace(self._structure, coupling=coupling), self._attributes, self.reading
+        )
 
     def with_attributes(self, attributes: Mapping[str, ArrayLike]) -> "MultilayerGraph":
         """Return the graph with more `attributes`.
@@ -311,7 +318,7 @@ class MultilayerGraph:
             if column.shape != (self.n_entities,):
                 raise InputError(f"{name!r} has shape {column.shape}; give one value an entity.")
             merged[str(name)] = column.astype(object) if column.dtype.kind == "U" else column
-        return MultilayerGraph(self._structure, merged)
+        return MultilayerGraph(self._structure, merged, self.reading)
 
     def to_undirected(self, combine: str = "max") -> "MultilayerGraph":
         """Return the graph with every edge and the coupling running both ways.

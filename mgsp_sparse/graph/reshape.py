@@ -61,6 +61,8 @@ def moved(
         layers=structure.layers[layers],
         entities=structure.entities[entities],
     )
+    if structure.two_way is not None:
+        result = replace(result, two_way=relocate(structure.two_way, destination, len(nodes)))
     return result.aligned() if aligned or nodes.full else result
 
 
@@ -84,7 +86,9 @@ def undirected(structure: Structure, rule: str = "max") -> Structure:
             structure, coupling=Coupling.of_links(symmetrized(coupling.links, rule))
         )
     if structure.one_way:
-        structure = replace(structure, edges=symmetrized(structure.edges, rule), one_way=False)
+        structure = replace(
+            structure, edges=symmetrized(structure.edges, rule), one_way=False, two_way=None
+        )
     return structure
 
 
@@ -94,7 +98,9 @@ def with_coupling_as_edges(structure: Structure) -> Structure:
         return structure
     nodes, edges = representing(structure, "adjacency", False).entries()
     none = Coupling.none(nodes.shape[0])
-    return replace(structure, nodes=nodes, edges=edges, one_way=structure.directed, coupling=none)
+    return replace(
+        structure, nodes=nodes, edges=edges, one_way=structure.directed, coupling=none, two_way=None
+    )
 
 
 def symmetrized(edges: Rows, rule: str) -> Rows:
@@ -152,7 +158,7 @@ class SuperNodes(NamedTuple):
         edges = relocate(edges, self.destination, len(self.new), new_loops=self_loops)
         if not structure.one_way:  # the two directions were summed in different orders
             edges = symmetrized(edges, "mean")
-        merged = replace(structure, nodes=self.new, edges=edges, entities=self.names)
+        merged = replace(structure, nodes=self.new, edges=edges, entities=self.names, two_way=None)
         return merged.aligned() if self.new.aligned else merged
 
     def signal(self, s: NodeValues, mean: bool) -> NodeValues:

@@ -28,7 +28,8 @@ class Structure:
     """Everything of a graph but its attributes; `structure_of` returns it.
 
     ``edges[r, c]`` leads from the node in row c of `nodes` to that in row r. `one_way` tells
-    whether the edges have a direction, whatever the coupling has.
+    whether the edges have a direction, whatever the coupling has. If only some have, `two_way`
+    marks one entry of each of the others.
     """
 
     nodes: Nodes
@@ -37,6 +38,7 @@ class Structure:
     coupling: Coupling
     layers: np.ndarray
     entities: np.ndarray
+    two_way: Rows | None = None
 
     @classmethod
     def uncoupled(
@@ -76,6 +78,27 @@ class Structure:
             used[self.edges.indices] = True
         return used
 
+    @cached_property
+    def n_edges(self) -> int:
+        """The number of stored edges; one that runs both ways counts once."""
+        entries = len(self.edges.values)
+        if self.one_way:
+            return entries - (0 if self.two_way is None else len(self.two_way.values))
+        return (entries + int(np.count_nonzero(self.edges.to_scipy().diagonal()))) // 2
+
+    def edges_by_layer(self) -> np.ndarray:
+        """Return the number of stored edges inside each layer, counted as `n_edges` does."""
+        layer, m = self.nodes.layer, self.nodes.shape[0]
+
+        def inside(entries: Rows) -> np.ndarray:
+            target = entries.per_entry(layer)
+            return np.bincount(target[target == layer[entries.indices]], minlength=m)
+
+        if self.one_way:
+            return inside(self.edges) - (0 if self.two_way is None else inside(self.two_way))
+        loops = np.bincount(layer[self.edges.to_scipy().diagonal() != 0], minlength=m)
+        return (inside(self.edges) + loops) // 2
+
     def coordinates(self) -> np.ndarray:
         """Return the (α, i, β, j) of each stored entry."""
         return coordinates(self.edges, self.nodes.layer, self.nodes.entity)
@@ -107,8 +130,10 @@ class Structure:
             return self
         if len(nodes) == len(self.nodes) and np.array_equal(nodes.keys, self.nodes.keys):
             return replace(self, nodes=nodes)
-        edges = self.edges.renumbered(nodes.find(self.nodes.keys), len(nodes))
-        return replace(self, nodes=nodes, edges=edges)
+        rows = nodes.find(self.nodes.keys)
+        two_way = None if self.two_way is None else self.two_way.renumbered(rows, len(nodes))
+        edges = self.edges.renumbered(rows, len(nodes))
+        return replace(self, nodes=nodes, edges=edges, two_way=two_way)
 
     def aligned(self) -> "Structure":
         """Make every node present; those without an edge are held only if they are few."""

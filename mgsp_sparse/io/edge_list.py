@@ -33,6 +33,15 @@ class EdgeList:
     entity_names: Any = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
 
+    def _record(self, file: Source, graph: MultilayerGraph, directed: bool | None) -> None:
+        """Note where the direction came from, and what became of the rows."""
+        record, stated = file.record, self.states_direction or np.ndim(self.directed) > 0
+        record.direction_from = "file" if stated else "default" if directed is None else "option"
+        record.listed = (
+            len(self.source) if self.weight is None else int(np.count_nonzero(self.weight))
+        )
+        record.merged = record.listed - graph.n_edges
+
     def graph(
         self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
     ) -> MultilayerGraph:
@@ -57,6 +66,7 @@ class EdgeList:
                 present=None if aligned else "edges", local_ids=self.local_ids,
                 layers=self.layers, entities=entities,
             )  # fmt: skip
+        self._record(file, graph, directed)
         structure = structure_of(graph)
         if names is not None:
             structure = replace(structure, entities=names)

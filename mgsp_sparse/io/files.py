@@ -26,6 +26,7 @@ from ..errors import (
     TooLargeError,
     warn,
 )
+from .record import Record
 
 MAX_LINE_BYTES = 2**24
 MAX_BYTES = 2**36
@@ -89,6 +90,7 @@ class Source:
         self.path, self.encoding = as_path(path), encoding
         self.name = "standard input" if str(path) == "-" else str(path)
         self.plain_name = self.path.name.lower().removesuffix(".gz")
+        self.record = Record()
 
     def error(self, line: int | None, problem: str) -> FormatError:
         """Return the error for a fault at a line, counted from 1."""
@@ -111,8 +113,10 @@ class Source:
             return stream.read(2) != _GZIP
 
     def beside(self, name: str | Path) -> "Source":
-        """Return a file in the same folder."""
-        return Source(self.path.parent / name, self.encoding)
+        """Return a file in the same folder, whose notes go to the same record."""
+        other = Source(self.path.parent / name, self.encoding)
+        other.record = self.record
+        return other
 
     @cached_property
     def raw(self) -> bytes:

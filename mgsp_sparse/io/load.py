@@ -82,8 +82,11 @@ def read(
         return found
     elif aligned is not None:
         found = _realigned(found, aligned)
-    found = found.to_undirected() if directed is False else found
-    return found if nodes is None else with_nodes(found, nodes, encoding, options.get("decimal"))
+    if directed is False and found.directed:
+        found, file.record.direction_from = found.to_undirected(), "option"
+    if nodes is not None:
+        found = with_nodes(found, nodes, encoding, options.get("decimal"))
+    return file.record.attach(found, file.name, format)
 
 
 def _realigned(graph: MultilayerGraph, aligned: bool) -> MultilayerGraph:

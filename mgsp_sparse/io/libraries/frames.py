@@ -68,7 +68,8 @@ def from_table(
     edges = edges_of(found, given_columns(columns, weight), local_ids, dates, bin)
     graph = edges.graph(found.source, duplicates, directed, aligned)
     graph = graph.to_undirected() if directed is False else graph
-    return graph if nodes is None else with_nodes(graph, nodes)
+    graph = graph if nodes is None else with_nodes(graph, nodes)
+    return found.source.record.attach(graph, found.source.name, "table")
 
 
 def _spell_out_mixed_dates(table: Any, found: Table) -> None:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from mgsp_kernels.entries import is_canonical, place_rows
 from mgsp_kernels.stencil import Rows
@@ -15,6 +16,7 @@ from ..._resources import require_memory
 from ...errors import InputError
 from ...graph import MultilayerGraph, structure_of
 from ...graph.coupling import Coupling
+from ...graph.edges import canonical
 from ...graph.nodes import MAX_NODES, Nodes, check_count
 from ...graph.reshape import moved
 from ...graph.structure import Structure
@@ -79,6 +81,11 @@ def write_graph(archive: Writer, graph: MultilayerGraph, order: np.ndarray | Non
             "entities": graph.entities[chosen],
             "positions": chosen.astype(np.int64),
         }
+        if structure.two_way is not None:
+            marks = structure.two_way.to_scipy()[rows]
+            members["two_way"] = np.c_[
+                np.repeat(keys[rows], np.diff(marks.indptr)), keys[marks.indices]
+            ]
         if len(rows) < m * (stop - start):
             members["nodes"] = keys[rows]
         for place, column in enumerate(graph.attributes.values()):
@@ -196,6 +203,15 @@ class StoredGraph:
         run_parts(load, even_parts(len(parts), _PART_SIZE))
         return Rows.of(indptr, columns, values)
 
+    def _two_way(
+        self, parts: list[_Part], size: int, row_of: Callable[[np.ndarray], np.ndarray]
+    ) -> Rows:
+        """Return the marks of the undirected edges in a graph that has directed ones too."""
+        keys = np.vstack([self._archive.numbers(f"{part.name}/two_way", "u") for part in parts])
+        rows = row_of(keys)
+        rows = rows[(rows < size).all(axis=1)]
+        return canonical(sp.csr_array((np.ones(len(rows)), tuple(rows.T)), (size, size)))
+
     def _entity_columns(
         self, start: int, stop: int
     ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
@@ -240,6 +256,8 @@ class StoredGraph:
         structure = Structure.uncoupled(
             nodes, edges, one_way=self.directed, layers=self.layers, entities=entities
         )
+        if self._archive.has(f"{parts[0].name}/two_way"):
+            structure = replace(structure, two_way=self._two_way(parts, len(nodes), column_of))
         if not nodes.n_present:
             raise InputError("These entities have no nodes; read a longer range.")
         if np.any(np.diff(positions) < 0):
