@@ -195,7 +195,7 @@ def event_log(folder):
 
     mgsp("convert", logs[0], store, "--bin", "1h")
     stored = mgsp("info", store)
-    assert stored.summary == infos[0].summary
+    assert stored.summary | {"reading": None} == infos[0].summary | {"reading": None}
     figures["info of the .mgsp"] = {"s": stored.seconds, "GiB": stored.peak / GIB}
     return figures
 

@@ -26,6 +26,12 @@ def stacked(*decorators: Decorator) -> Decorator:
     )
 
 
+def _one_or_more(
+    context: click.Context, parameter: click.Parameter, paths: tuple[str, ...]
+) -> str | list[str] | None:
+    return list(paths) if len(paths) > 1 else next(iter(paths), None)
+
+
 _READING: dict[str, dict[str, Any]] = {
     "--format": {
         "metavar": "NAME",
@@ -52,7 +58,7 @@ _READING: dict[str, dict[str, Any]] = {
     "--aligned/--no-aligned": {
         "help": "Put every entity in every layer, or only where the file names it."
     },
-    "--local-ids": {"is_flag": True, "help": "An id means another thing in each layer."},
+    "--local-ids/--shared-ids": {"help": "An id means another thing in each layer, or the same."},
     "--duplicates": {
         "type": click.Choice(["sum", "mean", "min", "max", "first", "last", "error", "total"]),
         "help": "How repeats of an edge are merged; total adds every row, whichever way round it "
@@ -61,7 +67,25 @@ _READING: dict[str, dict[str, Any]] = {
     "--names/--ids": {
         "help": "Label by the names in node and layer files (the default), or by id."
     },
-    "--nodes": {"metavar": "FILE", "help": "A table of entities, with coordinates or attributes."},
+    "--nodes": {
+        "metavar": "FILE",
+        "multiple": True,
+        "callback": _one_or_more,
+        "help": "A table of entities, with coordinates or attributes. Repeat it for each layer.",
+    },
+    "--node-key": {"metavar": "NAME", "help": "The column of --nodes that holds the edges' ids."},
+    "--dependencies": {
+        "metavar": "FILE",
+        "multiple": True,
+        "callback": _one_or_more,
+        "help": "A table of edges between the layers of several files, supplier first.",
+    },
+    "--join-lookalikes": {
+        "is_flag": True,
+        "help": "Join labels that differ only in case, padding or a trailing .0.",
+    },
+    "--layer": {"metavar": "NAME", "help": "GraphML and GML: the attribute with the layers."},
+    "--sheet": {"metavar": "NAME", "help": "A workbook: the one sheet to read."},
     "--inter": {
         "type": click.Choice(["replicas", "neighbours"]),
         "help": "Infomap: what an *Inter line joins.",
@@ -232,7 +256,7 @@ def summarised(function: Callable[..., Summary]) -> Callable[..., None]:
 
 
 graph_flags = stacked(
-    click.argument("file"),
+    click.argument("file", nargs=-1, required=True, callback=_one_or_more),
     coupling,
     click.option("--undirected", is_flag=True, default=None, help="Let every edge run both ways."),
     click.option(
@@ -248,7 +272,8 @@ def load_graph(arguments: dict[str, Any]) -> Any:
     from ..io import read
 
     flags = given({name: arguments.pop(name) for name in _READING_NAMES})
-    report(f"Reading {arguments['file']}")
+    files = arguments["file"]
+    report(f"Reading {files if isinstance(files, str) else ', '.join(files)}")
     graph = read(arguments.pop("file"), **flags)
     found = click.get_current_context().meta["reading"] = getattr(graph, "reading", None)
     if found and (guesses := _guesses(found)):

@@ -36,6 +36,7 @@ _FREELY_EXPANDED = 2**26
 # Parsing takes about this many times the memory of the text.
 _PARSE_FACTOR = 4
 _WORTH_A_KERNEL = 2**23
+_OPENING = 512
 
 _GZIP = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = {
@@ -91,6 +92,7 @@ class Source:
         self.name = "standard input" if str(path) == "-" else str(path)
         self.plain_name = self.path.name.lower().removesuffix(".gz")
         self.record = Record()
+        self.is_one_layer = False  # one of several, whose name gives its layer
 
     def error(self, line: int | None, problem: str) -> FormatError:
         """Return the error for a fault at a line, counted from 1."""
@@ -142,9 +144,9 @@ class Source:
     def opening(self) -> bytes:
         """The first few bytes, decompressed."""
         if not self.seekable:
-            return self.raw[:64]
+            return self.raw[:_OPENING]
         with file_errors("read", self.path), open(self.path, "rb") as stream:
-            return stream.read(64)
+            return stream.read(_OPENING)
 
     def check_expansion(self, size: float) -> None:
         """Refuse an archive that would unpack to `size` bytes, if that passes the limits."""

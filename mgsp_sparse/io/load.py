@@ -1,17 +1,31 @@
 """`read`: find the format, hand over to its module, and apply the options that all share."""
 
 import inspect
-from typing import Any
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from .. import _checks
 from ..errors import InputError
 from ..graph import MultilayerGraph, structure_of
 from ..graph.edges import DUPLICATE_RULES
 from ..graph.nodes import Nodes
+from . import folder, several
 from .edge_list import EdgeList
-from .files import Source
-from .registry import detect, module_of, named
+from .files import Source, as_path
+from .registry import FORMATS, detect, module_of, named, of_folder
 from .tables.node_table import with_nodes
+
+
+class _Common(NamedTuple):
+    """The options of `read` that hold for every format."""
+
+    format: str | None
+    directed: bool | None
+    aligned: bool | None
+    duplicates: str
+    encoding: str | None
+    node_key: str | None
 
 
 def read(
@@ -23,17 +37,19 @@ def read(
     duplicates: str = "sum",
     encoding: str | None = None,
     nodes: Any = None,
+    node_key: str | None = None,
+    dependencies: Any = None,
     **options: Any,
 ) -> Any:
-    """Read a graph from a file, gzipped or not.
+    """Read a graph from a file, gzipped or not, or from a file for each layer.
 
     Parameters
     ----------
-    path : str or pathlib.Path
-        "-" is standard input.
+    path : str, pathlib.Path or a list of them
+        "-" is standard input. Of several files, or a folder of them, each is a layer named after
+        it; ``local_ids=True`` says that each numbers its own things.
     format : str, optional
-        "csv", "parquet", "comune", "mpx", "matpower", "muxviz", "infomap", "tns", "mtx", "npz" or
-        "mgsp". By default it is found from firm signs alone.
+        A name from the manual's table. By default it is found from firm signs alone.
     directed : bool, optional
         True reads a list that does not state its direction as directed; it is undirected by
         default. False also makes undirected what the file calls directed.
@@ -45,8 +61,13 @@ def read(
         every row whichever way round it is written.
     encoding : str, optional
         Needed only for text that is neither Unicode nor Windows-1252.
-    nodes : path or table, optional
-        A row for each entity, with coordinates or other attributes. It may add entities.
+    nodes : path, table or a list of paths, optional
+        A row for each entity, with coordinates or other attributes. It may add entities. Of
+        several, each describes the layer that it is named after, or that of the file in its place.
+    node_key : str, optional
+        The column of `nodes` with the ids that the edges use, where that is not plain.
+    dependencies : path or a list of them, optional
+        A table of edges between the layers of the other files, from supplier to dependant.
     **options
         Those of the format, such as `columns` and `weight`; the manual lists them. With `bin`,
         such as "1h", a table is a log of events, and each bin of its times is a layer.
@@ -54,39 +75,118 @@ def read(
     Returns
     -------
     MultilayerGraph
-        Or the spectrum, if a .mgsp file holds one.
+        Its `reading` tells how it went. A .mgsp file may hold a spectrum, which is then returned.
     """
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
-    file = Source(path, encoding)
-    format = named(format) or detect(file, bool(options.get("columns")))
+    options = {name: value for name, value in options.items() if value is not None}
+    common = _Common(named(format), directed, aligned, duplicates, encoding, node_key)
+    paths = _paths(path)
+    if not paths:
+        raise InputError("The list of files is empty; name at least one.")
+    files = None
+    if len(paths) == 1 and paths[0].is_dir():
+        found = of_folder(paths[0]) if common.format is None else common.format
+        if found == "parquet" or (found and FORMATS[found].folder):
+            common = common._replace(format=found)
+        elif leading := folder.leading_file(paths[0]):
+            paths = [leading]
+        else:
+            files = folder.files_in(paths[0], encoding)
+    node_lists = isinstance(nodes, list | tuple)
+    if files is None and (len(paths) > 1 or dependencies is not None or node_lists):
+        files = folder.Files(paths)
+    if files is None:
+        return _read_file(Source(paths[0], encoding), common, nodes, options)
+    if dependencies is not None:
+        files.dependencies = _paths(dependencies)
+    if node_lists or isinstance(nodes, str | os.PathLike):
+        files.nodes, nodes = _paths(nodes), None
+    if files.dependencies or files.nodes:  # a pattern such as *.csv lists these too
+        others = {other.resolve() for other in files.dependencies + files.nodes}
+        files.edges = [edges for edges in files.edges if edges.resolve() not in others] or paths
+    whole = Source(paths[0])
+    whole.name = str(paths[0]) if len(paths) == 1 else f"{len(files.edges):,} files"
+    return _read_files(whole, files, common, nodes, options)
+
+
+def _paths(given: Any) -> list[Path]:
+    return [as_path(path) for path in (given if isinstance(given, list | tuple) else [given])]
+
+
+def _read_file(file: Source, common: _Common, nodes: Any, options: dict[str, Any]) -> Any:
+    format = common.format or detect(file, bool(options.get("columns")))
     reader = module_of(format).read
     accepted = list(inspect.signature(reader).parameters)[1:]
-    options = {name: value for name, value in options.items() if value is not None}
-    common = {"directed": directed, "duplicates": duplicates}
+    shared = {"directed": common.directed, "duplicates": common.duplicates}
+    if options.get("local_ids") is False and "local_ids" not in accepted:
+        del options["local_ids"]
     if unknown := sorted(set(options) - set(accepted)):
-        takes = ", ".join(name for name in accepted if name not in common) or "none"
+        takes = ", ".join(name for name in accepted if name not in shared) or "none"
         raise InputError(
             f"{unknown[0]}= does not apply to the {format} format; its options are: {takes}."
         )
-    found = reader(file, **options, **{k: v for k, v in common.items() if k in accepted})
+    found = reader(file, **options, **{k: v for k, v in shared.items() if k in accepted})
     for held in ("text", "raw"):  # the graph is built without the file in memory
         vars(file).pop(held, None)
-    if isinstance(found, EdgeList):
-        found = found.graph(file, duplicates, directed, aligned)
-    elif not isinstance(found, MultilayerGraph):
-        if (directed, aligned, nodes) != (None, None, None):
+    if not isinstance(found, EdgeList | MultilayerGraph):
+        if (common.directed, common.aligned, nodes) != (None, None, None):
             raise InputError(
                 f"{file.name} holds a spectrum, whose graph cannot be changed; read it without "
-                f"options."
+                "options."
             )
         return found
-    elif aligned is not None:
-        found = _realigned(found, aligned)
-    if directed is False and found.directed:
-        found, file.record.direction_from = found.to_undirected(), "option"
+    graph = _finished(file, found, common, nodes, options.get("decimal"))
+    return file.record.attach(graph, file.name, format)
+
+
+def _read_files(
+    whole: Source, files: folder.Files, common: _Common, nodes: Any, options: dict[str, Any]
+) -> MultilayerGraph:
+    local_ids, log = options.pop("local_ids", None), "bin" in options
+    each = common._replace(aligned=False)
+
+    def edges(path: Path) -> MultilayerGraph:
+        file = Source(path, common.encoding)
+        file.is_one_layer = len(files.edges) > 1
+        found = _read_file(file, each, None, dict(options))
+        return _checks.instance(str(path), found, MultilayerGraph, "read a spectrum alone")
+
+    def dependencies(path: Path) -> MultilayerGraph:
+        # The columns that the user named are those of the layers' files.
+        text = {name: value for name, value in options.items() if name in ("delimiter", "decimal")}
+        one_way = each._replace(format=None, directed=common.directed is not False)
+        return _read_file(Source(path, common.encoding), one_way, None, text)
+
+    reader = several.Reader(
+        edges, dependencies, common.encoding, options.get("decimal"), common.node_key
+    )
+    found = several.joined(whole, files, reader, local_ids=local_ids, log=log)
+    # Within each file the rule has been applied; between logs, events add up as within one.
+    rule = "total" if log and common.duplicates == "sum" else common.duplicates
+    graph = _finished(
+        whole, found.edges, common._replace(duplicates=rule, node_key=None), found.nodes, None
+    )
     if nodes is not None:
-        found = with_nodes(found, nodes, encoding, options.get("decimal"))
-    return file.record.attach(found, file.name, format)
+        graph = _finished(whole, graph, common._replace(aligned=None), nodes, reader.decimal)
+    whole.record.direction_from = whole.record.parts[0].direction_from
+    return whole.record.attach(graph, whole.name, "several files")
+
+
+def _finished(
+    file: Source,
+    found: EdgeList | MultilayerGraph,
+    common: _Common,
+    nodes: Any,
+    decimal: str | None,
+) -> MultilayerGraph:
+    """Apply the options that all formats share."""
+    if isinstance(found, EdgeList):
+        graph = found.graph(file, common.duplicates, common.directed, common.aligned)
+    else:
+        graph = found if common.aligned is None else _realigned(found, common.aligned)
+    if common.directed is False and graph.directed:
+        graph, file.record.direction_from = graph.to_undirected(), "option"
+    return graph if nodes is None else with_nodes(graph, nodes, common.encoding, decimal)
 
 
 def _realigned(graph: MultilayerGraph, aligned: bool) -> MultilayerGraph:

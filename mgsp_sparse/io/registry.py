@@ -2,29 +2,34 @@
 
 import importlib
 import re
+from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
 from .. import _checks
 from .files import Source
+from .foreign import refuse_foreign
 
 
 class Format(NamedTuple):
     """A module with `read`, and `write` if it is `written`; and the firm signs of its files.
 
     `name` is a pattern for the file's name, `magic` for its first bytes, and `sign` for its text.
+    A `folder` of this format has all these files.
     """
 
     module: str
     name: str
     magic: bytes = b""
     sign: bytes = b""
+    folder: tuple[str, ...] = ()
     written: bool = False
 
 
 _MPX = rb"(?m)^#(EDGES|LAYERS|ACTORS|TYPE( +multi\w+)?|VERTICES|\w+ ATTRIBUTES)[ \t]*$"
 _INFOMAP = rb"(?mi)^\*(vertices|multilayer|multiplex|intra|inter|states)[ \t\d]*$"
 _MATPOWER = rb"(?m)^[ \t]*mpc\.(bus|version|baseMVA)[ \t]*="
+_KONECT = rb"\A%[ \t]*(sym|asym|bip)[ \t]"
 
 FORMATS = {
     "csv": Format("formats.edge_table", r"\.[ct]sv$", written=True),
@@ -36,6 +41,13 @@ FORMATS = {
     "infomap": Format("formats.infomap", r"\.net$", sign=_INFOMAP, written=True),
     "tns": Format("formats.tns", r"\.tns$", sign=rb"\A\s*sptensor\s", written=True),
     "mtx": Format("formats.supra", r"\.mtx$", sign=rb"\A\s*%%MatrixMarket"),
+    "graphml": Format("formats.graphml", r"\.graphml$", sign=rb"<graphml[\s>]"),
+    "gml": Format("formats.gml", r"\.gml$", sign=rb"(?m)^\s*graph\s*\["),
+    "konect": Format("formats.konect", r"\.konect$", sign=_KONECT),
+    "tntp": Format("formats.tntp", r"\.tntp$", sign=rb"(?m)^<END OF METADATA>"),
+    "epanet": Format("formats.epanet", r"\.inp$", sign=rb"(?mi)^\[(JUNCTIONS|PIPES)\]"),
+    "excel": Format("formats.excel", r"\.(xlsx|xlsm|xls|ods)$"),
+    "gridkit": Format("formats.gridkit", r"(?!)", folder=("buses.csv", "lines.csv")),
     "mgsp": Format("store.content", r"\.mgsp$", magic=rb"(?s)PK.{28}mgsp\.json", written=True),
     "npz": Format("formats.supra", r"\.npz$", magic=rb"PK\x03\x04"),
 }
@@ -57,13 +69,28 @@ def by_name(name: str) -> str | None:
     return next((key for key, format in FORMATS.items() if re.search(format.name, name)), None)
 
 
+def of_folder(folder: Path) -> str | None:
+    """Return the format of a folder that is one data set, and not a file for each layer."""
+    for key, format in FORMATS.items():
+        if format.folder and all((folder / name).is_file() for name in format.folder):
+            return key
+    shown = (path for path in folder.rglob("[!._]*") if path.is_file())
+    formats = {by_name(path.name.lower()) or _by_magic(Source(path)) for path in shown}
+    return "parquet" if formats - {None} == {"parquet"} else None
+
+
+def _by_magic(file: Source) -> str | None:
+    signs = ((key, format.magic) for key, format in FORMATS.items() if format.magic)
+    return next((key for key, magic in signs if re.match(magic, file.opening)), None)
+
+
 def detect(file: Source, has_columns: bool) -> str:
     """Return a file's format, from firm signs alone; without any, it is a table."""
-    if found := "parquet" if file.path.is_dir() else by_name(file.plain_name):
+    if found := by_name(file.plain_name):
         return found
-    for key, format in FORMATS.items():
-        if format.magic and re.match(format.magic, file.opening):
-            return key
+    refuse_foreign(file)
+    if found := _by_magic(file):
+        return found
     if has_columns:
         return "csv"
     for key, format in FORMATS.items():

@@ -31,6 +31,8 @@ def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) ->
     if hasattr(g, "_index") and output_format(path, format) == "parquet":
         return g.to_parquet(path)  # a result on a cluster
     named = output_format(path, format)
+    if isinstance(g, Tabular) and format is None and named and not FORMATS[named].written:
+        named = None  # a table is then written as CSV, with a warning
     tabs: dict[str, Any] = {"delimiter": "\t"} if format == "tsv" else {}
     if not isinstance(g, Tabular):
         _checks.instance("g", g, MultilayerGraph, "the order is write(g, path)")

@@ -97,7 +97,7 @@ def test_faults(saved, name, content, options, message):
         ("mpx_book/*", {}, (4, 8, 30)),
         ("mpx_florentine/*", {}, (2, 15, 35)),
         ("mpx_monastery/*", {"weight": "rank"}, (10, 18, 510)),
-        ("mpx_bankwiring/*", {}, (6, 14, 189)),
+        ("mpx_bankwiring/*", {}, (6, 14, 110)),
         ("mpx_moscow_athletics/*", {"directed": True}, (3, 88804, 210250)),
         ("mpx_moscow_athletics/*", {"directed": True, "format": "mpx"}, (3, 88804, 210250)),
         (

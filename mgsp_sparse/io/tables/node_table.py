@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -43,12 +44,14 @@ class NodeTable:
         edges.entities, edges.entity_names, edges.attributes = self.ids, self.names, self.attributes
 
 
-def read_nodes(file: Source, decimal: str | None = None) -> NodeTable:
+def read_nodes(
+    file: Source, decimal: str | None = None, *, key: str | None = None, known: Sequence[str] = ()
+) -> NodeTable:
     """Read a node table with a header."""
-    known = {*ID_NAMES, "nodelabel"}
+    heads = {*ID_NAMES, "nodelabel"}
     table = open_table(
         file,
-        lambda cells: bool(known & set(map(simplified, cells))),
+        lambda cells: bool(heads & set(map(simplified, cells))),
         loose="nodelabel",
         decimal=decimal,
     )

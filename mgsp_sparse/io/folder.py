@@ -1,0 +1,97 @@
+"""What each of several files is for, and the layer that it names."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..errors import FormatError, InputError, warn
+from ..graph import labels
+from .files import Source, file_errors
+from .registry import by_name
+
+_EDGES = r"(?i:[-_. ]?(arcs|edges|edgelist|links))$|_E$"
+_NODES = r"(?i:[-_. ]?(nodes|nodelist|vertices|buses))$|_V$"
+_DEPENDENCIES = r"(?i)interdep|dependenc"
+# Endings that tell no format, but that tables have.
+_TABLE_ENDINGS = (".txt", ".edges", ".edg", ".edgelist", ".dat")
+_PAPERWORK = r"(?i)[._]|readme|licen[cs]e|copying|citation"
+# A file of one of these formats names the others beside it.
+_LEADING_FORMATS = ("comune", "muxviz")
+
+
+@dataclass
+class Files:
+    """The files of one graph."""
+
+    edges: list[Path]
+    nodes: list[Path] = field(default_factory=list)
+    dependencies: list[Path] = field(default_factory=list)
+
+
+def stem(path: Path) -> str:
+    """Return a file's name without its endings."""
+    name = re.sub(r"(?i)\.gz$", "", path.name)
+    return name.removeprefix("out.") if name.startswith("out.") else Path(name).stem
+
+
+def layer_names(paths: list[Path]) -> list[str]:
+    """Name a layer after each file; a word for "edges" is left off if the rest is enough."""
+    stems = [stem(path) for path in paths]
+    short = [re.sub(_EDGES, "", name) or name for name in stems]
+    in_folder = [f"{path.absolute().parent.name}/{stem(path)}" for path in paths]
+    for names in (short, stems, in_folder, [path.name for path in paths]):
+        if len(set(names)) == len(names):
+            return names
+    raise InputError(
+        f"Two of the files {labels.sample([str(path) for path in paths])} would give their "
+        "layers one name; list each once, or rename one."
+    )
+
+
+def layer_of_nodes(path: Path, layers: list[str]) -> str | None:
+    """Return the layer after which a node table is named, if any."""
+    name = re.sub(_NODES, "", stem(path)).casefold()
+    return next((layer for layer in layers if layer.casefold() == name), None)
+
+
+def leading_file(folder: Path) -> Path | None:
+    """Return the one file of a folder that stands for all of it, if there is one."""
+    leading = [path for path in _listed(folder) if _format_of(path) in _LEADING_FORMATS]
+    return leading[0] if len(leading) == 1 else None
+
+
+def files_in(folder: Path, encoding: str | None) -> Files:
+    """Sort a folder's files by their names; a warning lists those that are left out."""
+    files, others = Files([]), []
+    for path in _listed(folder):
+        ending = Path(path.name.lower().removesuffix(".gz")).suffix
+        if path.is_dir() or not (_format_of(path) or ending in _TABLE_ENDINGS):
+            others.append(path.name)
+        elif re.search(_DEPENDENCIES, stem(path)):
+            files.dependencies.append(path)
+        elif re.search(_NODES, stem(path)) or _starts_with_entity(path, encoding):
+            files.nodes.append(path)
+        else:
+            files.edges.append(path)
+    if not files.edges:
+        raise FormatError(f"{folder} holds no file of edges in a known format; name the files.")
+    if others:
+        warn(f"{folder}: left out {labels.sample(others)}, whose names tell no format of a graph.")
+    return files
+
+
+def _listed(folder: Path) -> list[Path]:
+    """Return the contents of a folder in natural order, without hidden files and paperwork."""
+    with file_errors("read", folder):
+        names = [path.name for path in folder.iterdir() if not re.match(_PAPERWORK, path.name)]
+    return [folder / name for name in labels.encode("files", [names])[1].tolist()]
+
+
+def _format_of(path: Path) -> str | None:
+    return by_name(path.name.lower().removesuffix(".gz"))
+
+
+def _starts_with_entity(path: Path, encoding: str | None) -> bool:
+    """Tell whether a file is a table of our own kind with a row for each entity."""
+    opening = Source(path, encoding).opening
+    return bool(re.match(rb'(?i)(\xef\xbb\xbf)?"?entity"?[,;\t]', opening))
