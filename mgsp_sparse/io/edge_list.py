@@ -4,10 +4,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from ..graph import MultilayerGraph, labels, structure_of
 from .files import Source
-from .lookalikes import mention_lookalikes
+from .lookalikes import mention_lookalikes, representatives
 
 
 @dataclass
@@ -32,6 +33,23 @@ class EdgeList:
     layer_names: Any = None
     entity_names: Any = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
+    join_lookalikes: bool = False
+
+    def _with_lookalikes_joined(self) -> "EdgeList":
+        """Return the list with one spelling for all labels that look alike."""
+        joined = replace(self, join_lookalikes=False)
+        if found := _respelled("entities", [self.source, self.target], self.entities):
+            (joined.source, joined.target), joined.entities, kept = found
+            joined.attributes = {name: column[kept] for name, column in self.attributes.items()}
+            if self.entity_names is not None:
+                joined.entity_names = labels.as_array("names", self.entity_names)[kept]
+        layers = [column for column in (self.layer, self.target_layer) if column is not None]
+        if not np.isscalar(self.layer) and (found := _respelled("layers", layers, self.layers)):
+            (joined.layer, *others), joined.layers, kept = found
+            joined.target_layer = others[0] if others else None
+            if self.layer_names is not None:
+                joined.layer_names = labels.as_array("names", self.layer_names)[kept]
+        return joined
 
     def _record(self, file: Source, graph: MultilayerGraph, directed: bool | None) -> None:
         """Note where the direction came from, and what became of the rows."""
@@ -46,6 +64,8 @@ class EdgeList:
         self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
     ) -> MultilayerGraph:
         """Build the graph, its entities in the natural order of their final names."""
+        if self.join_lookalikes:
+            return self._with_lookalikes_joined().graph(file, duplicates, directed, aligned)
         entities, names, attributes = self.entities, self.entity_names, self.attributes
         if entities is not None:
             if names is not None and len(set(names)) < len(names):
@@ -67,13 +87,13 @@ class EdgeList:
                 layers=self.layers, entities=entities,
             )  # fmt: skip
         self._record(file, graph, directed)
+        mention_lookalikes(file.name, "layers", graph.layers)
+        mention_lookalikes(file.name, "entities", graph.entities)
         structure = structure_of(graph)
         if names is not None:
             structure = replace(structure, entities=names)
         if self.layer_names is not None and len(set(self.layer_names)) == graph.n_layers:
             structure = replace(structure, layers=labels.declared("layers", self.layer_names))
-        for axis in (structure.layers, structure.entities):
-            mention_lookalikes(file.name, axis)
         return MultilayerGraph(structure, attributes)
 
     @classmethod
@@ -83,6 +103,17 @@ class EdgeList:
             zip(*rows, strict=True) if rows else [()] * 6
         )
         return cls(source, target, layer, other, weight, np.array(directed, bool), **rest)
+
+
+def _respelled(
+    name: str, columns: list[Any], declared: Any
+) -> tuple[list[pa.Array], np.ndarray | None, np.ndarray] | None:
+    """Return the columns and the declared labels with lookalikes joined, and which labels stay."""
+    codes, found = labels.encode(name, columns, declared)
+    if (places := representatives(found)) is None:
+        return None
+    spelled, kept = pa.array(found[places], pa.string()), places == np.arange(len(found))
+    return [spelled.take(code) for code in codes], None if declared is None else found[kept], kept
 
 
 def node_row(entity: Any, layer: Any) -> tuple[Any, ...]:

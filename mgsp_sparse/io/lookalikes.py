@@ -1,9 +1,11 @@
-"""Labels that look the same, since Unicode can spell "é" as one character or as two."""
+"""Labels that look alike: they differ in case, blanks around them, a trailing ``.0`` or spelling."""
 
 from collections.abc import Iterable
 from unicodedata import normalize
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ..errors import warn
 
@@ -15,15 +17,44 @@ def spelled_as(known: list[str], names: Iterable[str]) -> list[str]:
     return [n if n in foreign else spelling.get(normalize("NFC", n), n) for n in names]
 
 
-def mention_lookalikes(file_name: str, labels: np.ndarray) -> None:
-    """Warn if two labels differ in spelling alone."""
-    seen: dict[str, str] = {}
-    for label in labels.tolist() if labels.dtype == object else ():
-        if isinstance(label, str) and not label.isascii():
-            twin = seen.setdefault(normalize("NFC", label), label)
-            if twin != label:
-                warn(
-                    f"{file_name}: {twin!a} and {label!a} look the same but are two labels; "
-                    "spell them alike to join them."
-                )
-                return
+def _plain_forms(labels: pa.StringArray) -> pa.StringArray:
+    """Return the form that all labels share that look alike."""
+    if not pc.all(pc.string_is_ascii(labels)).as_py():
+        labels = pa.array([normalize("NFC", label) for label in labels.to_pylist()])
+    forms = pc.utf8_trim_whitespace(pc.utf8_lower(labels))
+    if pc.any(pc.match_substring(forms, ".0")).as_py():
+        forms = pc.replace_substring_regex(forms, r"(\d)\.0+$", r"\1")
+    return forms
+
+
+def representatives(labels: np.ndarray) -> np.ndarray | None:
+    """Return for each label the place of the shortest that looks like it; None if all differ."""
+    try:
+        text = pa.array(labels, pa.string()) if labels.dtype == object else None
+    except pa.ArrowException:  # labels of other types are never read from text
+        return None
+    if text is None or len(text) < 2 or (forms := _plain_forms(text)).equals(text):
+        return None
+    groups = forms.dictionary_encode()
+    if len(groups.dictionary) == len(text):
+        return None
+    group = groups.indices.to_numpy()
+    order = np.lexsort((pc.utf8_length(text).to_numpy(), group))
+    return order[np.searchsorted(group[order], group)]
+
+
+def mention_lookalikes(file_name: str, kind: str, labels: np.ndarray) -> None:
+    """Warn if two layers, or two entities, look alike."""
+    if (places := representatives(labels)) is None:
+        return
+    twins = np.flatnonzero(places != np.arange(len(labels)))
+    first, second = labels[places[twins[0]]], labels[twins[0]]
+    if normalize("NFC", first) == normalize("NFC", second):
+        pair = f"{first!a} and {second!a} look the same"
+    else:
+        pair = f"{first!r} and {second!r} look alike"
+    more = f", as do {len(twins) - 1:,} more" if len(twins) > 1 else ""
+    warn(
+        f"{file_name}: the {kind} {pair}{more}, but stay apart; join_lookalikes=True "
+        "(--join-lookalikes) joins them."
+    )
