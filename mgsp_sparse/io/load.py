@@ -26,6 +26,7 @@ class _Common(NamedTuple):
     duplicates: str
     encoding: str | None
     node_key: str | None
+    join_lookalikes: bool
 
 
 def read(
@@ -39,6 +40,7 @@ def read(
     nodes: Any = None,
     node_key: str | None = None,
     dependencies: Any = None,
+    join_lookalikes: bool = False,
     **options: Any,
 ) -> Any:
     """Read a graph from a file, gzipped or not, or from a file for each layer.
@@ -68,6 +70,9 @@ def read(
         The column of `nodes` with the ids that the edges use, where that is not plain.
     dependencies : path or a list of them, optional
         A table of edges between the layers of the other files, from supplier to dependant.
+    join_lookalikes : bool
+        Join labels that differ only in case, padding, a trailing ``.0`` or Unicode spelling. By
+        default they stay apart, with a warning.
     **options
         Those of the format, such as `columns` and `weight`; the manual lists them. With `bin`,
         such as "1h", a table is a log of events, and each bin of its times is a layer.
@@ -79,7 +84,13 @@ def read(
     """
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
     options = {name: value for name, value in options.items() if value is not None}
-    common = _Common(named(format), directed, aligned, duplicates, encoding, node_key)
+    common = _Common(
+        named(format), directed, aligned, duplicates, encoding, node_key, join_lookalikes
+    )
+    if node_key is not None and nodes is None and not any(map(Path.is_dir, _paths(path))):
+        raise InputError(
+            "node_key= (--node-key) names a column of nodes= (--nodes); give that too."
+        )
     paths = _paths(path)
     if not paths:
         raise InputError("The list of files is empty; name at least one.")
@@ -167,7 +178,7 @@ def _read_files(
         whole, found.edges, common._replace(duplicates=rule, node_key=None), found.nodes, None
     )
     if nodes is not None:
-        graph = _finished(whole, graph, common._replace(aligned=None), nodes, reader.decimal)
+        graph = with_nodes(graph, nodes, key=common.node_key, record=whole.record)
     whole.record.direction_from = whole.record.parts[0].direction_from
     return whole.record.attach(graph, whole.name, "several files")
 
@@ -181,12 +192,18 @@ def _finished(
 ) -> MultilayerGraph:
     """Apply the options that all formats share."""
     if isinstance(found, EdgeList):
+        found.join_lookalikes = common.join_lookalikes
         graph = found.graph(file, common.duplicates, common.directed, common.aligned)
+    elif common.join_lookalikes:
+        raise InputError(f"join_lookalikes= applies to lists of edges, and {file.name} is none.")
     else:
         graph = found if common.aligned is None else _realigned(found, common.aligned)
     if common.directed is False and graph.directed:
         graph, file.record.direction_from = graph.to_undirected(), "option"
-    return graph if nodes is None else with_nodes(graph, nodes, common.encoding, decimal)
+    if nodes is None:
+        return graph
+    key, record = common.node_key, file.record
+    return with_nodes(graph, nodes, common.encoding, decimal, key=key, record=record)
 
 
 def _realigned(graph: MultilayerGraph, aligned: bool) -> MultilayerGraph:

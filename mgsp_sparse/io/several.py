@@ -13,6 +13,7 @@ from ..graph import MultilayerGraph, labels, structure_of
 from .edge_list import EdgeList
 from .files import Source
 from .folder import Files, layer_names, layer_of_nodes, stem
+from .record import Record
 from .tables.export import listed_edges, texts
 from .tables.node_table import NodeTable, read_nodes
 
@@ -68,7 +69,7 @@ def joined(
     layers = list(dict.fromkeys(layer for part in parts for layer in part.layers))
     if log:
         layers = labels.encode("layers", [layers])[1].tolist()
-    tables = _node_tables(files.nodes, names, parts, reader)
+    tables = _node_tables(files.nodes, names, parts, reader, whole.record)
     links = [_dependencies(path, reader, parts, tables) for path in files.dependencies]
     if local_ids is None:
         _mention_shared_ids(parts, links, tables)
@@ -95,7 +96,7 @@ def _part(path: Path, name: str, graph: MultilayerGraph, log: bool) -> _Part:
 
 
 def _node_tables(
-    paths: list[Path], names: list[str], parts: list[_Part], reader: Reader
+    paths: list[Path], names: list[str], parts: list[_Part], reader: Reader, record: Record
 ) -> list[_Nodes]:
     """Give each table to the layer that it is named after, or to the file in its place."""
     owners = [layer_of_nodes(path, names) for path in paths]
@@ -106,6 +107,7 @@ def _node_tables(
         graphs = [p.graph for p, name in zip(parts, names, strict=True) if owner in (None, name)]
         known = [label for graph in graphs for label in texts(graph.entities)]
         file = Source(path, reader.encoding)
+        file.record = record
         table = read_nodes(file, reader.decimal, key=reader.node_key, known=known)
         is_layer = any(part.layers == [owner] for part in parts)
         tables.append(_Nodes(table, owner if is_layer else None))

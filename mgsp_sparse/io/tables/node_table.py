@@ -8,20 +8,23 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...errors import FormatError, InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
-from ...graph.nodes import Nodes, check_shape
+from ...graph.nodes import Nodes, check_shape, distinct
 from ...graph.reshape import moved
 from ..edge_list import EdgeList
 from ..files import Source
 from ..lookalikes import spelled_as
-from .columns import kind
+from ..record import Record
+from .columns import NAMES, kind
 from .export import texts
+from .node_key import ID_NAMES as ID_NAMES
+from .node_key import is_id_name, key_column
 from .parquet_table import memory_table, open_table
 from .table import Table, is_number, simplified, split
 
-ID_NAMES = ["entity", "nodeid", "id", "node", "actor", "bus", "sensorid", "name"]
 _STANDARD = {
     "x": ("x", "nodex"),
     "y": ("y", "nodey"),
@@ -38,6 +41,7 @@ class NodeTable:
     ids: list[Any]
     names: list[str] | None
     attributes: dict[str, np.ndarray]
+    layers: list[str] | None = None  # the one layer of each, if ids are local
 
     def declare(self, edges: EdgeList) -> None:
         """Make these the entities of an edge list."""
@@ -47,29 +51,62 @@ class NodeTable:
 def read_nodes(
     file: Source, decimal: str | None = None, *, key: str | None = None, known: Sequence[str] = ()
 ) -> NodeTable:
-    """Read a node table with a header."""
-    heads = {*ID_NAMES, "nodelabel"}
-    table = open_table(
-        file,
-        lambda cells: bool(heads & set(map(simplified, cells))),
-        loose="nodelabel",
-        decimal=decimal,
-    )
+    """Read a node table with a header. Its ids are in the column `key`, or match those `known`."""
+    return nodes_of(_node_file(file, decimal, key), key, known)
+
+
+def _node_file(file: Source, decimal: str | None, key: str | None) -> Table:
+    def is_header(cells: list[str]) -> bool:
+        names = set(map(simplified, cells))
+        if key is not None:
+            return simplified(key) in names
+        if names & {*ID_NAMES, "nodelabel"}:
+            return True
+        # Other names count only in a row without numbers, as a name below them could end alike.
+        named = any(map(is_id_name, cells)) or names & _STANDARD_OF.keys()
+        return len(cells) > 1 and bool(named) and not any(map(is_number, cells))
+
+    table = open_table(file, is_header, loose="nodelabel", decimal=decimal)
     if not table.has_header:
+        wanted = "'entity', 'id' or 'nodeID'" if key is None else repr(key)
         raise file.error(
-            None, "a node table needs a header with a column 'entity', 'id' or 'nodeID'."
+            None,
+            f"a node table needs a header with a column {wanted}; node_key= (--node-key) names "
+            "the column of ids.",
         )
-    return nodes_of(table)
+    return table
 
 
-def nodes_of(table: Table) -> NodeTable:
-    """Return the nodes in a table."""
-    key, label = table.find([*ID_NAMES, "nodelabel"]) or 0, table.find(["nodelabel"])
+def _local_nodes(table: Table, named: str | None, graph: MultilayerGraph) -> NodeTable | None:
+    """Return a table with a row for each node as entities named "layer:id", if the graph's are."""
+    layer, known = table.find(NAMES["layer"].split()), texts(graph.entities)
+    if layer is None or ":" not in known[0]:
+        return None
+    others = [column for column in range(len(table.names)) if column != layer]
+    rest = Table(table.source, [table.names[c] for c in others], [table.columns[c] for c in others])
+    key = others[key_column(rest, named, [label.rpartition(":")[2] for label in known])]
+    layers, ids = (table.labels(column).cast(pa.string()) for column in (layer, key))
+    names = pc.binary_join_element_wise(layers, ids, ":")
+    if not pc.any(pc.is_in(names, pa.array(known))).as_py():
+        return None
+    table.columns[key], table.names[layer] = names, ""
+    nodes = nodes_of(table, table.names[key])
+    nodes.layers = layers.to_pylist()
+    return nodes
+
+
+def nodes_of(table: Table, named: str | None = None, known: Sequence[str] = ()) -> NodeTable:
+    """Return the nodes in a table; see `key_column` for its ids."""
+    key, label = key_column(table, named, known), table.find(["nodelabel"])
     ids = table.labels(key).to_pylist()
     seen: set[Any] = set()
     for row, name in enumerate(ids):
         if name in seen:
-            raise table.error(row, f"{name!r} is listed twice; keep one row for each node.")
+            raise table.error(
+                row,
+                f"{name!r} is listed twice; keep one row for each entity. If an id means another "
+                "thing in each layer, give a column 'layer' and local_ids=True (--local-ids).",
+            )
         seen.add(name)
     attributes = {
         _STANDARD_OF.get(simplified(name), name): _attribute(table, column)
@@ -112,28 +149,48 @@ def read_layers(file: Source) -> tuple[list[str], list[str]]:
 
 
 def with_nodes(
-    graph: MultilayerGraph, nodes: Any, encoding: str | None = None, decimal: str | None = None
+    graph: MultilayerGraph,
+    nodes: Any,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    *,
+    key: str | None = None,
+    record: Record | None = None,
 ) -> MultilayerGraph:
     """Give a graph the attributes, names and further entities of a table in a file or in memory."""
     from_file = isinstance(nodes, str | os.PathLike)
-    table = (
-        read_nodes(Source(nodes, encoding), decimal) if from_file else nodes_of(memory_table(nodes))
-    )
+    found = _node_file(Source(nodes, encoding), decimal, key) if from_file else memory_table(nodes)
+    found.source.record = record or found.source.record
     known = texts(graph.entities)
+    table = _local_nodes(found, key, graph) or nodes_of(found, key, known)
     listed = {label: row for row, label in enumerate(spelled_as(known, map(str, table.ids)))}
     missing = [label for label in known if label not in listed]
     if len(missing) == len(known):
         raise InputError(
             f"The node table's ids ({labels.sample(table.ids)}) match none of the graph's "
-            f"({labels.sample(known)})."
+            f"({labels.sample(known)}); node_key= (--node-key) names the column of ids."
         )
     if missing:
         warn(f"The node table has no row for {len(missing):,} entities: {labels.sample(missing)}.")
     if added := [table.ids[listed[label]] for label in listed.keys() - set(known)]:
         graph = _with_entities(graph, added)
+    if table.layers is not None:
+        graph = _with_own_nodes(graph, table.ids, table.layers)
     rows = np.array([listed.get(label, -1) for label in texts(graph.entities)])
     columns = table.attributes | ({"name": np.array(table.names, object)} if table.names else {})
     return graph.with_attributes({name: _taken(column, rows) for name, column in columns.items()})
+
+
+def _with_own_nodes(
+    graph: MultilayerGraph, entities: list[str], layers: list[str]
+) -> MultilayerGraph:
+    """Make each of these entities present in its layer, with or without an edge."""
+    structure = structure_of(graph)
+    layer = labels.positions("layers", layers, np.array(texts(graph.layers), object))
+    keys = layer * graph.n_entities + labels.positions("entities", entities, graph.entities)
+    held = structure.nodes
+    nodes = Nodes.of(held.shape, distinct(np.r_[held.keys, keys]), aligned=held.aligned)
+    return MultilayerGraph(structure.holding(nodes), graph.attributes)
 
 
 def _taken(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
