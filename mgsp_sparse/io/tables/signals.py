@@ -23,6 +23,7 @@ from .parquet_table import open_table
 from .table import Table, simplified
 
 _LAYER_NAMES = NAMES["layer"].split()
+_NO_VALUE = ["", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-"]
 _LABEL_NAMES = ["label", "class", "cluster", "group"]
 
 
@@ -62,6 +63,7 @@ def read_named_signals(
     table, key = _keyed_table(Source(path, encoding), g, text)
     layer_column = table.find(_LAYER_NAMES)
     columns = [c for c, name in enumerate(table.names) if c not in (key, layer_column) and name]
+    columns = _without_remarks(table, columns)
     names = [table.names[column] for column in columns]
     if layer_column is None:
         names = _as_layers(names, texts(g.layers))
@@ -97,6 +99,26 @@ def read_named_signals(
             f"such as {example}."
         )
     return names, signals
+
+
+def _without_remarks(table: Table, columns: list[int]) -> list[int]:
+    """Leave out columns of words, if one of numbers remains; a stray word stays an error."""
+    words = [column for column in columns if _holds_words(table.columns[column])]
+    if not words or len(words) == len(columns):
+        return columns
+    names = ", ".join(repr(table.names[column]) for column in words)
+    warn(f"{table.source.name}: left out {names}, for holding text and not numbers.")
+    return [column for column in columns if column not in words]
+
+
+def _holds_words(cells: pa.ChunkedArray) -> bool:
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.cast(cells.type.value_type)
+    if cells.type not in (pa.string(), pa.large_string()):
+        return False
+    filled = cells.filter(pc.invert(pc.is_in(pc.utf8_lower(cells), pa.array(_NO_VALUE))))
+    numeric = pc.match_substring_regex(filled, r"^[-+−]?[\d.,' ]+([eE][-+]?\d+)?$")
+    return 2 * pc.sum(numeric, min_count=0).as_py() < len(filled) - filled.null_count
 
 
 def _placed(nodes: Nodes, keys: np.ndarray, values: np.ndarray) -> NodeValues:
