@@ -16,14 +16,10 @@ class Foreign(NamedTuple):
 
 
 _VIA_MATPOWER = "convert it to a MATPOWER case, or load it in pandapower for io.from_pandapower"
+# The first record: a change code and the base power, and after any more numbers a comment.
+_PSSE = rb"\s*(@!IC|[01][ ,]+\d+\.\d+[ ,\d.]*/)"
 _KINDS = [
-    Foreign(
-        "a PSS/E case",
-        r"\.(rawx|sav)$",
-        rb"(?i)\s*(@!IC|[01]\s*,\s*[\d.]+\s*,.*/.*PSS)",
-        _VIA_MATPOWER,
-    ),
-    Foreign("a PSS/E case", r"(?!)", rb"(?i)\s*[01][\s,]+100\.0*[\s,\d.]*/", _VIA_MATPOWER),
+    Foreign("a PSS/E case", r"\.(rawx?|sav)$", _PSSE, _VIA_MATPOWER),
     Foreign("a PSLF case", r"\.epc$", b"", _VIA_MATPOWER),
     Foreign("a PowerWorld file", r"\.(pwb|pwd|aux)$", b"", _VIA_MATPOWER),
     Foreign("an OpenDSS script", r"\.dss$", b""),
