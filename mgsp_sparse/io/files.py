@@ -14,6 +14,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import pyarrow as pa
+
 from mgsp_kernels.text import census
 
 from .._resources import available_memory
@@ -82,6 +84,18 @@ def _census(data: bytes) -> tuple[set[int], bool]:
     if len(data) > _WORTH_A_KERNEL:
         return census(data)
     return {byte for byte in range(64) if byte in data}, data.isascii()
+
+
+def arrow_stream(data: bytes, offset: int = 0) -> pa.BufferReader:
+    """Return the bytes from `offset` on for Arrow's readers, in memory that Arrow owns.
+
+    Arrow's threads let go of their input after a read has returned. Letting go of a Python object
+    takes the GIL, and asking for that while the interpreter exits aborts the process.
+    """
+    content = memoryview(data)[offset:]
+    copy = pa.allocate_buffer(len(content))
+    memoryview(copy).cast("B")[:] = content
+    return pa.BufferReader(copy)
 
 
 class Source:

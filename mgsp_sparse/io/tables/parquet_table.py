@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from ..._resources import require_memory
 from ...errors import InputError
-from ..files import Source
+from ..files import Source, arrow_stream
 from .table import Table
 from .text_table import TextTable
 
@@ -31,7 +31,7 @@ def parquet_table(file: Source) -> Table:
 def _arrow_table(file: Source) -> Any:
     import pyarrow.parquet
 
-    content = pa.BufferReader(file.raw)
+    content = arrow_stream(file.raw)
     try:
         reader = pyarrow.parquet.ParquetFile(content)
         layout = reader.metadata

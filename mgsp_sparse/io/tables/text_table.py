@@ -20,7 +20,7 @@ from mgsp_kernels.threads import even_parts, get_threads, run_parts
 
 from ... import _checks
 from ...errors import FormatError, InputError, warn
-from ..files import MAX_LINE_BYTES, Source
+from ..files import MAX_LINE_BYTES, Source, arrow_stream
 from .table import BLANKS, FORMULA, Table, has_empty_text, split
 
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
@@ -169,7 +169,7 @@ class TextTable(Table):
         keys = [str(place) for place in range(len(self.names))]
         try:
             columns = pyarrow.csv.read_csv(
-                pa.BufferReader(pa.py_buffer(text)[offset:]),
+                arrow_stream(text, offset),
                 pyarrow.csv.ReadOptions(
                     use_threads=get_threads() > 1, block_size=2**22, column_names=keys
                 ),
