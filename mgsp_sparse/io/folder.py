@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import FormatError, InputError, warn
 from ..graph import labels
 from .files import Source, file_errors
-from .registry import by_name
+from .registry import FORMATS, by_magic, by_name
 
 _EDGES = r"(?i:[-_. ]?(arcs|edges|edgelist|links))$|_E$"
 _NODES = r"(?i:[-_. ]?(nodes|nodelist|vertices|buses))$|_V$"
@@ -15,6 +15,8 @@ _DEPENDENCIES = r"(?i)interdep|dependenc"
 # Endings that tell no format, but that tables have.
 _TABLE_ENDINGS = (".txt", ".edges", ".edg", ".edgelist", ".dat")
 _PAPERWORK = r"(?i)[._]|readme|licen[cs]e|copying|citation"
+_PART = r"part[-._]|data_\d"
+_DEEPEST_PARTITION = 16
 # A file of one of these formats names the others beside it.
 _LEADING_FORMATS = ("comune", "muxviz")
 
@@ -52,6 +54,29 @@ def layer_of_nodes(path: Path, layers: list[str]) -> str | None:
     """Return the layer after which a node table is named, if any."""
     name = re.sub(_NODES, "", stem(path)).casefold()
     return next((layer for layer in layers if layer.casefold() == name), None)
+
+
+def of_folder(folder: Path) -> str | None:
+    """Return the format of a folder that is one data set, and not a file for each layer."""
+    for key, format in FORMATS.items():
+        if format.folder and all((folder / name).is_file() for name in format.folder):
+            return key
+    listed = _listed(folder)
+    formats = {path: _format_within(path) for path in listed}
+    parts = [path for path in listed if formats[path] == "parquet"]
+    if any(path.is_dir() or re.match(_PART, path.name) for path in parts):
+        return "parquet"
+    has_roles = any(re.search(role, stem(p)) for p in parts for role in (_NODES, _DEPENDENCIES))
+    return "parquet" if set(formats.values()) - {None} == {"parquet"} and not has_roles else None
+
+
+def _format_within(path: Path) -> str | None:
+    """Return the format of a file, or of the first file in a folder's first branch."""
+    for _ in range(_DEEPEST_PARTITION):
+        if not path.is_dir():
+            return _format_of(path) or (by_magic(Source(path)) if path.is_file() else None)
+        path = next(iter(_listed(path)), path)
+    return None
 
 
 def leading_file(folder: Path) -> Path | None:

@@ -13,7 +13,7 @@ from ..graph.nodes import Nodes
 from . import folder, several
 from .edge_list import EdgeList
 from .files import Source, as_path
-from .registry import FORMATS, detect, module_of, named, of_folder
+from .registry import FORMATS, detect, module_of, named
 from .tables.node_table import with_nodes
 
 
@@ -96,7 +96,7 @@ def read(
         raise InputError("The list of files is empty; name at least one.")
     files = None
     if len(paths) == 1 and paths[0].is_dir():
-        found = of_folder(paths[0]) if common.format is None else common.format
+        found = folder.of_folder(paths[0]) if common.format is None else common.format
         if found == "parquet" or (found and FORMATS[found].folder):
             common = common._replace(format=found)
         elif leading := folder.leading_file(paths[0]):

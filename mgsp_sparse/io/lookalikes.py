@@ -1,4 +1,4 @@
-"""Labels that look alike: they differ in case, blanks around them, a trailing ``.0`` or spelling."""
+"""Labels that look alike: they differ in case, outer blanks, a trailing ``.0`` or spelling."""
 
 from collections.abc import Iterable
 from unicodedata import normalize

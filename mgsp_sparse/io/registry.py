@@ -2,7 +2,6 @@
 
 import importlib
 import re
-from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
@@ -69,17 +68,8 @@ def by_name(name: str) -> str | None:
     return next((key for key, format in FORMATS.items() if re.search(format.name, name)), None)
 
 
-def of_folder(folder: Path) -> str | None:
-    """Return the format of a folder that is one data set, and not a file for each layer."""
-    for key, format in FORMATS.items():
-        if format.folder and all((folder / name).is_file() for name in format.folder):
-            return key
-    shown = (path for path in folder.rglob("[!._]*") if path.is_file())
-    formats = {by_name(path.name.lower()) or _by_magic(Source(path)) for path in shown}
-    return "parquet" if formats - {None} == {"parquet"} else None
-
-
-def _by_magic(file: Source) -> str | None:
+def by_magic(file: Source) -> str | None:
+    """Return the format that a file's first bytes tell."""
     signs = ((key, format.magic) for key, format in FORMATS.items() if format.magic)
     return next((key for key, magic in signs if re.match(magic, file.opening)), None)
 
@@ -89,7 +79,7 @@ def detect(file: Source, has_columns: bool) -> str:
     if found := by_name(file.plain_name):
         return found
     refuse_foreign(file)
-    if found := _by_magic(file):
+    if found := by_magic(file):
         return found
     if has_columns:
         return "csv"
