@@ -9,14 +9,20 @@ from .libraries.graphs import (
     to_pygsp,
     to_pymnet,
 )
+from .libraries.igraph import from_igraph
+from .libraries.pandapower import from_pandapower
+from .libraries.pypsa import from_pypsa
 from .load import read
 from .save import write
 from .tables.signals import read_labels, read_signal, write_signal
 
 __all__ = [
+    "from_igraph",
     "from_networkx",
+    "from_pandapower",
     "from_pygsp",
     "from_pymnet",
+    "from_pypsa",
     "from_table",
     "read",
     "read_labels",

@@ -78,3 +78,20 @@ def test_results_as_frames():
     ):
         assert "entity" in mg.io.to_pandas(result)
         assert len(repr(result)) < 100
+
+
+def test_each_library_tells_how_it_was_read():
+    g = mg.io.from_networkx([nx.DiGraph([("a", "b", {"cost": 2}), ("b", "c")])], weight="cost")
+    assert (g.reading.format, g.reading.direction, g.reading.rows) == ("networkx", "directed", 2)
+    assert g.reading.columns == {"weight": "cost"}
+    assert mg.io.from_pymnet(mg.io.to_pymnet(g)).reading.format == "pymnet"
+    assert mg.io.from_pygsp(mg.io.to_pygsp(g)).reading.direction_from == "symmetry"
+    with pytest.warns(mg.MGSPWarning, match="'active' is false"):
+        mg.io.from_networkx([nx.Graph([("a", "b", {"active": False})])])
+
+
+def test_tables_join_lookalikes_on_request():
+    table = {"source": ["a", "B"], "target": ["b", "c"], "layer": ["x", "x"]}
+    assert mg.io.from_table(table, join_lookalikes=True).n_entities == 3
+    with pytest.raises(mg.InputError, match="nodes="):
+        mg.io.from_table(table, node_key="id")

@@ -1,4 +1,4 @@
-"""To and from the tables of pandas and Arrow."""
+"""To and from the tables of pandas, polars and Arrow."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ... import _checks
+from ...errors import InputError
 from ...graph import MultilayerGraph
 from ...graph.edges import DUPLICATE_RULES
 from ...graph.tabular import Tabular, data_frame
@@ -23,6 +24,7 @@ from ..tables.export import (
 from ..tables.node_table import with_nodes
 from ..tables.parquet_table import memory_table
 from ..tables.table import Table
+from .polars import plain_frame
 
 
 def from_table(
@@ -36,15 +38,19 @@ def from_table(
     local_ids: bool = False,
     dates: str | None = None,
     nodes: Any = None,
+    node_key: str | None = None,
+    join_lookalikes: bool = False,
     bin: Bin | None = None,
 ) -> MultilayerGraph:
     """Build a graph from a table of edges.
 
     Parameters
     ----------
-    table : pandas.DataFrame, pyarrow.Table or dict of columns
-    columns, weight, directed, aligned, duplicates, local_ids, dates, nodes
+    table : pandas.DataFrame, polars.DataFrame or LazyFrame, pyarrow.Table or dict of columns
+    columns, weight, directed, aligned, duplicates, local_ids, dates, join_lookalikes
         As for a CSV file in `mgsp_sparse.read`.
+    nodes, node_key
+        A table of entities, of any of these kinds or in a file, and its column of ids.
     bin : str, number or datetime.timedelta, optional
         Read a log of events, with a layer for each bin of time that has any: "30s", "15min",
         "1h", "1d", "1w", or a plain number for times that are plain numbers.
@@ -62,14 +68,20 @@ def from_table(
     ['2024-01-31T08:00:00', '2024-01-31T11:00:00']
     """
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
-    found = memory_table(table)
+    if node_key is not None and nodes is None:
+        raise InputError("node_key= names a column of nodes=; give that too.")
+    found = memory_table(plain_frame(table))
+    record = found.source.record
     if bin is not None:
         _spell_out_mixed_dates(table, found)
     edges = edges_of(found, given_columns(columns, weight), local_ids, dates, bin)
+    edges.join_lookalikes = join_lookalikes
     graph = edges.graph(found.source, duplicates, directed, aligned)
-    graph = graph.to_undirected() if directed is False else graph
-    graph = graph if nodes is None else with_nodes(graph, nodes)
-    return found.source.record.attach(graph, found.source.name, "table")
+    if directed is False and graph.directed:
+        graph, record.direction_from = graph.to_undirected(), "option"
+    if nodes is not None:
+        graph = with_nodes(graph, plain_frame(nodes), key=node_key, record=record)
+    return record.attach(graph, found.source.name, "table")
 
 
 def _spell_out_mixed_dates(table: Any, found: Table) -> None:

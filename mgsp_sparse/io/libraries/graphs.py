@@ -1,6 +1,7 @@
 """To and from the graphs of NetworkX, pymnet and PyGSP."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,14 @@ import scipy.sparse as sp
 
 from ... import _checks
 from ..._resources import optional
-from ...errors import InputError
+from ...errors import InputError, warn
 from ...graph import MultilayerGraph, structure_of
 from ..edge_list import EdgeList, node_row
+from ..record import Record
 from ..tables.export import listed_edges, mention_losses
+from ..tables.table import simplified
+
+_SERVICE_FLAGS = ("inservice", "active", "enabled")
 
 
 def from_networkx(
@@ -43,19 +48,48 @@ def from_networkx(
             (u, layer, v, layer, data.get(weight, 1), graph.is_directed())
             for u, v, data in graph.edges(data=True)
         ]
-    used = (weight in data for graph in layers.values() for *_, data in graph.edges(data=True))
-    if weight not in (None, "weight") and not any(used):
+    attributes = [data for graph in layers.values() for *_, data in graph.edges(data=True)]
+    record = Record()
+    if any(weight in data for data in attributes):
+        record.columns["weight"] = str(weight)
+    elif weight not in (None, "weight"):
         raise InputError(f"No edge has the attribute {weight!r}; weight=None gives all edges 1.")
-    return _from_rows(rows, list(layers), aligned)
+    mention_service(item for data in attributes for item in data.items())
+    graph = _from_rows(rows, list(layers), aligned, record)
+    return record.attach(graph, "the NetworkX graphs", "networkx")
 
 
-def _from_rows(rows: list[tuple[Any, ...]], layers: Any, aligned: bool) -> MultilayerGraph:
+def mention_service(attributes: Iterable[tuple[Hashable, object]]) -> None:
+    """Warn of edges that an attribute seems to switch off; their library counts them, too."""
+    off = Counter(
+        name for name, value in attributes if isinstance(value, int | np.bool_) and not value
+    )
+    for name, count in off.items():
+        if simplified(str(name)) in _SERVICE_FLAGS:
+            warn(
+                f"Edges whose {name!r} is false ({count:,}) were kept; remove them first if they "
+                "are out of service."
+            )
+
+
+def _from_rows(
+    rows: list[tuple[Any, ...]], layers: Any, aligned: bool, record: Record
+) -> MultilayerGraph:
     edges = EdgeList.from_rows(rows)
-    return MultilayerGraph.from_edges(
-        edges.source, edges.target, edges.layer, target_layer=edges.target_layer,
-        weight=edges.weight, directed=edges.directed, layers=layers,
+    graph = MultilayerGraph.from_edges(
+        edges.source,
+        edges.target,
+        edges.layer,
+        target_layer=edges.target_layer,
+        weight=edges.weight,
+        directed=edges.directed,
+        layers=layers,
         present=None if aligned else "edges",
-    )  # fmt: skip
+    )
+    record.direction_from = "file"
+    record.listed = int(np.count_nonzero(edges.weight))
+    record.merged = record.listed - graph.n_edges
+    return graph
 
 
 def _labelled_edges(g: MultilayerGraph) -> Any:
@@ -127,8 +161,11 @@ def from_pymnet(network: Any) -> MultilayerGraph:
         for u, v, a, b, w in network.edges
         if a == b or not implicit
     ]
-    graph = _from_rows(rows, None, False)
-    return graph.couple("categorical", weight=strength[0]) if implicit else graph
+    record = Record()
+    graph = _from_rows(rows, None, False, record)
+    if implicit:
+        graph = graph.couple("categorical", weight=strength[0])
+    return record.attach(graph, "the pymnet network", "pymnet")
 
 
 def to_pymnet(g: MultilayerGraph) -> Any:
@@ -172,7 +209,8 @@ def from_pygsp(graph: Any, n_layers: int = 1, **options: Any) -> MultilayerGraph
         "graph", graph, optional("pygsp.graphs", "interop").Graph, "pass a PyGSP graph"
     )
     # PyGSP has the source in the row.
-    return MultilayerGraph.from_supra(graph.W.T, n_layers, **options)
+    found = MultilayerGraph.from_supra(graph.W.T, n_layers, **options)
+    return Record().attach(found, "the PyGSP graph", "pygsp")
 
 
 def to_pygsp(g: MultilayerGraph) -> Any:

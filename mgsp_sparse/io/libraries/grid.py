@@ -1,0 +1,188 @@
+"""From the buses and branches of a power grid to a graph, each bus in the layer of its level."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...errors import InputError, warn
+from ...graph import MultilayerGraph, labels
+from ..edge_list import EdgeList
+from ..files import Source
+from .elements import Elements, Flags, Numbers
+
+Places = NDArray[np.intp]
+
+
+class Level(NamedTuple):
+    """What puts a bus in its layer. Levels sort by carrier, with AC first, then by voltage."""
+
+    carrier: str  # empty for AC
+    kv: float  # infinite if it is not stated
+
+    @property
+    def name(self) -> str:
+        """The label of the layer."""
+        if self.kv == np.inf:
+            return self.carrier or "AC"
+        return f"{self.kv:.10g} kV {self.carrier}".strip()
+
+
+class _Edges(NamedTuple):
+    source: Places
+    target: Places
+    weight: Numbers
+    directed: Flags
+
+
+class Branches(EdgeList):
+    """The edges of a grid, where a repeat is a parallel branch and no fault."""
+
+    def graph(
+        self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
+    ) -> MultilayerGraph:
+        """Build the graph; parallel branches add up, whichever way round they are listed."""
+        return super().graph(
+            file, "total" if duplicates == "sum" else duplicates, directed, aligned
+        )
+
+
+class Grid:
+    """Collects buses, and then the branches between them."""
+
+    def __init__(self, file: Source) -> None:
+        self.file = file
+        self._places: dict[object, int] = {}
+        self._levels: list[Level] = []
+        self._absent: list[str] = []  # why each bus is left out; empty if it is not
+        self._attributes: list[tuple[int, Mapping[str, np.ndarray]]] = []
+        self._edges: list[_Edges] = []
+
+    def add_buses(
+        self,
+        buses: Elements,
+        ids: Iterable[object],
+        levels: Iterable[Level],
+        attributes: Mapping[str, np.ndarray],
+        absent: Mapping[str, Flags],
+    ) -> None:
+        """Add buses. Those `absent`, by reason, are left out along with their branches."""
+        first = len(self._places)
+        for row, bus in enumerate(ids):
+            if self._places.setdefault(bus, first + row) != first + row:
+                raise buses.table.error(row, f"the bus {bus!r} is listed twice.")
+        reasons = np.full(len(buses), "", object)
+        for reason, flags in absent.items():
+            reasons[flags] = reason
+        self._absent += reasons.tolist()
+        self._levels += levels
+        self._attributes.append((first, attributes))
+
+    def places(self, table: Elements, ids: Iterable[object], optional: bool = False) -> Places:
+        """Return the place of the bus that each row names; −1 for none, if that is `optional`."""
+        found = np.full(len(table), -1, np.intp)
+        for row, bus in enumerate(ids):
+            if bus in self._places:
+                found[row] = self._places[bus]
+            elif not optional or bus != "":
+                raise table.table.error(row, f"the bus {bus!r} is not among the buses.")
+        return found
+
+    def kv(self, places: Places) -> Numbers:
+        """Return the nominal voltages of buses."""
+        return np.array([level.kv for level in self._levels])[places]
+
+    def has(self, places: Places) -> Flags:
+        """Tell which of these buses are part of the graph."""
+        return np.array(self._absent, object)[places] == ""
+
+    def join(
+        self,
+        source: Places,
+        target: Places,
+        absent: Mapping[str, Flags],
+        weight: ArrayLike = 1.0,
+        directed: ArrayLike = False,
+    ) -> None:
+        """Add branches, except those `absent`, by reason, and those at an absent bus."""
+        record, kept = self.file.record, np.ones(len(source), bool)
+        for reason, flags in {**absent, "both ends at one bus": source == target}.items():
+            record.drop(np.count_nonzero(flags & kept), reason)
+            kept &= ~flags
+        for end in (source, target):
+            reasons = np.array(self._absent, object)[end]
+            for reason, count in Counter(reasons[kept & (reasons != "")]).items():
+                record.drop(count, f"at a bus {reason}")
+            kept &= reasons == ""
+        weights = np.broadcast_to(np.asarray(weight, float), kept.shape)
+        one_way = np.broadcast_to(np.asarray(directed, bool), kept.shape)
+        self._edges.append(_Edges(source[kept], target[kept], weights[kept], one_way[kept]))
+
+    def largest_weight(self) -> float:
+        """Return the weight of the strongest branch so far, or 1 if there is none."""
+        return max((edges.weight.max() for edges in self._edges if len(edges.weight)), default=1.0)
+
+    def branches(self) -> Branches:
+        """Return the edges, and a loop of weight 0 that names each bus."""
+        buses = np.flatnonzero(np.array(self._absent, object) == "")
+        if not len(buses):
+            raise self.file.error(None, "there is no bus in service, so the graph has no nodes.")
+        loops = _Edges(buses, buses, np.zeros(len(buses)), np.zeros(len(buses), bool))
+        edges = _Edges(*map(np.concatenate, zip(*self._edges, loops, strict=True)))
+        ids = labels.as_array("buses", self._places)
+        layer = np.array([level.name for level in self._levels], object)
+        levels = sorted({self._levels[bus] for bus in buses})
+        return Branches(
+            source=ids[edges.source],
+            target=ids[edges.target],
+            layer=layer[edges.source],
+            target_layer=layer[edges.target],
+            weight=edges.weight,
+            directed=edges.directed,
+            aligned=False,
+            layers=list(dict.fromkeys(level.name for level in levels)),
+            entities=ids[buses],
+            attributes=self._columns(buses),
+        )
+
+    def _columns(self, buses: Places) -> dict[str, np.ndarray]:
+        """Return the attributes of these buses, without those that none of them has."""
+        columns: dict[str, np.ndarray] = {}
+        for first, attributes in self._attributes:
+            for name, values in attributes.items():
+                if name not in columns:
+                    blank = "" if values.dtype == object else np.nan
+                    columns[name] = np.full(len(self._places), blank, values.dtype)
+                columns[name][first : first + len(values)] = values
+        return {name: column[buses] for name, column in columns.items() if _is_filled(column)}
+
+
+def _is_filled(column: np.ndarray) -> bool:
+    return bool((column != "" if column.dtype == object else ~np.isnan(column)).any())
+
+
+class Construction:
+    """What becomes of elements under construction: `keep` is None if the user did not say."""
+
+    def __init__(self, keep: bool | None) -> None:
+        if keep not in (None, True, False):
+            raise InputError(f"under_construction={keep!r} is neither True nor False.")
+        self._keep = keep
+        self._counts: Counter[str] = Counter()
+
+    def absent(self, table: Elements) -> dict[str, Flags]:
+        """Return the rows to leave out, by reason."""
+        unfinished = table.flags("under_construction", False)
+        self._counts[table.kind] += int(unfinished.sum())
+        return {} if self._keep is None or self._keep else {"under construction": unfinished}
+
+    def mention(self, file: Source) -> None:
+        """Warn of what was kept unasked."""
+        if self._keep is None and self._counts.total():
+            counts = ", ".join(f"{kind}: {count:,}" for kind, count in (+self._counts).items())
+            warn(
+                f"{file.name}: elements under construction were kept ({counts}); "
+                "under_construction=False (--no-under-construction) leaves them out."
+            )
