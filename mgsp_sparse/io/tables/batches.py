@@ -3,12 +3,30 @@
 import os
 from collections.abc import Iterator
 from itertools import chain
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.csv
-import pyarrow.parquet
 
 from ..files import as_path, replacing
+
+
+def delimiter_for(path: str | os.PathLike[str]) -> str:
+    """Return a tab for ".tsv", and else a comma."""
+    name = as_path(path).name.lower().removesuffix(".gz")
+    return "\t" if name.endswith(".tsv") else ","
+
+
+def csv_writer(
+    stream: BinaryIO, schema: pa.Schema, delimiter: str, *, quoted: bool
+) -> pyarrow.csv.CSVWriter:
+    """Write the header, and return a writer for the rows; all text is `quoted`, or none."""
+    if not quoted:  # before version 22, Arrow quotes every header that it writes
+        stream.write(f"{delimiter.join(schema.names)}\n".encode())
+    options = pyarrow.csv.WriteOptions(
+        include_header=quoted, delimiter=delimiter, quoting_style="needed" if quoted else "none"
+    )
+    return pyarrow.csv.CSVWriter(stream, schema, write_options=options)
 
 
 def write_batches(
@@ -18,13 +36,11 @@ def write_batches(
     first = next(batches)
     with replacing(path) as stream:
         if parquet:
-            writer = pyarrow.parquet.ParquetWriter(stream, first.schema)
+            from pyarrow.parquet import ParquetWriter
+
+            writer = ParquetWriter(stream, first.schema)
         else:
-            tabs = as_path(path).name.lower().removesuffix(".gz").endswith(".tsv")
-            options = pyarrow.csv.WriteOptions(
-                delimiter="\t" if tabs else ",", quoting_style="none", quoting_header="none"
-            )
-            writer = pyarrow.csv.CSVWriter(stream, first.schema, write_options=options)
+            writer = csv_writer(stream, first.schema, delimiter_for(path), quoted=False)
         with writer:
             for batch in chain([first], batches):
                 writer.write_batch(batch)

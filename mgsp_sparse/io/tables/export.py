@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 from ...errors import FormatError, InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
@@ -16,6 +15,7 @@ from ...graph.reshape import with_coupling_as_edges
 from ...graph.tabular import Column, by_entity, node_rows
 from ..events.dates import date_order
 from ..files import Source, as_path, replacing
+from .batches import csv_writer, delimiter_for
 from .table import FORMULA
 
 Columns = Mapping[str, Any]
@@ -197,8 +197,7 @@ def plain_table(columns: Columns) -> Any:
 
 def write_csv(columns: Columns, path: Any, delimiter: str | None = None) -> None:
     """Write columns as CSV, or with tabs for ".tsv"; text stays text in a spreadsheet."""
-    tabs = as_path(path).name.lower().removesuffix(".gz").endswith(".tsv")
-    delimiter = delimiter or ("\t" if tabs else ",")
+    delimiter = delimiter or delimiter_for(path)
     cells, needs_quotes = [], False
     for column in [pa.array(list(columns)), *pa.table(dict(columns)).combine_chunks().columns]:
         column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
@@ -210,12 +209,12 @@ def write_csv(columns: Columns, path: Any, delimiter: str | None = None) -> None
                 pc.any(pc.match_substring_regex(values, '^# |[,;\t\n\r"]')).as_py()
             )
         cells.append(values.take(column.indices) if coded else values)
-    quoting = "needed" if needs_quotes else "none"
-    options = pyarrow.csv.WriteOptions(
-        delimiter=delimiter, quoting_style=quoting, quoting_header=quoting
-    )
-    with replacing(path) as stream:
-        pyarrow.csv.write_csv(pa.table(cells[1:], cells[0].to_pylist()), stream, options)
+    table = pa.table(cells[1:], cells[0].to_pylist())
+    with (
+        replacing(path) as stream,
+        csv_writer(stream, table.schema, delimiter, quoted=needs_quotes) as writer,
+    ):
+        writer.write_table(table)
 
 
 def _as_inert_text(values: Any) -> Any:
