@@ -3,18 +3,20 @@
 import contextlib
 import importlib
 import os
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mgsp_kernels import threads
+from mgsp_kernels import cgroups, threads
+from mgsp_kernels.cgroups import stated, system_text
 
 from . import _checks
 from .errors import MissingExtraError, TooLargeError
 
 # Asking the system takes longer than allocating less than this.
 _ALWAYS_FITS = 2**26
+# `ulimit -v` and `ulimit -d`, each with the entry of /proc/self/status that counts against it.
+_PROCESS_LIMITS = {"Max address space": "VmSize", "Max data size": "VmData"}
 
 
 def set_threads(count: int | None) -> None:
@@ -23,7 +25,7 @@ def set_threads(count: int | None) -> None:
     Parameters
     ----------
     count : int or None
-        None, the default, means every core that the process may use.
+        None, the default, means every core that the process may use, within its CPU quota.
     """
     threads.set_threads(None if count is None else _checks.integer("threads", count, 1, 1024))
 
@@ -38,28 +40,32 @@ def get_threads() -> int:
     return threads.get_threads()
 
 
-def available_memory() -> float:
-    """Return the bytes that this process can still take, as far as the system tells."""
-    limits = [float("inf")]
+def available_memory(root: Path = Path("/")) -> float:
+    """Return the bytes that this process can still take, as the system under `root` tells."""
+    free = [cgroups.free_memory(root)]
     with contextlib.suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for file, pattern, unit in (
-        ("/proc/meminfo", r"MemAvailable:\s+(\d+)", 1024),
-        ("/proc/self/limits", r"Max address space\s+(\d+)", 1),
-        ("/sys/fs/cgroup/memory.max", r"(\d+)", 1),
-        ("/sys/fs/cgroup/memory/memory.limit_in_bytes", r"(\d+)", 1),
-    ):
-        with contextlib.suppress(OSError):
-            limits += [int(found) * unit for found in re.findall(pattern, Path(file).read_text())]
-    return min(limits)
+        free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    if (kibibytes := stated(system_text(root / "proc/meminfo"), "MemAvailable")) is not None:
+        free.append(1024 * kibibytes)
+    limits = system_text(root / "proc/self/limits")
+    for name, use in _PROCESS_LIMITS.items():
+        if (limit := stated(limits, name)) is not None:
+            kibibytes = stated(system_text(root / "proc/self/status"), use) or 0
+            free.append(limit - 1024 * kibibytes)
+    return max(0, min(free))
+
+
+def in_units(size: float) -> str:
+    """Return a number of bytes in MiB, or in GiB from one on."""
+    return f"{size / 2**20:,.0f} MiB" if size < 2**30 else f"{size / 2**30:,.1f} GiB"
 
 
 def require_memory(size: float, task: str, remedy: str) -> None:
     """Refuse a task of `size` bytes that cannot fit."""
     if size > _ALWAYS_FITS and size > (free := available_memory()):
         raise TooLargeError(
-            f"{task} needs about {size / 2**30:,.1f} GiB, and {free / 2**30:,.1f} GiB of memory "
-            f"is free; {remedy}."
+            f"{task} needs about {in_units(size)}, and {in_units(free)} of memory is free; "
+            f"{remedy}."
         )
 
 

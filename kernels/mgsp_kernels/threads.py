@@ -3,15 +3,20 @@
 numba's own threading layers abort under concurrent calls or after a fork; this pool does neither.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+
+from .cgroups import cpu_quota
 
 T = TypeVar("T")
 
@@ -27,6 +32,7 @@ class _State:
 
     def forget_threads(self) -> None:
         self.lock = threading.Lock()
+        self.turn = threading.Lock()
         self.pool: ThreadPoolExecutor | None = None
         self.blas_users = 0
         self.blas_limit: Any = None
@@ -41,9 +47,13 @@ def get_threads() -> int:
     """Return the number of threads that kernels use."""
     if _state.count is not None:
         return _state.count
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, _quota()))
+
+
+@cache
+def _quota() -> float:
+    return cpu_quota(Path("/"))
 
 
 def set_threads(count: int | None) -> None:
@@ -86,6 +96,16 @@ def row_parts(indptr: np.ndarray, cost: float = 1.0) -> list[int]:
     work = indptr[marks] + row_cost * marks
     cuts = marks[np.searchsorted(work, np.arange(1, parts) * (total / parts), "right") - 1]
     return [0, *cuts.tolist(), rows]
+
+
+@contextmanager
+def one_at_a_time() -> Iterator[None]:
+    """Take turns at code that saves and restores state of the process, such as warning filters.
+
+    Two threads that overlap there would each restore what the other had set.
+    """
+    with _state.turn:
+        yield
 
 
 @contextmanager

@@ -12,13 +12,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import pyarrow as pa
 
 from mgsp_kernels.text import census
 
-from .._resources import available_memory
+from .._resources import available_memory, in_units
 from ..errors import (
     FileError,
     FormatError,
@@ -72,12 +72,31 @@ def file_errors(action: str, path: Path) -> Iterator[None]:
         raise kind(f"Cannot {action} {path}: {error.strerror or error}.") from None
 
 
-def _largest_file() -> float:
-    return min(MAX_BYTES, available_memory() / _PARSE_FACTOR)
+class _Limit(NamedTuple):
+    """A number of bytes, why it is the limit, and what to do about it."""
+
+    size: float
+    advice: str
 
 
-def _most_expanded(size: int) -> int:
-    return max(_FREELY_EXPANDED, MAX_COMPRESSION * size)
+def _size_limit() -> _Limit:
+    return min(
+        _Limit(MAX_BYTES, "the limit for any one file; split it"),
+        _Limit(
+            available_memory() / _PARSE_FACTOR,
+            f"the limit that the free memory sets, as reading takes {_PARSE_FACTOR} times a "
+            "file's size; free some memory, use a larger machine, or split the file",
+        ),
+    )
+
+
+def _unpacked_limit(packed: int) -> _Limit:
+    ratio = _Limit(
+        max(_FREELY_EXPANDED, MAX_COMPRESSION * packed),
+        f"and so passes the limit of {MAX_COMPRESSION} times its compressed size; if you trust "
+        "it, decompress it first, or save it without compression",
+    )
+    return min(_size_limit(), ratio)
 
 
 def _census(data: bytes) -> tuple[set[int], bool]:
@@ -137,18 +156,19 @@ class Source:
     @cached_property
     def raw(self) -> bytes:
         """The bytes, decompressed."""
-        limit = _largest_file()
+        limit = _size_limit()
         with file_errors("read", self.path):
             if self.name == "standard input":
                 data = self._bounded(sys.stdin.buffer, limit)
-            elif self.path.is_file() and self.path.stat().st_size <= limit:
+            elif self.path.is_file():
+                self._check_size(self.path.stat().st_size, limit)
                 data = self.path.read_bytes()
             else:
                 with open(self.path, "rb") as stream:
-                    data = self._bounded(stream, 0 if self.path.is_file() else limit, limit)
+                    data = self._bounded(stream, limit)
         if not data.startswith(_GZIP):
             return data
-        limit = min(limit, _most_expanded(len(data)))
+        limit = _unpacked_limit(len(data))
         try:
             return self._bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
         except (OSError, EOFError, zlib.error) as error:
@@ -164,21 +184,20 @@ class Source:
 
     def check_expansion(self, size: float) -> None:
         """Refuse an archive that would unpack to `size` bytes, if that passes the limits."""
-        if size > (limit := min(_largest_file(), _most_expanded(len(self.raw)))):
-            raise self._too_large(limit)
+        self._check_size(size, _unpacked_limit(len(self.raw)))
 
-    def _too_large(self, limit: float) -> TooLargeError:
-        return TooLargeError(
-            f"{self.name} holds more than {limit / 2**20:,.0f} MiB, the limit for this file on "
-            "this machine; decompress it first, or split it."
-        )
+    def _check_size(self, size: float, limit: _Limit) -> None:
+        if size > limit.size:
+            raise TooLargeError(
+                f"{self.name} holds more than {in_units(limit.size)}, {limit.advice}."
+            )
 
-    def _bounded(self, stream: Any, limit: float, stated: float | None = None) -> bytes:
+    def _bounded(self, stream: Any, limit: _Limit) -> bytes:
         pieces, size = [], 0
         while piece := stream.read(2**22):
             pieces.append(piece)
-            if (size := size + len(piece)) > limit:
-                raise self._too_large(stated or limit)
+            size += len(piece)
+            self._check_size(size, limit)
         return b"".join(pieces)
 
     @cached_property
