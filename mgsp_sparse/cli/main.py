@@ -8,6 +8,7 @@ import click
 
 from .. import __version__
 from . import cascade, classify, cluster, convert, filter, generate, info, motion, segment, spectrum
+from .spelling import spell_on_narrow_streams
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -33,6 +34,7 @@ for _module in (
 
 def main() -> None:
     """Run the command on a second thread, so that Ctrl-C ends even a long compiled call."""
+    spell_on_narrow_streams()
     status: list[object] = [1]
 
     def run() -> None:

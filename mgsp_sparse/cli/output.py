@@ -13,6 +13,7 @@ import click
 
 from .._progress import logger
 from ..errors import MGSPError, MGSPWarning
+from .spelling import as_shown
 
 
 @dataclass
@@ -53,9 +54,9 @@ def show(summary: Summary, heard: list[str], as_json: bool, aside: bool) -> None
     if summary.header:
         table = Table(box=None, pad_edge=False)
         for name in summary.header:
-            table.add_column(name, overflow="fold")
+            table.add_column(as_shown(name, console.file), overflow="fold")
         for row in summary.rows:
-            table.add_row(*map(inert, row))
+            table.add_row(*(as_shown(inert(cell), console.file) for cell in row))
         console.print(table)
     for line in summary.closing:
         console.print(inert(line), soft_wrap=True)
