@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mgsp_kernels.threads import one_at_a_time, serial_blas
+
 # Restarts run on a sample of this many rows a cluster; only the best goes on to all rows.
 _SAMPLE_PER_CLUSTER = 500
 _SMALLEST_SAMPLE = 5000
@@ -39,14 +41,15 @@ def centres(
 
 
 def _fit(rows: np.ndarray, count: int, weights: np.ndarray | None, **settings: Any) -> Any:
-    from sklearn.cluster import KMeans
-    from sklearn.exceptions import ConvergenceWarning
-    from threadpoolctl import threadpool_limits
+    with one_at_a_time(), serial_blas():
+        from sklearn.cluster import KMeans
+        from sklearn.exceptions import ConvergenceWarning
+        from threadpoolctl import threadpool_limits
 
-    # One OpenMP thread: the labels then ignore the thread count, and a forked child is safe.
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        return KMeans(count, **settings).fit(rows, sample_weight=weights)
+        # One OpenMP thread: the labels then ignore the thread count, and a forked child is safe.
+        with threadpool_limits(1), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return KMeans(count, **settings).fit(rows, sample_weight=weights)
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:
