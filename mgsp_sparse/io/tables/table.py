@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 from ...errors import FormatError, warn
 from ..files import Source
@@ -29,15 +28,14 @@ def is_number(text: str) -> bool:
     return bool(re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", text))
 
 
-def split(line: str, delimiter: str) -> list[str]:
+def split(line: str, delimiter: str, quote: str = '"') -> list[str]:
     """Return the trimmed cells of one line."""
     if delimiter == BLANKS:
-        return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
+        words = re.findall(rf"{quote}([^{quote}]*){quote}(?!\S)|(\S+)", line)
+        return [quoted or bare for quoted, bare in words]
     try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        ]
+        rows = csv.reader([line], delimiter=delimiter, quotechar=quote, skipinitialspace=True)
+        return [cell.strip() for cell in next(rows, [])]
     except csv.Error:
         return [line]
 

@@ -21,13 +21,12 @@ from mgsp_kernels.threads import even_parts, get_threads, run_parts
 from ... import _checks
 from ...errors import FormatError, InputError, warn
 from ..files import MAX_LINE_BYTES, Source, arrow_stream
+from .quotes import has_regular_quotes, quote_mark
+from .spelled_numbers import mention_thousands, spelled_floats
 from .table import BLANKS, FORMULA, Table, has_empty_text, split
 
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _MOST_TITLE_LINES = 50
-_MISSING = ("", "na", "n/a", "nan", "null", "none", "?", "-", "#n/a")
-# Words between blanks, each quoted as a whole or free of quotes.
-_QUOTED_WORDS = r'^(("[^"\n]*"|[^" \n]*)([ \n]|$))*$'
 
 
 class TextTable(Table):
@@ -91,6 +90,8 @@ class TextTable(Table):
         options = (delimiter,) if delimiter else _DELIMITERS
         if found := self._find_header(opening, options, is_header):
             self._start, self.delimiter, self.names = found
+            self._quote = quote_mark(self.source, self.delimiter, self._offset(self._start - 1))
+            self.names = self._cells(dict(opening)[self._start].lstrip("#% "))
             self.has_header, self._header = True, self.names
             return
         data = [
@@ -100,13 +101,26 @@ class TextTable(Table):
             raise self.source.error(None, "the file holds no data, so the graph has no nodes.")
         used = (d for d in options if 2 * sum(d in line.strip() for _, line in data) > len(data))
         self.delimiter = next(used, delimiter or BLANKS)
-        self.names = _without_empty_end(split(data[0][1], self.delimiter)) or [""]
         self.has_header, self._start = False, data[0][0] - 1
+        self._quote = quote_mark(self.source, self.delimiter, self._offset(self._start))
+        self.names = self._cells(data[0][1]) or [""]
+
+    def _cells(self, line: str) -> list[str]:
+        return _without_empty_end(split(line, self.delimiter, self._quote))
+
+    def _offset(self, lines: int) -> int:
+        """Return where the text goes on after its first `lines`."""
+        text, offset = self.source.text, 0
+        for _ in range(lines):
+            offset = text.find(b"\n", offset) + 1 or len(text)
+        return offset
 
     def _find_header(
-        self, opening: list[tuple[int, str]], options: Sequence[str],
+        self,
+        opening: list[tuple[int, str]],
+        options: Sequence[str],
         is_header: Callable[[list[str]], bool],
-    ) -> tuple[int, str, list[str]] | None:  # fmt: skip
+    ) -> tuple[int, str, list[str]] | None:
         """Return the header's line, delimiter and cells; a title can hold the same words."""
         rows, doubtful = [(n, line) for n, line in opening if line[0] not in "#%"], None
         for (number, line), delimiter in product(opening, options):
@@ -154,12 +168,10 @@ class TextTable(Table):
         return ((number, line.decode()) for number, line in lines)
 
     def _parse_regular(self) -> list[Any] | None:
-        text, offset = self.source.text, 0
-        for _ in range(self._start):
-            offset = text.find(b"\n", offset) + 1 or len(text)
+        text, offset = self.source.text, self._offset(self._start)
         holds = partial(self.source.holds, offset=offset)
-        quoted, blanks = holds('"'), self.delimiter == BLANKS
-        if quoted and not self._has_regular_quotes(offset):
+        quoted, blanks = holds(self._quote), self.delimiter == BLANKS
+        if quoted and not has_regular_quotes(self.source, self.delimiter, self._quote, offset):
             return None
         comments = any(
             holds(mark) and text.find(b"\n" + mark.encode(), offset) >= 0 for mark in "#%"
@@ -173,7 +185,9 @@ class TextTable(Table):
                 pyarrow.csv.ReadOptions(
                     use_threads=get_threads() > 1, block_size=2**22, column_names=keys
                 ),
-                pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=quoted),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.delimiter, quote_char=self._quote, newlines_in_values=quoted
+                ),
                 pyarrow.csv.ConvertOptions(
                     check_utf8=False, column_types=dict.fromkeys(keys, pa.string())
                 ),
@@ -189,25 +203,19 @@ class TextTable(Table):
             return None
         return columns
 
-    def _has_regular_quotes(self, offset: int) -> bool:
-        """Tell whether Arrow reads the quotes from `offset` on as `_rows` does."""
-        text = self.source.text
-        if self.delimiter != BLANKS:
-            return text.count(b'"', offset) % 2 == 0 and text.find(b' "', offset) < 0
-        bounds = pa.py_buffer(np.array([offset, len(text)], np.int64))
-        body = pa.Array.from_buffers(pa.large_binary(), 1, [None, bounds, pa.py_buffer(text)])
-        return self.source.is_ascii and pc.match_substring_regex(body, _QUOTED_WORDS)[0].as_py()
-
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         width, number = len(self.names), self._start
         loose = self.find([self._loose]) if self._loose and self.delimiter == BLANKS else None
         lines = (line for _, line in self._lines(self._start))
-        reader: Any = (split(line, BLANKS) for line in lines)
+        reader: Any = (split(line, BLANKS, self._quote) for line in lines)
         if self.delimiter != BLANKS:
             csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
             # The extra line is swallowed if a quote is left open.
             reader = csv.reader(
-                chain(lines, ["\n", "\0\n"]), delimiter=self.delimiter, skipinitialspace=True
+                chain(lines, ["\n", "\0\n"]),
+                delimiter=self.delimiter,
+                quotechar=self._quote,
+                skipinitialspace=True,
             )
         try:
             for cells in reader:
@@ -259,57 +267,12 @@ class TextTable(Table):
             raise pa.ArrowInvalid
         parts = run_parts(lambda a, b: cells[a:b].cast(pa.float64()), even_parts(len(cells)))
         values = pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.float64())
-        if (
-            self.delimiter == ";"
-            and not self._decimal
-            and _all_match(cells, r"\d+|[1-9]\d{0,2}\.\d{3}", r".*\..*")
-        ):
-            warn(
-                f"{self.source.name}: the points in {self.names[column]!r} could mark thousands, "
-                "but were read as decimal points; decimal= (--decimal) settles it."
-            )
+        if self.delimiter == ";" and not self._decimal:
+            mention_thousands(self, column)
         return values
 
     def _spelled_floats(self, cells: Any, column: int, optional: bool) -> np.ndarray:
-        """Read decimal commas, marks of thousands, and words for a missing value."""
-        text = pc.replace_substring(cells, "−", "-")
-        text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING)), "nan", text)
-        readings = {}
-        for mark, group in ((".", ","), (",", ".")):
-            groups = f"[{group}' \u00a0\u202f]"
-            whole = rf"(\d*|[1-9]\d{{0,2}}({groups}\d{{3}})+)"
-            valid = pc.match_substring_regex(
-                text, rf"^(nan|[+-]?{whole}(\d|[{mark}]\d+|\d[{mark}])?([eE][+-]?\d+)?)$"
-            )
-            valid = pc.and_(valid, pc.match_substring_regex(text, r"^(nan|[+-]?[.,]?\d)"))
-            if self._decimal in (None, mark):
-                readings[mark] = (valid.to_numpy(), groups)
-        fitting = [mark for mark, (valid, _) in readings.items() if valid.all()]
-        if not fitting:
-            row = max(int(np.argmin(valid)) for valid, _ in readings.values())
-            raise self.error(
-                row,
-                f"the {self.names[column]} is {cells[row].as_py()!r}; it must be a finite number.",
-            )
-        marked = pc.match_substring_regex(text, "[.,]")
-        commas = pc.any(pc.match_substring(text, ",")).as_py()
-        if len(fitting) == 2 and commas and self.delimiter != ";":
-            row = pc.index(marked, True).as_py()
-            raise self.error(
-                row,
-                f"{cells[row].as_py()!r} could hold a decimal comma or thousands; say which mark "
-                "is decimal with decimal= (--decimal).",
-            )
-        mark = fitting[-1] if commas else fitting[0]
-        text = pc.replace_substring(
-            pc.replace_substring_regex(text, readings[mark][1], ""), mark, "."
-        )
-        return text.cast(pa.float64()).to_numpy()
-
-
-def _all_match(cells: Any, every: str, some: str) -> bool:
-    found = [pc.match_substring_regex(cells, f"^({pattern})$") for pattern in (every, some)]
-    return bool(pc.all(found[0]).as_py() and pc.any(found[1]).as_py())
+        return spelled_floats(self, column, self._decimal, semicolons=self.delimiter == ";")
 
 
 def _width(line: str, delimiter: str) -> int:
