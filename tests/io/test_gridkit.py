@@ -52,6 +52,11 @@ def test_without_what_is_under_construction(tmp_path):
     assert g.reading.dropped == {"under construction": 1, "at a bus under construction": 1}
 
 
+def test_a_grid_without_lines_is_doubted(tmp_path):
+    with pytest.warns(mg.MGSPWarning, match="no lines"):
+        mg.read(written(tmp_path, lines="line_id,bus0,bus1\n"), under_construction=True)
+
+
 def test_a_further_table_of_branches_is_named(tmp_path):
     with pytest.warns(mg.MGSPWarning, match=r"cables\.csv"):
         mg.read(written(tmp_path, cables="id,bus0,bus1\n1,1,3\n"), under_construction=True)
@@ -66,6 +71,7 @@ def test_a_further_table_of_branches_is_named(tmp_path):
         ({"buses": "bus_id,voltage\n1,high\n"}, "buses.csv, line 2: the voltage"),
         ({"buses": "bus_id,load\n1,2\n"}, "neither GridKit's"),
         ({"buses": "bus_id,voltage\n"}, "no bus"),
+        ({"lines": ""}, "lines.csv: the file is empty"),
         ({"lines": "from,to\n1,2\n"}, "no header with bus0 and bus1"),
     ],
 )

@@ -90,6 +90,11 @@ def test_each_library_tells_how_it_was_read():
         mg.io.from_networkx([nx.Graph([("a", "b", {"active": False})])])
 
 
+def test_parallel_networkx_edges_add_up():
+    g = mg.io.from_networkx([nx.MultiGraph([("a", "b"), ("b", "a")])])
+    assert (g.tensor[0, 0, 0, 1], g.reading.merged) == (2, 1)
+
+
 def test_tables_join_lookalikes_on_request():
     table = {"source": ["a", "B"], "target": ["b", "c"], "layer": ["x", "x"]}
     assert mg.io.from_table(table, join_lookalikes=True).n_entities == 3

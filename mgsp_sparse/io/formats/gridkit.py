@@ -66,6 +66,8 @@ def _gridkit(file: Source, buses: Elements, weight: str, construction: Construct
             source, target = (grid.places(table, table.labels(end)) for end in ("bus0", "bus1"))
             weights = table.numbers("circuits", 1) if weight == "circuits" else 1.0
             grid.join(source, target, construction.absent(table), weights)
+        elif name == "lines":
+            warn(f"{file.name}: lines.csv is missing or has no rows, so the grid has no lines.")
     construction.mention(file)
     return grid.branches()
 
@@ -74,8 +76,10 @@ def _table(folder: Source, name: str) -> Elements | None:
     """Return the table of this name, or None if it is missing or has no rows."""
     file = Source(folder.path / f"{name}.csv", folder.encoding)
     file.record = folder.record
-    if not file.path.is_file() or not file.text.strip():
+    if not file.path.is_file():
         return None
+    if not file.text.strip():
+        raise file.error(None, "the file is empty, without even a header; is it cut off?")
     if name not in ("buses", *_BRANCH_TABLES, *pypsa.BRANCH_TABLES):
         table = TextTable(file, lambda cells: True, delimiter=",")  # a series, named by its links
     else:

@@ -85,6 +85,7 @@ def _from_rows(
         directed=edges.directed,
         layers=layers,
         present=None if aligned else "edges",
+        duplicates="total",
     )
     record.direction_from = "file"
     record.listed = int(np.count_nonzero(edges.weight))

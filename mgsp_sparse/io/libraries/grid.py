@@ -109,7 +109,7 @@ class Grid:
         """Add branches, except those `absent`, by reason, and those at an absent bus."""
         record, kept = self.file.record, np.ones(len(source), bool)
         for reason, flags in {**absent, "both ends at one bus": source == target}.items():
-            record.drop(np.count_nonzero(flags & kept), reason)
+            record.drop(int((flags & kept).sum()), reason)
             kept &= ~flags
         for end in (source, target):
             reasons = np.array(self._absent, object)[end]

@@ -52,11 +52,11 @@ def from_igraph(
     reader = _Reader(file, _attribute_of_edges(parts.values(), weight))
     layers = list(parts)
     shared = False  # whether all layers have one set of vertices
-    if single and layer in graphs.vs.attributes():
+    if single and layer and layer in graphs.vs.attributes():
         if layer in graphs.es.attributes():
             file.record.guess(f"The vertices' {layer!r} gave the layers, and not the edges'.")
         reader.add(graphs, _filled(graphs.vs, layer, "Vertex"), skipped=layer)
-    elif single and layer in graphs.es.attributes() and graphs.ecount():
+    elif single and layer and layer in graphs.es.attributes() and graphs.ecount():
         of_edges, shared = _filled(graphs.es, layer, "Edge"), True
         reader.add(graphs, None, of_edges)
     elif single and layer not in (None, "layer"):

@@ -70,7 +70,7 @@ def from_pandapower(net: Mapping[str, Any], *, weight: str = "unit") -> Multilay
     file = Source("the pandapower network")
     file.record.columns["layer"] = "vn_kv"
     if weight != "unit":
-        file.record.columns["weight"] = weight
+        file.record.columns["weight"] = "1/|x|"
     # A reactance of 0, or none at all, is refused where it matters: in a branch in service.
     with np.errstate(divide="ignore", invalid="ignore"):
         grid = _Reader(net, file, weight == "admittance").read()
@@ -171,7 +171,7 @@ class _Reader:
             np.isfinite(weight) | ~working,
             "the reactance is 0 or undefined, so 1/x is no number; use weight='unit'.",
         )
-        self.negative += np.count_nonzero(working & (x < 0))
+        self.negative += int((working & (x < 0)).sum())
         self.grid.join(source, target, absent, weight)
 
     def _add_switches(self, switches: Elements) -> None:
@@ -192,7 +192,7 @@ class _Reader:
 
     def _mention_weights(self) -> None:
         if self.negative:
-            warn(f"{self.negative:,} branches have a negative reactance; |x| is used.")
+            warn(f"For branches with a negative reactance ({self.negative:,}), |x| is used.")
         counts = [f"{name}: {count:,}" for name, count in self.direct_current.items() if count]
         if counts:
             warn(

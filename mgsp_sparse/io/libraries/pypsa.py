@@ -150,7 +150,7 @@ def _add_links(grid: Grid, links: Elements, tables: Tables, absent: dict[str, Fl
             directed=(there != back)[rows],
         )
         joined |= rows
-    grid.file.record.drop(np.count_nonzero(~joined), "no flow between buses")
+    grid.file.record.drop(int((~joined).sum()), "no flow between buses")
     idle = ~joined & ~np.any([*absent.values()], axis=0)
     if idle.any():
         warn(
