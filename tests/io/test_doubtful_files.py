@@ -33,7 +33,7 @@ def test_rows_and_titles_are_told_from_the_header(saved, text, options, edges):
 @pytest.mark.parametrize(
     ("text", "options", "word"),
     [
-        ("Origin,Dest,Mode\na,b,x\nb,c,y\n", IN_ORDER, "--skip 1"),
+        ("Here,There,Mode\na,b,x\nb,c,y\n", IN_ORDER, "--skip 1"),
         ("a,b\nb,c\nu,v\nc,d\n", {}, "rows above it were left out"),
         ("source,target,mode,km\na,b,bus,3\n", {"weight": "km"}, "layer=mode"),
         ("#py,#ml,tw\nbob,#py,tw\n", IN_ORDER, "line 1 was read as a comment"),

@@ -71,7 +71,7 @@ def test_a_code_page_is_read_with_a_word(saved):
         ("source,target,layer\n", "no nodes"),
         ("", "no nodes"),
         ("1 2 3 4\n", "--columns layer,source,target,weight"),
-        ("x,y\na,b\n", "--columns"),
+        ("x,y,z\na,b,c\n", "--columns"),
         ("source,target,layer\na,b,01/02/2024\na,b,02/01/2024\n", "--dates"),
         (b"\x89PNG\0\0\xff\x81" * 9, "binary|not UTF-8"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut off"),

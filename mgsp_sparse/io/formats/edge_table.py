@@ -1,9 +1,10 @@
 """CSV and TSV edge tables."""
 
+import re
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,13 +15,17 @@ from ..events.bins import Bin, parse_width
 from ..events.dates import date_order
 from ..events.event_log import event_log
 from ..files import Source
-from ..tables import columns as roles_of
+from ..tables import statements
+from ..tables.column_names import TIME_NAMES, is_header
+from ..tables.columns import assign, kind, parse_columns
 from ..tables.export import edge_columns, entity_losses, mention_losses, table_losses, write_csv
+from ..tables.first_row import header_is_an_edge, settle_first_row
 from ..tables.table import Table, simplified
 from ..tables.text_table import TextTable
 
 _ONLY_LAYER = "1"
-_TRUE, _FALSE = ["true", "yes", "1", "directed"], ["false", "no", "0", "undirected"]
+# Columns that number the rows, and so are neither layers nor weights.
+_ROW_IDS = r"(edge|link|line|arc|branch|pipe|transformer|row|f)?id|index|unnamed0|indexlevel0"
 # Fewer layers than this cost little, however few rows each has.
 _MANY_LAYERS = 50
 
@@ -36,50 +41,31 @@ def read(
     decimal: str | None = None,
     skip: int = 0,
     bin: Bin | None = None,
+    directed: bool | None = None,
 ) -> EdgeList:
     """Read a delimited table of edges, or with `bin` a log of events."""
     if bin is not None:
         parse_width(bin)  # a slip of the hand should not wait for a long file
     given = given_columns(columns, weight)
     in_order = any(isinstance(column, int) for column in given.values())
-    table = TextTable(
-        file,
-        lambda cells: roles_of.is_header(cells, given, log=bin is not None),
-        delimiter=delimiter,
-        decimal=decimal,
-        skip=skip,
-        header_optional=in_order,
-    )
+    log = bin is not None
+    parsed = partial(TextTable, file, delimiter=delimiter, decimal=decimal, skip=skip)
+    table = parsed(partial(is_header, given=given, log=log), header_optional=in_order)
+    if table.has_header and (in_order or not given) and header_is_an_edge(table):
+        file.record.guess("The first row was read as an edge, since its labels recur.")
+        table = parsed()
     if not table.has_header:
-        _settle_first_row(table, given)
-    return edges_of(table, given, local_ids, dates, bin)
-
-
-def _settle_first_row(table: TextTable, given: Mapping[str, str | int]) -> None:
-    """Take the first row for a header in unknown words, or name the columns by their roles."""
-    if any(isinstance(column, str) for column in given.values()):
-        table.promote_first_row()
-        return
-    places = {place: role for role, place in given.items() if int(place) < len(table.names)}
-    time = given.get("time")
-    # A row with a time is an event, whatever its labels are.
-    timed = time in places and any(map(str.isdigit, str(table.columns[int(time)][0])))
-    fresh = not timed and roles_of.first_row_is_fresh(table)
-    if fresh and (time is not None or roles_of.has_numbers_below_text(table)):
-        table.promote_first_row()
-        return
-    for place, role in places.items():
-        table.names[int(place)] = role
-    if fresh and given:
-        warn(
-            f"{table.source.name}: the first row was read as an edge, but none of its labels "
-            "recur; if it is a header, skip=1 (--skip 1) leaves it out."
-        )
+        settle_first_row(table, given, log)
+    statements.mention_banner(file, directed)
+    edges = edges_of(table, given, local_ids, dates, bin)
+    if directed is None:
+        statements.mention_dependencies(file)
+    return edges
 
 
 def given_columns(columns: Any, weight: str | None) -> Mapping[str, str | int]:
     """Return the columns that the user named."""
-    return {**roles_of.parse_columns(columns), **({"weight": weight} if weight else {})}
+    return {**parse_columns(columns), **({"weight": weight} if weight else {})}
 
 
 def edges_of(
@@ -90,8 +76,29 @@ def edges_of(
     bin: Bin | None = None,
 ) -> EdgeList:
     """Return the edges in a table; with `bin`, its times give the layers."""
-    roles = roles_of.assign(table, given, log=bin is not None)
-    _mention_unused(table, roles, given)
+    return edges_in(table, roles_in(table, given, log=bin is not None), local_ids, dates, bin)
+
+
+def roles_in(table: Table, given: Mapping[str, str | int], log: bool = False) -> dict[str, int]:
+    """Return the column of each role, judged by the first rows, and note them in the record."""
+    roles = assign(table, given, log)
+    for role, column in roles.items():
+        name = table.names[column] if table.has_header else f"column {column + 1}"
+        table.source.record.columns[role] = name
+    if "source" not in given:
+        _mention_unused(table, roles)
+    return roles
+
+
+def edges_in(
+    table: Table,
+    roles: Mapping[str, int],
+    local_ids: bool = False,
+    dates: str | None = None,
+    bin: Bin | None = None,
+) -> EdgeList:
+    """Return the edges in a table whose columns have these roles."""
+    statements.mention_statements(table, roles)
     source, target = _comparable_labels(table, [roles["source"], roles["target"]])
     layer_columns = [roles[role] for role in ("layer", "target_layer") if role in roles]
     edges: EdgeList
@@ -112,7 +119,7 @@ def edges_of(
     if "weight" in roles:
         edges.weight = table.numbers(roles["weight"])
     if "directed" in roles:
-        edges.directed = _flags(table, roles["directed"])
+        edges.directed = statements.directions(table, roles["directed"])
     return edges
 
 
@@ -123,31 +130,34 @@ def _comparable_labels(table: Table, columns: list[int]) -> list[pa.ChunkedArray
     return found
 
 
-def _flags(table: Table, column: int) -> np.ndarray:
-    words = pc.utf8_lower(table.columns[column].cast(pa.string()))
-    known = pc.is_in(words, pa.array(_TRUE + _FALSE))
-    if not pc.all(known, min_count=0).as_py():
-        row = pc.index(known, False).as_py()
-        raise table.error(row, f"directed is {words[row].as_py()!r}; write true or false.")
-    return pc.is_in(words, pa.array(_TRUE)).to_numpy()
-
-
-def _mention_unused(table: Table, roles: dict[str, int], given: Mapping[str, str | int]) -> None:
-    """Warn of a column that may be the layer or the weight under another name."""
-    unused = [c for c, name in enumerate(table.names) if c not in roles.values() and name]
-    numeric = [c for c in unused if roles_of.kind(table.columns[c]) != "text"]
-    wanted = {"weight": numeric} if "time" in roles else {"layer": unused, "weight": numeric}
-    for role, candidates in wanted.items():
-        if candidates and role not in roles and "source" not in given:
-            names = [table.names[column] for column in candidates[:6]]
-            message = (
-                f"{table.source.name} has no {role} column, and {', '.join(names)} went unused; "
-                f"name it, if it is one, as in --columns {role}={names[0]} (columns= in Python)."
-            )
-            if role == "layer" and set(map(simplified, names)) & set(roles_of.TIME_NAMES.split()):
-                message += " For a log of events, --bin 1h (bin=) gives a layer for each hour."
-            warn(message)
-            return
+def _mention_unused(table: Table, roles: Mapping[str, int]) -> None:
+    """Speak of a column that may be the layer or the weight under another name."""
+    unused = [
+        column
+        for column, name in enumerate(table.names)
+        if name
+        and column not in roles.values()
+        and not statements.is_statement(name)
+        and not re.fullmatch(_ROW_IDS, simplified(name))
+    ]
+    if roles.keys() & {"layer", "time"} or table.source.is_one_layer:
+        role = "weight"
+        unused = [column for column in unused if kind(table.columns[column]) != "text"]
+    else:
+        role = "layer"
+    names = [table.names[column] for column in unused[:6]]
+    if role in roles or not names:
+        return
+    if table.source.is_one_layer:
+        table.source.record.guess("Each edge weighs 1; weight= (--weight) names a column for it.")
+        return
+    message = (
+        f"{table.source.name} has no {role} column, and {', '.join(names)} went unused; "
+        f"name it, if it is one, as in --columns {role}={names[0]} (columns= in Python)."
+    )
+    if role == "layer" and set(map(simplified, names)) & set(TIME_NAMES.split()):
+        message += " For a log of events, --bin 1h (bin=) gives a layer for each hour."
+    warn(message)
 
 
 def _mention_left_out(table: Table, layer_columns: list[int]) -> None:

@@ -4,49 +4,18 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from ...errors import FormatError, InputError, warn
+from ...errors import InputError, warn
 from ..events.time_text import MIDNIGHT, is_clock, is_date
-from .table import Table, is_number, simplified
+from .column_names import NAMES, TIME_NAMES, example, hint_of_log
+from .column_values import first_text, kind
+from .named_roles import by_header
+from .statements import direction_column
+from .table import Table
+from .unnamed_roles import are_two_ends, by_values
 
-NAMES = {
-    "source": "source src from u node1 nodefrom fromnode sourcenode sourceid fromid "
-    "startnode actor1 frombus",
-    "target": "target dst to v node2 nodeto tonode targetnode targetid toid "
-    "endnode actor2 tobus destination",
-    "layer": "layer sourcelayer layerfrom fromlayer layer1 layerid layername srclayer",
-    "target_layer": "targetlayer layerto tolayer layer2 dstlayer",
-    "weight": "weight w weights edgeweight strength",
-    "directed": "directed",
-}
-TIME_NAMES = "time timestamp datetime date t ts eventtime starttime unixtime unixtimestamp epoch"
+__all__ = ["NAMES", "assign", "kind", "parse_columns"]
+
 _ROLES = [*NAMES, "time"]
-# These could be labels in a first row of data, so they count only beside the name of a time.
-_LOG_NAMES = NAMES | {
-    "source": f"{NAMES['source']} id1 i sender caller srcip sourceip srcaddr",
-    "target": f"{NAMES['target']} id2 j receiver recipient callee dstip destinationip dstaddr",
-}
-_READINGS = [
-    "source,target",
-    "source,target,layer",
-    "source,target,weight",
-    "layer,source,target",
-    "source,target,layer,weight",
-    "layer,source,target,weight",
-    "source,layer,target,target_layer",
-    "layer,source,target_layer,target",
-    "source,layer,target,target_layer,weight",
-    "layer,source,target_layer,target,weight",
-]
-_LOG_READINGS = [
-    "time,source,target",
-    "source,target,time",
-    "time,source,target,weight",
-    "source,target,time,weight",
-    "source,target,weight,time",
-]
 
 
 def parse_columns(columns: Any) -> Mapping[str, str | int]:
@@ -80,15 +49,6 @@ def parse_columns(columns: Any) -> Mapping[str, str | int]:
     return columns
 
 
-def is_header(cells: list[str], given: Mapping[str, str | int], log: bool = False) -> bool:
-    """Tell whether cells name the source and the target, or a column that the user named."""
-    names = {simplified(cell) for cell in cells}
-    if named := {simplified(name) for name in given.values() if isinstance(name, str)}:
-        return len(cells) > 1 and bool(named & names)
-    known = _LOG_NAMES if log and names & set(TIME_NAMES.split()) else NAMES
-    return all(names & set(known[role].split()) for role in ("source", "target"))
-
-
 def assign(table: Table, given: Mapping[str, str | int], log: bool = False) -> dict[str, int]:
     """Return the column of each role that the table has.
 
@@ -101,21 +61,22 @@ def assign(table: Table, given: Mapping[str, str | int], log: bool = False) -> d
             0, f"expected the columns {', '.join(given)}, but found {len(table.names)}."
         )
     if table.has_header and all(isinstance(column, str) for column in given.values()):
-        for role, names in (_LOG_NAMES if log else NAMES).items():
-            if role not in roles and (found := table.find(names.split())) not in (
-                None,
-                *roles.values(),
-            ):
-                roles[role] = found  # type: ignore[assignment]
+        roles = by_header(table, roles, log)
+        if not roles and are_two_ends(table):
+            roles = {"source": 0, "target": 1}
+            source, target = table.names
+            table.source.record.guess(f"The edges were read from {source!r} to {target!r}.")
+        if "directed" not in roles and (found := direction_column(table, roles)) is not None:
+            roles["directed"] = found
         if log and "time" not in roles:
             roles |= _time_by_header(table, roles)
     elif not given:
-        roles = _only_reading(table, log)
+        roles = by_values(table, log)
     if not {"source", "target"} <= roles.keys():
         raise table.source.error(
             None,
             f"no source and target among the columns {', '.join(table.names[:20])}; name them, "
-            f"as in --columns {_example(log)} (columns= in Python).{_hint_of_log(table.names)}",
+            f"as in --columns {example(log)} (columns= in Python).{hint_of_log(table.names)}",
         )
     if log:
         return _log_roles(table, roles)
@@ -124,18 +85,6 @@ def assign(table: Table, given: Mapping[str, str | int], log: bool = False) -> d
             None, "there is a target layer but no source layer; name it as 'layer'."
         )
     return roles
-
-
-def _example(log: bool) -> str:
-    return "source=From,target=To," + ("time=When" if log else "layer=Year")
-
-
-def _hint_of_log(cells: list[str]) -> str:
-    """Return the advice to give a bin, if these cells are the header of a log."""
-    timed = set(map(simplified, cells)) & set(TIME_NAMES.split())
-    if timed and is_header(cells, {}, log=True):
-        return " If this is a log of events, --bin 1h (bin=) reads it with a layer for each hour."
-    return ""
 
 
 def _refuse_foreign_roles(given: Mapping[str, str | int], log: bool) -> None:
@@ -151,16 +100,12 @@ def _refuse_foreign_roles(given: Mapping[str, str | int], log: bool) -> None:
         )
 
 
-def _first_text(table: Table, column: int) -> str:
-    return str(table.columns[column][0]) if len(table) else ""
-
-
 def _time_by_header(table: Table, roles: Mapping[str, int]) -> dict[str, int]:
     """Return the role "time" with its column, if a header names one."""
     named = [table.find([name]) for name in TIME_NAMES.split()]
     free = [column for column in named if column is not None and column not in roles.values()]
     # A time of day is no time by itself; it may go with a column of dates.
-    dated = [column for column in free if not is_clock(_first_text(table, column))]
+    dated = [column for column in free if not is_clock(first_text(table, column))]
     if len(dated) > 1:
         chosen, other = (table.names[column] for column in dated[:2])
         warn(
@@ -184,81 +129,10 @@ def _log_roles(table: Table, roles: dict[str, int]) -> dict[str, int]:
 
 def _clock_column(table: Table, roles: Mapping[str, int]) -> int | None:
     """Return the column with the time of day, if that of the time holds dates alone."""
-    day = re.sub(MIDNIGHT, "", _first_text(table, roles["time"]))
+    day = re.sub(MIDNIGHT, "", first_text(table, roles["time"]))
     if ":" in day or not is_date(f"{day} 12:00"):
         return None
     column = table.find(["time", "clock", "timeofday"]) if table.has_header else roles["time"] + 1
     if column is None or column == len(table.names) or column in roles.values():
         return None
-    return column if is_clock(_first_text(table, column)) else None
-
-
-def kind(cells: Any) -> str:
-    """Return "integer", "number" or "text", for the first thousand cells of a column."""
-    cells = cells[:1000].cast(pa.string())
-    if pc.all(pc.match_substring_regex(cells, r"^[+-]?\d+$")).as_py():
-        return "integer"
-    return "number" if all(map(is_number, cells.fill_null("").to_pylist())) else "text"
-
-
-def first_row_is_fresh(table: Table) -> bool:
-    """Tell whether the first row is all text that occurs nowhere below, as a header's would be."""
-    if len(table) < 2 or any(kind(column[:1]) != "text" for column in table.columns):
-        return False
-    first = pa.array([column[0].as_py() for column in table.columns])
-    return not any(pc.any(pc.is_in(column[1:], first)).as_py() for column in table.columns)
-
-
-def has_numbers_below_text(table: Table) -> bool:
-    """Tell whether some column is numeric after its first row."""
-    return any(kind(column[1:]) != "text" for column in table.columns)
-
-
-def _only_reading(table: Table, log: bool) -> dict[str, int]:
-    kinds = [kind(column) for column in table.columns]
-    if log:  # numbers could be times, ids or weights alike, so the user has to choose
-        raise _unclear(table, _log_readings(table, kinds, dated=False), log)
-    fitting = []
-    for reading in _READINGS:
-        of = dict(zip(reading.split(","), kinds, strict=False))
-        if reading.count(",") + 1 == len(kinds) and of.get("weight") != "text":
-            layers_agree = of.get("target_layer", of.get("layer")) == of.get("layer")
-            if of["source"] == of["target"] != "number" and layers_agree:
-                fitting.append({role: place for place, role in enumerate(of)})
-    # Among text ids, the first line could also be a header that we do not know.
-    if len(fitting) == 1 and kinds[fitting[0]["source"]] == "integer":
-        return fitting[0]
-    readings = [",".join(reading) for reading in fitting]
-    readings += [f"{reading} --bin 1h" for reading in _log_readings(table, kinds, dated=True)]
-    raise _unclear(table, readings, log)
-
-
-def _log_readings(table: Table, kinds: list[str], *, dated: bool) -> list[str]:
-    """Return the orders of a log's roles that fit; if `dated`, a number is not taken for a time."""
-    first = [_first_text(table, column) for column in range(len(kinds))]
-    times = [column for column, text in enumerate(first[:4]) if is_date(text)]
-    if not times and not dated:
-        times = [column for column, found in enumerate(kinds) if found != "text"]
-    fitting = []
-    for reading in _LOG_READINGS:
-        roles = reading.split(",")
-        if roles[0] == "time" and len(first) > 1 and is_clock(first[1]):
-            roles.insert(1, "-")
-        of = dict(zip(roles, kinds, strict=False))
-        if len(roles) > len(kinds) or roles.index("time") not in times:
-            continue
-        if of["source"] == of["target"] != "number" and of.get("weight") != "text":
-            fitting.append(",".join(roles + ["-"] * (len(kinds) - len(roles))))
-    return fitting
-
-
-def _unclear(table: Table, readings: list[str], log: bool) -> FormatError:
-    first = [column[0].as_py() for column in table.columns[:12]] if len(table) else []
-    options = [f"  --columns {reading}" for reading in readings]
-    return table.source.error(
-        None,
-        f"cannot tell which column is which; the first row is {', '.join(first)}. "
-        + "\n".join(["It could be read as:", *options, ""] if options else [])
-        + "Name the roles in order with --columns (columns= in Python), or by header, as in "
-        f"--columns {_example(log)}; or give a --format.{'' if log else _hint_of_log(first)}",
-    )
+    return column if is_clock(first_text(table, column)) else None

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import warn
 from ...graph import labels
 from ..files import Source
-from .columns import first_row_is_fresh
+from .first_row import first_row_is_fresh
 from .node_table import ID_NAMES
 from .parquet_table import open_table
 from .table import simplified

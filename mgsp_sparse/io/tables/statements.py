@@ -1,0 +1,125 @@
+"""What an edge table states of direction and service: honoured, or named as left out."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import warn
+from ..files import Source
+from .column_names import places_of
+from .column_values import as_text, sample
+from .table import Table, simplified
+
+_YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
+_ONE_WAY, _TWO_WAY = ("directed",), ("undirected", "mutual")
+_KINDS_OF_EDGE = "type edgetype direction directionality"
+_WORKING = ("active", "on", "up", "inservice", "operational", "operating", "existing", "ok")
+
+# The names of columns that state something, with the values that change nothing.
+_DIRECTION = {
+    r"(edge|link|flow)?(direction|directionality|dir)": ("both", *_TWO_WAY),
+    r"(is)?(oneway|unidirectional|directed|reversed?)": _NO,
+    r"(is)?(twoway|bidirectional|bidirected|undirected|symmetric|mutual)": _YES,
+}
+_SERVICE = {
+    r"(br|branch|line|link|edge|pipe|service|operational|operating|initial)?status|state": (
+        *_YES,
+        *_WORKING,
+    ),
+    r"(is)?(inservice|active|enabled|operational|inoperation|energi[sz]ed|online|available)": _YES,
+    r"(is)?(underconstruction|outofservice|inactive|disabled|planned|proposed|retired|"
+    r"decommissioned|abandoned|deleted|removed|failed|outage)": _NO,
+    # A closed switch conducts, and a closed road does not.
+    r"(is|normally)?(open|closed)": (),
+}
+_BANNER = rb"%[ \t]*(asym|bip)\b"
+
+
+def direction_column(table: Table, roles: Mapping[str, int]) -> int | None:
+    """Return a column that calls each edge directed or undirected, as Gephi's Type does."""
+    for column in places_of(table.names, _KINDS_OF_EDGE):
+        words = {cell.lower() for cell in sample(table, column)}
+        if column not in roles.values() and words and words <= {*_ONE_WAY, *_TWO_WAY}:
+            return column
+    return None
+
+
+def directions(table: Table, column: int) -> np.ndarray:
+    """Return for each row whether a column calls it directed."""
+    words = pc.utf8_lower(as_text(table.columns[column]))
+    known = pc.is_in(words, pa.array(_YES + _NO + _ONE_WAY + _TWO_WAY))
+    if not pc.all(known, min_count=0).as_py():
+        row = pc.index(known, False).as_py()
+        raise table.error(
+            row,
+            f"{table.names[column]} is {words[row].as_py()!r}; write true or false, or directed "
+            "or undirected.",
+        )
+    return pc.is_in(words, pa.array(_YES + _ONE_WAY)).to_numpy()
+
+
+def is_statement(name: str) -> bool:
+    """Tell whether a column's name speaks of direction or service."""
+    return any(re.fullmatch(names, simplified(name)) for names in _DIRECTION | _SERVICE)
+
+
+def mention_statements(table: Table, roles: Mapping[str, int]) -> None:
+    """Warn of each unused column that would turn an edge, or take it out of service."""
+    for column, name in enumerate(table.names):
+        if column in roles.values():
+            continue
+        left_out = f"{table.source.name}: the column {name!r} was left out"
+        if value := _telling_value(table, column, _SERVICE):
+            warn(
+                f"{left_out}, so every row is an edge, also where it is {value!r}; remove the "
+                "rows that are not in service."
+            )
+        elif value := _telling_value(table, column, _DIRECTION) or _stray_kind(table, column):
+            warn(
+                f"{left_out}, though it may give a direction, as in {value!r}. A column of true "
+                "and false with the role 'directed' does so for each row, and directed=True "
+                "(--directed) for all."
+            )
+
+
+def _telling_value(table: Table, column: int, rules: Mapping[str, tuple[str, ...]]) -> str | None:
+    """Return the first value that would change the graph, if a rule has the column's name."""
+    for names, idle in rules.items():
+        if re.fullmatch(names, simplified(table.names[column])):
+            values = as_text(table.columns[column]).unique().to_pylist()
+            telling = (v for v in values if v.lower().replace(" ", "").replace("_", "") not in idle)
+            return next(filter(None, telling), None)
+    return None
+
+
+def _stray_kind(table: Table, column: int) -> str | None:
+    """Return "directed" as a column of types spells it, where it has other words as well."""
+    if simplified(table.names[column]) not in _KINDS_OF_EDGE.split():
+        return None
+    cells = as_text(table.columns[column]).unique()
+    return next(iter(cells.filter(pc.equal(pc.utf8_lower(cells), "directed")).to_pylist()), None)
+
+
+def mention_banner(file: Source, directed: bool | None) -> None:
+    """Warn of the first line of a KONECT file, which a table's reader takes for a comment."""
+    banner = re.match(_BANNER, file.text)
+    if banner is None or (banner[1] == b"asym" and directed is not None):
+        return
+    says = "its edges are directed" if banner[1] == b"asym" else "each side has its own ids"
+    warn(
+        f"{file.name}: the line '% {banner[1].decode()}' says that {says}, which was left out of "
+        "this reading as a table; format='konect' (--format konect), without columns, honours it."
+    )
+
+
+def mention_dependencies(file: Source) -> None:
+    """Warn of a table that was read as undirected, though its targets are called dependent."""
+    columns = file.record.columns
+    if "directed" not in columns and re.search("depend(er|[ae]nt)", simplified(columns["target"])):
+        warn(
+            f"{file.name}: a dependency runs one way, but these were read as undirected; "
+            f"directed=True (--directed) has them run to {columns['target']!r}."
+        )
