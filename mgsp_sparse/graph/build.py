@@ -13,18 +13,16 @@ from mgsp_kernels.stencil import Rows
 from .. import _checks
 from ..errors import InputError, warn
 from . import labels
-from .edges import DUPLICATE_RULES, RepeatedEdge, assemble, canonical, is_symmetric
+from .edges import DUPLICATE_RULES, RepeatedEdge, assemble, canonical
 from .nodes import Nodes, Shape, check_count, check_shape, node_keys
 from .signals import SignalLike, is_sparse
 from .structure import Structure
+from .symmetry import undirected_form
 
 if TYPE_CHECKING:
     import sparse
 
 MatrixLike: TypeAlias = ArrayLike | sp.sparray | sp.spmatrix
-
-# Weights computed in both directions, as in D^-½ A D^-½, differ by this many units of rounding.
-_ROUNDING = 16
 
 
 def from_edge_list(
@@ -134,7 +132,6 @@ def from_flattening(
 ) -> Structure:
     """Build from a layer-wise flattening, whose symmetry tells its direction."""
     single = getattr(matrix, "dtype", None) == np.float32
-    rounding = _ROUNDING * float(np.finfo(np.float32 if single else np.float64).eps)
     entries = square_matrix("matrix", matrix)
     n_layers = _checks.integer("n_layers", n_layers, 1)
     n_entities, rest = divmod(entries.shape[0], n_layers)
@@ -143,13 +140,11 @@ def from_flattening(
     check_shape(n_layers, n_entities)
     nodes, rows = Nodes.named((n_layers, n_entities), entries.coords)
     edges = canonical(sp.csr_array((entries.data, tuple(rows)), (len(nodes),) * 2))
-    directed = not is_symmetric(edges, rounding)
-    if not directed and not np.array_equal(edges.values, mirror := edges.transposed().values):
-        edges = edges.with_values(edges.values / 2 + mirror / 2)
+    undirected = undirected_form(edges, np.finfo(np.float32 if single else np.float64))
     structure = Structure.uncoupled(
         nodes,
-        edges,
-        one_way=directed,
+        edges if undirected is None else undirected,
+        one_way=undirected is None,
         layers=labels.declared("layers", layers, n_layers),
         entities=labels.declared("entities", entities, n_entities),
     )

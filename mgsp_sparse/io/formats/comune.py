@@ -1,17 +1,27 @@
 """CoMuNe data sets: NAME_multiplex.edges, with NAME_layers.txt and NAME_nodes.txt beside it."""
 
+import os
 import re
 
+import numpy as np
+
+from ...errors import warn
 from ..edge_list import EdgeList
 from ..files import Source
 from ..tables.node_table import read_layers, read_nodes
 from ..tables.text_table import TextTable
 
+_COLUMNS = ("layer", "source", "target", "weight")
+_DIRECTION = rb"(?i)\bthe\s+multiplex\s+is\s+(un)?directed\b"
 
-def read(file: Source, *, names: bool = True) -> EdgeList:
+
+def read(file: Source, *, directed: bool | None = None, names: bool = True) -> EdgeList:
     """Read ``layer source target weight`` lines; `names` False keeps the numeric ids."""
-    table = TextTable(file, names=["layer", "source", "target", "weight"], least=4)
+    table = TextTable(file, names=_COLUMNS, least=4)
     edges = EdgeList(table.labels(1), table.labels(2), table.labels(0), weight=table.numbers(3))
+    file.record.columns |= {role: f"column {place}" for place, role in enumerate(_COLUMNS, 1)}
+    if directed is None and (stated := _stated_direction(file)) is not None:
+        edges.directed = np.full(len(table), stated)
     stem = re.sub(r"(?i)(_multiplex)?\.edges(\.gz)?$", "", file.path.name)
     if layers := _companion(file, f"{stem}_layers.txt"):
         edges.layers, edges.layer_names = read_layers(layers)
@@ -20,6 +30,26 @@ def read(file: Source, *, names: bool = True) -> EdgeList:
     if not names:
         edges.layer_names = edges.entity_names = None
     return edges
+
+
+def _stated_direction(file: Source) -> bool | None:
+    """Return whether a README that names this file calls it directed, if one says."""
+    # The archives keep the README one folder above the data.
+    folders = ("", "../") if file.path.absolute().parent.name.lower() == "dataset" else ("",)
+    for name in (f"{folder}README{end}" for folder in folders for end in (".txt", ".md", "")):
+        if (readme := _companion(file, name)) is None:
+            continue
+        answers = {not prefix for prefix in re.findall(_DIRECTION, readme.raw)}
+        if len(answers) != 1:
+            continue
+        if os.fsencode(file.plain_name) in readme.raw.lower():
+            return answers.pop()
+        if answers.pop():
+            warn(
+                f"{readme.name} speaks of a directed multiplex without naming {file.path.name}, "
+                "which was read as undirected; directed= (--directed) settles it."
+            )
+    return None
 
 
 def _companion(file: Source, name: str) -> Source | None:

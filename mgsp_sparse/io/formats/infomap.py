@@ -17,6 +17,7 @@ from .notes import apply_notes, edge_list_notes, note_lines, read_notes
 
 # An id, then a name that is quoted or runs up to the next number.
 _VERTEX = r'0*([0-9]+)(?:\s+(?:"(.*)"|(\S+(?:\s+(?![-+.\d]|#)\S+)*))|$)'
+_NO_WEIGHT = ("", "1", "1.0")
 _LINKS = {
     "multilayer": "layer node layer node",
     "multiplex": "layer node layer node",
@@ -32,9 +33,11 @@ def read(
     vertices: dict[str, str] = {}
     rows: list[tuple[Any, ...]] = []
     switches, heading, notes = [], "", read_notes(file)
+    headings, weighted_vertices = set(), False
     for number, line in file.lines():
         if line.startswith("*"):
             heading = line.split()[0][1:].lower()
+            headings.add(heading)
             if heading not in ("vertices", *_LINKS):
                 raise file.error(
                     number,
@@ -48,6 +51,7 @@ def read(
             if not found or found[1] in vertices:
                 raise file.error(number, "expected a new id, then a name.")
             vertices[found[1]] = found[2] or found[3] or found[1]
+            weighted_vertices |= line[found.end() :].partition("#")[0].strip() not in _NO_WEIGHT
         else:
             ids, weight = _link(file, number, line, heading)
             if heading == "inter":
@@ -60,13 +64,20 @@ def read(
         inter is not None
         and _checks.choice("inter", inter, ("replicas", "neighbours")) == "neighbours"
     ):
-        switches = _to_neighbours(switches, rows, notes.get("directed") or bool(directed))
+        switches = _to_neighbours(file, switches, rows, notes.get("directed") or bool(directed))
     elif inter is None and switches:
         warn(
             f"{file.name}: *Inter lines were read as edges between replicas. Infomap itself leads "
             f"them to the replica's neighbours; inter= (--inter) chooses."
         )
     edges = EdgeList.from_rows(rows + switches)
+    if headings - {"vertices"} == {"intra"} and len(set(edges.layer)) > 1:
+        file.record.guess(
+            "With *Intra alone the file has no links between layers; Infomap itself would couple "
+            "them, at its relax rate. couple() (--couple) adds a coupling."
+        )
+    if weighted_vertices:
+        file.record.guess("The weights in *Vertices, by which Infomap teleports, were left out.")
     edges.directed = False
     edges.entities = list(dict.fromkeys([*vertices, *edges.source, *edges.target]))
     if names:
@@ -107,7 +118,7 @@ def _link(file: Source, number: int, line: str, heading: str) -> tuple[list[str]
     return ids, weight
 
 
-def _to_neighbours(switches: list[Any], rows: list[Any], directed: bool) -> list[Any]:
+def _to_neighbours(file: Source, switches: list[Any], rows: list[Any], directed: bool) -> list[Any]:
     """Share each switch of layer among the edges that leave the entity in the new layer."""
     leaving = defaultdict(list)
     for source, layer, target, other, weight, _ in rows:
@@ -117,6 +128,8 @@ def _to_neighbours(switches: list[Any], rows: list[Any], directed: bool) -> list
                 leaving[target, layer].append((source, weight))
     result = []
     for entity, layer, _, other, weight, _ in switches:
+        if not leaving[entity, other]:
+            file.record.drop(1, "no neighbour in the other layer")
         total = sum(share for _, share in leaving[entity, other])
         result += [
             (entity, layer, to, other, weight * share / total, False)

@@ -43,19 +43,31 @@ class _Parser:
         self.file, self.line, self.default_directed, self.weight = file, 0, directed, weight
         self.multilayer = False
         self.direction: dict[Layers, bool] = {}
+        self.loopless: set[str] = set()
+        self.vertex_attributes: list[str] = []
+        self.numeric: list[str] = []  # the attributes of edges that could be weights
+        self.weighed_by: dict[Layers, str] = {}
         self.actor_attributes: list[tuple[str, str]] = []
         # By pair of layers; None holds those of all edges.
         self.edge_attributes: dict[Layers | None, list[str]] = defaultdict(list)
         self.actors: dict[str, list[Any]] = {}
         self.rows: list[tuple[Any, ...]] = []
+        self.vertex_rows: list[int] = []
 
     def section(self, heading: str) -> Callable[[list[str]], None]:
         handlers = {
-            "VERSION": self.version, "TYPE": self.type, "LAYERS": self.layer,
-            "ACTOR ATTRIBUTES": self.actor_attribute, "EDGE ATTRIBUTES": self.edge_attribute,
-            "VERTEX ATTRIBUTES": self.ignore, "NODE ATTRIBUTES": self.ignore,
-            "ACTORS": self.actor, "VERTICES": self.vertex, "NODES": self.vertex, "EDGES": self.edge,
-        }  # fmt: skip
+            "VERSION": self.version,
+            "TYPE": self.type,
+            "LAYERS": self.layer,
+            "ACTOR ATTRIBUTES": self.actor_attribute,
+            "EDGE ATTRIBUTES": self.edge_attribute,
+            "VERTEX ATTRIBUTES": self.vertex_attribute,
+            "NODE ATTRIBUTES": self.vertex_attribute,
+            "ACTORS": self.actor,
+            "VERTICES": self.vertex,
+            "NODES": self.vertex,
+            "EDGES": self.edge,
+        }
         name = " ".join(heading.upper().split())
         self.expect(name in handlers, f"one of the sections #{', #'.join(handlers)}", [heading])
         return handlers[name]
@@ -66,8 +78,8 @@ class _Parser:
                 self.line, f"expected {what}, but found {','.join(cells)[:80]!r}."
             )
 
-    def ignore(self, cells: list[str]) -> None:
-        pass
+    def vertex_attribute(self, cells: list[str]) -> None:
+        self.vertex_attributes += cells[-2:-1]
 
     def version(self, cells: list[str]) -> None:
         self.expect(cells == ["3.0"], "version 3.0", cells)
@@ -85,7 +97,11 @@ class _Parser:
         self.expect(known, "a layer, then DIRECTED or UNDIRECTED", cells)
         pair = cells[0], cells[count - 1]
         self.expect(pair[0] != pair[1] or pair not in self.direction, "each layer only once", cells)
-        self.direction[pair] = self.direction[pair[::-1]] = words[count] == "DIRECTED"
+        directed = words[count] == "DIRECTED"
+        self.expect(self.direction.get(pair, directed) == directed, "one direction a pair", cells)
+        self.direction[pair] = self.direction[pair[::-1]] = directed
+        if words[-1] == "NO LOOPS" and pair[0] == pair[1]:
+            self.loopless.add(pair[0])
 
     def actor_attribute(self, cells: list[str]) -> None:
         self.expect(len(cells) == 2 and cells[1].lower() in _TYPES, "name,type", cells)
@@ -99,6 +115,8 @@ class _Parser:
         scopes = {None} if len(cells) == 2 else {(cells[0], cells[-3]), (cells[-3], cells[0])}
         for scope in scopes:
             self.edge_attributes[scope].append(cells[-2])
+        if cells[-1].lower() in _NUMERIC:
+            self.numeric.append(cells[-2])
 
     def actor(self, cells: list[str]) -> None:
         self.columns(cells, ["actor"], [name for name, _ in self.actor_attributes])
@@ -109,6 +127,7 @@ class _Parser:
 
     def vertex(self, cells: list[str]) -> None:
         self.columns(cells[:2], ["actor", "layer"], [])
+        self.vertex_rows.append(len(self.rows))
         self.rows.append(node_row(*cells[:2]))
 
     def edge(self, cells: list[str]) -> None:
@@ -126,7 +145,8 @@ class _Parser:
         name = self.weight or next((a for a in attributes if a.lower() == "weight"), "")
         if name in attributes:
             weight = self.number(name, cells[len(names) + attributes.index(name)])
-        self.rows.append((*ends, weight, self.direction.get(pair, self.default_directed)))
+        self.weighed_by[pair] = name if name in attributes else ""
+        self.rows.append((*ends, weight, False))
 
     def columns(self, cells: list[str], names: list[str], attributes: list[str]) -> None:
         if len(cells) != len(names) + len(attributes) or not all(cells[: len(names)]):
@@ -149,6 +169,9 @@ class _Parser:
                 None, f"there is no edge attribute {self.weight!r}; the file has {have}."
             )
         edges = EdgeList.from_rows(self.rows, aligned=False)
+        edges.directed = self.directions(edges)
+        self.record_weights()
+        self.mention_unheeded()
         named = list(dict.fromkeys(first for first, _ in self.direction))
         used = labels.encode("layers", [list({*edges.layer, *edges.target_layer})])[1].tolist()
         edges.layers = list(dict.fromkeys([*named, *used]))
@@ -158,6 +181,37 @@ class _Parser:
             column = [self.actors[a][place] if a in self.actors else blank for a in edges.entities]
             edges.attributes[name] = np.array(column, float if kind in _NUMERIC else object)
         return edges
+
+    def directions(self, edges: EdgeList) -> np.ndarray | bool:
+        """Return the direction of each row, once #LAYERS is read: it may follow #EDGES."""
+        if not self.direction.keys() & self.weighed_by.keys():
+            return False  # the file does not say, so the option does
+        pairs = zip(edges.layer, edges.target_layer, strict=True)
+        stated = np.array([self.direction.get(pair, self.default_directed) for pair in pairs])
+        stated[self.vertex_rows] = False
+        return stated
+
+    def record_weights(self) -> None:
+        record, used = self.file.record, set(self.weighed_by.values())
+        if names := ", ".join(sorted(used - {""})):
+            record.columns["weight"] = names
+            if "" in used:
+                record.guess(f"The edges of layers without the attribute {names} weigh 1.")
+        elif self.numeric and not self.weight:
+            offered = ", ".join(dict.fromkeys(self.numeric))
+            record.guess(f"Every edge weighs 1; weight= (--weight) can name {offered}.")
+
+    def mention_unheeded(self) -> None:
+        """Warn of what the file states and the graph does not follow."""
+        for source, layer, target, other, weight, _ in self.rows if self.loopless else ():
+            if weight and (source, layer) == (target, other) and layer in self.loopless:
+                warn(
+                    f"{self.file.name}: the layer {layer!r} has NO LOOPS, yet lists one at "
+                    f"{source!r}; loops were kept."
+                )
+                break
+        if names := ", ".join(dict.fromkeys(self.vertex_attributes)):
+            warn(f"{self.file.name}: the attributes of vertices ({names}) were left out.")
 
 
 def _attribute_cells(name: str, column: np.ndarray) -> np.ndarray | None:

@@ -64,7 +64,9 @@ def _find(config: Source, name: str) -> Source | None:
     for place in (folder / path.as_posix(), Path(path.as_posix()), folder / path.name):
         try:
             if place.is_file():
-                return Source(place, config.encoding)
+                found = Source(place, config.encoding)
+                found.record = config.record
+                return found
         except OSError:  # not even a possible name
             continue
     return None
@@ -117,6 +119,15 @@ def _columns(file: Source, names: list[str]) -> list[Any]:
     table = TextTable(
         file, is_header, names=[*names, "weight"], least=len(names), header_optional=True
     )
+    roles = [name.replace(" ", "_") for name in (*names, "weight")]
+    for place, (role, name) in enumerate(zip(roles, table.names, strict=False), 1):
+        if table.has_header and "layer" in name.lower() and "layer" not in role:
+            raise file.error(
+                None,
+                f"column {place} is named {name!r}, but muxViz has the {role} there; read the "
+                "file with format='csv' (--format csv).",
+            )
+        file.record.columns[role] = name if table.has_header else f"column {place}"
     weights = table.numbers(len(names)) if len(table.names) > len(names) else np.ones(len(table))
     return [*map(table.labels, range(len(names))), weights]
 

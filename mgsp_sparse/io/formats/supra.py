@@ -4,6 +4,7 @@ import io
 import re
 from typing import Any
 
+import numpy as np
 import scipy.io
 import scipy.sparse as sp
 
@@ -41,7 +42,10 @@ def read(
     """Read a matrix whose rows go layer by layer, or for flattening="entity" entity by entity."""
     _checks.choice("flattening", flattening, ORDERS)
     try:
-        matrix = _from_npz(file) if file.opening.startswith(ZIP) else _from_market(file)
+        if file.opening.startswith(ZIP):
+            matrix, symmetry = _from_npz(file), "general"
+        else:
+            matrix, symmetry = _from_market(file)
     except MGSPError:
         raise
     except (ValueError, TypeError, KeyError, ArithmeticError, NotImplementedError) as error:
@@ -59,7 +63,21 @@ def read(
         if flattening == "entity" and matrix.shape[0] % m == 0:
             ends = tuple(end % m * (matrix.shape[0] // m) + end // m for end in matrix.coords)
             matrix = sp.coo_array((matrix.data, ends), matrix.shape)
-        return MultilayerGraph.from_supra(without_repeats(matrix, duplicates), m)
+        graph = MultilayerGraph.from_supra(without_repeats(matrix, duplicates), m)
+    if symmetry != "general":
+        file.record.direction_from = "file"
+    if graph.directed:
+        file.record.guess("The entry in row i and column j was read as an edge from j to i.")
+    one_triangle = symmetry in ("symmetric", "hermitian")  # scipy has added the other
+    listed = matrix.data[matrix.row >= matrix.col] if one_triangle else matrix.data
+    record_entries(file, listed, graph)
+    return graph
+
+
+def record_entries(file: Source, values: np.ndarray, graph: MultilayerGraph) -> None:
+    """Note how many entries were listed, and how many of them shared an edge."""
+    file.record.listed = int(np.count_nonzero(values))
+    file.record.merged = file.record.listed - graph.n_edges
 
 
 def without_repeats(matrix: Any, duplicates: str) -> Any:
@@ -72,9 +90,10 @@ def without_repeats(matrix: Any, duplicates: str) -> Any:
     return sp.coo_array((edges.values, coords), matrix.shape)
 
 
-def _from_market(file: Source) -> Any:
+def _from_market(file: Source) -> tuple[sp.coo_array | np.ndarray, str]:
+    """Return the whole matrix, and the kind of symmetry that its banner states."""
     text = file.text.lstrip() + b"\n"
-    rows, columns, entries, _, field, _ = scipy.io.mminfo(io.BytesIO(text))
+    rows, columns, entries, _, field, symmetry = scipy.io.mminfo(io.BytesIO(text))
     if rows != columns or not 0 <= entries <= len(text):
         raise ValueError(f"its header says {rows} × {columns} with {entries} entries")
     # scipy would read "2,5" as 2, and in a file of integers "2.5" too.
@@ -83,7 +102,7 @@ def _from_market(file: Source) -> Any:
     if found := re.compile(stray).search(file.text, body.end() if body else 0):
         line = file.text.count(b"\n", 0, found.start()) + 1
         raise file.error(line, f"expected plain, finite {field} numbers between blanks.")
-    return scipy.io.mmread(io.BytesIO(text), spmatrix=False)
+    return scipy.io.mmread(io.BytesIO(text), spmatrix=False), symmetry
 
 
 def _from_npz(file: Source) -> Any:

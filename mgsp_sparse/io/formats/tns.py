@@ -11,13 +11,14 @@ from ... import _checks
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, structure_of
 from ...graph.build import restricted
-from ...graph.nodes import MAX_NODES, Nodes, check_shape, distinct
+from ...graph.nodes import Nodes, check_shape, distinct
 from ..files import Source, replacing
 from ..tables.columns import parse_columns
 from ..tables.export import ENTITY_ORDER, entity_losses, mention_losses, texts, write_rows
 from ..tables.text_table import TextTable
+from . import numbered
 from .notes import note_lines, read_notes
-from .supra import check_implied_size, without_repeats
+from .supra import check_implied_size, record_entries, without_repeats
 
 _TENSOR = "target_layer,target,layer,source"
 
@@ -44,7 +45,7 @@ def read(
             f"the tensor has {order} modes. Give 2 to 4, and their roles in order with modes= "
             f"(--modes), such as layer,source,target or source,target,layer.",
         )
-    indices = [_indices(table, mode) for mode in range(order)]
+    indices = [numbered.indices(table, mode) - 1 for mode in range(order)]
     extents = [int(index.max(initial=0)) + 1 for index in indices]
     if stated := (head[1].decode().split() if head and shape is None else shape):
         extents = _extents(stated, extents)
@@ -79,9 +80,12 @@ def read(
         structure = structure_of(graph)
         if "present" in notes or "absent" in notes:
             structure = restricted(structure, _noted_nodes(notes, (m, n)))
-    return MultilayerGraph(
-        replace(structure, one_way=graph.directed or notes.get("directed", False))
-    )
+    if notes.get("directed"):
+        structure, file.record.direction_from = replace(structure, one_way=True), "file"
+    graph = MultilayerGraph(structure)
+    file.record.columns |= {role: f"mode {mode + 1}" for role, mode in roles.items()}
+    record_entries(file, matrix.data, graph)
+    return graph
 
 
 def _noted_nodes(notes: dict[str, Any], shape: tuple[int, int]) -> Nodes:
@@ -91,16 +95,6 @@ def _noted_nodes(notes: dict[str, Any], shape: tuple[int, int]) -> Nodes:
     if "present" not in notes:
         keys = np.delete(Nodes.grid(shape, "A list of absent nodes", "list fewer").keys, keys)
     return Nodes.of(shape, keys)
-
-
-def _indices(table: TextTable, mode: int) -> np.ndarray:
-    values = table.numbers(mode)
-    if (bad := (values < 1) | (values > MAX_NODES) | (values % 1 != 0)).any():
-        row = int(np.argmax(bad))
-        raise table.error(
-            row, f"index {values[row]:g} is not a whole number from 1 to {MAX_NODES:,}."
-        )
-    return values.astype(np.int64) - 1
 
 
 def _extents(shape: Any, least: list[int]) -> list[int]:

@@ -1,0 +1,50 @@
+"""What the formats share that number their nodes from 1 and state how many there are."""
+
+import numpy as np
+
+from ...errors import warn
+from ...graph.nodes import MAX_NODES
+from ..files import Source
+from ..tables.table import Table
+
+# A stated count may add this many nodes without an edge, and a few for each that has one.
+_MAX_UNLINKED = 2**16
+
+
+def indices(table: Table, column: int) -> np.ndarray:
+    """Return a column of whole numbers from 1."""
+    values = table.numbers(column)
+    if (bad := (values < 1) | (values > MAX_NODES) | (values % 1 != 0)).any():
+        row = int(np.argmax(bad))
+        raise table.error(
+            row, f"index {values[row]:g} is not a whole number from 1 to {MAX_NODES:,}."
+        )
+    return values.astype(np.int64)
+
+
+def all_ids(file: Source, used: np.ndarray, stated: int | None) -> np.ndarray:
+    """Return the sorted ids in use, and those up to the `stated` count that have no edge."""
+    ids = np.unique(used)
+    if stated is None or stated == len(ids):
+        return ids
+    if ids.max(initial=0) <= stated <= _MAX_UNLINKED + 8 * len(ids):
+        return np.arange(1, stated + 1)
+    warn(
+        f"{file.name} states {stated:,} nodes, but its edges name {len(ids):,}, with ids up to "
+        f"{ids.max(initial=0):,}; only those were read."
+    )
+    return ids
+
+
+def mention_count(file: Source, stated: int | None, found: int) -> None:
+    """Warn if the file does not list as many edges as it states."""
+    if stated is not None and stated != found:
+        cause = "is it cut off?" if found < stated else "all were read."
+        warn(f"{file.name} states {stated:,} edges, but lists {found:,}; {cause}")
+
+
+def mention_zeros(file: Source, weights: np.ndarray) -> None:
+    """Warn of listed edges that their weight of 0 removes."""
+    if count := int(np.count_nonzero(weights == 0)):
+        file.record.drop(count, "weight 0")
+        warn(f"{file.name}: a weight of 0 is no edge, which leaves out {count:,} of those listed.")
