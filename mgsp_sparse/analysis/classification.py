@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.neighbors import NearestNeighbors
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .. import _checks
 from .._resources import require_memory
@@ -17,6 +17,7 @@ from ..graph import MultilayerGraph, compact_of
 from ..graph.compact import CompactOperator
 from ..graph.stencils import reciprocal
 from ..graph.values import NodeValues
+from .sklearn_input import RandomState, feature_table, seed_of
 
 __all__ = ["FilterClassifier"]
 
@@ -37,7 +38,8 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         As in `construct.from_features`.
     multilayer : bool
         False puts all features in one layer, for comparison.
-    random_state : int
+    random_state : int, numpy.random.RandomState, numpy.random.Generator or None
+        None draws a seed from numpy's global state, as in scikit-learn.
 
     Attributes
     ----------
@@ -64,7 +66,7 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         order: int = 10,
         n_neighbors: int | None = None,
         multilayer: bool = True,
-        random_state: int = 0,
+        random_state: RandomState = 0,
     ) -> None:
         self.method, self.order, self.n_neighbors = method, order, n_neighbors
         self.multilayer, self.random_state = multilayer, random_state
@@ -76,18 +78,18 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         ----------
         X : array_like, shape (N, features), or MultilayerGraph
         y : array_like, shape (N,)
-            −1 marks an entity without a label.
+            −1 marks an entity without a label, unless the only numbers are −1 and 1, which are
+            then two classes.
 
         Returns
         -------
         FilterClassifier
         """
         _checks.choice("method", self.method, ("adaptive", "power"))
-        order, rng = (
-            _checks.integer("order", self.order, 1),
-            _checks.generator(self.random_state or 0),
-        )
-        self._features = None if isinstance(X, MultilayerGraph) else self._validated(X, reset=True)
+        order = _checks.integer("order", self.order, 1)
+        rng = _checks.generator(seed_of(self.random_state))
+        is_graph = isinstance(X, MultilayerGraph)
+        self._features = None if is_graph else feature_table(self, X, reset=True)
         if self._features is not None:
             X = from_features(
                 self._features, n_neighbors=self.n_neighbors, multilayer=self.multilayer
@@ -133,7 +135,7 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
             return self.transduction_.copy()
         if self._features is None or isinstance(X, MultilayerGraph):
             raise InputError("A graph's labels hold for that graph alone; fit the new data.")
-        X, scale = self._validated(X, reset=False), standardiser(self._features)
+        X, scale = feature_table(self, X, reset=False), standardiser(self._features)
         if np.array_equal(X, self._features):
             return self.transduction_.copy()
         search = NearestNeighbors(n_neighbors=min(_VOTERS, len(self._features)))
@@ -141,20 +143,20 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         votes = np.eye(len(self.classes_))[self._codes[nearest]] / (distances[..., None] + 1e-12)
         return self.classes_[votes.sum(axis=1).argmax(axis=1)]
 
-    def _validated(self, X: Any, reset: bool) -> np.ndarray:
-        try:
-            return validate_data(self, X, reset=reset, dtype=np.float64, copy=True)
-        except ValueError as error:
-            raise InputError(str(error)) from None
-
     def _encode(self, y: Any, size: int) -> tuple[np.ndarray, np.ndarray]:
         """Set `classes_`, and return the labelled entities and their classes' positions."""
         y = np.asarray(y)
+        if y.shape == (size, 1):
+            y = column_or_1d(y, warn=True)
         if y.shape != (size,):
             raise InputError(
                 f"y has shape {y.shape}; y should be a 1d array of {size} labels, with −1 for none."
             )
         known = np.flatnonzero(~np.isin(y.astype(str), ["-1", "-1.0"]))
+        # Read as usual, this common coding of two classes would put every entity in class 1.
+        if y.dtype.kind in "if" and np.array_equal(np.unique(y), [-1, 1]):
+            warn("y holds only −1 and 1, so −1 was read as a class, not as a missing label.")
+            known = np.arange(size)
         if not len(known):
             raise InputError("Every label is −1; label at least one entity of each class.")
         try:

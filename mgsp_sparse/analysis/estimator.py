@@ -2,10 +2,17 @@
 
 from typing import Any
 
+import numpy as np
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, ClusterMixin
 
+from .._checks import OnCluster
+from ..construct.features import from_features
+from ..errors import InputError, warn
 from ..graph import MultilayerGraph
+from ..spectral import JointSpectrum, OrderwiseSpectrum
 from .clustering import cluster
+from .sklearn_input import RandomState, feature_table, seed_of
 
 __all__ = ["MultilayerClustering"]
 
@@ -17,7 +24,8 @@ class MultilayerClustering(ClusterMixin, BaseEstimator):
     ----------
     n_clusters, method, level, max_clusters
         As in `cluster`.
-    random_state : int
+    random_state : int, numpy.random.RandomState, numpy.random.Generator or None
+        None draws a seed from numpy's global state, as in scikit-learn.
 
     Attributes
     ----------
@@ -39,7 +47,7 @@ class MultilayerClustering(ClusterMixin, BaseEstimator):
         method: str = "auto",
         level: str = "entity",
         max_clusters: int = 20,
-        random_state: int = 0,
+        random_state: RandomState = 0,
     ) -> None:
         self.n_clusters, self.method, self.level = n_clusters, method, level
         self.max_clusters, self.random_state = max_clusters, random_state
@@ -49,15 +57,38 @@ class MultilayerClustering(ClusterMixin, BaseEstimator):
 
         Parameters
         ----------
-        X : MultilayerGraph, a spectrum, or a list of N×N layers
+        X : MultilayerGraph, a spectrum, a list of N×N layers, or array_like, shape (N, features)
+            A plain 2-D array is a table of features, as in `construct.from_features`. Pass one
+            adjacency matrix as ``[A]``.
         y : ignored
 
         Returns
         -------
         MultilayerClustering
         """
-        graph = MultilayerGraph.from_layers(X) if isinstance(X, list | tuple) else X
         settings = self.get_params()
-        self.result_ = cluster(graph, seed=settings.pop("random_state"), **settings)
+        seed = seed_of(settings.pop("random_state"))
+        self.result_ = cluster(self._as_graph(X), seed=seed, **settings)
         self.labels_, self.n_clusters_ = self.result_.labels.copy(), self.result_.n_clusters
         return self
+
+    def _as_graph(self, X: Any) -> MultilayerGraph | JointSpectrum | OrderwiseSpectrum:
+        for name in ("n_features_in_", "feature_names_in_"):  # those of an earlier table
+            vars(self).pop(name, None)
+        if isinstance(X, MultilayerGraph | JointSpectrum | OrderwiseSpectrum | OnCluster):
+            return X  # type: ignore[return-value]
+        if _holds_layers(X):
+            return MultilayerGraph.from_layers(X)
+        if issparse(X):
+            raise InputError("X is sparse; give a dense table of features, or layers as [A].")
+        table = feature_table(self, X, reset=True)
+        if len(table) == table.shape[1] > 1 and np.allclose(table, table.T):
+            warn("X is symmetric, but was read as a table of features; pass an adjacency as [X].")
+        return from_features(table)
+
+
+def _holds_layers(X: object) -> bool:
+    """Tell a sequence of matrices from a sequence of rows."""
+    if isinstance(X, list | tuple):
+        return not X or hasattr(X[0], "nnz") or np.ndim(X[0]) != 1
+    return isinstance(X, np.ndarray) and X.ndim == 3
