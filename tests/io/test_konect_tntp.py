@@ -100,6 +100,8 @@ def test_doubts(saved, name, text, options, message):
     [
         ("out.a", KONECT + "0 1 1\n", {}, "line 6: index 0"),
         ("out.a", KONECT, {"bin": "1h"}, "needs timestamps"),
+        ("out.a", "% sym dynamic\n1 2 +1\n1 2 -1\n", {}, "removed by its end"),
+        ("a.tntp", TNTP.partition("~")[0], {}, "no links"),
         ("a.konect", "1 2\n", {}, "starts with"),
         ("a.tntp", TNTP + "3 4 ;\n", {}, "line 10: expected 4 columns"),
         ("a.tntp", TNTP.replace("\t1\t2", "\tone\t2"), {}, "line 8: expected a node"),

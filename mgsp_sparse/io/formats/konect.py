@@ -95,6 +95,8 @@ def _lasting(table: TextTable, pairs: np.ndarray, change: np.ndarray) -> np.ndar
     latest_first = np.argsort(times, kind="stable")[::-1]
     last = latest_first[np.unique(pairs[latest_first], axis=0, return_index=True)[1]]
     kept = last[change[last] > 0]
+    if not len(kept):
+        raise table.source.error(None, "every edge of this dynamic network is removed by its end.")
     record = table.source.record
     record.drop(int(np.count_nonzero(change)) - len(kept), "removed or added again")
     record.guess("Edges come and go in this network; it was read as it stands at the end.")

@@ -14,6 +14,7 @@ from ..files import Source
 
 MAX_EXPRESSION = 100
 _ARITHMETIC = re.compile(r"(?:[0-9.eE+\-*/^()]|sqrt|pi)+")
+_OPERATOR = re.compile(r"[*/^(]|[-+]\s")
 # MATLAB takes "1 - 2" and "1 / 2" for one cell, and "1 -2" for two.
 _INNER_BLANK = re.compile(r"(?<=[-+*/^(]) | (?=[*/^)]|[-+] )")
 _OPERATORS: dict[type, Callable[[float, float], float]] = {
@@ -55,7 +56,8 @@ def matrix(file: Source, code: str, name: str, width: int) -> Matrix | None:
         return None
     if (end := code.find("]", opening.end())) < 0:
         raise file.error(None, f"there is no whole matrix mpc.{name} = [ … ]; is the file cut off?")
-    rows, lines, first_of_width = [], [], {}
+    rows, lines = [], []
+    first_of_width: dict[int, int] = {}
     for line, cells in _rows(code[opening.end() : end], line_at(code, opening.end())):
         if len(cells) < width:
             raise file.error(
@@ -85,8 +87,9 @@ def _rows(body: str, first_line: int) -> Iterator[tuple[int, list[str]]]:
         if continued:
             continue
         for row in " ".join(carried).split(";"):
-            joined = _INNER_BLANK.sub("", " ".join(row.split()))
-            if cells := joined.replace(",", " ").split():
+            if _OPERATOR.search(row):
+                row = _INNER_BLANK.sub("", " ".join(row.split()))
+            if cells := row.replace(",", " ").split():
                 yield place, cells
         carried = []
 

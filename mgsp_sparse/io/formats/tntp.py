@@ -56,6 +56,8 @@ def read(file: Source, *, weight: str | None = None) -> EdgeList:
     """Read a network; a link weighs 1 unless `weight` names a column, such as "capacity"."""
     content = _content(file)
     _refuse_other_kinds(file, content)
+    if not content.rows:
+        raise file.error(None, "the network lists no links; is the file cut off?")
     table = _Rows(file, content, _STANDARD.split(), least=2)
     source, target = indices(table, 0), indices(table, 1)
     file.record.columns |= {"source": table.names[0], "target": table.names[1]}
@@ -83,10 +85,11 @@ def _content(file: Source) -> _Content:
             content.tags[" ".join(tag[1].upper().split())] = number, tag[2]
             continue
         if line.startswith("~") or not (content.rows or line[0].isdigit()):
-            if not content.rows:
-                content.headers.append(_names(line))
+            names = _names(line)
+            if not content.rows and not any(map(is_number, names[:1])):
+                content.headers.append(names)
             if not line.startswith("~") and "END OF METADATA" in content.tags:
-                _check_header(file, number, _names(line))
+                _check_header(file, number, names)
             continue
         row, _, rest = line.partition("~")[0].partition(";")
         if rest.strip("; \t"):
