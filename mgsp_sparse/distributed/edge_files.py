@@ -1,6 +1,8 @@
 """Parquet edge files, read a share on each worker and sent on to the owners of their ends."""
 
 import warnings
+from collections.abc import Mapping
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,54 +19,105 @@ from ..graph.edges import RepeatedEdge, assemble
 from ..io.edge_list import EdgeList
 from ..io.events.dates import date_order
 from ..io.files import Source
-from ..io.formats.edge_table import edges_of, given_columns
+from ..io.formats.edge_table import edges_in, given_columns, roles_in
 from ..io.formats.notes import read_notes
-from ..io.formats.parquet import noted_layers
+from ..io.formats.parquet import mention_joined_files, noted_layers
 from ..io.store.stored_graph import Strip
+from ..io.tables.column_values import SAMPLE
+from ..io.tables.parquet_parts import (
+    Part,
+    are_named_like_layers,
+    common_schema,
+    conformed,
+    parts_in,
+)
 from ..io.tables.table import Table
 from .group import Group, Remote
 from .routes import Route, owners, placed_at
 from .shards import Header, check_grid, even_bounds
 
 
-def parquet_files(paths: list[Path]) -> list[Any]:
+def parquet_files(paths: list[Path]) -> list[tuple[Path, pyarrow.parquet.FileMetaData]]:
     """Return each Parquet file in these files and folders, with its metadata."""
-    files = [f for p in paths for f in (sorted(p.glob("[!._]*.parquet")) if p.is_dir() else [p])]
+    parts, layouts, _ = _layout(paths)
+    if any(not layout.schema.equals(layouts[0].schema) for layout in layouts):
+        raise FormatError(f"{paths[0]}: the files have different columns; give all the same.")
+    return [(part.path, layout) for part, layout in zip(parts, layouts, strict=True)]
+
+
+def _layout(paths: list[Path]) -> tuple[list[Part], list[pyarrow.parquet.FileMetaData], pa.Schema]:
+    """Return the parts in these files and folders, their metadata, and their common columns."""
+    parts = [part for p in paths for part in (parts_in(p) if p.is_dir() else [Part(p, {})])]
     try:
-        found = [(file, pyarrow.parquet.read_metadata(file)) for file in files]
+        layouts = [pyarrow.parquet.read_metadata(part.path) for part in parts]
+        schemas = [layout.schema.to_arrow_schema() for layout in layouts]
     except FileNotFoundError as error:
         raise MissingFileError(f"Cannot read {paths[0]}: {error}.") from None
     except (pa.ArrowException, OSError):
-        found = []
-    if not found:
+        layouts = []
+    if not layouts:
         raise FormatError(
             f"{paths[0]}: a cluster reads whole .mgsp and Parquet files only; see mgsp convert."
         )
-    if any(not layout.schema.equals(found[0][1].schema) for _, layout in found):
-        raise FormatError(f"{paths[0]}: the files have different columns; give all the same.")
-    return found
+    if any(part.keys.keys() != parts[0].keys.keys() for part in parts):
+        raise FormatError(f"{paths[0]}: the folders are partitioned by different columns.")
+    return parts, layouts, common_schema(str(paths[0]), parts, schemas)
+
+
+def _roles(
+    paths: list[Path], parts: list[Part], schema: pa.Schema, given: Mapping[str, str | int]
+) -> dict[str, int]:
+    """Choose the columns once, by the rows that one machine would judge, for all workers."""
+    whole, tables = Source(paths[0]), [schema.empty_table()]
+    for part in parts:
+        if sum(map(len, tables)) >= SAMPLE:
+            break
+        try:
+            with pyarrow.parquet.ParquetFile(part.path, buffer_size=2**20) as reader:
+                batches = list(islice(reader.iter_batches(SAMPLE), 1))
+                rows = pa.Table.from_batches(batches, reader.schema_arrow)
+        except (pa.ArrowException, OSError) as error:
+            raise FormatError(f"{part.path}: this is no whole Parquet file ({error}).") from None
+        tables.append(conformed(rows, part, schema))
+    roles = roles_in(Table(whole, schema.names, pa.concat_tables(tables).columns), given)
+    if len(paths) == 1:
+        mention_joined_files(whole, parts)
+    elif "layer" not in roles and are_named_like_layers(parts):
+        whole.record.guess("On a cluster, files without a layer column are parts of one layer.")
+    for guess in whole.record.guesses:  # a distributed graph has no reading to keep them in
+        warn(f"{whole.name}: {guess}")
+    return roles
 
 
 def parquet_strips(
-    group: Group, paths: list[Path], *, columns: Any = None, weight: str | None = None,
-    dates: str | None = None, directed: bool | None = None, aligned: bool | None = None,
+    group: Group,
+    paths: list[Path],
+    *,
+    columns: Any = None,
+    weight: str | None = None,
+    dates: str | None = None,
+    directed: bool | None = None,
+    aligned: bool | None = None,
     duplicates: str = "sum",
-) -> tuple[Header, np.ndarray, Remote]:  # fmt: skip
+) -> tuple[Header, np.ndarray, Remote]:
     """Read edge tables as `mgsp_sparse.read` would read them joined."""
-    files = parquet_files(paths)
-    first, layout = files[0]
-    notes = (
-        read_notes(Source(first), (layout.metadata or {}).get(b"mgsp", b""))
-        if len(files) == 1
-        else {}
-    )
-    pieces = [(file, index) for file, layout in files for index in range(layout.num_row_groups)]
+    parts, layouts, schema = _layout(paths)
+    first = paths[0]
+    notes = read_notes(Source(first), (schema.metadata or {}).get(b"mgsp", b""))
+    if columns is not None:
+        notes = {"directed": notes.get("directed", False)}
+    pieces = [
+        (part, index)
+        for part, layout in zip(parts, layouts, strict=True)
+        for index in range(layout.num_row_groups)
+    ]
     shares = [[pieces[p] for p in run] for run in np.array_split(range(len(pieces)), group.size)]
     read = group.call(
         _read_share,
         first,
         group.put(shares),
-        given_columns(columns, weight),
+        schema,
+        _roles(paths, parts, schema, given_columns(columns, weight)),
         directed or notes.get("directed", False),
     )
     edges, facts = read[0], read[1].fetch()
@@ -102,18 +155,25 @@ def parquet_strips(
     return Header(layers, int(bounds[-1]), one_way, Coupling.none(len(layers))), bounds, built[0]
 
 
-def _read_share(first: Path, pieces: list[Any], given: Any, directed: bool) -> Any:
+def _read_share(
+    first: Path,
+    pieces: list[tuple[Part, int]],
+    schema: pa.Schema,
+    roles: Mapping[str, int],
+    directed: bool,
+) -> Any:
     try:
-        tables = [pyarrow.parquet.ParquetFile(file).read_row_group(index) for file, index in pieces]
-        table = pa.concat_tables(tables or [pyarrow.parquet.read_schema(first).empty_table()])
+        tables = [
+            conformed(pyarrow.parquet.ParquetFile(part.path).read_row_group(index), part, schema)
+            for part, index in pieces
+        ]
+        table = pa.concat_tables(tables or [schema.empty_table()])
     except (pa.ArrowException, OSError) as error:
         raise FormatError(f"A worker cannot read its share of {first} ({error}).") from None
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
         # The order of dates is settled later, over all shares.
-        edges = edges_of(
-            Table(Source(first), table.column_names, table.columns), given, dates="dmy"
-        )
+        edges = edges_in(Table(Source(first), schema.names, table.columns), roles, dates="dmy")
     if np.ndim(edges.directed) == 0:
         edges.directed = np.full(len(table), bool(directed))
     if isinstance(edges.layer, str):
@@ -177,9 +237,14 @@ def _addressed(coded: Any, places: np.ndarray, bounds: np.ndarray) -> list[np.nd
 
 
 def _assembled(
-    arrived: list[np.ndarray], entities: np.ndarray, m: int, bounds: np.ndarray, rank: int,
-    aligned: bool, duplicates: str,
-) -> tuple[Strip, int]:  # fmt: skip
+    arrived: list[np.ndarray],
+    entities: np.ndarray,
+    m: int,
+    bounds: np.ndarray,
+    rank: int,
+    aligned: bool,
+    duplicates: str,
+) -> tuple[Strip, int]:
     source, target, weight, directed = arrived
     positions = np.arange(*bounds[rank : rank + 2])
     own = (np.arange(m)[:, None] * bounds[-1] + positions).ravel()

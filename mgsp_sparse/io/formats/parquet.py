@@ -1,13 +1,17 @@
 """Edge tables in Parquet."""
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from ...graph import MultilayerGraph
 from ..edge_list import EdgeList
 from ..events.bins import Bin
 from ..files import Source
 from ..tables.export import edge_columns, entity_losses, mention_losses, texts, write_parquet
-from ..tables.parquet_table import parquet_table
+from ..tables.parquet_parts import Part, are_named_like_layers
+from ..tables.parquet_table import joined_parts, parts_of
 from .edge_table import edges_of, given_columns
 from .notes import apply_notes, edge_list_notes, note_lines, read_notes
 
@@ -22,17 +26,30 @@ def read(
     bin: Bin | None = None,
 ) -> EdgeList:
     """Read a table of edges, or with `bin` a log of events."""
-    table = parquet_table(file)
-    if bin is not None:  # the notes tell of the table's own layers, which the bins replace
-        return edges_of(table, given_columns(columns, weight), local_ids, dates, bin)
+    parts = parts_of(file)
+    table = joined_parts(file, parts)
     notes = read_notes(file, table.metadata.get(b"mgsp", b""))
-    edges = edges_of(
-        table, given_columns(columns, weight), local_ids, dates or ("dmy" if notes else None)
-    )
-    if notes and columns is None:
+    if notes and bin is None:
+        dates = dates or "dmy"
+    edges = edges_of(table, given_columns(columns, weight), local_ids, dates, bin)
+    if bin is None:
+        mention_joined_files(file, parts)
+    if notes and columns is None and bin is None:
         edges.layers = noted_layers(edges, notes)
         apply_notes(edges, notes)
+    elif notes.get("directed") and not np.ndim(edges.directed):
+        # The other notes tell of the table's own layers, which this reading may have replaced.
+        edges.directed = np.ones(len(table), bool)
     return edges
+
+
+def mention_joined_files(folder: Source, parts: Sequence[Part]) -> None:
+    """Note that files which may each be a layer were read as one."""
+    if "layer" not in folder.record.columns and are_named_like_layers(parts):
+        folder.record.guess(
+            f"The {len(parts):,} Parquet files were read as parts of one layer; listing them, in "
+            "place of their folder, makes each a layer."
+        )
 
 
 def noted_layers(edges: EdgeList, notes: dict[str, Any]) -> Any:
