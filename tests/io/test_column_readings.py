@@ -79,6 +79,7 @@ def test_names_that_belong_together(saved, source, target, guessed):
         ("source,target,from,to", "2001-01-31,2005-01-31", "2005-01-31,2009-01-31"),
         ("source,target,start,end", "1,5", "5,7"),
         ("from_id,to_id,from_name,to_name", "kiln,dock", "dock,barn"),
+        ("source,target,source_label,target_label", "pump,pump", "pump,tank"),
         ("bus0,bus1,bus2,note", ",", "1,"),
     ],
 )
@@ -123,7 +124,14 @@ def test_the_triples_of_a_knowledge_graph_start_at_their_head(saved):
 
 
 @pytest.mark.parametrize(
-    "text", ["1,2\n2,3\n", "here,there\n1,2\n2,3\n", "a b\nb c\n", "bus0,bus1\nbus1,bus2\n"]
+    "text",
+    [
+        "1,2\n2,3\n",
+        "1.0 2.0\n2.0 3.0\n",
+        "here,there\n1,2\n2,3\n",
+        "a b\nb c\n",
+        "bus0,bus1\nbus1,bus2\n",
+    ],
 )
 def test_two_columns_are_one_layer(saved, text):
     g = mg.read(saved(text))

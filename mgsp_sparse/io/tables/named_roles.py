@@ -10,6 +10,7 @@ from .table import Table, simplified
 
 _ENDS = ("source", "target")
 _LAYERS = ("layer", "target_layer")
+_DESCRIPTIONS = ("name", "label")
 
 
 def by_header(table: Table, given: Mapping[str, int], log: bool) -> dict[str, int]:
@@ -20,6 +21,8 @@ def by_header(table: Table, given: Mapping[str, int], log: bool) -> dict[str, in
         roles |= _as_roles(table, ends, _ENDS)
     if layers := _layers(table, roles, ends):
         roles |= _as_roles(table, layers, _LAYERS)
+        if set(places_of(table.names, "layer")) - set(roles.values()):
+            table.source.record.guess("Each end has its own layer, so 'layer' went unused.")
     for role in (*_LAYERS, "weight", "directed"):
         free = [c for c in places_of(table.names, names[role]) if c not in roles.values()]
         if role not in roles and free:
@@ -85,6 +88,9 @@ def _fits(table: Table, pair: Pair) -> bool:
 
 def _chosen(table: Table, pairs: list[Pair], given: Mapping[str, int]) -> Pair:
     """Return the one pair that fits, or the first of several that give the same edges."""
+    # Beside ids in the same wording, names and labels only describe the ends.
+    keyed = {pair.sides for pair in pairs if not pair.stem.endswith(_DESCRIPTIONS)}
+    pairs = [p for p in pairs if not (p.stem.endswith(_DESCRIPTIONS) and p.sides in keyed)]
     cells = {pair: _samples(table, pair) for pair in pairs}
     best, *rivals = sorted(pairs, key=lambda pair: not overlap(*cells[pair]))
     ends = [*cells[best][0], *cells[best][1]]

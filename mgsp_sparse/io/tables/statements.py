@@ -16,7 +16,7 @@ from .table import Table, simplified
 _YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
 _ONE_WAY, _TWO_WAY = ("directed",), ("undirected", "mutual")
 _KINDS_OF_EDGE = "type edgetype direction directionality"
-_WORKING = ("active", "on", "up", "inservice", "operational", "operating", "existing", "ok")
+_WORKING = (*_YES, "active", "on", "up", "inservice", "operational", "operating", "existing", "ok")
 
 # The names of columns that state something, with the values that change nothing.
 _DIRECTION = {
@@ -25,10 +25,8 @@ _DIRECTION = {
     r"(is)?(twoway|bidirectional|bidirected|undirected|symmetric|mutual)": _YES,
 }
 _SERVICE = {
-    r"(br|branch|line|link|edge|pipe|service|operational|operating|initial)?status|state": (
-        *_YES,
-        *_WORKING,
-    ),
+    r"(br|branch|line|link|edge|pipe|service|operational|operating|initial)?status": _WORKING,
+    r"(line|link|switch|service|operational|operating)state": _WORKING,
     r"(is)?(inservice|active|enabled|operational|inoperation|energi[sz]ed|online|available)": _YES,
     r"(is)?(underconstruction|outofservice|inactive|disabled|planned|proposed|retired|"
     r"decommissioned|abandoned|deleted|removed|failed|outage)": _NO,

@@ -3,7 +3,7 @@
 from ...errors import FormatError
 from ..events.time_text import is_clock, is_date
 from .column_names import NAMES, example, hint_of_log, places_of
-from .column_values import are_unix_times, first_text, kind, overlap, sample
+from .column_values import are_unix_times, could_be_labels, first_text, kind, overlap, sample
 from .table import Table
 
 _READINGS = [
@@ -53,7 +53,10 @@ def by_values(table: Table, log: bool) -> dict[str, int]:
 
 def are_two_ends(table: Table) -> bool:
     """Tell whether a table has two columns, neither with fractions or the name of another role."""
-    if len(table.names) != 2 or any(kind(column) == "number" for column in table.columns):
+    if len(table.names) != 2:
+        return False
+    numeric = [c for c in (0, 1) if kind(table.columns[c]) == "number"]
+    if not all(could_be_labels(sample(table, column)) for column in numeric):
         return False
     other_roles = " ".join(NAMES[role] for role in ("layer", "weight", "directed"))
     return not places_of(table.names, other_roles)
