@@ -281,7 +281,7 @@ def test_public_logs(data, mgsp):
     school = mg.read(data / "events/primaryschool.csv", bin="1h")
     assert (school.n_layers, school.n_entities, school.layers[0]) == (20, 242, 28800)
     assert school.tensor.data.sum() == 2 * 125_773
-    assert "--bin 1h" in mgsp("info", data / "events/primaryschool.csv", status=1).stderr
+    assert "--bin 1h" in mgsp("info", data / "events/primaryschool.csv").stderr
     messages = data / "events/uci_messages.txt"
     refusal = mgsp("info", messages, "--bin", "1d", status=1).stderr
     assert "--columns time,source,target,-" in refusal
