@@ -74,7 +74,7 @@ class MultilayerClustering(ClusterMixin, BaseEstimator):
 
     def _as_graph(self, X: Any) -> MultilayerGraph | JointSpectrum | OrderwiseSpectrum:
         for name in ("n_features_in_", "feature_names_in_"):  # those of an earlier table
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if isinstance(X, MultilayerGraph | JointSpectrum | OrderwiseSpectrum | OnCluster):
             return X  # type: ignore[return-value]
         if _holds_layers(X):
