@@ -44,14 +44,13 @@ def test_infomap_would_couple_layers_that_the_file_leaves_apart(saved):
     assert not mg.read(saved(text + "*Inter\n1 1 2\n", "a.net"), inter="replicas").reading.guesses
 
 
-def test_comune_takes_its_direction_from_the_readme(saved):
+def test_comune_names_the_direction_in_its_readme(saved):
     file = saved("1 1 2 1\n", "toy_multiplex.edges")
     saved("The multiplex is directed and unweighted, in\n\n toy_multiplex.edges\n", "README.txt")
-    g = mg.read(file)
-    assert (g.directed, g.reading.direction_from) == (True, "file")
+    with pytest.warns(mg.MGSPWarning, match="speaks of a directed multiplex"):
+        assert not mg.read(file).directed
+    assert mg.read(file, directed=True).directed
     assert not mg.read(file, directed=False).directed
-    with pytest.warns(mg.MGSPWarning, match="without naming other_multiplex"):
-        assert not mg.read(saved("1 1 2 1\n", "other_multiplex.edges")).directed
 
 
 def test_muxviz_refuses_a_header_in_another_order(saved):

@@ -1,9 +1,6 @@
 """CoMuNe data sets: NAME_multiplex.edges, with NAME_layers.txt and NAME_nodes.txt beside it."""
 
-import os
 import re
-
-import numpy as np
 
 from ...errors import warn
 from ..edge_list import EdgeList
@@ -12,7 +9,7 @@ from ..tables.node_table import read_layers, read_nodes
 from ..tables.text_table import TextTable
 
 _COLUMNS = ("layer", "source", "target", "weight")
-_DIRECTION = rb"(?i)\bthe\s+multiplex\s+is\s+(un)?directed\b"
+_DIRECTION = rb"(?i)\bthe\s+multiplex\s+is\s+directed\b"
 
 
 def read(file: Source, *, directed: bool | None = None, names: bool = True) -> EdgeList:
@@ -20,8 +17,8 @@ def read(file: Source, *, directed: bool | None = None, names: bool = True) -> E
     table = TextTable(file, names=_COLUMNS, least=4)
     edges = EdgeList(table.labels(1), table.labels(2), table.labels(0), weight=table.numbers(3))
     file.record.columns |= {role: f"column {place}" for place, role in enumerate(_COLUMNS, 1)}
-    if directed is None and (stated := _stated_direction(file)) is not None:
-        edges.directed = np.full(len(table), stated)
+    if directed is None:
+        _mention_direction(file)
     stem = re.sub(r"(?i)(_multiplex)?\.edges(\.gz)?$", "", file.path.name)
     if layers := _companion(file, f"{stem}_layers.txt"):
         edges.layers, edges.layer_names = read_layers(layers)
@@ -32,24 +29,18 @@ def read(file: Source, *, directed: bool | None = None, names: bool = True) -> E
     return edges
 
 
-def _stated_direction(file: Source) -> bool | None:
-    """Return whether a README that names this file calls it directed, if one says."""
+def _mention_direction(file: Source) -> None:
+    """Warn if a README calls the data directed; the list itself cannot."""
     # The archives keep the README one folder above the data.
     folders = ("", "../") if file.path.absolute().parent.name.lower() == "dataset" else ("",)
     for name in (f"{folder}README{end}" for folder in folders for end in (".txt", ".md", "")):
-        if (readme := _companion(file, name)) is None:
-            continue
-        answers = {not prefix for prefix in re.findall(_DIRECTION, readme.raw)}
-        if len(answers) != 1:
-            continue
-        if os.fsencode(file.plain_name) in readme.raw.lower():
-            return answers.pop()
-        if answers.pop():
+        readme = _companion(file, name)
+        if readme is not None and re.search(_DIRECTION, readme.raw):
             warn(
-                f"{readme.name} speaks of a directed multiplex without naming {file.path.name}, "
-                "which was read as undirected; directed= (--directed) settles it."
+                f"{readme.name} speaks of a directed multiplex, but {file.path.name} was read as "
+                "undirected; directed=True (--directed) or False (--no-directed) settles it."
             )
-    return None
+            return
 
 
 def _companion(file: Source, name: str) -> Source | None:
