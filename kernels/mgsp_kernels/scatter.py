@@ -66,7 +66,7 @@ def rows_of_edges(
         (target, source, weight, frozen(np.ones(len(source), bool))),
         (source, target, weight, frozen(mirrored)),
     ]
-    parts = min(len(even_parts(len(source), 4.0)) - 1, _MOST_PARTS, 1 + len(source) // size)
+    parts = min(len(even_parts(len(source), 4.0)) - 1, _MOST_PARTS, 1 + len(source) // max(size, 1))
     free = np.zeros((parts, size), np.int64)
 
     def fill(count: int) -> tuple[np.ndarray, np.ndarray]:

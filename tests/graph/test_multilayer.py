@@ -208,3 +208,8 @@ def test_text_is_numbered_whatever_its_length_and_place(words):
             codes, found = labels._numbered(pa.chunked_array(chunks, pa.string()))
             assert sorted(found.to_pylist()) == sorted(words)
             assert found.take(codes(np.arange(len(words)))).to_pylist() == rows
+
+
+def test_declared_nodes_need_no_edge():
+    g = G.from_edges([], [], "only", entities=["a", "b"])
+    assert (g.n_nodes, g.n_edges, mg.spectrum(g.laplacian(), 1).values.tolist()) == (2, 0, [0])
