@@ -13,6 +13,7 @@ from ..graph.nodes import Nodes
 from . import folder, several
 from .edge_list import EdgeList
 from .files import Source, as_path
+from .libraries.polars import plain_frame
 from .registry import FORMATS, detect, module_of, named
 from .tables.node_table import with_nodes
 
@@ -84,6 +85,7 @@ def read(
     """
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
     options = {name: value for name, value in options.items() if value is not None}
+    nodes = plain_frame(nodes)
     common = _Common(
         named(format), directed, aligned, duplicates, encoding, node_key, join_lookalikes
     )

@@ -75,3 +75,14 @@ def test_blanks_around_typed_labels_look_alike():
     table = {"source": ["a ", "a"], "target": ["b", "c"]}
     with pytest.warns(mg.MGSPWarning, match="'a' and 'a '"):
         assert mg.io.from_table(table).n_entities == 4
+
+
+def test_nodes_and_signals_come_from_a_workbook(saved, tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in [("id", "load"), (3, 40), (2, 30), (1, 20), (0, 10.5)]:
+        book.active.append(row)
+    book.save(path := tmp_path / "nodes.xlsx")
+    g = mg.read(saved(PATH), nodes=path)
+    assert (
+        g.attributes["load"].tolist() == mg.read_signal(path, g)[0].tolist() == [10.5, 20, 30, 40]
+    )

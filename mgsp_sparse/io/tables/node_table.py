@@ -18,11 +18,12 @@ from ..edge_list import EdgeList
 from ..files import Source
 from ..lookalikes import spelled_as
 from ..record import Record
+from .any_table import any_table
 from .columns import NAMES, kind
 from .export import texts
 from .node_key import ID_NAMES as ID_NAMES
 from .node_key import is_id_name, key_column
-from .parquet_table import memory_table, open_table
+from .parquet_table import memory_table
 from .table import Table, is_number, simplified, split
 
 _STANDARD = {
@@ -66,7 +67,7 @@ def _node_file(file: Source, decimal: str | None, key: str | None) -> Table:
         named = any(map(is_id_name, cells)) or names & _STANDARD_OF.keys()
         return len(cells) > 1 and bool(named) and not any(map(is_number, cells))
 
-    table = open_table(file, is_header, loose="nodelabel", decimal=decimal)
+    table = any_table(file, is_header, loose="nodelabel", decimal=decimal)
     if not table.has_header:
         wanted = "'entity', 'id' or 'nodeID'" if key is None else repr(key)
         raise file.error(

@@ -16,10 +16,10 @@ from ...graph.tabular import numbered
 from ...graph.values import NodeValues
 from ..files import Source
 from ..lookalikes import spelled_as
+from .any_table import any_table
 from .columns import NAMES
 from .export import node_columns, texts, write_table
 from .node_table import ID_NAMES
-from .parquet_table import open_table
 from .table import Table, simplified
 
 _LAYER_NAMES = NAMES["layer"].split()
@@ -190,7 +190,7 @@ def _keyed_table(file: Source, g: MultilayerGraph, text: dict[str, Any]) -> tupl
     _checks.instance("g", g, MultilayerGraph, "pass the graph whose labels the table uses")
     for name in text.keys() - {"delimiter", "decimal", "skip"}:
         raise InputError(f"{name}= is not an option; there are delimiter, decimal and skip.")
-    table = open_table(
+    table = any_table(
         file,
         lambda cells: len(cells) > 1 and bool(set(ID_NAMES) & set(map(simplified, cells))),
         **text,
