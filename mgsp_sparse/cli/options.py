@@ -51,9 +51,8 @@ _READING: dict[str, dict[str, Any]] = {
         "metavar": "NAME",
         "help": "The column or attribute with the weights; for MATPOWER: unit, admittance or dc.",
     },
-    "--directed": {
-        "is_flag": True,
-        "help": "Read a list that does not state its direction as directed.",
+    "--directed/--no-directed": {
+        "help": "Read a list that does not state its direction as directed; or any as undirected.",
     },
     "--aligned/--no-aligned": {
         "help": "Put every entity in every layer, or only where the file names it."
@@ -85,6 +84,13 @@ _READING: dict[str, dict[str, Any]] = {
         "help": "Join labels that differ only in case, padding or a trailing .0.",
     },
     "--layer": {"metavar": "NAME", "help": "GraphML and GML: the attribute with the layers."},
+    "--closed": {
+        "type": click.Choice(["controlled", "drop", "keep"]),
+        "help": "EPANET: which links that start closed to keep.  [default: controlled]",
+    },
+    "--under-construction/--no-under-construction": {
+        "help": "GridKit: keep what is not built yet, or leave it out."
+    },
     "--sheet": {"metavar": "NAME", "help": "A workbook: the one sheet to read."},
     "--inter": {
         "type": click.Choice(["replicas", "neighbours"]),
