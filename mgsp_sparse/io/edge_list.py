@@ -10,6 +10,9 @@ from ..graph import MultilayerGraph, labels, structure_of
 from .files import Source
 from .lookalikes import mention_lookalikes, representatives
 
+# The label of the layer of an input that names none.
+ONLY_LAYER = "1"
+
 
 @dataclass
 class EdgeList:

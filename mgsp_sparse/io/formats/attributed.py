@@ -10,14 +10,13 @@ import pyarrow as pa
 from ..._resources import require_memory
 from ...errors import warn
 from ...graph import labels
-from ..edge_list import EdgeList, node_row
+from ..edge_list import ONLY_LAYER, EdgeList, node_row
 from ..files import Source
 from ..tables.node_table import nodes_of
 from ..tables.statements import mention_statements
 from ..tables.table import Table, simplified
 
 FLAGS = {"true": True, "1": True, "false": False, "0": False}
-_ONLY_LAYER = "1"
 _NO_ATTRIBUTE = "none"
 # The first of each is the plain name; to take another is a guess.
 _LAYER_NAMES = ("layer", "sourcelayer", "layername", "layerid", "relation", "edgetype")
@@ -224,7 +223,7 @@ def _tells_apart(name: str, nodes: list[Node]) -> bool:
 def _graph_layers(file: Source, graphs: list[Graph], roles: _Roles) -> list[str]:
     """Return the layer that each graph is, unless an attribute gives the layers."""
     if len(graphs) == 1:
-        return [_ONLY_LAYER]
+        return [ONLY_LAYER]
     taken = "one" if roles.layer or roles.node_layer else "a layer each"
     file.record.guess(f"Read the file's {len(graphs):,} graphs as {taken}, with shared entities.")
     names = [graph.name for graph in graphs]

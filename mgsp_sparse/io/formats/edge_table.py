@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ...errors import warn
 from ...graph import MultilayerGraph
-from ..edge_list import EdgeList
+from ..edge_list import ONLY_LAYER, EdgeList
 from ..events.bins import Bin, parse_width
 from ..events.dates import date_order
 from ..events.event_log import event_log
@@ -23,7 +23,6 @@ from ..tables.first_row import header_is_an_edge, settle_first_row
 from ..tables.table import Table, simplified
 from ..tables.text_table import TextTable
 
-_ONLY_LAYER = "1"
 # Columns that number the rows, and so are neither layers nor weights.
 _ROW_IDS = r"(edge|link|line|arc|branch|pipe|transformer|row|f)?id|index|unnamed0|indexlevel0"
 # Fewer layers than this cost little, however few rows each has.
@@ -115,7 +114,7 @@ def edges_in(
         if not table.has_header:
             _mention_counts(table, edges)
     else:
-        edges = EdgeList(source, target, _ONLY_LAYER, local_ids=local_ids)
+        edges = EdgeList(source, target, ONLY_LAYER, local_ids=local_ids)
     if "weight" in roles:
         edges.weight = table.numbers(roles["weight"])
     if "directed" in roles:

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..edge_list import EdgeList
+from ..edge_list import ONLY_LAYER, EdgeList
 from ..events.bins import Bin, parse_width
 from ..events.event_log import EventLog, event_log
 from ..files import Source
@@ -86,7 +86,7 @@ def _layered(
         )
     if timed and kind != "dynamic":
         file.record.guess("All times were read as one layer; bin= (--bin) makes layers of them.")
-    return EventLog(*ends, "1") if kind in _MULTIPLE else EdgeList(*ends, "1")
+    return EventLog(*ends, ONLY_LAYER) if kind in _MULTIPLE else EdgeList(*ends, ONLY_LAYER)
 
 
 def _lasting(table: TextTable, pairs: np.ndarray, change: np.ndarray) -> np.ndarray:

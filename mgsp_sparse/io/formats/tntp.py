@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import FormatError, warn
-from ..edge_list import EdgeList
+from ..edge_list import ONLY_LAYER, EdgeList
 from ..files import Source
 from ..tables.table import Table, is_number, simplified
 from .numbered import all_ids, indices, mention_count, mention_zeros
@@ -64,7 +64,7 @@ def read(file: Source, *, weight: str | None = None) -> EdgeList:
     mention_count(file, _count(file, content, "NUMBER OF LINKS"), len(table))
     ids = all_ids(file, np.r_[source, target], _count(file, content, "NUMBER OF NODES"))
 
-    edges = EdgeList(source.astype(str), target.astype(str), "1", states_direction=True)
+    edges = EdgeList(source.astype(str), target.astype(str), ONLY_LAYER, states_direction=True)
     edges.entities, edges.attributes = ids.astype(str).tolist(), _coordinates(file, ids)
     if weight is not None:
         edges.weight = _weights(table, weight)
