@@ -12,6 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mgsp_sparse as mg
+from tests.io import test_gridkit
+from tests.io.test_attributed_graphs import GML, GRAPHML
+from tests.io.test_epanet import EPANET
+from tests.io.test_konect_tntp import KONECT, TNTP
+from tests.io.test_workbooks import XLSX
 
 pytestmark = pytest.mark.filterwarnings("ignore::mgsp_sparse.MGSPWarning")
 
@@ -45,13 +50,34 @@ SAMPLES = {
             pa.table({"source": ["a"], "target": ["b"], "weight": [2.0]}), f
         )
     ),
+    "g.graphml": GRAPHML,
+    "g.gml": GML,
+    "g.inp": EPANET,
+    "g.xlsx": XLSX,
+    "out.g": KONECT,
+    "g_net.tntp": TNTP,
+    "log.csv": b"time,source,target\n2025-01-31T08:15:00Z,a,b\n2025-02-01 09:00+01:00,b,c\n",
+    "parts/layer=x/part-0.parquet": written(
+        lambda f: pyarrow.parquet.write_table(pa.table({"source": ["a"], "target": ["b"]}), f)
+    ),
+    "utilities/gas_edges.csv": b"from,to\n1,2\n",
+    "utilities/heat_edges.csv": b"from,to,weight\n1,2,3\n",
+    "utilities/gas_nodes.csv": b"id,x\n1,0.5\n2,1\n3,2\n",
+    "utilities/dependencies.csv": b"source,layer,target,target_layer\n1,gas,2,heat\n",
+    **{f"grid/{name}": text for name, text in test_gridkit.SAMPLE.items()},
 }
 OPENED_BY = {
     "g_layers.txt": "g_multiplex.edges",
     "g_nodes.txt": "g_multiplex.edges",
     "g.edges": "g_config.txt",
 }
-OPTIONS = {"g.mtx": {"n_layers": 2}, "g.npz": {"n_layers": 2}, "g.m": {"weight": "dc"}}
+OPTIONS = {
+    "g.mtx": {"n_layers": 2},
+    "g.npz": {"n_layers": 2},
+    "g.m": {"weight": "dc"},
+    "log.csv": {"bin": "1h"},
+    "utilities": {"local_ids": True},
+}
 TOKENS = [
     *(bytes([c]) for c in b"\n\r\t ,;\"'#%*-.019e[]\0\xff"),
     b"nan",
@@ -60,6 +86,15 @@ TOKENS = [
     "²é".encode(),
     b"",
 ]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("samples")
+    for name, content in SAMPLES.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -71,18 +106,19 @@ TOKENS = [
         max_size=4,
     )
 )
-def test_mutated_files(saved, name, changes):
-    for other, content in SAMPLES.items():
-        folder = saved(content, other).parent
-    content = bytearray(SAMPLES[name])
+def test_mutated_files(folder, name, changes):
+    whole = (folder / name).read_bytes()
+    content, opened = bytearray(whole), OPENED_BY.get(name, name.partition("/")[0])
     for place, length, token in changes:
         place %= len(content) + 1
         content[place : place + length] = token
-    saved(bytes(content), name)
+    (folder / name).write_bytes(content)
     try:
-        g = mg.read(folder / OPENED_BY.get(name, name), **OPTIONS.get(name, {}))
+        g = mg.read(folder / opened, **OPTIONS.get(opened, {}))
     except mg.MGSPError:
         assert changes
     else:
         assert g.present.any()
         assert np.isfinite(g.tensor.data).all()
+    finally:
+        (folder / name).write_bytes(whole)
