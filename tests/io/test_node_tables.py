@@ -86,3 +86,11 @@ def test_nodes_and_signals_come_from_a_workbook(saved, tmp_path):
     assert (
         g.attributes["load"].tolist() == mg.read_signal(path, g)[0].tolist() == [10.5, 20, 30, 40]
     )
+
+
+@pytest.mark.parametrize(
+    "table", ["entity,label\n1,2\n2,2\n", "nodeID nodeLabel\n1 mill\n2 weir\n"]
+)
+def test_a_table_of_nodes_is_not_taken_for_edges(saved, table):
+    with pytest.raises(mg.FormatError, match="no source and target"):
+        mg.read(saved(table))

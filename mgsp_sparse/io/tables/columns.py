@@ -9,13 +9,16 @@ from ..events.time_text import MIDNIGHT, is_clock, is_date
 from .column_names import NAMES, TIME_NAMES, example, hint_of_log
 from .column_values import first_text, kind
 from .named_roles import by_header
+from .node_key import ID_NAMES
 from .statements import direction_column
-from .table import Table
+from .table import Table, simplified
 from .unnamed_roles import are_two_ends, by_values
 
 __all__ = ["NAMES", "assign", "kind", "parse_columns"]
 
 _ROLES = [*NAMES, "time"]
+
+_DESCRIPTIONS = ("label", "name", "class", "cluster", "group", "type", "value")
 
 
 def parse_columns(columns: Any) -> Mapping[str, str | int]:
@@ -49,6 +52,12 @@ def parse_columns(columns: Any) -> Mapping[str, str | int]:
     return columns
 
 
+def _describes_nodes(table: Table) -> bool:
+    """Tell whether a header is that of ids with their names or classes, which are no edges."""
+    first, second = map(simplified, table.names)
+    return first in (*ID_NAMES, "layerid") and second.endswith(_DESCRIPTIONS)
+
+
 def assign(table: Table, given: Mapping[str, str | int], log: bool = False) -> dict[str, int]:
     """Return the column of each role that the table has.
 
@@ -62,7 +71,7 @@ def assign(table: Table, given: Mapping[str, str | int], log: bool = False) -> d
         )
     if table.has_header and all(isinstance(column, str) for column in given.values()):
         roles = by_header(table, roles, log)
-        if not roles and are_two_ends(table):
+        if not roles and are_two_ends(table) and not _describes_nodes(table):
             roles = {"source": 0, "target": 1}
             source, target = table.names
             table.source.record.guess(f"The edges were read from {source!r} to {target!r}.")
