@@ -1,33 +1,12 @@
 """Shelby County's power, water, gas and telecom networks: spectrum, clusters and cascades."""
 
-import pandas as pd
-
 import mgsp_sparse as mg
 from examples.public_data import data, save
-
-NETWORKS = ["Power", "Water", "Gas", "Telecommunication"]
 
 
 def shelby_county():
     """Pipes and lines run both ways; a dependency runs from the supplier to the dependant."""
-    folder, names = (
-        data("infrastructure/shelby_county"),
-        ["source", "target", "layer", "target_layer"],
-    )
-    tables = [
-        pd.read_csv(folder / "Interdep.csv")
-        .iloc[:, :4]
-        .set_axis(names, axis=1)
-        .assign(directed=True)
-    ]
-    sites = []
-    for name in NETWORKS:
-        arcs = pd.read_csv(folder / f"{name}Arcs.csv")[["Start Node", "End Node"]]
-        arcs = arcs.set_axis(names[:2], axis=1).drop_duplicates()
-        tables.append(arcs.assign(layer=name, target_layer=name, directed=False))
-        nodes = pd.read_csv(folder / f"{name}Nodes.csv")
-        sites.append(nodes.assign(entity=name + ":" + nodes.ID.astype(str))[["entity", "X", "Y"]])
-    return mg.io.from_table(pd.concat(tables), local_ids=True, nodes=pd.concat(sites))
+    return mg.read(data("infrastructure/shelby_county"), local_ids=True, duplicates="max")
 
 
 if __name__ == "__main__":

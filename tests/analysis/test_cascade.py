@@ -140,6 +140,7 @@ def test_random_runs_ignore_the_thread_count():
     assert results[0] == results[1] != results[2]
 
 
+@pytest.mark.filterwarnings("ignore:Merged 1 repeated edge")
 @pytest.mark.parametrize("name", ["shelby", "grid"])
 def test_threshold_divides_the_outcomes_on_real_systems(data, name):
     g = (
@@ -155,6 +156,7 @@ def test_threshold_divides_the_outcomes_on_real_systems(data, name):
     assert wild.steady_state().max() > 0.1
 
 
+@pytest.mark.filterwarnings("ignore:Merged 1 repeated edge")
 def test_shelby_county_spectrum_agrees_with_numpy(data):
     assert shelby_county().present.sum() == 167
     g = shelby_county().to_undirected().largest_component().couple()
