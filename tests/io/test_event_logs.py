@@ -210,7 +210,8 @@ def test_a_typed_date_beside_a_typed_clock():
         assert mg.io.from_table(frame, bin="1h").layers.tolist() == HOURS[:1]
 
 
-def test_python_dates_of_several_kinds():
+def test_python_dates_of_several_kinds(monkeypatch):
+    monkeypatch.setenv("PYARROW_IGNORE_TIMEZONE", "1")  # as importing pandapower does
     naive = datetime(2024, 1, 31, 8)
     east = naive.replace(tzinfo=timezone(timedelta(hours=1)))
     assert layers_of([east, naive.replace(tzinfo=UTC)]) == [

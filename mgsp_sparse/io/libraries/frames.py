@@ -85,9 +85,10 @@ def from_table(
 
 
 def _spell_out_mixed_dates(table: Any, found: Table) -> None:
-    """Replace by text each column of Python dates that are not all of one kind.
+    """Replace by text each column of Python dates that have zones, or are not all of one kind.
 
-    Arrow makes them all like the first, which drops the clock or the zone of the others.
+    Arrow makes them all like the first, which drops the clock or the zone of the others. It also
+    drops all zones once a library such as pandera has set PYARROW_IGNORE_TIMEZONE.
     """
     if not isinstance(table, Mapping) and not hasattr(table, "iloc"):
         return
@@ -102,7 +103,7 @@ def _spell_out_mixed_dates(table: Any, found: Table) -> None:
             for cell in cells
             if isinstance(cell, date)
         }
-        if len(kinds) > 1:
+        if len(kinds) > 1 or not all(naive for _, naive in kinds):
             found.columns[place] = pa.chunked_array([[str(cell) for cell in cells]])
 
 
