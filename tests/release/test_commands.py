@@ -27,7 +27,7 @@ def test_commands_keep_their_flags(name):
     assert FLAGS[name].keys() <= current.keys()
     for flag, released in FLAGS[name].items():
         assert set(released.get("choices", [])) <= set(current[flag].get("choices", [])), flag
-        may_differ = {"choices"}
+        may_differ = {"choices", "multiple"}  # a flag may gain choices, or become repeatable
         if released.get("required"):
             may_differ.add("required")
         if flag.startswith("argument") and current[flag].get("nargs") == -1:
