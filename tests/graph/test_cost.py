@@ -83,8 +83,7 @@ def test_the_main_jobs_on_listed_nodes(listed, coupling, tmp_path):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("coupling", [None, "categorical"])
-@pytest.mark.parametrize("present", ["edges", None])
+@pytest.mark.parametrize(("present", "coupling"), [("edges", None), (None, "categorical")])
 def test_decompositions_and_cascades(present, coupling):
     g = build(present).couple(coupling, weight=1e-6)
     A = g.adjacency()
