@@ -15,22 +15,23 @@ class Foreign(NamedTuple):
     remedy: str = "export its edges as CSV or GraphML"
 
 
+_NO_NAME = r"(?!)"  # no name tells these; only their start does
 _VIA_MATPOWER = "convert it to a MATPOWER case, or load it in pandapower for io.from_pandapower"
 # The first record: a change code and the base power, and after any more numbers a comment.
-_PSSE = rb"\s*(@!IC|[01][ ,]+\d+\.\d+[ ,\d.]*/)"
+_PSSE = rb"\s*(@!IC|[01][ ,]+\d+\.\d+[ ,\d.]*/|[01], *100\.0+, *[23]\d, *[01], *[01], *[56]0)"
 _KINDS = [
-    Foreign("a PSS/E case", r"\.(rawx?|sav)$", _PSSE, _VIA_MATPOWER),
+    Foreign("a PSS/E case", r"\.(rawx|sav)$", _PSSE, _VIA_MATPOWER),
     Foreign("a PSLF case", r"\.epc$", b"", _VIA_MATPOWER),
     Foreign("a PowerWorld file", r"\.(pwb|pwd|aux)$", b"", _VIA_MATPOWER),
     Foreign("an OpenDSS script", r"\.dss$", b""),
-    Foreign("a CIM model", r"(?!)", rb"(?s).*<rdf:RDF", _VIA_MATPOWER),
+    Foreign("a CIM model", _NO_NAME, rb"(?s).*<rdf:RDF", _VIA_MATPOWER),
     Foreign(
-        "a MATLAB data file", r"\.mat$", rb"MATLAB \d", "save the case as .m, or a matrix as .mtx"
+        "a MATLAB data file", _NO_NAME, rb"MATLAB \d", "save the case as .m, or a matrix as .mtx"
     ),
     Foreign("a GEXF file", r"\.gexf$", rb"(?s).*<gexf"),
     Foreign("a Gephi project", r"\.gephi$", b""),
     Foreign("a Graphviz file", r"\.(dot|gv)$", rb"\s*(strict\s+)?(di)?graph\b[^\n,;]*\{"),
-    Foreign("a UCINET DL file", r"\.dl$", rb"(?i)\s*DL\s+N\s*="),
+    Foreign("a UCINET DL file", _NO_NAME, rb"(?i)\s*DL\s+N\s*="),
     Foreign("a shapefile", r"\.(shp|shx|dbf)$", b""),
     Foreign(
         "a packet capture",
@@ -65,7 +66,7 @@ _KINDS = [
         rb"(?i)%PDF|\s*<(!doctype html|html)",
         "download the data itself",
     ),
-    Foreign("a Git LFS pointer", r"(?!)", rb"version https://git-lfs", "fetch the file itself"),
+    Foreign("a Git LFS pointer", _NO_NAME, rb"version https://git-lfs", "fetch the file itself"),
 ]
 
 

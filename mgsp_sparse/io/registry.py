@@ -28,7 +28,7 @@ class Format(NamedTuple):
 _MPX = rb"(?m)^#(EDGES|LAYERS|ACTORS|TYPE( +multi\w+)?|VERTICES|\w+ ATTRIBUTES)[ \t]*$"
 _INFOMAP = rb"(?mi)^\*(vertices|multilayer|multiplex|intra|inter|states)[ \t\d]*$"
 _MATPOWER = rb"(?m)^[ \t]*mpc\.(bus|version|baseMVA)[ \t]*="
-_KONECT = rb"\A%[ \t]*(sym|asym|bip)[ \t]"
+_KONECT = rb"\A%[ \t]*(sym|asym|bip)[ \t]+\w+[ \t]*\n"
 
 FORMATS = {
     "csv": Format("formats.edge_table", r"\.[ct]sv$", written=True),
@@ -78,7 +78,8 @@ def detect(file: Source, has_columns: bool) -> str:
     """Return a file's format, from firm signs alone; without any, it is a table."""
     if found := by_name(file.plain_name):
         return found
-    refuse_foreign(file)
+    if not has_columns:
+        refuse_foreign(file)
     if found := by_magic(file):
         return found
     if has_columns:
