@@ -202,3 +202,9 @@ def test_the_tables_of_utilities(data):
     assert set(arcs(mg.read(path, directed=True))) == set(ends.itertuples(index=False, name=None))
     with pytest.warns(mg.MGSPWarning, match="under_construction"):
         assert mg.read(data / "infrastructure/gridkit/lines.csv").reading.rows == 11_151
+
+
+def test_u_and_v_outrank_no_other_pair(saved):
+    with pytest.warns(mg.MGSPWarning, match="u, v went unused"):
+        g = mg.read(saved("node1,node2,layer,u,v\na,b,x,1,2\nb,c,x,2,3\n"))
+    assert g.entities.tolist() == ["a", "b", "c"]

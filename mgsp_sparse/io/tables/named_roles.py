@@ -66,11 +66,17 @@ def _ends(table: Table, given: Mapping[str, int], names: Mapping[str, str]) -> P
     mixed = _agreeing([Pair(a, b, "", "") for a, b in product(*usual)], given, _ENDS)
     if len(plain) == 1 and len(pairs) == len(mixed) == 1:
         return plain[0]
+    # u and v also name speeds, voltages and capacities, so they outrank no other pair.
+    letters = [pair for pair in plain if simplified(table.names[pair.source]) == "u"]
+    if letters and len(plain) == len(letters):
+        plain, others = [], others + letters
+    else:
+        plain = [pair for pair in plain if pair not in letters] + letters
     for group in (plain, others, mixed):
         if fitting := [pair for pair in group if _fits(table, pair)]:
             return _chosen(table, fitting, given)
     # Labels may look like anything where nothing else could be meant.
-    rest = plain or mixed
+    rest = plain or letters or mixed
     return _chosen(table, rest, given) if rest else None
 
 
