@@ -27,6 +27,16 @@ def _plain_forms(labels: pa.StringArray) -> pa.StringArray:
     return forms
 
 
+def written_as(known: list[str], names: list[str]) -> list[str]:
+    """Return the names, with a known label for each that only looks like it."""
+    if not names:
+        return names
+    exact, forms = set(known), _plain_forms(pa.array(known + names, pa.string())).to_pylist()
+    spelling = dict(zip(forms, known, strict=False))
+    alike = zip(names, forms[len(known) :], strict=True)
+    return [name if name in exact else spelling.get(form, name) for name, form in alike]
+
+
 def representatives(labels: np.ndarray) -> np.ndarray | None:
     """Return for each label the place of the shortest that looks like it; None if all differ."""
     try:

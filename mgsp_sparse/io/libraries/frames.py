@@ -80,7 +80,9 @@ def from_table(
     if directed is False and graph.directed:
         graph, record.direction_from = graph.to_undirected(), "option"
     if nodes is not None:
-        graph = with_nodes(graph, plain_frame(nodes), key=node_key, record=record)
+        graph = with_nodes(
+            graph, plain_frame(nodes), key=node_key, record=record, join_lookalikes=join_lookalikes
+        )
     return record.attach(graph, found.source.name, "table")
 
 

@@ -28,14 +28,17 @@ def key_column(table: Table, named: str | None, known: Sequence[str]) -> int:
         return table.column_named(named)
     by_name = table.find([*ID_NAMES, "nodelabel"])
     id_like = [column for column, name in enumerate(table.names) if is_id_name(name)]
-    matches = _matches(table, id_like, known) or _matches(table, range(len(table.names)), known)
+    matches = _matches(table, id_like, known)
+    if not matches and by_name is None:
+        matches = _matches(table, range(len(table.names)), known)
     if not matches:
         return next(iter(id_like), 0) if by_name is None else by_name
+    if by_name is not None and by_name in matches and _is_firm(table.names[by_name]):
+        # Other ids in such a table point elsewhere, as a parent's do; only names can rival it.
+        matches = {c: n for c, n in matches.items() if c == by_name or not _is_firm(table.names[c])}
     best = [column for column, count in matches.items() if count == max(matches.values())]
     best = [column for column in best if _is_unique(table, column)] or best
     best = [column for column in best if _is_firm(table.names[column])] or best
-    if by_name in best and simplified(table.names[by_name]) == "entity":
-        return by_name
     if any(not _text(table, column).equals(_text(table, best[0])) for column in best[1:]):
         names = " and ".join(repr(table.names[column]) for column in best)
         raise table.source.error(
@@ -67,6 +70,6 @@ def _matches(table: Table, columns: Sequence[int], known: Sequence[str]) -> dict
     counts = {
         column: pc.sum(pc.is_in(labels, _text(table, column)), min_count=0).as_py()
         for column in columns
-        if not pa.types.is_nested(table.columns[column].type)
+        if not pa.types.is_nested(kind := table.columns[column].type) and kind != pa.binary()
     }
     return {column: count for column, count in counts.items() if count}

@@ -16,7 +16,7 @@ from ...graph.nodes import Nodes, check_shape, distinct
 from ...graph.reshape import moved
 from ..edge_list import EdgeList
 from ..files import Source
-from ..lookalikes import spelled_as
+from ..lookalikes import mention_lookalikes, spelled_as, written_as
 from ..record import Record
 from .any_table import any_table
 from .columns import NAMES, kind
@@ -112,10 +112,19 @@ def nodes_of(table: Table, named: str | None = None, known: Sequence[str] = ()) 
     attributes = {
         _STANDARD_OF.get(simplified(name), name): _attribute(table, column)
         for column, name in enumerate(table.names)
-        if column not in (key, label) and name
+        if column not in (key, label) and name and _holds_plain_values(table, column)
     }
     names = None if label in (None, key) else table.labels(label).to_pylist()  # type: ignore[arg-type]
     return NodeTable(ids, names, attributes)
+
+
+def _holds_plain_values(table: Table, column: int) -> bool:
+    """Tell whether a column can be an attribute, and warn if it cannot."""
+    held = table.columns[column].type
+    if pa.types.is_nested(held) or held in (pa.binary(), pa.large_binary()):
+        warn(f"{table.source.name}: left out {table.names[column]!r}, which holds {held}.")
+        return False
+    return True
 
 
 def _attribute(table: Table, column: int) -> np.ndarray:
@@ -157,6 +166,7 @@ def with_nodes(
     *,
     key: str | None = None,
     record: Record | None = None,
+    join_lookalikes: bool = False,
 ) -> MultilayerGraph:
     """Give a graph the attributes, names and further entities of a table in a file or in memory."""
     from_file = isinstance(nodes, str | os.PathLike)
@@ -164,6 +174,8 @@ def with_nodes(
     found.source.record = record or found.source.record
     known = texts(graph.entities)
     table = _local_nodes(found, key, graph) or nodes_of(found, key, known)
+    if join_lookalikes:
+        table.ids = written_as(known, [*map(str, table.ids)])
     listed = {label: row for row, label in enumerate(spelled_as(known, map(str, table.ids)))}
     missing = [label for label in known if label not in listed]
     if len(missing) == len(known):
@@ -175,6 +187,7 @@ def with_nodes(
         warn(f"The node table has no row for {len(missing):,} entities: {labels.sample(missing)}.")
     if added := [table.ids[listed[label]] for label in listed.keys() - set(known)]:
         graph = _with_entities(graph, added)
+        mention_lookalikes(found.source.name, "entities", graph.entities)
     if table.layers is not None:
         graph = _with_own_nodes(graph, table.ids, table.layers)
     rows = np.array([listed.get(label, -1) for label in texts(graph.entities)])
