@@ -8,13 +8,16 @@ from ..errors import FormatError, InputError, warn
 from ..graph import labels
 from .files import Source, file_errors
 from .registry import FORMATS, by_magic, by_name
+from .tables.column_names import is_header
+from .tables.node_key import ID_NAMES
+from .tables.table import simplified
 
 _EDGES = r"(?i:[-_. ]?(arcs|edges|edgelist|links))$|_E$"
-_NODES = r"(?i:[-_. ]?(nodes|nodelist|vertices|buses))$|_V$"
+_NODES = r"(?i:[-_. ]?(nodes|nodelist|vertices|buses))$|_V$|^(?i:nodes|vertices)[-_. ]"
 _DEPENDENCIES = r"(?i)interdep|dependenc"
 # Endings that tell no format, but that tables have.
 _TABLE_ENDINGS = (".txt", ".edges", ".edg", ".edgelist", ".dat")
-_PAPERWORK = r"(?i)[._]|readme|licen[cs]e|copying|citation"
+_PAPERWORK = r"(?i)[._]|(readme|licen[cs]e|copying|citation)(\.(md|txt|rst|cff))?$"
 _PART = r"part[-._]|data_\d"
 _DEEPEST_PARTITION = 16
 # A file of one of these formats names the others beside it.
@@ -89,12 +92,11 @@ def files_in(folder: Path, encoding: str | None) -> Files:
     """Sort a folder's files by their names; a warning lists those that are left out."""
     files, others = Files([]), []
     for path in _listed(folder):
-        ending = Path(path.name.lower().removesuffix(".gz")).suffix
-        if path.is_dir() or not (_format_of(path) or ending in _TABLE_ENDINGS):
+        if path.is_dir() or not _format_of(path):
             others.append(path.name)
         elif re.search(_DEPENDENCIES, stem(path)):
             files.dependencies.append(path)
-        elif re.search(_NODES, stem(path)) or _starts_with_entity(path, encoding):
+        elif _lists_nodes(path, encoding):
             files.nodes.append(path)
         else:
             files.edges.append(path)
@@ -113,10 +115,16 @@ def _listed(folder: Path) -> list[Path]:
 
 
 def _format_of(path: Path) -> str | None:
-    return by_name(path.name.lower().removesuffix(".gz"))
+    name = path.name.lower().removesuffix(".gz")
+    return by_name(name) or (
+        "csv" if name.endswith(_TABLE_ENDINGS) or name.startswith("out.") else None
+    )
 
 
-def _starts_with_entity(path: Path, encoding: str | None) -> bool:
-    """Tell whether a file is a table of our own kind with a row for each entity."""
-    opening = Source(path, encoding).opening
-    return bool(re.match(rb'(?i)(\xef\xbb\xbf)?"?entity"?[,;\t]', opening))
+def _lists_nodes(path: Path, encoding: str | None) -> bool:
+    """Tell a node table by its name or its first column, unless its header has two ends."""
+    first_line = Source(path, encoding).opening.decode("utf-8-sig", "replace").partition("\n")[0]
+    cells = re.split(r"[,;\t|]", first_line)
+    if is_header(cells, {}):
+        return False
+    return bool(re.search(_NODES, stem(path))) or simplified(cells[0]) in ID_NAMES
