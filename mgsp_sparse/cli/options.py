@@ -282,8 +282,8 @@ def load_graph(arguments: dict[str, Any]) -> Any:
     report(f"Reading {files if isinstance(files, str) else ', '.join(files)}")
     graph = read(arguments.pop("file"), **flags)
     found = click.get_current_context().meta["reading"] = getattr(graph, "reading", None)
-    if found and (guesses := _guesses(found)):
-        note(" ".join(guesses))
+    if found and found.guesses:
+        note(" ".join(found.guesses))
     if hasattr(graph, "operator"):
         if not any(arguments[name] for name in ("couple", "undirected", "largest_component")):
             click.get_current_context().meta["spectrum"] = graph
@@ -295,11 +295,6 @@ def load_graph(arguments: dict[str, Any]) -> Any:
         graph = graph.largest_component()
     report("Working (a first run also compiles the kernels)")
     return graph
-
-
-def _guesses(found: "Reading") -> list[str]:
-    """Return the guesses behind a graph, those of each of its files too, each once."""
-    return list(dict.fromkeys(guess for one in (found, *found.parts) for guess in one.guesses))
 
 
 def reading() -> "Reading | None":

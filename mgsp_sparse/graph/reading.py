@@ -55,6 +55,7 @@ class Reading:
             counts = [f"{self.rows:,} row{'s' * (self.rows != 1)}", f"{self.merged:,} merged"]
             counts += [f"{count:,} dropped ({why})" for why, count in self.dropped.items()]
             facts.append(", ".join(counts))
-        lines = [f"Read {self.source}: {'; '.join(facts)}", *self.guesses]
+        own = [guess for guess in self.guesses if not any(guess in p.guesses for p in self.parts)]
+        lines = [f"Read {self.source}: {'; '.join(facts)}", *own]
         lines += [line for part in self.parts for line in str(part).splitlines()]
         return "\n  ".join(lines)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _checks
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..graph import MultilayerGraph, structure_of
 from ..graph.edges import DUPLICATE_RULES
 from ..graph.nodes import Nodes
@@ -171,7 +171,12 @@ def _read_files(
         return _read_file(Source(path, common.encoding), one_way, None, text)
 
     reader = several.Reader(
-        edges, dependencies, common.encoding, options.get("decimal"), common.node_key
+        edges,
+        dependencies,
+        common.encoding,
+        options.get("decimal"),
+        common.node_key,
+        common.join_lookalikes,
     )
     found = several.joined(whole, files, reader, local_ids=local_ids, log=log)
     # Within each file the rule has been applied; between logs, events add up as within one.
@@ -179,8 +184,10 @@ def _read_files(
     graph = _finished(
         whole, found.edges, common._replace(duplicates=rule, node_key=None), found.nodes, None
     )
-    if nodes is not None:
-        graph = with_nodes(graph, nodes, key=common.node_key, record=whole.record)
+    if common.duplicates == "mean" and whole.record.merged:
+        warn(f"{whole.name}: an edge in several files got the mean of each file's mean.")
+    for table in found.shared_nodes if nodes is None else [*found.shared_nodes, nodes]:
+        graph = _with_nodes(whole, graph, common, table, reader.decimal)
     whole.record.direction_from = whole.record.parts[0].direction_from
     return whole.record.attach(graph, whole.name, "several files")
 
@@ -202,10 +209,21 @@ def _finished(
         graph = found if common.aligned is None else _realigned(found, common.aligned)
     if common.directed is False and graph.directed:
         graph, file.record.direction_from = graph.to_undirected(), "option"
-    if nodes is None:
-        return graph
-    key, record = common.node_key, file.record
-    return with_nodes(graph, nodes, common.encoding, decimal, key=key, record=record)
+    return graph if nodes is None else _with_nodes(file, graph, common, nodes, decimal)
+
+
+def _with_nodes(
+    file: Source, graph: MultilayerGraph, common: _Common, nodes: Any, decimal: str | None
+) -> MultilayerGraph:
+    return with_nodes(
+        graph,
+        nodes,
+        common.encoding,
+        decimal,
+        key=common.node_key,
+        record=file.record,
+        join_lookalikes=common.join_lookalikes,
+    )
 
 
 def _realigned(graph: MultilayerGraph, aligned: bool) -> MultilayerGraph:

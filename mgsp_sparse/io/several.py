@@ -1,5 +1,6 @@
 """One graph from several files: a layer for each, dependencies between them, and node tables."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,9 +14,12 @@ from ..graph import MultilayerGraph, labels, structure_of
 from .edge_list import EdgeList
 from .files import Source
 from .folder import Files, layer_names, layer_of_nodes, stem
+from .lookalikes import written_as
 from .record import Record
 from .tables.export import listed_edges, texts
 from .tables.node_table import NodeTable, read_nodes
+
+_INTEGER = r"0|-?[1-9][0-9]{0,17}"
 
 
 @dataclass
@@ -34,18 +38,19 @@ class _Part:
 
 @dataclass
 class _Nodes:
-    """A node table, and the one layer that it describes, if not all."""
+    """A node table, and the layer that it describes."""
 
     table: NodeTable
-    layer: str | None
+    layer: object
 
 
 @dataclass
 class Joined:
-    """The edges of all files, and the columns of one node table for them all."""
+    """The edges of all files, the layers' node tables as one, and the tables of no one layer."""
 
     edges: EdgeList
     nodes: dict[str, list[object]] | None
+    shared_nodes: list[Path]
 
 
 @dataclass
@@ -57,6 +62,7 @@ class Reader:
     encoding: str | None
     decimal: str | None
     node_key: str | None
+    join_lookalikes: bool
 
 
 def joined(
@@ -68,20 +74,37 @@ def joined(
     parts = [_part(*each, log) for each in zip(files.edges, names, graphs, strict=True)]
     layers = list(dict.fromkeys(layer for part in parts for layer in part.layers))
     if log:
+        _require_one_clock(parts)
         layers = labels.encode("layers", [layers])[1].tolist()
-    tables = _node_tables(files.nodes, names, parts, reader, whole.record)
+    owners = _owners(files.nodes, names, whole.record)
+    tables = [
+        _node_table(path, parts[names.index(owner)], reader, whole.record)
+        for path, owner in owners.items()
+    ]
     links = [_dependencies(path, reader, parts, tables) for path in files.dependencies]
-    if local_ids is None:
+    shared_nodes = [path for path in files.nodes if path not in owners]
+    if local_ids is None and not shared_nodes:
         _mention_shared_ids(parts, links, tables)
-    readings = (part.graph.reading for part in parts + links)
-    whole.record.parts += [reading for reading in readings if reading is not None]
+    for part in parts + links:
+        assert part.graph.reading is not None
+        whole.record.parts.append(part.graph.reading)
+        for guess in part.graph.reading.guesses:
+            whole.record.guess(guess)
     edges = _edge_list(parts + links, layers, tables)
     edges.local_ids, edges.aligned = bool(local_ids), not (local_ids or log)
-    for part in parts:
-        if part.graph.attributes:
-            own = NodeTable(part.graph.entities.tolist(), None, dict(part.graph.attributes))
-            tables.append(_Nodes(own, str(part.layers[0]) if len(part.layers) == 1 else None))
-    return Joined(edges, _merged_columns(tables, parts, bool(local_ids)) if tables else None)
+    tables += [nodes for part in parts for nodes in _own_attributes(part)]
+    return Joined(edges, _merged_columns(tables, bool(local_ids)) if tables else None, shared_nodes)
+
+
+def _require_one_clock(parts: list[_Part]) -> None:
+    """Refuse logs whose times are not all numbers, all with zones, or all without."""
+    clocks = {(type(p.layers[0]) is str, str(p.layers[0]).endswith("Z")): p for p in parts}
+    if len(clocks) > 1:
+        first, second, *_ = clocks.values()
+        raise FormatError(
+            f"{first.path} has times such as {first.layers[0]}, and {second.path} such as "
+            f"{second.layers[0]}; write all in one form, with zones or without."
+        )
 
 
 def _part(path: Path, name: str, graph: MultilayerGraph, log: bool) -> _Part:
@@ -95,22 +118,41 @@ def _part(path: Path, name: str, graph: MultilayerGraph, log: bool) -> _Part:
     return _Part(path, graph, [name] if len(own) == 1 else [f"{name}/{layer}" for layer in own])
 
 
-def _node_tables(
-    paths: list[Path], names: list[str], parts: list[_Part], reader: Reader, record: Record
-) -> list[_Nodes]:
-    """Give each table to the layer that it is named after, or to the file in its place."""
-    owners = [layer_of_nodes(path, names) for path in paths]
-    if len(paths) == len(names) > 1 and not any(owners):
-        owners = list(names)
-    tables = []
-    for path, owner in zip(paths, owners, strict=True):
-        graphs = [p.graph for p, name in zip(parts, names, strict=True) if owner in (None, name)]
-        known = [label for graph in graphs for label in texts(graph.entities)]
-        file = Source(path, reader.encoding)
-        file.record = record
-        table = read_nodes(file, reader.decimal, key=reader.node_key, known=known)
-        is_layer = any(part.layers == [owner] for part in parts)
-        tables.append(_Nodes(table, owner if is_layer else None))
+def _owners(paths: list[Path], names: list[str], record: Record) -> dict[Path, str]:
+    """Give node tables to the layers that they are named after, and the others in order."""
+    owners = {path: owner for path in paths if (owner := layer_of_nodes(path, names))}
+    others = [path for path in paths if path not in owners]
+    free = [name for name in names if name not in owners.values()]
+    if len(paths) > 1 and len(others) == len(free):
+        for path, name in zip(others, free, strict=True):
+            record.guess(f"Took {path.name} for the nodes of {name}, by its place.")
+            owners[path] = name
+    elif owners and others:
+        record.guess(f"Took {others[0].name} for nodes of all layers, as it is named after none.")
+    return owners
+
+
+def _node_table(path: Path, part: _Part, reader: Reader, record: Record) -> _Nodes:
+    if len(part.layers) > 1:
+        raise FormatError(
+            f"{path} is named after {part.path.name}, which has several layers; rename it, and "
+            "it describes the entities of all files."
+        )
+    file, known = Source(path, reader.encoding), texts(part.graph.entities)
+    file.record = record
+    table = read_nodes(file, reader.decimal, key=reader.node_key, known=known)
+    if reader.join_lookalikes:
+        table.ids = written_as(known, [*map(str, table.ids)])
+    return _Nodes(table, part.layers[0])
+
+
+def _own_attributes(part: _Part) -> list[_Nodes]:
+    """Return the attributes that a file has itself, as a table for each of its layers."""
+    graph, tables = part.graph, []
+    for place, layer in enumerate(part.layers if graph.attributes else []):
+        members = structure_of(graph).nodes.present_in(place)
+        columns = {name: values[members] for name, values in graph.attributes.items()}
+        tables.append(_Nodes(NodeTable(graph.entities[members].tolist(), None, columns), layer))
     return tables
 
 
@@ -144,10 +186,7 @@ def _mention_shared_ids(parts: list[_Part], links: list[_Part], tables: list[_No
     """Warn if an id is in several files, and something says that each counts on its own."""
     ids = [texts(part.graph.entities) for part in parts if not part.names_own_layers]
     shared = [label for label, files in Counter(x for own in ids for x in own).items() if files > 1]
-    one_list = any(nodes.layer is None for nodes in tables)
-    if not shared or one_list:
-        return
-    if links or len(tables) > 1 or any(map(str.isdecimal, shared)):
+    if shared and (links or len(tables) > 1 or any(map(str.isdecimal, shared))):
         warn(
             f"{len(shared):,} ids, such as {shared[0]!r}, occur in several files, and were read as "
             "one entity each. If each file numbers its own things, give local_ids=True "
@@ -158,6 +197,7 @@ def _mention_shared_ids(parts: list[_Part], links: list[_Part], tables: list[_No
 def _edge_list(parts: list[_Part], layers: list[object], tables: list[_Nodes]) -> EdgeList:
     """List all edges, and a loop of weight 0 for each node that has none."""
     numeric = all(part.graph.entities.dtype == np.int64 for part in parts)
+    numeric &= all(re.fullmatch(_INTEGER, str(x)) for nodes in tables for x in nodes.table.ids)
     place = {layer: number for number, layer in enumerate(layers)}
     layer_labels, pieces = pa.array(layers), []
 
@@ -174,12 +214,9 @@ def _edge_list(parts: list[_Part], layers: list[object], tables: list[_Nodes]) -
             (*ends, own.take(edges.layer), own.take(edges.target_layer), edges.weight, one_way)
         )
     for nodes in tables:
-        if nodes.layer is not None:
-            names = column(nodes.table.ids)
-            own = pa.repeat(nodes.layer, len(names))
-            pieces.append(
-                (names, names, own, own, np.zeros(len(names)), np.zeros(len(names), bool))
-            )
+        names = column(nodes.table.ids)
+        own, nothing = pa.repeat(nodes.layer, len(names)), np.zeros(len(names))
+        pieces.append((names, names, own, own, nothing, nothing.astype(bool)))
     *named, weights, flags = zip(*pieces, strict=True)
     source, target, layer, target_layer = map(pa.chunked_array, named)
     return EdgeList(
@@ -193,28 +230,20 @@ def _edge_list(parts: list[_Part], layers: list[object], tables: list[_Nodes]) -
     )
 
 
-def _merged_columns(
-    tables: list[_Nodes], parts: list[_Part], local_ids: bool
-) -> dict[str, list[object]]:
+def _merged_columns(tables: list[_Nodes], local_ids: bool) -> dict[str, list[object]]:
     """Return one table of entities; where two disagree on one, the first stands."""
     rows: dict[str, dict[str, object]] = {}
-    homes: dict[str, list[object]] = {}
-    if local_ids and any(nodes.layer is None for nodes in tables):
-        for layer, label in sorted(set().union(*(part.nodes() for part in parts)), key=str):
-            homes.setdefault(label, []).append(layer)
     differing = set()
     for nodes in tables:
         columns = {name: values.tolist() for name, values in nodes.table.attributes.items()}
         if nodes.table.names is not None:
             columns["name"] = nodes.table.names
         for row, label in enumerate(map(str, nodes.table.ids)):
-            layers = homes.get(label, []) if nodes.layer is None else [nodes.layer]
-            for entity in [f"{layer}:{label}" for layer in layers] if local_ids else [label]:
-                own = rows.setdefault(entity, {})
-                for name, values in columns.items():
-                    value = values[row]
-                    if value == value and value != "" and own.setdefault(name, value) != value:
-                        differing.add(name)
+            own = rows.setdefault(f"{nodes.layer}:{label}" if local_ids else label, {})
+            for name, values in columns.items():
+                value = values[row]
+                if value == value and value != "" and own.setdefault(name, value) != value:
+                    differing.add(name)
     if differing:
         warn(
             f"The node tables disagree on {labels.sample(sorted(differing))} for some entities, "

@@ -94,3 +94,21 @@ def test_nodes_and_signals_come_from_a_workbook(saved, tmp_path):
 def test_a_table_of_nodes_is_not_taken_for_edges(saved, table):
     with pytest.raises(mg.FormatError, match="no source and target"):
         mg.read(saved(table))
+
+
+@pytest.mark.parametrize("header", ["id,parent_id", "entity,grid"])
+def test_a_plain_key_outranks_ids_that_point_elsewhere(saved, header):
+    nodes = saved(f"{header},load\n0,3,10\n1,0,20\n2,1,30\n3,2,40\n", "nodes.csv")
+    assert mg.read(saved(PATH), nodes=nodes).attributes["load"].tolist() == [10, 20, 30, 40]
+    with pytest.raises(mg.InputError, match="match none"):
+        mg.read(saved(PATH), nodes=saved("id,load\n11,1\n12,2\n", "nodes.csv"))
+
+
+def test_lookalikes_are_joined_with_a_node_table_too(saved):
+    nodes = {"id": ["0.0", "1.0", "2.0", "3"], "x": [5, 6, 7, 8], "shape": [b"\xff"] * 4}
+    with pytest.warns(mg.MGSPWarning, match="left out 'shape'"):
+        g = mg.read(saved(PATH), nodes=nodes, join_lookalikes=True)
+    assert g.attributes["x"].tolist() == [5, 6, 7, 8]
+    with pytest.warns(mg.MGSPWarning) as heard:
+        assert mg.read(saved(PATH), nodes=nodes).n_entities == 7
+    assert "look alike" in str(heard[-1].message)
