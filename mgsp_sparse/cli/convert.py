@@ -1,5 +1,6 @@
 """``mgsp convert``."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -21,6 +22,16 @@ def command(graph: Any, output: str, to: str | None, order: str | None) -> Summa
     """Write the graph in FILE to OUTPUT, in another format."""
     from ..io.save import output_format, write
 
+    files = click.get_current_context().params["file"]
+    if (
+        isinstance(files, list)
+        and Path(output).exists()
+        and Path(output).suffix == Path(files[-1]).suffix
+    ):
+        raise click.ClickException(
+            f"{output} exists, and could be one more of the inputs; "
+            "name a new OUTPUT, or remove it."
+        )
     kept = options.stored_spectrum() if output_format(output, to) == "mgsp" else None
     write(kept or graph, output, format=to, order=order)
     data = {name: getattr(graph, name) for name in ("n_layers", "n_entities", "n_edges")}

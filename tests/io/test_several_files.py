@@ -144,3 +144,50 @@ def test_any_command_repeats_a_guess_in_one_line(saved, mgsp):
 def test_a_kind_that_is_not_read_is_named(saved, name, text, kind):
     with pytest.raises(mg.FormatError, match=f"this is .*{kind}.* not read"):
         mg.read(saved(text, name))
+
+
+@pytest.fixture
+def two_files(saved):
+    return [saved("from,to\n1,2\n2,3\n", "power.csv"), saved("from,to\n1,2\n2,4\n", "water.csv")]
+
+
+def test_files_of_a_folder_are_told_apart_by_their_headers(saved):
+    for name in ("citations.csv", "buses.csv", "roads.txt"):
+        saved("from,to\na,b\n", name)
+    g = mg.read(saved("id,load\na,10\nb,20\n", "sites.csv").parent)
+    assert (g.layers.tolist(), g.n_entities) == (["buses", "citations", "roads"], 2)
+    assert g.attributes["load"].tolist() == [10, 20]
+
+
+def test_one_table_may_have_a_row_for_each_node(two_files, saved):
+    rows = "power,1,1\npower,2,2\npower,3,3\nwater,1,4\nwater,2,5\nwater,4,6\n"
+    g = mg.read(two_files, nodes=saved("layer,entity,load\n" + rows, "n.csv"), local_ids=True)
+    assert g.attributes["load"].tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize(
+    "names", [("nodes_water.csv", "nodes_power.csv"), ("tanks.csv", "power_nodes.csv")]
+)
+def test_node_tables_find_their_layers(two_files, saved, names):
+    tables = map(saved, ["id,x\n1,4\n2,5\n4,6\n", "id,x\n1,1\n2,2\n3,3\n"], names)
+    g = mg.read(two_files, nodes=list(tables), local_ids=True)
+    assert g.attributes["x"].tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize("other", ["2025-01-31 08:25", "3600"])
+def test_logs_on_different_clocks_are_refused(saved, other):
+    times = {"a.csv": "2025-01-31T08:15:00Z", "b.csv": other}
+    logs = [saved(f"time,source,target\n{time},a,b\n", name) for name, time in times.items()]
+    with pytest.raises(mg.FormatError, match="one form"):
+        mg.read(logs, bin="1h")
+
+
+def test_converting_several_files_overwrites_none_of_them(two_files, saved, mgsp):
+    last = saved("from,to\n7,8\n", "gas.csv")
+    assert "exists" in mgsp("convert", *two_files, last, status=1).output
+    assert last.read_text() == "from,to\n7,8\n"
+
+
+@pytest.mark.parametrize("name", ["e.raw", "e.mat", "e.dl", "e.txt"])
+def test_a_table_is_read_whatever_its_name_or_title(saved, name):
+    assert mg.read(saved("% sym links of town\nsource target layer\na b x\n", name)).n_edges == 1
