@@ -54,7 +54,8 @@ def from_pandapower(net: Mapping[str, Any], *, weight: str = "unit") -> Multilay
     ----------
     net : pandapower.pandapowerNet
     weight : {"unit", "admittance"}
-        Each branch weighs 1, or 1/|x| with x per unit on ``net.sn_mva``; parallel ones add up.
+        Each branch weighs 1, or ``1/abs(x)`` with x per unit on ``net.sn_mva``;
+        parallel ones add up.
         Transformers are taken at their rated ratio. A warning names the links that have no
         reactance: closed switches then weigh as much as the strongest branch, and DC links are
         left out.
