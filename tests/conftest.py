@@ -2,6 +2,7 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
@@ -60,3 +61,10 @@ class Shell:
 def mgsp():
     """Run the command in this process."""
     return Shell()
+
+
+@pytest.fixture(autouse=True)
+def default_printing():
+    """Importing wntr changes how numpy prints for the rest of the process."""
+    with np.printoptions(precision=8, threshold=1000, linewidth=75):
+        yield
