@@ -2,7 +2,6 @@ import json
 import os
 from pathlib import Path
 
-import numpy as np
 import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
@@ -66,5 +65,7 @@ def mgsp():
 @pytest.fixture(autouse=True)
 def default_printing():
     """Importing wntr changes how numpy prints for the rest of the process."""
+    import numpy as np  # only after the limit on BLAS threads is set
+
     with np.printoptions(precision=8, threshold=1000, linewidth=75):
         yield
