@@ -32,7 +32,7 @@ from ..graph.stencils import plus_diagonal, rescaled
 from ..graph.support import BY_LAYER, Support
 from ..graph.tabular import Tabular, lazily, pads, unpadded
 from ..graph.values import NodeValues
-from ..spectral.perron import Perron, perron
+from ..spectral.perron.vectors import Perron, perron
 from ..spectral.variation import spectral_radius
 from .sensitivity import Protection, Sensitivity, node_shares, sensitivity, top_nodes
 from .transition import Transition, rates

@@ -10,7 +10,7 @@ from .. import _checks
 from .._resources import require_memory
 from ..graph.compact import CompactOperator
 from ..graph.values import NodeValues
-from ..spectral.perron import Perron
+from ..spectral.perron.vectors import Perron
 
 _CELLS_AT_ONCE = 2**22
 

@@ -12,8 +12,8 @@ from ..graph.components import rank_of_rows, ranked_components
 from ..graph.stencils import rescaled
 from ..graph.structure import Structure
 from ..graph.support import Support
+from ..spectral.joint.spectrum import converged_pairs
 from ..spectral.request import Request
-from ..spectral.solve import converged_pairs
 from .entity_graph import regularising_scale
 from .kmeans import kmeans, largest_gap, unit_rows
 

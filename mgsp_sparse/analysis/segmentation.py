@@ -9,8 +9,8 @@ from .. import _checks
 from ..construct.images import Superpixels, colour_graph, region_graph, superpixels
 from ..errors import InputError, warn
 from ..spectral import hosvd, orthogonal_cp
+from ..spectral.joint.spectrum import solved
 from ..spectral.request import Request
-from ..spectral.solve import solved
 from .kmeans import by_size, kmeans, largest_gap
 
 __all__ = ["mean_iou", "segment"]

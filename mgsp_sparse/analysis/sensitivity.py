@@ -16,7 +16,7 @@ from ..graph.nodes import node_keys
 from ..graph.structure import as_tensor
 from ..graph.tabular import Tabular, lazily, pads, unpadded
 from ..graph.values import NodeValues
-from ..spectral.perron import Perron
+from ..spectral.perron.vectors import Perron
 from .layer_pairs import LayerPairs, leading
 from .transition import loops
 

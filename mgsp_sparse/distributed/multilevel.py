@@ -16,7 +16,7 @@ from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
 
 from ..graph.stencils import reciprocal
-from ..spectral.solvers import multilevel
+from ..spectral.inverses import multilevel
 from ..spectral.solvers.space import Block
 from .border import Border, Pieces, split
 from .group import Remote

@@ -10,12 +10,12 @@ from mgsp_kernels.blocks import largest_entries
 from .. import _checks
 from ..errors import InputError
 from ..spectral.checkpoint import Checkpoint
+from ..spectral.joint.spectrum import require_converged, warn_of_zeros
 from ..spectral.request import Effort, Request
-from ..spectral.solve import require_converged, warn_of_zeros
 from ..spectral.solvers import strategy
 from ..spectral.solvers.space import Block
 from ..spectral.solvers.task import ROUNDING, Ritz, Task, allowed_residual
-from ..spectral.subproblem import GRADED, above_bottom, safe_bottom, sketch
+from ..spectral.undirected.subproblem import GRADED, above_bottom, safe_bottom, sketch
 from .border import map_pieces
 from .components import Components, components
 from .group import Remote

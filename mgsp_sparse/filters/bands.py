@@ -10,7 +10,7 @@ from ..graph import structure_of
 from ..graph.signals import Signal, SignalLike, in_form_of, on_nodes
 from ..graph.values import NodeValues
 from ..spectral import JointSpectrum, OrderwiseSpectrum
-from ..spectral.orderwise import AXES
+from ..spectral.tensor.orderwise import AXES
 
 Spectrum = JointSpectrum | OrderwiseSpectrum
 

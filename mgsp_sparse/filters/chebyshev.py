@@ -16,8 +16,8 @@ from .._resources import require_memory
 from ..errors import InputError, warn
 from ..graph import ShiftOperator, compact_of
 from ..graph.signals import Signal, SignalLike, shape_of
-from ..spectral.orderwise import gains
 from ..spectral.solvers.space import Block, Space
+from ..spectral.tensor.orderwise import gains
 from .recurrence import chebyshev_terms, clenshaw, filterable, run, run_bank
 
 Response = Callable[[np.ndarray], Any]

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ..analysis.kmeans import largest_gap
 from ..errors import InputError
 from ..graph import ShiftOperator, structure_of
-from ..spectral.orderwise import gains
+from ..spectral.tensor.orderwise import gains
 from .canvas import axes, cluster_colours, literal
 
 _MOST_CURVES = 10

@@ -18,8 +18,8 @@ from ..graph.components import Components
 from ..graph.reshape import undirected
 from ..graph.signals import is_sparse, on_nodes, shape_of
 from ..graph.values import NodeValues
+from ..spectral.joint.spectrum import converged_pairs
 from ..spectral.request import Request
-from ..spectral.solve import converged_pairs
 from .canvas import axes, cluster_colours, literal
 
 _MOST_LAYERS = 8

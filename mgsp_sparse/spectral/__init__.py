@@ -1,11 +1,11 @@
 """Joint and order-wise spectra."""
 
-from .joint import JointSpectrum
-from .orderwise import OrderwiseSpectrum
-from .orthogonal import orthogonal_cp
-from .parafac import CPDecomposition, cp
-from .solve import spectrum
-from .tucker import hosvd, tucker
+from .joint.result import JointSpectrum
+from .joint.spectrum import spectrum
+from .tensor.orderwise import OrderwiseSpectrum
+from .tensor.orthogonal import orthogonal_cp
+from .tensor.parafac import CPDecomposition, cp
+from .tensor.tucker import hosvd, tucker
 from .variation import total_variation
 
 __all__ = [

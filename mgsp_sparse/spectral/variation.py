@@ -11,10 +11,10 @@ from ..errors import ConvergenceError, InputError
 from ..graph import MultilayerGraph, ShiftOperator, compact_of, structure_of
 from ..graph.compact import CompactOperator
 from ..graph.signals import SignalLike, on_nodes
-from .directed import DirectedProblem
-from .perron_root import PerronProblem
+from .directed.pairs import DirectedProblem
+from .perron.root import PerronProblem
 from .request import Request
-from .symmetric import symmetric_pairs
+from .undirected.pairs import symmetric_pairs
 
 _radii: WeakKeyDictionary[MultilayerGraph, float] = WeakKeyDictionary()
 

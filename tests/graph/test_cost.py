@@ -174,6 +174,6 @@ def test_values_that_idle_replicas_crowd_together(kind, which):
 
 def test_a_table_that_cannot_fit_is_refused_before_the_solve(aligned, mgsp, tmp_path, monkeypatch):
     mg.write(aligned, tmp_path / "g.mgsp")
-    monkeypatch.delattr("mgsp_sparse.spectral.solve.solved")
+    monkeypatch.delattr("mgsp_sparse.spectral.joint.spectrum.solved")
     refusal = mgsp("spectrum", tmp_path / "g.mgsp", "-o", tmp_path / "v.csv", status=1).output
     assert "write a .mgsp file" in refusal

@@ -13,8 +13,8 @@ from mgsp_kernels.entries import coordinates
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
 
-from ..graph.compact import CompactOperator
-from ..graph.stencils import explicit
+from ...graph.compact import CompactOperator
+from ...graph.stencils import explicit
 from .modes import outer_coordinates
 
 # A remainder below this share of what it was taken from is rounding.

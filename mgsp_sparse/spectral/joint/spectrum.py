@@ -8,20 +8,20 @@ import numpy as np
 from mgsp_kernels.blocks import largest_entries
 from mgsp_kernels.threads import serial_blas
 
-from .. import _checks
-from .._resources import require_memory
-from ..errors import ConvergenceError, InputError, warn
-from ..graph import ShiftOperator, compact_of
-from ..graph.compact import CompactOperator
-from ..graph.support import Support
-from ..graph.tabular import lazily, unpadded
-from .checkpoint import Checkpoint
-from .directed import DirectedProblem
-from .joint import JointSpectrum
-from .request import Effort, Pairs, Request, Start
-from .solvers.strategy import block_width
-from .solvers.task import ROUNDING
-from .symmetric import symmetric_pairs
+from ... import _checks
+from ..._resources import require_memory
+from ...errors import ConvergenceError, InputError, warn
+from ...graph import ShiftOperator, compact_of
+from ...graph.compact import CompactOperator
+from ...graph.support import Support
+from ...graph.tabular import lazily, unpadded
+from ..checkpoint import Checkpoint
+from ..directed.pairs import DirectedProblem
+from ..request import Effort, Pairs, Request, Start
+from ..solvers.strategy import block_width
+from ..solvers.task import ROUNDING
+from ..undirected.pairs import symmetric_pairs
+from .result import JointSpectrum
 
 WHICH = ("low", "high", "magnitude")
 SOLVERS = ("auto", "arpack", "lobpcg", "dense")

@@ -6,16 +6,16 @@ import numpy as np
 
 from mgsp_kernels.threads import serial_blas
 
-from .. import _checks
-from .._progress import report
-from .._resources import require_memory
-from ..errors import InputError
-from ..graph import ShiftOperator, compact_of
-from ..graph.compact import CompactOperator
+from ... import _checks
+from ..._progress import report
+from ..._resources import require_memory
+from ...errors import InputError
+from ...graph import ShiftOperator, compact_of
+from ...graph.compact import CompactOperator
+from ..solvers.task import ROUNDING
 from .modes import Factors, slices
 from .orderwise import OrderwiseSpectrum
 from .singular import Axis, entity_axis, layer_axis, signed
-from .solvers.task import ROUNDING
 from .unfolding import Unfolding
 
 Side = tuple[Axis, Axis]

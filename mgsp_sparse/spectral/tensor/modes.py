@@ -8,10 +8,10 @@ import numpy as np
 
 from mgsp_kernels.fold import grouped_products
 
-from ..graph.compact import CompactOperator
-from ..graph.nodes import Nodes
-from ..graph.support import Support
-from ..graph.values import NodeValues, sums_by
+from ...graph.compact import CompactOperator
+from ...graph.nodes import Nodes
+from ...graph.support import Support
+from ...graph.values import NodeValues, sums_by
 
 Factors = tuple[np.ndarray, np.ndarray]  # a layer matrix and an entity matrix
 

@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..errors import ConvergenceError, DefectiveError
-from ..graph.compact import CompactOperator
-from ..graph.stencils import explicit
-from .directed import DirectedProblem
-from .request import Request
-from .solvers.elimination import band_order, perron_pair
-from .solvers.nonsymmetric import BlockPairs
+from ...errors import ConvergenceError, DefectiveError
+from ...graph.compact import CompactOperator
+from ...graph.stencils import explicit
+from ..directed.nonsymmetric import BlockPairs
+from ..directed.pairs import DirectedProblem
+from ..request import Request
+from .bisection import band_order, perron_pair
 
 TOLERANCE = 1e-9
 # Multiplications of one elimination: for each node, up to which it goes first; and the most in all.

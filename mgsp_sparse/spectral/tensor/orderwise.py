@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from mgsp_kernels.threads import serial_blas
 
-from .. import _checks
-from .._resources import require_memory
-from ..errors import InputError
-from ..graph import MultilayerGraph, ShiftOperator, compact_of, structure_of
-from ..graph.signals import (
+from ... import _checks
+from ..._resources import require_memory
+from ...errors import InputError
+from ...graph import MultilayerGraph, ShiftOperator, compact_of, structure_of
+from ...graph.signals import (
     Signal,
     SignalLike,
     checked_coefficients,
@@ -24,12 +24,12 @@ from ..graph.signals import (
     is_sparse,
     on_nodes,
 )
-from ..graph.tabular import Tabular, numbered
-from ..graph.values import NodeValues
+from ...graph.tabular import Tabular, numbered
+from ...graph.values import NodeValues
+from ..variation import total_variation
 from .bases import along, analysed, synthesised
 from .modes import Factors, core_slices
 from .unfolding import Unfolding
-from .variation import total_variation
 
 # A function of the eigenvalues, or one weight for each.
 Response: TypeAlias = Callable[..., ArrayLike] | ArrayLike

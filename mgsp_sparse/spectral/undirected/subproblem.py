@@ -9,13 +9,13 @@ from numpy.typing import DTypeLike
 from mgsp_kernels.entries import submatrix
 from mgsp_kernels.stencil import Rows, Stencil
 
-from ..graph.compact import CompactOperator
-from ..graph.layout import Layout
-from ..graph.stencils import has_light_coupling, plus_diagonal, rescaled
-from .solvers.multilevel import Multilevel
-from .solvers.space import Space
-from .solvers.stars import StarCycle, Unpreconditioned, attracts, near_lowest
-from .solvers.strategy import Cycle
+from ...graph.compact import CompactOperator
+from ...graph.layout import Layout
+from ...graph.stencils import has_light_coupling, plus_diagonal, rescaled
+from ..inverses.multilevel import Multilevel
+from ..inverses.stars import StarCycle, Unpreconditioned, attracts, near_lowest
+from ..solvers.space import Space
+from ..solvers.strategy import Cycle
 
 # An operator is graded if its norm is this many times its typical diagonal entry.
 GRADED = 12

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from .nonsymmetric import BlockPairs
+from ..directed.nonsymmetric import BlockPairs
 
 _PRECISION = 1e-13
 

@@ -12,14 +12,14 @@ import numpy as np
 from mgsp_kernels import blocks
 from mgsp_kernels.shift import shift
 
-from ..graph.compact import CompactOperator
-from ..graph.components import ranked_components
-from ..graph.stencils import reciprocal
-from .request import Effort, Pairs, Request, Start
-from .solvers import strategy
-from .solvers.arpack import arpack
-from .solvers.dense import stacked_blocks
-from .solvers.task import ROUNDING, Ritz, Task, allowed_residual
+from ...graph.compact import CompactOperator
+from ...graph.components import ranked_components
+from ...graph.stencils import reciprocal
+from ..request import Effort, Pairs, Request, Start
+from ..solvers import strategy
+from ..solvers.arpack import arpack
+from ..solvers.dense import stacked_blocks
+from ..solvers.task import ROUNDING, Ritz, Task, allowed_residual
 from .subproblem import Subproblem, known_lowest, unit
 
 # Components up to these sizes are solved densely: always, and when `auto` finds few nodes in all.

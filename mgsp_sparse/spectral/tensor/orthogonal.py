@@ -9,11 +9,11 @@ import numpy as np
 
 from mgsp_kernels.threads import serial_blas
 
-from .. import _checks
-from .._progress import report
-from ..errors import InputError
-from ..graph import ShiftOperator, compact_of
-from ..graph.compact import CompactOperator
+from ... import _checks
+from ..._progress import report
+from ...errors import InputError
+from ...graph import ShiftOperator, compact_of
+from ...graph.compact import CompactOperator
 from .modes import Factors, mode_product, slices
 from .orderwise import OrderwiseSpectrum
 from .singular import signed

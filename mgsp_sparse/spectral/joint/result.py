@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import _checks
-from ..errors import InputError
-from ..graph import MultilayerGraph, ShiftOperator, structure_of
-from ..graph.signals import (
+from ... import _checks
+from ...errors import InputError
+from ...graph import MultilayerGraph, ShiftOperator, structure_of
+from ...graph.signals import (
     Signal,
     SignalLike,
     checked_coefficients,
@@ -17,11 +17,11 @@ from ..graph.signals import (
     in_form_of,
     on_nodes,
 )
-from ..graph.support import BY_ENTITY, Support
-from ..graph.tabular import Tabular, numbered, pads, unpadded
-from ..graph.values import NodeValues
-from .orderwise import Response, gains
-from .variation import total_variation
+from ...graph.support import BY_ENTITY, Support
+from ...graph.tabular import Tabular, numbered, pads, unpadded
+from ...graph.values import NodeValues
+from ..tensor.orderwise import Response, gains
+from ..variation import total_variation
 
 if TYPE_CHECKING:
     import sparse

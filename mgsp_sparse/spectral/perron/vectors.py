@@ -6,11 +6,11 @@ import numpy as np
 
 from mgsp_kernels.threads import serial_blas
 
-from ..errors import DefectiveError
-from ..graph.compact import CompactOperator
-from .perron_root import TOLERANCE, PerronProblem
-from .request import Request
-from .solve import converged_pairs
+from ...errors import DefectiveError
+from ...graph.compact import CompactOperator
+from ..joint.spectrum import converged_pairs
+from ..request import Request
+from .root import TOLERANCE, PerronProblem
 
 
 class Perron(NamedTuple):

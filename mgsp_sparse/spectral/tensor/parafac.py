@@ -7,12 +7,12 @@ from scipy.linalg import khatri_rao
 
 from mgsp_kernels.threads import serial_blas
 
-from .. import _checks
-from .._progress import report
-from .._resources import require_memory
-from ..graph import MultilayerGraph, ShiftOperator, compact_of
-from ..graph.stencils import reciprocal
-from ..graph.tabular import Tabular, numbered
+from ... import _checks
+from ..._progress import report
+from ..._resources import require_memory
+from ...graph import MultilayerGraph, ShiftOperator, compact_of
+from ...graph.stencils import reciprocal
+from ...graph.tabular import Tabular, numbered
 from .modes import Image, mode_product
 from .orderwise import SMALL_TENSOR, dense_error, error_from_norms
 from .singular import signed

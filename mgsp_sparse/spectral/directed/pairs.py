@@ -14,16 +14,16 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 
 from mgsp_kernels.traverse import Search
 
-from .._progress import report
-from ..errors import ConvergenceError, DefectiveError
-from ..graph.compact import CompactOperator
-from .request import Effort, Pairs, Request
-from .solvers import nonsymmetric
-from .solvers.dense import stacked_blocks
-from .solvers.nonsymmetric import BlockPairs, Product, Unfinished, ranked
-from .solvers.task import ROUNDING, allowed_residual
-from .subproblem import sketch
-from .symmetric import SMALL_COMPONENT
+from ..._progress import report
+from ...errors import ConvergenceError, DefectiveError
+from ...graph.compact import CompactOperator
+from ..request import Effort, Pairs, Request
+from ..solvers.dense import stacked_blocks
+from ..solvers.task import ROUNDING, allowed_residual
+from ..undirected.pairs import SMALL_COMPONENT
+from ..undirected.subproblem import sketch
+from . import nonsymmetric
+from .nonsymmetric import BlockPairs, Product, Unfinished, ranked
 
 # `auto` solves strongly connected components up to this size densely.
 SMALL_DIRECTED = 1000

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import scipy.sparse as sp
 
-from .._resources import require_memory
-from ..graph.nodes import UNALIGN, Nodes
-from ..graph.signals import as_block
-from ..graph.values import NodeValues
+from ..._resources import require_memory
+from ...graph.nodes import UNALIGN, Nodes
+from ...graph.signals import as_block
+from ...graph.values import NodeValues
 
 Bases = dict[int, np.ndarray]
 

@@ -9,14 +9,14 @@ from mgsp_kernels.product import multiply
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
 
-from .._resources import require_memory
-from ..errors import ConvergenceError
-from ..graph.stencils import perron_bound
-from .solvers import strategy
-from .solvers.arpack import arpack
-from .solvers.space import Block, Space
-from .solvers.task import ROUNDING, Task, allowed_residual
-from .symmetric import SMALL_GRAPH
+from ..._resources import require_memory
+from ...errors import ConvergenceError
+from ...graph.stencils import perron_bound
+from ..solvers import strategy
+from ..solvers.arpack import arpack
+from ..solvers.space import Block, Space
+from ..solvers.task import ROUNDING, Task, allowed_residual
+from ..undirected.pairs import SMALL_GRAPH
 from .unfolding import Unfolding
 
 # Columns of the layers' Gram matrix that are made at once.

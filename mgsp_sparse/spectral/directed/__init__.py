@@ -1,0 +1,1 @@
+"""Eigenpairs of operators that are not symmetric."""

@@ -1,0 +1,1 @@
+"""Exact and approximate inverses of Laplacian-like matrices."""

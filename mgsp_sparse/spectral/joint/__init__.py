@@ -1,0 +1,1 @@
+"""The joint spectrum: the public function and its result."""

@@ -1,0 +1,1 @@
+"""The spectral radius of an operator without negative entries."""

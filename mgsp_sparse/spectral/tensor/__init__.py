@@ -1,0 +1,1 @@
+"""Order-wise spectra: the decompositions of the tensor."""
