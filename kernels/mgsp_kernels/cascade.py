@@ -80,15 +80,15 @@ def step(stencil: Stencil, p: np.ndarray) -> np.ndarray:
 @kernel
 def _run(
     stencil: Stencil,
-    start: np.ndarray,
+    chances: np.ndarray,
     keys: np.ndarray,
     layer_starts: np.ndarray,
     seed: np.uint64,
     run: int,
     counts: np.ndarray,
     totals: np.ndarray,
+    state: np.ndarray,
 ) -> None:
-    chances, state = start.copy(), np.empty(len(start))
     for time in range(len(counts)):
         if time:
             _from_replicas(stencil, state, chances, 0, len(stencil.pools.starts) - 1)
@@ -124,12 +124,13 @@ def simulate(
     `keys` numbers the rows for the random draws, and `layer_starts` cuts them into layers.
     """
     counts = np.zeros(shape, np.int64)
-    nodes = frozen(start, np.float64), frozen(keys, np.int64), frozen(layer_starts, np.int64)
+    nodes = frozen(keys, np.int64), frozen(layer_starts, np.int64)
 
     def part(first: int, last: int) -> np.ndarray:
-        totals = np.zeros(len(start))
+        totals, state = np.zeros((2, len(start)))
         for run in range(first, last):
-            _run(stencil, *nodes, uint64(seed), run, counts[run], totals)
+            chances = start.astype(np.float64)
+            _run(stencil, chances, *nodes, uint64(seed), run, counts[run], totals, state)
         return totals
 
     cost = shape[1] * (len(start) + len(stencil.edges.values))

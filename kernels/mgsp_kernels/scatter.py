@@ -33,10 +33,15 @@ def _scatter(
 
 @kernel
 def _sort_short_rows(
-    indptr: np.ndarray, indices: np.ndarray, values: np.ndarray, start: int, stop: int
+    indptr: np.ndarray,
+    indices: np.ndarray,
+    values: np.ndarray,
+    keys: np.ndarray,
+    weights: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
     """Place each entry by counting the smaller ones, which takes no branch to guess."""
-    keys, weights = np.empty(_SHORT_ROW, np.int64), np.empty(_SHORT_ROW)
     for row in range(start, stop):
         first, length = indptr[row], indptr[row + 1] - indptr[row]
         if length <= _SHORT_ROW:
@@ -86,5 +91,10 @@ def rows_of_edges(
     for counts in free:
         counts[:], taken = taken, taken + counts
     indices, values = fill(indptr[-1])
-    run_parts(lambda *span: _sort_short_rows(indptr, indices, values, *span), row_parts(indptr))
+
+    def sort(start: int, stop: int) -> None:
+        keys, weights = np.empty(_SHORT_ROW, np.int64), np.empty(_SHORT_ROW)
+        _sort_short_rows(indptr, indices, values, keys, weights, start, stop)
+
+    run_parts(sort, row_parts(indptr))
     return values, indices, indptr.astype(np.int32) if indptr[-1] < 2**31 else indptr

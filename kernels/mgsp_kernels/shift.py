@@ -137,7 +137,7 @@ def _shift_rows(
 def _shift_signal(
     stencil: Stencil, factors: tuple[float, float, float, float], x: np.ndarray, same: np.ndarray,
     pooled: np.ndarray, out: np.ndarray, first: np.ndarray, second: np.ndarray,
-    start: int, stop: int,
+    tile: np.ndarray, start: int, stop: int,
 ) -> None:  # fmt: skip
     """One signal fills no vector, so here the regular terms are vectorised across rows."""
     (indptr, indices, values), diagonal, links, uniform, left, right, pools = stencil
@@ -145,7 +145,6 @@ def _shift_signal(
     pool_of = pools.of_row
     scale, own, first_factor, second_factor = factors
     entities = max(1, (len(indptr) - 1) // (len(link_start) - 1))
-    tile = np.empty(TILE_BYTES // 8)
     while start < stop:
         layer, entity = divmod(start, entities)
         size = min(len(tile), stop - start, entities - entity)
@@ -219,7 +218,7 @@ def shift(
     def apply(start: int, stop: int) -> None:
         if width == 1:
             columns = (block.reshape(-1) for block in (x, same, pooled, result, *terms))
-            _shift_signal(stencil, factors, *columns, start, stop)
+            _shift_signal(stencil, factors, *columns, np.empty(TILE_BYTES // 8), start, stop)
             return
         tile = aligned_empty((TILE_BYTES // x.itemsize,), x.dtype)
         for panel in panels:

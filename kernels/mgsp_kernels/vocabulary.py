@@ -30,11 +30,17 @@ def _ending(word: np.uint64, stop: int, length: int) -> np.uint64:
 
 @kernel
 def _look_up(
-    offsets: np.ndarray, text: np.ndarray, slots: np.ndarray, starts: np.ndarray,
-    words: np.ndarray, count: int, seed: np.uint64, codes: np.ndarray,
-) -> int:  # fmt: skip
-    mask, hashes = uint64(len(slots) - 1), np.empty(_BATCH, np.uint64)
-    endings, places = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint64)
+    offsets: np.ndarray,
+    text: np.ndarray,
+    slots: np.ndarray,
+    starts: np.ndarray,
+    words: np.ndarray,
+    count: int,
+    seed: np.uint64,
+    codes: np.ndarray,
+    batch: np.ndarray,
+) -> int:
+    mask, hashes, endings, places = uint64(len(slots) - 1), batch[0], batch[1], batch[2]
     for first in range(0, len(codes), _BATCH):
         size = min(_BATCH, len(codes) - first)
         for item in range(size):
@@ -118,11 +124,12 @@ class Vocabulary:
     def add(self, offsets: np.ndarray, text: np.ndarray, codes: np.ndarray) -> np.ndarray:
         """Write each string's number into `codes`, and return that."""
         text = text if len(text) >= 8 else np.pad(text, (0, 8))
+        batch = np.empty((3, _BATCH), np.uint64)
         for first in range(0, len(codes), _RUN):
             run = frozen(offsets[first : first + _RUN + 1], np.int64)
             self._make_room(self._count + len(run), self._starts[self._count] + run[-1] - run[0])
             table = self._slots, self._starts, self._words, self._count, self._seed
-            self._count = _look_up(run, frozen(text), *table, codes[first : first + _RUN])
+            self._count = _look_up(run, frozen(text), *table, codes[first : first + _RUN], batch)
         return codes
 
     def _make_room(self, count: int, size: int) -> None:
