@@ -4,6 +4,7 @@ The number of lanes must be known when compiling, so it travels as the length of
 numba's cache does not notice edits to this file: delete ``__pycache__`` after one.
 """
 
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -11,6 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
+
+Lanes = tuple[int, ...]
 
 CACHE_LINE = 64
 _REGISTER_BYTES = 64 if "+avx512f" in get_host_cpu_features() else 32
@@ -148,6 +151,33 @@ def add_scaled(typing: Any, total: Any, factor: Any, vector: Any) -> Any:
         return cgutils.pack_array(builder, sums)
 
     return vector(total, factor, vector), generate
+
+
+@intrinsic
+def add_product(typing: Any, total: Any, left: Any, right: Any) -> Any:
+    """Return ``total + left * right``, lane by lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        name = f"llvm.fmuladd.{_suffix(total)}"
+        pieces = zip(*(cgutils.unpack_tuple(builder, vector) for vector in arguments), strict=True)
+        sums = [_call(builder, name, old.type, [a, b, old]) for old, a, b in pieces]
+        return cgutils.pack_array(builder, sums)
+
+    return total(total, left, right), generate
+
+
+@intrinsic
+def lane_sum(typing: Any, vector: Any) -> Any:
+    """Return the sum of all lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total = reduce(builder.fadd, cgutils.unpack_tuple(builder, arguments[0]))
+        zero, name = total.type.element(0), f"llvm.vector.reduce.fadd.{_suffix(vector)}"
+        result = _call(builder, name, zero.type, [zero, total])
+        result.fastmath.add("reassoc")
+        return result
+
+    return vector.dtype(vector), generate
 
 
 @intrinsic
