@@ -1,5 +1,6 @@
 """Blocks that start on a cache line, so that their rows straddle the fewest."""
 
+import ctypes
 import math
 import weakref
 from collections.abc import Callable
@@ -10,13 +11,15 @@ import numpy as np
 from .simd import CACHE_LINE
 from .threads import even_parts, run_parts
 
-# The allocator already reuses blocks smaller than this, and they stay in cache.
+# Blocks smaller than this stay in cache.
 _LARGE = 2**22
+# From here it may hand a block's pages back to the system, and must then fetch them anew.
+_KEPT = 2**17
 
 
 def _place(raw: np.ndarray, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-    skip = -raw.ctypes.data % CACHE_LINE
-    return raw[skip : skip + _bytes(shape, dtype) - CACHE_LINE].view(dtype).reshape(shape)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # far quicker than `raw.ctypes`
+    return np.ndarray(shape, dtype, raw, -address % CACHE_LINE)
 
 
 def _bytes(shape: tuple[int, ...], dtype: Any) -> int:
@@ -57,7 +60,7 @@ class Recycler:
     def empty(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
         """Return an array whose memory no other live array shares."""
         size = _bytes(shape, dtype)
-        if size < _LARGE:
+        if size < _KEPT:
             return aligned_empty(shape, dtype)
         sizes = [(len(raw), key) for key, raw in self._free.copy().items()]
         fitting = [(length, key) for length, key in sizes if size <= length <= 3 * size]
