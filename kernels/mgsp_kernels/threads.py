@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -19,6 +20,8 @@ import numpy as np
 from .cgroups import cpu_quota
 
 T = TypeVar("T")
+U = TypeVar("U")
+V = TypeVar("V")
 
 # Waking a thread costs about as much as this many multiply-adds of a sparse kernel.
 WORK_PER_THREAD = 200_000
@@ -32,13 +35,13 @@ class _State:
 
     def forget_threads(self) -> None:
         self.lock = threading.Lock()
-        self.turn = threading.Lock()
         self.pool: ThreadPoolExecutor | None = None
         self.blas_users = 0
         self.blas_limit: Any = None
 
 
 _state = _State()
+_share: ContextVar[int] = ContextVar("threads of one of two jobs", default=0)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_state.forget_threads)
 
@@ -74,8 +77,35 @@ def run_parts(task: Callable[[int, int], T], bounds: Sequence[int]) -> list[T]:
     return [task(*first), *(future.result() for future in futures)]
 
 
+def side_by_side(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]:
+    """Run two long jobs at once, each on half of the threads.
+
+    That beats splitting each of their steps, where steps are short or partly serial.
+    """
+    threads = _own_threads()
+    if threads == 1:
+        return first(), second()
+
+    def with_threads(job: Callable[[], V], count: int) -> V:
+        token = _share.set(count)
+        try:
+            return job()
+        finally:
+            _share.reset(token)
+
+    # Not on the pool: jobs that wait there for their own parts could fill it.
+    with ThreadPoolExecutor(1, thread_name_prefix="mgsp") as helper:
+        other = helper.submit(with_threads, second, threads // 2)
+        return with_threads(first, threads - threads // 2), other.result()
+
+
+def _own_threads() -> int:
+    return _share.get() or get_threads()
+
+
 def _part_count(work: float) -> int:
-    return max(1, min(get_threads(), int(work // WORK_PER_THREAD)))
+    parts = int(work // WORK_PER_THREAD)
+    return 1 if parts < 2 else min(_own_threads(), parts)
 
 
 def even_parts(size: int, cost: float = 1.0) -> list[int]:
@@ -96,16 +126,6 @@ def row_parts(indptr: np.ndarray, cost: float = 1.0) -> list[int]:
     work = indptr[marks] + row_cost * marks
     cuts = marks[np.searchsorted(work, np.arange(1, parts) * (total / parts), "right") - 1]
     return [0, *cuts.tolist(), rows]
-
-
-@contextmanager
-def one_at_a_time() -> Iterator[None]:
-    """Take turns at code that saves and restores state of the process, such as warning filters.
-
-    Two threads that overlap there would each restore what the other had set.
-    """
-    with _state.turn:
-        yield
 
 
 @contextmanager

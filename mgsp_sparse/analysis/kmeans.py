@@ -1,15 +1,20 @@
-"""k-means on the rows of an embedding, and the choice of k."""
+"""k-means on the rows of an embedding, and the choice of k.
 
-import warnings
-from typing import Any
+scikit-learn's takes longer to import than a small graph takes to cluster, and has its own threads.
+"""
 
 import numpy as np
 
-from mgsp_kernels.threads import one_at_a_time, serial_blas
+from mgsp_kernels.nearest import Assignment, assign
+from mgsp_kernels.threads import serial_blas
 
 # Restarts run on a sample of this many rows a cluster; only the best goes on to all rows.
 _SAMPLE_PER_CLUSTER = 500
 _SMALLEST_SAMPLE = 5000
+_STARTS = 10
+_MOST_STEPS, _FINAL_STEPS = 300, 30
+# Lloyd's steps end once the centres move by less than this share of the rows' variance.
+_SETTLED = 1e-4
 
 
 def sample_size(count: int) -> int:
@@ -22,34 +27,61 @@ def kmeans(
 ) -> np.ndarray:
     """Return a label for each row; there are fewer than `count` if too few rows differ."""
     rng, size = np.random.default_rng(seed), sample_size(count)
-    if len(rows) <= size:
-        fit = _fit(rows, count, weights, n_init=10, random_state=int(rng.integers(2**31)))
-    else:
-        sample = rng.choice(len(rows), size, replace=False)
-        start = centres(rows[sample], count, rng, None if weights is None else weights[sample])
-        single, start = rows.astype(np.float32), start.astype(np.float32)
-        fit = _fit(single, count, weights, init=start, n_init=1, max_iter=30)
-    return fit.labels_.astype(np.int64)
+    weights = np.ones(len(rows)) if weights is None else weights
+    sample = rng.choice(len(rows), size, replace=False) if len(rows) > size else slice(None)
+    start = centres(rows[sample], count, rng, weights[sample])
+    with serial_blas():
+        return _lloyd(np.ascontiguousarray(rows, np.float64), weights, start, _FINAL_STEPS)[
+            1
+        ].labels
 
 
 def centres(
     sample: np.ndarray, count: int, rng: np.random.Generator, weights: np.ndarray | None = None
 ) -> np.ndarray:
     """Return the best centres of several starts."""
-    seed = int(rng.integers(2**31))
-    return _fit(sample, count, weights, n_init=10, random_state=seed).cluster_centers_
+    rows = np.ascontiguousarray(sample, np.float64)
+    weights = np.ones(len(rows)) if weights is None else weights
+    with serial_blas():
+        starts = (_spread_out(rows, weights, count, rng) for _ in range(_STARTS))
+        fits = (_lloyd(rows, weights, start, _MOST_STEPS) for start in starts)
+        return min(fits, key=lambda fit: float(fit[1].distances @ weights))[0]
 
 
-def _fit(rows: np.ndarray, count: int, weights: np.ndarray | None, **settings: Any) -> Any:
-    with one_at_a_time(), serial_blas():
-        from sklearn.cluster import KMeans
-        from sklearn.exceptions import ConvergenceWarning
-        from threadpoolctl import threadpool_limits
+def _spread_out(
+    rows: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Pick rows by greedy k-means++: of a few far from all so far, the one that helps most."""
+    squares, trials = np.einsum("ij,ij->i", rows, rows), 2 + int(np.log(count))
+    chosen, distances = list[int](), np.full(len(rows), np.inf)
+    for _ in range(count):
+        chances = np.cumsum(weights * distances if chosen else weights)
+        draws = chances[-1] * rng.random(trials if chosen else 1)
+        candidates = np.minimum(np.searchsorted(chances, draws), len(rows) - 1)
+        after = squares - 2 * rows[candidates] @ rows.T + squares[candidates, None]
+        np.clip(after, 0, distances, out=after)
+        best = np.argmin(after @ weights)
+        chosen.append(candidates[best])
+        distances = after[best]
+    return rows[chosen]
 
-        # One OpenMP thread: the labels then ignore the thread count, and a forked child is safe.
-        with threadpool_limits(1), warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
-            return KMeans(count, **settings).fit(rows, sample_weight=weights)
+
+def _lloyd(
+    rows: np.ndarray, weights: np.ndarray, start: np.ndarray, most_steps: int
+) -> tuple[np.ndarray, Assignment]:
+    """Return settled centres, and the rows' assignment to them."""
+    current, found = start, assign(rows, weights, start)
+    variance = rows[:: len(rows) // _SMALLEST_SAMPLE + 1].var(axis=0).mean()
+    for _ in range(most_steps):
+        empty = found.weights == 0
+        moved = np.where(empty[:, None], current, found.sums / (found.weights + empty)[:, None])
+        if empty.any() and found.distances.max() > 1e-12 * variance:
+            # An empty cluster starts again from the row that fits worst.
+            moved[np.argmax(empty)] = rows[np.argmax(found.distances)]
+        if np.square(moved - current).sum() <= _SETTLED * variance:
+            break
+        current, found = moved, assign(rows, weights, moved)
+    return current, found
 
 
 def unit_rows(rows: np.ndarray) -> np.ndarray:
