@@ -19,6 +19,8 @@ from .threads import even_parts, run_parts
 # `matmul` does a run of them.
 _TILE = 128
 _RUN_BYTES = 2**19
+# numpy does a block of this many numbers in a millisecond, which spares small graphs a compilation.
+_SMALL = 2**18
 
 
 def _runs(block: np.ndarray, start: int, stop: int) -> Iterator[Callable[[np.ndarray], np.ndarray]]:
@@ -111,6 +113,9 @@ def _subtract(
 def residuals(image: np.ndarray, x: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Turn ``image = F x`` into ``F x − x · diag(values)``; return its squared column norms."""
     x, values = frozen(x), frozen(values, x.dtype)
+    if x.size < _SMALL:
+        image -= x * values
+        return np.einsum("ij,ij->j", image, image, dtype=np.float64)
 
     def part(start: int, stop: int) -> np.ndarray:
         squares = np.zeros(len(values))
@@ -191,6 +196,10 @@ def _move(
 
 def take_rows(x: np.ndarray, origin: np.ndarray, out: np.ndarray, first: int = 0) -> np.ndarray:
     """Fill `out` from ``x[origin, first:]``, with zeros for a negative origin."""
+    if out.size < _SMALL:
+        out[:] = x.take(origin, axis=0)[:, first : first + out.shape[1]]
+        out[origin < 0] = 0
+        return out
     x, origin = frozen(x), frozen(origin, np.int64)
     run_parts(lambda *span: _move(x, origin, first, out, *span), even_parts(len(out), out.shape[1]))
     return out

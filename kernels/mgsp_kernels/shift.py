@@ -7,7 +7,18 @@ from numpy import uint64
 
 from .buffers import aligned_empty
 from .jit import kernel
-from .simd import CACHE_LINE, add_scaled, lanes_for, load, prefetch, prefetch_row, store, zeros
+from .simd import (
+    CACHE_LINE,
+    FREE_MASKS,
+    Lanes,
+    add_scaled,
+    lanes_for,
+    load,
+    prefetch,
+    prefetch_row,
+    store,
+    zeros,
+)
 from .stencil import Pools, Stencil, frozen
 from .threads import even_parts, row_parts, run_parts
 
@@ -206,7 +217,7 @@ def shift(
     terms = frozen(first), frozen(second)
     same = x if own_block is None else frozen(own_block)
     pooled = aligned_empty((stencil.n_pools, width), x.dtype)
-    panels = _panels(width)
+    panels = _panels(width, x.itemsize)
 
     def pool(start: int, stop: int) -> None:
         for panel in panels:
@@ -233,11 +244,16 @@ def shift(
     return result
 
 
-def _panels(width: int) -> list[tuple[int, tuple[int, ...], int | None]]:
-    """Cut the columns into (first column, lanes, count) runs that each fit one vector."""
+def _panels(width: int, itemsize: int) -> list[tuple[int, Lanes, int | None]]:
+    """Cut the columns into (first column, lanes, count) runs that each fit one vector.
+
+    Each kind of run is compiled apart, so there are few: two cache lines at the most.
+    """
     panels, column = [], 0
     while column < width:
-        lanes = lanes_for(width - column)
-        panels.append((column, lanes, width - column if width - column < len(lanes) else None))
-        column += len(lanes)
+        left = min(width - column, 2 * CACHE_LINE // itemsize)
+        lanes = lanes_for(max(left, 16 if column else 8))
+        count = min(left, len(lanes))
+        panels.append((column, lanes, count if FREE_MASKS or count < len(lanes) else None))
+        column += count
     return panels

@@ -17,6 +17,8 @@ Lanes = tuple[int, ...]
 
 CACHE_LINE = 64
 _REGISTER_BYTES = 64 if "+avx512f" in get_host_cpu_features() else 32
+# With AVX-512, loading part of a vector costs no more than loading all of it.
+FREE_MASKS = _REGISTER_BYTES == 64
 # Every size is a whole number of registers, or a part of one.
 _LANES = (1, 8, 16) if _REGISTER_BYTES == 64 else (1, 8, 16, 24)
 

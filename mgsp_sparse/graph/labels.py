@@ -20,7 +20,7 @@ from ..errors import InputError
 
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)$"
 # Below this many labels, sorting in Python is quicker than loading a kernel.
-_FEW_LABELS = 2000
+_FEW_LABELS = 10_000
 _SHORT_COLUMN = 100_000
 
 Renumbering = Callable[[np.ndarray], np.ndarray]
