@@ -1,5 +1,6 @@
 """The group of commands, and the process around it."""
 
+import gc
 import os
 import sys
 import threading
@@ -9,6 +10,9 @@ import click
 from .. import __version__
 from . import cascade, classify, cluster, convert, filter, generate, info, motion, segment, spectrum
 from .spelling import spell_on_narrow_streams
+
+# Imports and compiling make millions of objects and little garbage; Python's own limit is 700.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -35,6 +39,7 @@ for _module in (
 def main() -> None:
     """Run the command on a second thread, so that Ctrl-C ends even a long compiled call."""
     spell_on_narrow_streams()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status: list[object] = [1]
 
     def run() -> None:
@@ -54,4 +59,5 @@ def main() -> None:
             draft.unlink(missing_ok=True)
         os.write(2, b"\nInterrupted.\n")
         os._exit(130)
+    gc.freeze()  # a last collection among all of numba's objects would take a second
     raise SystemExit(status[0])
