@@ -1,8 +1,9 @@
 """Filters of multilayer signals."""
 
 from .bands import bandpass, highpass, lowpass
-from .chebyshev import bank, heat, spectral, wavelets
+from .chebyshev import bank, spectral
 from .density import spectral_density
+from .diffusion import heat, wavelets
 from .polynomial import fit_polynomial, polynomial
 from .recovery import fill, tikhonov
 

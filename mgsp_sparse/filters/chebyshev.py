@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import islice, pairwise
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -134,75 +134,11 @@ def _mention_swamping(
             )
 
 
-def heat(F: ShiftOperator, s: SignalLike, time: float = 1.0, *, tol: float = 1e-8) -> Signal:
-    """Let a signal diffuse: ``exp(−time · L) ⋄ s``.
-
-    Parameters
-    ----------
-    F : ShiftOperator
-        A Laplacian.
-    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
-    time : float
-    tol : float
-
-    Returns
-    -------
-    numpy.ndarray or sparse.COO, as `s`
-    """
-    _require_laplacian(F, "Heat diffusion")
-    time = _checks.number("time", time, 0)
-    return spectral(F, s, lambda value: np.exp(-time * value), tol=tol, max_order=100_000)
-
-
-def wavelets(F: ShiftOperator, s: SignalLike, scales: Any = 4, *, tol: float = 1e-8) -> Signal:
-    """Split a signal into bands that add up to it, as differences of heat kernels.
-
-    Parameters
-    ----------
-    F : ShiftOperator
-        A Laplacian.
-    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
-    scales : int or array_like
-        The diffusion times between bands, or how many: they then start at 2/‖L‖ and grow
-        fourfold.
-    tol : float
-
-    Returns
-    -------
-    numpy.ndarray or sparse.COO
-        One more band than scales along a new first axis, from the smoothest to the finest.
-    """
-    _require_laplacian(F, "A wavelet bank")
-    if np.ndim(scales) == 0:
-        scales = (
-            2 / (F.norm_bound or 1) * 4.0 ** np.arange(_checks.integer("scales", scales, 1, 12))
-        )
-    times = np.unique(_checks.finite_floats("scales", scales))[::-1].tolist()
-    if not times or times[-1] <= 0:
-        raise InputError(f"scales={scales!r} must be positive times.")
-    responses: list[Response] = [lambda value: np.exp(-times[0] * value)]
-    responses += [partial(_heat_band, long, short) for long, short in pairwise([*times, 0.0])]
-    return bank(F, s, responses, tol=tol, max_order=100_000)
-
-
-def _heat_band(long: float, short: float, value: np.ndarray) -> np.ndarray:
-    return np.exp(-short * value) - np.exp(-long * value)
-
-
-def _require_laplacian(F: ShiftOperator, task: str) -> None:
-    # With negative weights, exp(−tλ) at the interval's far end would drown all that is real.
-    if filter_interval(F)[0] != 0 or F.kind != "laplacian":
-        raise InputError(
-            f"{task} needs g.laplacian() of an undirected graph without negative weights; this "
-            f"{F.name} is not one."
-        )
-
-
 def filter_interval(F: ShiftOperator) -> tuple[float, float]:
     """Return proven bounds of the spectrum; a bound even slightly low makes the series diverge."""
     if not filterable(F).symmetric:
         raise InputError(
-            "A spectral response needs an undirected graph; use a polynomial filter, or make the "
+            "A spectral response needs an undirected graph; use heat or a polynomial, or make the "
             "graph undirected (--undirected)."
         )
     return F.interval if F.norm_bound else (0.0, 1.0)

@@ -1,0 +1,132 @@
+"""Heat diffusion, and wavelets as differences of it."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln, xlogy
+
+from .. import _checks
+from ..errors import InputError
+from ..graph import ShiftOperator, compact_of
+from ..graph.signals import Signal, SignalLike
+from ..spectral.solvers.space import Block, Space
+from .chebyshev import Response, bank, filter_interval, spectral
+from .recurrence import Recurrence, filterable, run, run_bank
+
+_MOST_ORDER, _MOST_DIRECTED_ORDER = 100_000, 1_000_000
+
+
+def heat(F: ShiftOperator, s: SignalLike, time: float = 1.0, *, tol: float = 1e-8) -> Signal:
+    """Let a signal diffuse: ``exp(−time · L) ⋄ s``.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+        A Laplacian without negative weights. If it is directed, each node moves towards the
+        values that arrive at it; that takes about `time` times the largest degree in shifts.
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
+    time : float
+    tol : float
+
+    Returns
+    -------
+    numpy.ndarray or sparse.COO, as `s`
+    """
+    _require_laplacian(F, "Heat diffusion")
+    time = _checks.number("time", time, 0)
+    if not F.symmetric:
+        return run(F, s, 0, _walks(F, [time], tol))
+    return spectral(F, s, lambda value: np.exp(-time * value), tol=tol, max_order=_MOST_ORDER)
+
+
+def wavelets(
+    F: ShiftOperator, s: SignalLike, scales: ArrayLike = 4, *, tol: float = 1e-8
+) -> Signal:
+    """Split a signal into bands that add up to it, as differences of heat kernels.
+
+    Parameters
+    ----------
+    F : ShiftOperator
+        A Laplacian.
+    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
+    scales : int or array_like
+        The diffusion times between bands, or how many: they then start at 2/‖L‖ and grow
+        fourfold.
+    tol : float
+
+    Returns
+    -------
+    numpy.ndarray or sparse.COO
+        One more band than scales along a new first axis, from the smoothest to the finest.
+    """
+    _require_laplacian(F, "A wavelet bank")
+    if np.ndim(scales) == 0:
+        scales = (
+            2 / (F.norm_bound or 1) * 4.0 ** np.arange(_checks.integer("scales", scales, 1, 12))
+        )
+    times = np.unique(_checks.finite_floats("scales", scales))[::-1].tolist()
+    if not times or times[-1] <= 0:
+        raise InputError(f"scales={scales!r} must be positive times.")
+    if not F.symmetric:
+        return run_bank(F, s, 0, partial(_differences, _walks(F, [*times, 0.0], tol)), None)
+    responses: list[Response] = [lambda value: np.exp(-times[0] * value)]
+    responses += [partial(_heat_band, long, short) for long, short in pairwise([*times, 0.0])]
+    return bank(F, s, responses, tol=tol, max_order=_MOST_ORDER)
+
+
+def _heat_band(long: float, short: float, value: np.ndarray) -> np.ndarray:
+    return np.exp(-short * value) - np.exp(-long * value)
+
+
+def _walks(F: ShiftOperator, times: Sequence[float], tol: float) -> Recurrence:
+    """Return the recurrence for ``exp(−t L)`` at some times, for a directed Laplacian L.
+
+    With c the largest degree, ``P = I − L / c`` takes means, and the result is its powers weighed
+    by a Poisson law of mean c·t. So the error is at most `tol` times the signal's largest value,
+    however far from normal L is; a Chebyshev series could diverge.
+    """
+    tol = _checks.number("tol", tol, 1e-14, 1)
+    rate = float(compact_of(F).stencil.diagonal.max()) or 1.0
+    mean, tail = rate * max(times), -np.log(tol / 4)
+    order = int(mean + np.sqrt(2 * mean * tail) + tail)  # Bernstein's bound
+    if order > _MOST_DIRECTED_ORDER:
+        raise InputError(
+            f"A time of {max(times):g} takes {order:,} shifts on this directed graph; use a "
+            "shorter time or the normalised Laplacian."
+        )
+    steps, means = np.arange(order + 1), rate * np.array(times)[:, None]
+    weights = np.exp(xlogy(steps, means) - means - gammaln(steps + 1))
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    def recurrence(space: Space, x: Block) -> list[Block]:
+        return [_in_powers(space, x, np.trim_zeros(row, "b"), rate) for row in weights]
+
+    return recurrence
+
+
+def _in_powers(space: Space, x: Block, weights: np.ndarray, rate: float) -> Block:
+    total = space.apply(x, scale=0, own=weights[-1])
+    for weight in weights[-2::-1]:
+        total = space.apply(total, scale=-1 / rate, own=1, plus=((weight, x),))
+    return total
+
+
+def _differences(recurrence: Recurrence, space: Space, x: Block) -> list[Block]:
+    diffused = recurrence(space, x)
+    return [diffused[0], *(short - long for long, short in pairwise(diffused))]
+
+
+def _require_laplacian(F: ShiftOperator, task: str) -> None:
+    # With negative weights, exp(−tλ) at the interval's far end would drown all that is real.
+    if filterable(F).symmetric or isinstance(F, _checks.OnCluster):
+        suits = filter_interval(F)[0] == 0 and F.kind == "laplacian"
+    else:
+        suits = F.is_laplacian and not compact_of(F).structure.has_negative_weights
+    if not suits:
+        raise InputError(
+            f"{task} needs g.laplacian() of a graph without negative weights; this {F.name} is "
+            "not one."
+        )
