@@ -110,6 +110,14 @@ def assert_contract(joint, expected, tol=1e-8, atol=1e-8):
     assert not joint.tensors[~F.graph.present].any()
 
 
+def assert_biorthogonal_pairs(joint, matrix, atol=1e-8):
+    V, U, values = joint.vectors, joint.left_vectors, joint.values
+    np.testing.assert_allclose(matrix @ V, V * values, atol=atol)
+    unit = U / np.linalg.norm(U, axis=0)
+    np.testing.assert_allclose(matrix.T @ unit, unit * values.conj(), atol=10 * atol)
+    np.testing.assert_allclose(U.conj().T @ V, np.eye(len(values)), atol=1e-7)
+
+
 def labelled(g):
     """Return a graph's nodes and weights by the text of their labels, coupling included."""
     names = [(str(layer), str(entity)) for layer in g.layers for entity in g.entities]

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.special import entr
 
 from mgsp_kernels.fold import weight_inside
 
@@ -137,7 +136,7 @@ def _embed_and_split(
     F: CompactOperator, count: int | None, span: tuple[int, int], members: Members, seed: int
 ) -> Partition:
     k = count or min(span[1] + 1, int(np.count_nonzero(members.taking_part)))
-    pairs = converged_pairs(F, Request(k, tol=EMBEDDING_TOLERANCE, seed=seed))
+    pairs = converged_pairs(F, Request(k, tol=EMBEDDING_TOLERANCE, seed=seed, incidental=True))
     count = count or largest_gap(pairs.values, max(2, span[0]))
     labels = members.split(members.embedding(pairs.vectors[:, :count]), count, seed)
     result = Partition(members, labels, pairs.values)
@@ -147,7 +146,7 @@ def _embed_and_split(
 
     sizes = members.sizes(labels)
     shares = sizes / sizes.sum()
-    if np.exp(entr(shares).sum()) < 0.7 * count:
+    if np.prod(shares**-shares) < 0.7 * count:
         # The sizes are very uneven: the vectors may sit on dangling trees, which regularising
         # prevents. It would spoil a mesh, so modularity has a say.
         rival = _regularised_labels(F, count, members, seed)

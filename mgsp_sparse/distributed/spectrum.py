@@ -10,12 +10,15 @@ from mgsp_kernels.blocks import largest_entries
 from .. import _checks
 from ..errors import InputError
 from ..spectral.checkpoint import Checkpoint
+from ..spectral.inverses.exact import shifted
 from ..spectral.joint.spectrum import require_converged, warn_of_zeros
 from ..spectral.request import Effort, Request
-from ..spectral.solvers import strategy
+from ..spectral.solvers import stages
+from ..spectral.solvers.progress import Progress
 from ..spectral.solvers.space import Block
+from ..spectral.solvers.starts import start_block
 from ..spectral.solvers.task import ROUNDING, Ritz, Task, allowed_residual
-from ..spectral.undirected.subproblem import GRADED, above_bottom, safe_bottom, sketch
+from ..spectral.undirected.subproblem import GRADED, safe_bottom, sketch
 from .border import map_pieces
 from .components import Components, components
 from .group import Remote
@@ -97,17 +100,18 @@ def solve(F: SplitOperator, request: Request, found: Components | None = None) -
             return allowed_residual(request.tol, np.abs(np.r_[values, wanted]).max())
 
         rng = np.random.default_rng(request.seed)
-        task = Task(space, k - nulls, target, rng, known, request.deadline, request.max_iterations)
+        progress = Progress(request.deadline, request.max_iterations)
+        task = Task(space, k - nulls, target, rng, known, progress)
         cycle = (
             None
             if smooth is None and sign != low
             else partial(_preconditioner, F, space, keys, smooth)
         )
         method = "lobpcg" if request.solver == "lobpcg" or stiff else "chebyshev"
-        ritz, methods, block = strategy.solve(
+        ritz, block, converged, _ = stages.iterate(
             task, method, cycle, _resume(task, F.keys, request.checkpoint)
         )
-        effort = Effort(bool(task.excess(ritz).max() <= 1), methods, task.iterations, space.shifts)
+        effort = Effort(converged, tuple(progress.methods), progress.iterations, space.shifts)
         if request.checkpoint and not effort.converged:
             _save(F.keys, request.checkpoint, block)
         cuts = bool(
@@ -153,7 +157,7 @@ def _preconditioner(
 ) -> SplitMultilevel:
     group, inside = space.group, keys >= 0
     matrix = group.call(
-        above_bottom,
+        shifted,
         group.call(sketch, F.stencil, inside),
         space.factor,
         safe_bottom(space, smooth),
@@ -175,7 +179,7 @@ def _resume(task: Task, keys: Remote, checkpoint: Checkpoint | None) -> Block:
     if not (width := checkpoint.open()):
         return None
     block = keys.group.call(Checkpoint.load, checkpoint, keys)
-    return strategy.start_block(task, [as_block(block, width, np.float32)])
+    return start_block(task, [as_block(block, width, np.float32)])
 
 
 def _save(keys: Remote, checkpoint: Checkpoint, ritz: Ritz) -> None:

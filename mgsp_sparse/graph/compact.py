@@ -190,6 +190,9 @@ class CompactOperator:
         if not same_sides or not is_symmetric(stencil.links):
             return False
         matrix = stencil.edges.to_scipy()
+        ones, largest = np.ones(self.size), np.abs(matrix.data).max(initial=0)
+        if np.abs(matrix @ ones - ones @ matrix).max() > 1e-3 * largest:  # spares a transpose
+            return False
         gaps = (matrix - matrix.T).tocoo()
         # Products are symmetric only up to the rounding of their rows and columns.
         reach = np.sqrt(abs(matrix).sum(axis=1))
@@ -210,7 +213,7 @@ class CompactOperator:
             bound = perron_bound(lambda x: shift(absolute, x), roots[:, None])
         else:
             rows = self._absolute_sums(self.stencil).max()
-            columns = self._absolute_sums(self.stencil.transposed()).max()
+            columns = self._absolute_sums(self._transposed.stencil).max()
             bound = float(np.sqrt(rows) * np.sqrt(columns))
         return max(bound, abs(self.idle_value))
 

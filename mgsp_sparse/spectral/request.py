@@ -16,7 +16,11 @@ class Start(NamedTuple):
 
 
 class Request(NamedTuple):
-    """The checked arguments of `spectrum`."""
+    """The checked arguments of `spectrum`.
+
+    A solve is `incidental` to a larger job that would not notice milliseconds, but would notice
+    the seconds that kernels take to compile.
+    """
 
     k: int
     which: str = "low"
@@ -27,6 +31,7 @@ class Request(NamedTuple):
     max_iterations: float = np.inf
     start: Start | None = None
     checkpoint: Checkpoint | None = None
+    incidental: bool = False
 
 
 class Effort(NamedTuple):

@@ -12,10 +12,11 @@ from ..graph import MultilayerGraph, ShiftOperator, compact_of, structure_of
 from ..graph.compact import CompactOperator
 from ..graph.signals import SignalLike, on_nodes
 from .directed.pairs import DirectedProblem
-from .perron.root import PerronProblem
+from .perron.root import directed_radius
 from .request import Request
 from .undirected.pairs import symmetric_pairs
 
+_UNCONVERGED = "The spectral radius did not converge."
 _radii: WeakKeyDictionary[MultilayerGraph, float] = WeakKeyDictionary()
 
 
@@ -25,14 +26,16 @@ def spectral_radius(F: CompactOperator, nonnegative: bool) -> float:
     request = Request(1, "low" if nonnegative else "magnitude", tol=1e-10)
     with serial_blas():
         if not F.symmetric and nonnegative:
-            return PerronProblem(F).radius
+            return directed_radius(F)
         if not F.symmetric:
             problem = DirectedProblem(F, request)
-            problem.block_pairs(int(problem.owners[0]), problem.values)  # refuses a doubtful value
+            problem.block_pairs(int(problem.owners[0]), np.arange(1))  # refuses a doubtful value
+            if not problem.converged:
+                raise ConvergenceError(_UNCONVERGED, abs(problem.values[0]))
             return float(np.abs(problem.values[0]))
         pairs = symmetric_pairs(F, request)
     if not pairs.effort.converged:
-        raise ConvergenceError("The spectral radius did not converge.", abs(pairs.values[0]))
+        raise ConvergenceError(_UNCONVERGED, abs(pairs.values[0]))
     return float(abs(pairs.values[0]))
 
 

@@ -103,4 +103,4 @@ def test_checkpoints_resume(tmp_path, name, solver):
     np.testing.assert_allclose(
         matrix @ resumed.vectors, resumed.vectors * resumed.values, atol=2e-8
     )
-    assert resumed.shifts < samples.solve(name, solver=solver).shifts
+    assert resumed.shifts < samples.solve(name, solver=solver, checkpoint=tmp_path / "new").shifts

@@ -5,9 +5,9 @@ from tests.reference import assert_contract
 
 
 @pytest.mark.parametrize(("family", "steps"), [("cps", 6), ("sbm", 4)])
-def test_a_solve_that_was_stopped_goes_on(tmp_path, family, steps):
+def test_a_solve_that_was_stopped_goes_on(tmp_path, tmp_path_factory, family, steps):
     L = getattr(mg.construct, family)(2000).laplacian(normalized=True)
-    cold = mg.spectrum(L, 16)
+    cold = mg.spectrum(L, 16, checkpoint=tmp_path_factory.mktemp("unused"))
     with pytest.raises(mg.ConvergenceError):
         mg.spectrum(L, 16, checkpoint=tmp_path, checkpoint_every=0, max_iterations=steps)
     assert len(list(tmp_path.iterdir())) == 2

@@ -6,17 +6,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mgsp_sparse as mg
-from tests.reference import cases, kinds, one_way_cycle, random_case, single
+from tests.reference import (
+    assert_biorthogonal_pairs,
+    cases,
+    kinds,
+    one_way_cycle,
+    random_case,
+    single,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:All .* values are 0")
-
-
-def assert_biorthogonal_pairs(joint, matrix):
-    V, U, values = joint.vectors, joint.left_vectors, joint.values
-    assert_allclose(matrix @ V, V * values, atol=1e-8)
-    unit = U / np.linalg.norm(U, axis=0)
-    assert_allclose(matrix.T @ unit, unit * values.conj(), atol=1e-7)
-    assert_allclose(U.conj().T @ V, np.eye(len(values)), atol=1e-7)
 
 
 @given(

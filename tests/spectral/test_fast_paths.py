@@ -48,7 +48,7 @@ def test_expander_with_more_copies_than_the_block_holds():
         cube = sp.kronsum(cube, path(2))
     joint = mg.spectrum(single(cube).laplacian(), 15)
     assert_contract(joint, [0] + [2] * 12 + [4] * 2)
-    assert "chebyshev" in joint.solver
+    assert "lanczos" in joint.solver
     assert joint.cuts_multiplicity
 
 
@@ -105,14 +105,22 @@ def test_families_against_dense(family, kind, normalized):
         assert_contract(mg.spectrum(F, k), values[:k])
 
 
-@pytest.mark.parametrize("family", ["cps", "sbm"])
-def test_warm_start_saves_work_and_misses_nothing(family):
+@pytest.mark.parametrize(("family", "solver"), [("cps", "lobpcg"), ("hubs", "auto")])
+def test_warm_start_saves_work_and_misses_nothing(family, solver):
     g = getattr(mg.construct, family)(3000)
-    before = mg.spectrum(g.laplacian(normalized=True), 16)
-    L = g.couple(weight=1.001 * g.coupling.data[0]).laplacian(normalized=True)
-    cold, warm = mg.spectrum(L, 16), mg.spectrum(L, 16, warm_start=before)
+    before = mg.spectrum(g.laplacian(normalized=True), 16, solver=solver)
+    L = g.couple(weight=1.00001 * g.coupling.data[0]).laplacian(normalized=True)
+    cold, warm = (mg.spectrum(L, 16, solver=solver, warm_start=start) for start in (None, before))
     assert_contract(warm, cold.values)
-    assert warm.shifts < 0.8 * cold.shifts
+    assert warm.iterations <= cold.iterations / 2
+
+
+def test_a_poor_warm_start_is_set_aside():
+    first, second = (mg.construct.sbm(1000, seed=seed).laplacian() for seed in (0, 1))
+    cold = mg.spectrum(second, 8)
+    warm = mg.spectrum(second, 8, warm_start=mg.spectrum(first, 8))
+    assert_contract(warm, cold.values)
+    assert warm.solver == cold.solver == "lanczos"
 
 
 @pytest.mark.parametrize("solver", ["auto", "lobpcg", "arpack"])

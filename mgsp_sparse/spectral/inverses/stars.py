@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from mgsp_kernels import blocks
 from mgsp_kernels.buffers import Recycler
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
@@ -54,25 +53,11 @@ def with_stars(stencil: Stencil, smooth: np.ndarray) -> tuple[Rows, np.ndarray]:
     centres = np.sqrt(np.bincount(star, smooth[rows] ** 2))
     ties = np.bincount(star, (root * smooth)[rows]) / centres
     spokes = sp.csr_array((-root[rows] * ties[star], (rows, star)), (stencil.size, len(ties)))
-    own = stencil.edges.to_scipy() + sp.diags_array(stencil.diagonal + root**2)
+    # Every row keeps an entry on its diagonal, which a sum of scipy's would drop if it is 0.
+    diagonal = stencil.diagonal + root**2
+    own = stencil.edges.to_scipy() + sp.diags_array(np.where(diagonal == 0, 1e-300, diagonal))
     matrix = sp.block_array([[own, spokes], [spokes.T, sp.diags_array(ties**2)]], format="csr")
     return Rows.from_scipy(matrix), np.r_[smooth, centres]
-
-
-class Unpreconditioned:
-    """Plain residuals as directions, for the end of the spectrum at which replicas repel."""
-
-    def __init__(self, buffers: Recycler, dtype: DTypeLike) -> None:
-        self._buffers, self._dtype = buffers, dtype
-
-    def prepare(self, residual: np.ndarray, first: int, factors: np.ndarray) -> np.ndarray:
-        """Return the columns from `first` on, times their factors."""
-        b = self._buffers.empty((len(residual), len(factors)), self._dtype)
-        return blocks.rescale(residual, first, np.ones(len(b)), factors, b)
-
-    def apply(self, b: np.ndarray) -> np.ndarray:
-        """Return the block as it is."""
-        return b
 
 
 class StarCycle:

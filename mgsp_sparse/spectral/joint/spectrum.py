@@ -18,13 +18,14 @@ from ...graph.tabular import lazily, unpadded
 from ..checkpoint import Checkpoint
 from ..directed.pairs import DirectedProblem
 from ..request import Effort, Pairs, Request, Start
-from ..solvers.strategy import block_width
+from ..solvers.stages import block_width
 from ..solvers.task import ROUNDING
 from ..undirected.pairs import symmetric_pairs
 from .result import JointSpectrum
 
 WHICH = ("low", "high", "magnitude")
 SOLVERS = ("auto", "arpack", "lobpcg", "dense")
+_ROWS_FOR_EACH_PAIR = 100
 
 
 def spectrum(
@@ -144,11 +145,22 @@ def solved(F: ShiftOperator, request: Request) -> JointSpectrum:
     """Answer a checked request."""
     compact = compact_of(F)
     _require_room(compact, request.k)
-    compact = compact.with_spares(request.k + 1)
-    pairs = _signed_pairs(compact, request)
+    compact, pairs = _among_all_nodes(compact, request)
     result = _joint_spectrum(F, compact.support, pairs, request.which)
     require_converged(pairs.effort, pairs.residuals, F.norm_bound, request.tol, result)
     return result
+
+
+def _among_all_nodes(F: CompactOperator, request: Request) -> tuple[CompactOperator, Pairs]:
+    """Solve on rows that hold as many copies of the idle nodes' value as can be wanted."""
+    # Building such rows takes as long as a small solve, and a Laplacian's low end is seldom there.
+    low_end = F.is_laplacian and F.symmetric and request.which == "low"
+    if low_end and F.idle_value > 0 and _ROWS_FOR_EACH_PAIR * request.k < F.size:
+        pairs = _signed_pairs(F, request)
+        if pairs.values[-1] < 0.9 * F.idle_value or not pairs.effort.converged:
+            return F, pairs
+    F = F.with_spares(request.k + 1)
+    return F, _signed_pairs(F, request)
 
 
 def converged_pairs(F: CompactOperator, request: Request) -> Pairs:

@@ -1,62 +1,106 @@
 """The Perron root of a directed operator without negative entries."""
 
-from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from ...errors import ConvergenceError, DefectiveError
+from mgsp_kernels.entries import submatrix
+
+from ..._resources import entry_budget
+from ...errors import ConvergenceError
 from ...graph.compact import CompactOperator
-from ...graph.stencils import explicit
-from ..directed.nonsymmetric import BlockPairs
-from ..directed.pairs import DirectedProblem
-from ..request import Request
-from .bisection import band_order, perron_pair
+from ...graph.stencils import row_sums
+from ..directed.blocks import DenseBlock, duals
+from ..directed.strong import Restriction, StrongComponents
+from .bisection import bisected_root
+from .iteration import TOLERANCE, Root, iterated_root
 
-TOLERANCE = 1e-9
-# Multiplications of one elimination: for each node, up to which it goes first; and the most in all.
-_NARROW, _MOST_WORK = 2500, 1e10
+# Components up to this size are solved densely, and whole operators go by their components.
+_SMALL = 100
+# Rounds of Arnoldi, of about a dozen shifts: before elimination gets its turn, and at the most.
+_FEW_ROUNDS, _MOST_ROUNDS = 60, 5000
 
 
-class PerronProblem(DirectedProblem):
-    """The largest Perron root among the strong components, by elimination where it is in doubt."""
+class Leader(NamedTuple):
+    """The component with the largest root; `shared` tells whether another has the same."""
 
-    def __init__(self, F: CompactOperator) -> None:
-        self._exact: dict[int, BlockPairs] = {}
-        super().__init__(F, Request(1, tol=TOLERANCE))
-        roots = np.zeros(len(self.search.sizes))
-        np.maximum.at(roots, self.all_owners, self.all_values.real)
-        # Rounding pushes an ill-conditioned root outward, so only a leader can be wrong.
-        while (block := self._trusted(owner := int(roots.argmax()), roots.max())) is None:
-            roots[owner] = self._eliminated(owner)[0]
-        self.owner, self.block, self.radius = owner, block, float(roots[owner])
-        self.shared = bool(np.count_nonzero(roots >= self.radius - 1e-9 * self.norm) > 1)
+    root: Root
+    nodes: np.ndarray
+    shared: bool
 
-    def _trusted(self, component: int, root: float) -> BlockPairs | None:
-        if component in self._exact:
-            return self._exact[component]
-        try:
-            block, errors = self.block_pairs(component, np.array([root], complex))
-        except (DefectiveError, ConvergenceError):
-            return None
-        return block if errors[0] <= TOLERANCE * self.norm else None
 
-    def _leading(self, F: CompactOperator, component: int) -> tuple[np.ndarray, np.ndarray]:
-        if F is not self.operator:
-            return super()._leading(F, component)
-        nodes = self.nodes_of(component)
-        if band_order(self.matrix[nodes][:, nodes])[1] > _NARROW * len(nodes):
-            with suppress(ConvergenceError):
-                return super()._leading(F, component)
-        return self._eliminated(component), np.empty(0)
+def directed_radius(F: CompactOperator) -> float:
+    """Return the root alone, if possible without looking for components."""
+    sums = row_sums(F.stencil)
+    if np.ptp(sums) <= TOLERANCE * sums.max():  # the root lies between the row sums
+        return float(sums.mean())
+    if F.size > _SMALL:
+        whole = Restriction(F.stencil, np.arange(F.size))
+        if root := iterated_root(whole, _FEW_ROUNDS):
+            return root.value
+    return leader(F).root.value
 
-    def _eliminated(self, component: int) -> np.ndarray:
-        matrix = explicit(self.operator.stencil, self.nodes_of(component))
-        order, work = band_order(matrix)
-        if work > _MOST_WORK:
-            raise ConvergenceError(
-                f"The spectral radius of a directed component of {len(order):,} nodes is too "
-                "ill-conditioned to iterate for, and the component too wide to factorise; an "
-                "undirected graph (--undirected) gives an upper bound."
-            )
-        self._exact[component] = perron_pair(matrix, order)
-        return self._exact[component].values
+
+def leader(F: CompactOperator) -> Leader:
+    """Solve the strong components from the highest bound down, until none can reach the best."""
+    parts = StrongComponents(F)
+    bounds, best, owner, shared = _upper_bounds(parts), None, 0, False
+    small = parts.sizes <= _SMALL
+    # Rounding pushes an ill-conditioned root outward, so these values are bounds too.
+    values, owners = parts.dense_values(np.flatnonzero(small))
+    bounds[small] = 0
+    np.maximum.at(bounds, owners, values.real)
+    slack = TOLERANCE * F.norm_bound
+    for component in np.argsort(-bounds, kind="stable").tolist():
+        if best and bounds[component] < best.value + (slack if shared else -slack):
+            break
+        root = _root_of(parts, component)
+        if best and abs(root.value - best.value) <= slack:
+            shared = True
+        elif not best or root.value > best.value:
+            best, owner, shared = root, component, False
+    assert best is not None
+    return Leader(best, parts.nodes_of(owner), shared)
+
+
+def _upper_bounds(parts: StrongComponents) -> np.ndarray:
+    """Return the largest row sum in each component."""
+    bounds = np.zeros(len(parts.sizes))
+    np.maximum.at(bounds, parts.label, row_sums(parts.stencil))
+    return bounds
+
+
+def _root_of(parts: StrongComponents, component: int) -> Root:
+    nodes = parts.nodes_of(component)
+    if len(nodes) <= _SMALL:
+        return _dense_root(parts.dense(component)) or _eliminated(parts, nodes) or _refuse(nodes)
+    block = parts.restriction(component)
+    return (
+        iterated_root(block, _FEW_ROUNDS)
+        or _eliminated(parts, nodes)
+        or iterated_root(block, _MOST_ROUNDS)
+        or _refuse(nodes)
+    )
+
+
+def _dense_root(matrix: np.ndarray) -> Root | None:
+    block = DenseBlock(matrix)
+    value = block.values.real.max()
+    right, left = block.sides(np.array([value]))
+    dual = duals(right, left)
+    if dual is None or right.residuals[0] * np.linalg.norm(dual) > TOLERANCE * abs(value):
+        return None
+    return Root(float(value), np.abs(right.vectors[:, 0]), np.abs(dual[:, 0]))
+
+
+def _eliminated(parts: StrongComponents, nodes: np.ndarray) -> Root | None:
+    approve = entry_budget("Writing out the operator", "use an undirected graph (--undirected)")
+    return bisected_root(submatrix(parts.stencil, nodes, approve))
+
+
+def _refuse(nodes: np.ndarray) -> Root:
+    raise ConvergenceError(
+        f"The spectral radius of a directed component of {len(nodes):,} nodes is too "
+        "ill-conditioned to iterate for, and the component too wide to factorise; an "
+        "undirected graph (--undirected) gives an upper bound."
+    )

@@ -10,7 +10,8 @@ from ...errors import DefectiveError
 from ...graph.compact import CompactOperator
 from ..joint.spectrum import converged_pairs
 from ..request import Request
-from .root import TOLERANCE, PerronProblem
+from .iteration import TOLERANCE
+from .root import leader
 
 
 class Perron(NamedTuple):
@@ -32,14 +33,13 @@ def perron(F: CompactOperator) -> Perron:
         vector = np.abs(pairs.vectors[:, 0])
         return Perron(max(float(pairs.values[0]), 0), vector, vector, pairs.cuts)
     with serial_blas():
-        problem = PerronProblem(F)
+        root, nodes, shared = leader(F)
     right, left = np.zeros((2, F.size))
-    nodes, block = problem.nodes_of(problem.owner), problem.block
-    right[nodes], left[nodes] = np.abs(block.right[:, 0]), np.abs(block.left[:, 0])
+    right[nodes], left[nodes] = root.right, root.left
     if not left @ right > 1e-290:
         raise DefectiveError(
             "The flow has so strong a direction that its Perron vectors span more than floats "
             "can hold, so nodes cannot be ranked; rank a shorter stretch of the graph.",
-            block.values,
+            np.array([root.value]),
         )
-    return Perron(problem.radius, right, left / (left @ right), problem.shared)
+    return Perron(root.value, right, left / (left @ right), shared)

@@ -18,6 +18,7 @@ class _Expired(Exception):
 
 def arpack(task: Task, start: np.ndarray | None) -> Ritz:
     """Return the wanted pairs and their guard, or the best at hand when time runs out."""
+    task.progress.enter("arpack")
     recent: deque[np.ndarray] = deque(maxlen=2 * task.count + 2)
     found = np.empty((len(task.space.keys), 0))
     tolerance = task.target(np.ones(task.count))
@@ -72,8 +73,8 @@ def _run(
     def matvec(x: np.ndarray) -> np.ndarray:
         nonlocal calls
         calls += 1
-        task.iterations += calls % basis_size == 0
-        if task.expired:
+        task.progress.iterations += calls % basis_size == 0
+        if task.progress.expired:
             raise _Expired
         recent.append(deflate(x.reshape(-1, 1)))
         return deflate(space.apply(recent[-1], scale=-1, own=_OFFSET))
@@ -84,13 +85,19 @@ def _run(
     operator = LinearOperator((len(locked),) * 2, matvec, dtype=np.float64)
     try:
         values, vectors = eigsh(
-            operator, asked, which="LA", v0=deflate(first).ravel(), ncv=basis_size,
-            tol=tolerance / 8, maxiter=_MOST_RESTARTS, rng=task.rng,
-        )  # fmt: skip
+            operator,
+            asked,
+            which="LA",
+            v0=deflate(first).ravel(),
+            ncv=basis_size,
+            tol=tolerance / 8,
+            maxiter=_MOST_RESTARTS,
+            rng=task.rng,
+        )
     except ArpackError as error:
         # With many equal eigenvalues ARPACK can find no shift to apply; fewer at a time works.
         if asked == 1 or isinstance(error, ArpackNoConvergence):
             raise _Expired from error
         return _run(task, asked // 2, found, tolerance, start, recent)
-    task.iterations += 1
+    task.progress.iterations += 1
     return _OFFSET - values, vectors

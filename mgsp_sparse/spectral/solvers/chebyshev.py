@@ -43,7 +43,7 @@ def _filter(
         previous, current = x, space.combine(terms, out=residual)
     single = [space.convert(block, np.float32) for block in dominant]
     for step in range(1, degree):
-        if task.expired:
+        if task.progress.expired:
             break
         if step % stride == 0:
             space.project_out(previous, single)
@@ -66,9 +66,9 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
     headroom = _HEADROOM[ritz.vectors.dtype.itemsize]
     stalled, degree, spent = Stall(task, 8), 0, 0
     # With a known cut there is no need to feel the way by short filters.
-    cut, delivered = task.cut, ritz.values[count - 1] < task.cut < top
+    cut, delivered = ritz.cut, ritz.values[count - 1] < ritz.cut < top
     first_degree = _INFORMED_DEGREE if delivered else _FIRST_DEGREE
-    while (excess := task.excess(ritz)).max() > 1 and not task.expired:
+    while (excess := task.excess(ritz)).max() > 1 and not task.progress.expired:
         values = ritz.values
         first, last = np.flatnonzero(excess > 1)[[0, -1]]
         # The last Ritz value marks where the unwanted part begins, unless it is a further copy
@@ -81,11 +81,11 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         # The guard may sit at the cut itself; its residual then falls as 1 / degree.
         needs = np.log(2 * np.maximum(excess, 0.5)) / rates
         needs[count] = min(needs[count], (spent + 1) * (1.3 * excess[count] - 1))
-        needs[count] = max(needs[count], task.debt / rates[count - 1])
+        needs[count] = max(needs[count], ritz.debt / rates[count - 1])
         if stalled(ritz):
             break
         if degree and give_up(ritz, needs.max()):
-            task.cut = np.inf
+            ritz.cut = np.inf
             return True
 
         # A pair that the start barely holds may lie at the very bottom, and must not overflow.
@@ -94,7 +94,7 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         # Converged pairs that would swamp the others are locked: projected out, and put back.
         locked = int(np.count_nonzero(rates[:first] * wish > headroom))
         degree = max(1, min(wish, int(headroom / rates[locked])))
-        spent, task.debt = spent + degree, task.debt - degree * rates[count - 1]
+        spent, ritz.debt = spent + degree, ritz.debt - degree * rates[count - 1]
         dominant = task.constraints(ritz.vectors.dtype)
         fastest = float(growth(bottom, cut, top)) if dominant else rates[0]
         identity = np.eye(width)
@@ -114,12 +114,12 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
             identity[:locked, :locked] = 0
             x = space.combine([(x, identity), (dominant[-1], np.eye(locked, width))])
         watched = min(last, count - 1)
-        before, ritz.vectors = ritz.residuals[watched], x
-        ritz.become(task.rayleigh_ritz(x))
+        before = ritz.residuals[watched]
+        task.renew(ritz, x)
         promised = np.log(np.cosh(min(degree * rates[watched], 50)))
         delivered = promised > 2 and ritz.residuals[watched] < before * np.exp(-0.8 * promised)
-        task.cut = cut if delivered else ritz.values[-1]
-        task.tick("Chebyshev filter", ritz)
+        ritz.cut = cut if delivered else ritz.values[-1]
+        task.tick("chebyshev", ritz)
     return False
 
 
@@ -143,4 +143,4 @@ def nothing_missing(task: Task, ritz: Ritz, most: int) -> bool:
         x = _filter(task, task.rayleigh_ritz(x), degree, cut, 0, known, max(1, longest // 3))
         length *= np.sqrt(space.gram((space.project_out(x, known), x))[0].item())
         needed -= degree * rate - np.log(2)
-    return length < 2 and not task.expired
+    return length < 2 and not task.progress.expired

@@ -12,20 +12,22 @@ from .task import Ritz, Stall, Task, whiten
 Preconditioner = Callable[[Ritz, int], Block]
 
 
-# What a step takes off `Task.debt`. After the start's own cycles, two or three steps follow.
+# What a step takes off `Ritz.debt`. After the start's own cycles, two or three steps follow.
 _GAIN_OF_A_STEP = 3.5
 
 
-def lobpcg(task: Task, ritz: Ritz, precondition: Preconditioner) -> None:
-    """Improve Ritz pairs until they converge or stall."""
+def lobpcg(
+    task: Task, ritz: Ritz, precondition: Preconditioner, near: Callable[[Ritz], bool]
+) -> None:
+    """Improve Ritz pairs until they converge, stall, or are `near` enough."""
     space = task.space
     x, values = ritz.vectors, ritz.values
     width, dtype = len(values), x.dtype
     steps: list[Block] = []  # the last step P, once there is one
     mass, stiffness = np.eye(width), np.diag(values)  # of [X, P]
     stalled = Stall(task, 6 if dtype == np.float32 else 25)
-    while (excess := task.excess(ritz)).max() > 1 and not task.expired:
-        if stalled(ritz):
+    while (excess := task.excess(ritz)).max() > 1 and not task.progress.expired:
+        if stalled(ritz) or near(ritz):
             break
         # Leading converged pairs get no new directions, in whole vector registers.
         first = int(np.argmax(excess > 1)) // 8 * 8
@@ -62,8 +64,8 @@ def lobpcg(task: Task, ritz: Ritz, precondition: Preconditioner) -> None:
         mass, stiffness = kept.T @ mass @ kept, kept.T @ stiffness @ kept
         ritz.values, ritz.residual_block = values, space.apply(x)
         ritz.residuals = space.subtract(ritz.residual_block, x, values)
-        task.debt -= _GAIN_OF_A_STEP
-        task.tick("LOBPCG", ritz)
+        ritz.debt -= _GAIN_OF_A_STEP
+        task.tick("lobpcg", ritz)
 
 
 def _bordered(old: np.ndarray, columns: list[np.ndarray]) -> np.ndarray:

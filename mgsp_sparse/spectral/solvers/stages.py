@@ -1,37 +1,45 @@
-"""The choice of block method, block width and precision, by counts and by convergence."""
+"""Iteration on a block that holds all wanted pairs at once, in stages.
 
-from collections.abc import Callable
+It starts in float32, confirms the result in float64, and goes on there if it must. Such a block
+can start from earlier vectors, be saved, and live on a cluster.
+"""
+
 from functools import cache
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from .chebyshev import chebyshev, nothing_missing
+from ..inverses.cycle import CycleMaker
+from . import smoothing
+from .chebyshev import chebyshev
 from .lobpcg import lobpcg
 from .space import Block
+from .starts import first_block, resumed
 from .task import SINGLE_ROUNDING, Ritz, Task
 
 # Chebyshev degrees still to go, above which a wider block or a preconditioner pays.
-_SLOW = 100
+SLOW = 100
+# Rounds in float64 that may pass without taking a tenth off the error.
 _FRUITLESS_ROUNDS = 3
-
-
-class Cycle(Protocol):
-    """A preconditioner in two halves, so that the residuals can be let go in between."""
-
-    def prepare(self, residual: Block, first: int, factors: np.ndarray) -> Block:
-        """Return the columns from `first` on, times their factors, as input for `apply`."""
-
-    def apply(self, b: Block) -> Block:
-        """Return search directions."""
+# A block holds the wanted pairs once their residuals are this share of the gap to its last value.
+_SPAN_FOUND = 0.2
+_SMOOTHINGS = 2
+# No polynomial parts values that lie within this share of the range from its top.
+_NEAR_THE_TOP = 1e-4
+# Within this share from the bottom, a cycle is faster than the filter.
+_NEAR_THE_BOTTOM = 0.02
 
 
 class Outcome(NamedTuple):
-    """Float64 Ritz pairs, the methods that led to them, and the whole last block."""
+    """Float64 Ritz pairs, the whole last block, and whether the pairs meet the task.
+
+    `spare` holds further vectors, beside those of the block.
+    """
 
     ritz: Ritz
-    methods: tuple[str, ...]
     block: Ritz
+    converged: bool
+    spare: Block | None = None
 
 
 def block_width(count: int, room: float = np.inf, *, lean: bool = False) -> int:
@@ -40,116 +48,122 @@ def block_width(count: int, room: float = np.inf, *, lean: bool = False) -> int:
     return int(min(-(-(count + spare) // 8) * 8, max(count + 1, room // 3)))
 
 
-def solve(
-    task: Task, method: str, make_cycle: Callable[[Any], Cycle] | None, start: Block | None = None
+def iterate(
+    task: Task, method: str, make_cycle: CycleMaker | None, start: Block | None = None
 ) -> Outcome:
     """Run "lobpcg" or "chebyshev"; the latter hands over to LOBPCG where it proves slow.
 
-    Work starts in float32 and ends in float64. The outcome has not converged only if the task
-    expired or no method makes progress any more.
+    The outcome has not converged only if the task expired or no method makes progress any more.
     """
-    space = task.space
-    cycle = cache(make_cycle) if make_cycle else None
-    widest = max(block_width(task.count, task.room), min(32, task.room // 3))
-    width = block_width(task.count, task.room, lean=method == "chebyshev")
-    ritz = _resumed(task, start, width) if method == "chebyshev" else None
-    if ritz is None or task.debt:
-        start = start if ritz is None else ritz.vectors
-        smoother = cycle(np.float32) if cycle and method == "lobpcg" else None
-        ritz = task.rayleigh_ritz(_first_block(task, width, smoother, start))
+    stages = _Stages(task, method, make_cycle)
+    ritz = stages.begin(start)
     del start
+    stages.improve(ritz)
+    task.space.release()
+    return stages.confirm(ritz) or stages.finish(ritz)
 
-    def precondition(ritz: Ritz, first: int) -> Block:
-        dtype, factors = ritz.vectors.dtype, 1 / np.maximum(ritz.residuals, 1e-30)
-        if cycle is None:
-            return space.combine([(ritz.take_residuals(), np.diag(factors)[:, first:])])
-        # The cycle stays in float32 until that has failed once.
-        inner = cycle(np.float64 if fruitless and dtype == np.float64 else np.float32)
-        b = inner.prepare(ritz.take_residuals(), first, factors[first:])
-        return space.convert(inner.apply(b), dtype)
 
-    def crowded(ritz: Ritz) -> bool:
+class _Stages:
+    def __init__(self, task: Task, method: str, make_cycle: CycleMaker | None) -> None:
+        self.task, self.method = task, method
+        self.cycle = cache(make_cycle) if make_cycle else None
+        self.cycle_precision: type = np.float32
+        self.widest = max(block_width(task.count, task.room), min(32, task.room // 3))
+        task.progress.enter(method)
+
+    def begin(self, start: Block | None) -> Ritz:
+        """Return the first pairs, from a warm start if there is one."""
+        task, filtering = self.task, self.method == "chebyshev"
+        width = block_width(task.count, task.room, lean=filtering)
+        if filtering and start is not None and start.shape[1] >= width:
+            ritz, complete = resumed(task, start, SLOW)
+            if complete:
+                return ritz
+            start = ritz.vectors
+        smoother = self.cycle(np.float32) if self.cycle and not filtering else None
+        return first_block(task, width, smoother, start)
+
+    def improve(self, ritz: Ritz) -> None:
+        """Iterate in the pairs' precision until they converge or stall."""
+        while self.method == "chebyshev":
+            slow = chebyshev(self.task, ritz, self._too_slow)
+            stuck = ritz.vectors.dtype == np.float64 and not self._over(ritz)
+            if not (slow or stuck):
+                return
+            self._strengthen(ritz)
+        lobpcg(self.task, ritz, self._directions, self._within_reach)
+
+    def confirm(self, ritz: Ritz) -> Outcome | None:
+        """Return the outcome, if what float32 has found holds in float64."""
+        task, ritz.residual_block = self.task, None
+        reachable = self._within_reach(ritz, slack=2)
+        exact_enough = task.target(ritz.values[: task.count]) > SINGLE_ROUNDING
+        if not reachable and not (self._over(ritz) and exact_enough):
+            return None
+        needed = task.space.convert(ritz.vectors, np.float64, slice(task.count + 1))
+        final = task.rayleigh_ritz(needed)
+        del needed
+        final.debt = ritz.debt
+        for _ in range(_SMOOTHINGS if reachable else 0):
+            if not self._over(final):
+                smoothing.smooth(task, final)
+        return Outcome(final, ritz, True) if task.is_met(final) else None
+
+    def finish(self, ritz: Ritz) -> Outcome:
+        """Iterate in float64 for as long as that helps."""
+        task, best, fruitless = self.task, np.inf, 0
+        while True:
+            ritz.residual_block = None
+            ritz.vectors = task.space.convert(ritz.vectors, np.float64)
+            task.renew(ritz, ritz.vectors)
+            error = task.excess(ritz).max()
+            fruitless += error >= 0.9 * best
+            if self._over(ritz) or fruitless > _FRUITLESS_ROUNDS:
+                return Outcome(ritz, ritz, task.is_met(ritz))
+            if best < np.inf:  # a round has fallen short, perhaps for the cycle's rounding
+                self.cycle_precision = np.float64
+            best = min(best, error)
+            self.improve(ritz)
+
+    def _within_reach(self, ritz: Ritz, slack: float = 1) -> bool:
+        """Tell whether smoothing should finish what LOBPCG has found in float32."""
+        task, count = self.task, self.task.count
+        if self.method != "lobpcg" or ritz.vectors.dtype != np.float32 or ritz.debt > 0:
+            return False
+        allowed = smoothing.reach(task, ritz) * task.target(ritz.values[:count])
+        # Smoothing does nothing for the span, so that must be right already.
+        allowed = min(allowed, _SPAN_FOUND * (ritz.values[-1] - ritz.values[count - 1]))
+        return bool(ritz.residuals[:count].max() <= slack * allowed)
+
+    def _over(self, ritz: Ritz) -> bool:
+        return self.task.is_met(ritz) or self.task.progress.expired
+
+    def _crowded(self, ritz: Ritz) -> bool:
         """Tell whether the wanted values sit at one end, where no polynomial parts them."""
-        bottom, top = space.interval
-        if top - ritz.values[task.count - 1] < 1e-4 * (top - bottom):
+        bottom, top = self.task.space.interval
+        if top - ritz.values[self.task.count - 1] < _NEAR_THE_TOP * (top - bottom):
             return True
-        return cycle is not None and ritz.values[-1] - bottom < 0.02 * (top - bottom)
+        near_bottom = ritz.values[-1] - bottom < _NEAR_THE_BOTTOM * (top - bottom)
+        return self.cycle is not None and near_bottom
 
-    def give_up(ritz: Ritz, degrees: float) -> bool:
-        return degrees > _SLOW and (crowded(ritz) or len(ritz.values) < widest)
+    def _too_slow(self, ritz: Ritz, degrees: float) -> bool:
+        return degrees > SLOW and (self._crowded(ritz) or len(ritz.values) < self.widest)
 
-    methods, fruitless, best = [method], 0, np.inf
-    while True:
-        slow = method == "chebyshev" and chebyshev(task, ritz, give_up)
-        if method == "lobpcg":
-            lobpcg(task, ritz, precondition)
-        done = task.excess(ritz).max() <= 1 or task.expired
-        x, ritz.residual_block = ritz.vectors, None
-        if slow or (method == "chebyshev" and not done and x.dtype == np.float64):
-            if crowded(ritz) or len(ritz.values) >= widest:
-                methods.append(method := "lobpcg")
-                width = block_width(task.count, task.room)
-            else:
-                width = widest
-            ritz = task.rayleigh_ritz(task.widen(x, width) if width > x.shape[1] else x)
-            del x
-            continue
-        was_double = x.dtype == np.float64
-        if not was_double:
-            space.release()
-            if done and task.target(ritz.values[: task.count]) > SINGLE_ROUNDING:
-                # Only the wanted pairs and their guard need confirming in float64.
-                final = task.rayleigh_ritz(space.convert(x, np.float64, slice(task.count + 1)))
-                if task.excess(final).max() <= 1:
-                    return Outcome(final, tuple(methods), ritz)
-                del final
-        x = ritz.vectors = space.convert(x, np.float64)
-        ritz = task.rayleigh_ritz(x)
-        del x
-        error = task.excess(ritz).max()
-        progress = error < 0.9 * best
-        fruitless = max(fruitless, was_double) if progress else fruitless + 1
-        best = min(best, error)
-        if error <= 1 or task.expired or fruitless > _FRUITLESS_ROUNDS:
-            return Outcome(ritz, tuple(methods), ritz)
+    def _strengthen(self, ritz: Ritz) -> None:
+        """Widen the filter's block or, where that cannot help, go over to LOBPCG."""
+        task, width, ritz.residual_block = self.task, self.widest, None
+        if self._crowded(ritz) or len(ritz.values) >= self.widest:
+            self.method, width = "lobpcg", block_width(task.count, task.room)
+            task.progress.enter(self.method)
+        if width > len(ritz.values):
+            ritz.vectors = task.widen(ritz.vectors, width)
+        task.renew(ritz, ritz.vectors)
 
-
-def start_block(task: Task, earlier: list[Block]) -> Block | None:
-    """Return the columns of earlier blocks that add to the known vectors, as one block."""
-    space = task.space
-    for block in earlier:
-        space.project_out(block, task.constraints(np.float32))
-    lengths = np.concatenate([np.diag(mass) for mass in space.gram(*((b, b) for b in earlier))])
-    useful = np.flatnonzero(lengths > 0.1)[: min(max(2 * task.count, 32), task.room // 3)]
-    picks = np.split(np.eye(len(lengths))[:, useful], [earlier[0].shape[1]])
-    return space.combine(list(zip(earlier, picks, strict=False))) if len(useful) else None
-
-
-def _resumed(task: Task, start: Block | None, width: int) -> Ritz | None:
-    """Filter a warm start that fills a block; `task.debt` stays 0 if it proves complete."""
-    if start is None or start.shape[1] < width:
-        return None
-    ritz = task.rayleigh_ritz(start)
-    task.cut = ritz.values[-1]
-    slow = chebyshev(task, ritz, lambda _, degrees: degrees > _SLOW)
-    task.debt = float(slow or not nothing_missing(task, ritz, 4 * _SLOW))
-    task.cut = np.inf if task.debt else task.cut
-    return ritz
-
-
-def _first_block(task: Task, width: int, cycle: Cycle | None, start: Block | None) -> Block:
-    """Return the columns of a warm start, if any, and random ones smoothed by the cycle."""
-    space, kept = task.space, []
-    if start is not None:
-        # Half of the spare columns start afresh: old vectors can be blind to a new eigenvector.
-        width = max(width, min(-(-start.shape[1] // 8) * 8, task.room // 3))
-        kept = [space.convert(start, np.float32, slice((task.count + width) // 2))]
-        task.debt = np.log(space.dimension) / 2
-    x = task.noise(width - sum(block.shape[1] for block in kept), np.float32)
-    if cycle is not None:
-        for _ in range(2):
-            space.project_out(x, [*task.constraints(np.float32), *kept])
-            (mass,) = space.gram((x, x))
-            x = cycle.prepare(x, 0, np.maximum(np.diag(mass), 1e-30) ** -0.5)
-            x = cycle.apply(x)
-    return task.widen(kept[0], width, space.project_out(x, kept)) if kept else x
+    def _directions(self, ritz: Ritz, first: int) -> Block:
+        space, dtype = self.task.space, ritz.vectors.dtype
+        factors = 1 / np.maximum(ritz.residuals, 1e-30)
+        if self.cycle is None:
+            return space.combine([(ritz.take_residuals(), np.diag(factors)[:, first:])])
+        cycle = self.cycle(self.cycle_precision)
+        b = cycle.prepare(ritz.take_residuals(), first, factors[first:])
+        return space.convert(cycle.apply(b), dtype)

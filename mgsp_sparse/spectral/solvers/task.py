@@ -1,13 +1,12 @@
 """What an iterative solver is asked for, and the Ritz pairs with which it answers."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..._progress import report
+from .progress import Progress
 from .space import Block, Space
 
 # The residuals, relative to the norm, that each precision reaches without fail.
@@ -16,7 +15,7 @@ SINGLE_ROUNDING = 3e-7
 
 # The pair after the wanted ones guards the set: once its residual is this share of its distance
 # from them, it can hide little of a missed eigenvector.
-_GUARD_SHARE = 0.2
+GUARD_SHARE = 0.2
 _MOST_PASSES = 10
 
 
@@ -24,17 +23,17 @@ _MOST_PASSES = 10
 class Ritz:
     """Orthonormal vectors with ascending Rayleigh quotients, and their residuals.
 
-    Solvers update it in place, so that no caller keeps an outdated block alive.
+    Solvers update it in place, so that no caller keeps an outdated block alive. `debt` is the log
+    of the gain that random columns still need before they would show a pair that a warm start
+    lacks, and `cut` is where the unwanted values begin, as far as is known.
     """
 
     vectors: Block
     values: np.ndarray
     residual_block: Block
     residuals: np.ndarray
-
-    def become(self, other: "Ritz") -> None:
-        """Take over the pairs of `other`."""
-        vars(self).update(vars(other))
+    debt: float = 0.0
+    cut: float = np.inf
 
     def errors(self, block: "Ritz") -> np.ndarray:
         """Estimate each value's error: residual squared over distance from the block's end."""
@@ -56,8 +55,7 @@ def allowed_residual(tolerance: float, largest_wanted: float) -> float:
 class Task:
     """A request for the `count` lowest pairs of a space's operator, orthogonal to `known`.
 
-    `target` maps the wanted Ritz values to the residual that they must reach. `debt` is the log of
-    the gain that random columns still need before they would show a pair that a warm start lacks.
+    `target` maps the wanted Ritz values to the residual that they must reach.
     """
 
     space: Space
@@ -65,12 +63,8 @@ class Task:
     target: Callable[[np.ndarray], float]
     rng: np.random.Generator
     known: Block | None = None
-    deadline: float = np.inf
-    max_iterations: float = np.inf
+    progress: Progress = field(default_factory=Progress)
     observer: Callable[[Ritz], None] | None = None
-    iterations: int = 0
-    debt: float = 0.0
-    cut: float = np.inf  # where the unwanted values begin, as far as is known
     _known_as: dict[Any, Block] = field(default_factory=dict)
 
     def constraints(self, dtype: Any) -> list[Block]:
@@ -101,30 +95,36 @@ class Task:
         values, count = ritz.values, self.count
         # A hair under the target, so that a user's own recomputation passes too.
         goals = np.full(count + 1, 0.98 * self.target(values[:count]))
-        goals[count] = max(goals[count], _GUARD_SHARE * (values[count] - values[count - 1]))
+        goals[count] = max(goals[count], GUARD_SHARE * (values[count] - values[count - 1]))
         if ritz.vectors.dtype == np.float32:
-            # What float64 must finish anyway is not pressed to the limit of float32.
-            floor = SINGLE_ROUNDING * (1 if goals[0] > SINGLE_ROUNDING / 2 else 4)
-            goals = np.maximum(0.9 * goals, floor)
+            goals = np.maximum(0.9 * goals, SINGLE_ROUNDING)
         excess = ritz.residuals[: count + 1] / goals
-        excess[count] = max(excess[count], 1 + self.debt)
+        excess[count] = max(excess[count], 1 + ritz.debt)
         return excess
 
-    @property
-    def expired(self) -> bool:
-        """Whether the time or the iterations are used up."""
-        return self.iterations >= self.max_iterations or time.monotonic() > self.deadline
+    def is_met(self, ritz: Ritz) -> bool:
+        """Tell whether the wanted pairs and the guard have converged."""
+        return bool(self.excess(ritz).max() <= 1)
 
     def tick(self, method: str, ritz: Ritz) -> None:
         """Count an iteration, and tell whoever follows the solve."""
-        self.iterations += 1
-        done = int(np.count_nonzero(self.excess(ritz)[:-1] <= 1))
-        worst = ritz.residuals[: self.count].max()
-        report(
-            f"{method}, step {self.iterations}: {done} of {self.count} pairs, residual {worst:.1e}"
-        )
+        self.progress.iterations += 1
+        self.progress.tell(method, int(np.count_nonzero(self.excess(ritz)[:-1] <= 1)), self.count)
         if self.observer is not None:
             self.observer(ritz)
+
+    def measured(self, x: np.ndarray) -> Ritz:
+        """Return orthonormal vectors as they are, with their Rayleigh quotients."""
+        image = self.space.apply(x)
+        values = np.diag(self.space.gram((x, image))[0])
+        return Ritz(x, values, image, self.space.subtract(image, x, values))
+
+    def renew(self, ritz: Ritz, x: Block) -> None:
+        """Replace some pairs by those in the span of `x`, which is overwritten."""
+        ritz.vectors = x
+        new = self.rayleigh_ritz(x)
+        ritz.vectors, ritz.values = new.vectors, new.values
+        ritz.residual_block, ritz.residuals = new.residual_block, new.residuals
 
     def rayleigh_ritz(self, x: Block) -> Ritz:
         """Return the Ritz pairs in the span of `x`, which is overwritten."""
@@ -174,7 +174,7 @@ class Stall:
     def __call__(self, ritz: Ritz) -> bool:
         """Record a step, and tell whether to stop."""
         task = self._task
-        if task.debt > 0:
+        if ritz.debt > 0:
             return False
         error, worst = task.excess(ritz).max(), ritz.residuals[: task.count].max()
         self._idle = 0 if error < 0.9 * self._best else self._idle + 1

@@ -12,7 +12,7 @@ from mgsp_kernels.stencil import Rows, Stencil
 from ..._resources import require_memory
 from ...errors import ConvergenceError
 from ...graph.stencils import perron_bound
-from ..solvers import strategy
+from ..solvers import stages
 from ..solvers.arpack import arpack
 from ..solvers.space import Block, Space
 from ..solvers.task import ROUNDING, Task, allowed_residual
@@ -180,7 +180,7 @@ def _iterative(
         return allowed_residual(max(tol * abs(values[0]), 1e-14), abs(values[-1]))
 
     task = Task(space, rank, target, np.random.default_rng(seed))
-    ritz = strategy.solve(task, "chebyshev", None).ritz
+    ritz = stages.iterate(task, "chebyshev", None).ritz
     result = np.maximum(-space.bound * ritz.values[:rank], 0), ritz.vectors[:, :rank]
     if task.excess(ritz).max() > 1:
         raise ConvergenceError(

@@ -16,10 +16,11 @@ from ...graph.compact import CompactOperator
 from ...graph.components import ranked_components
 from ...graph.stencils import reciprocal
 from ..request import Effort, Pairs, Request, Start
-from ..solvers import strategy
-from ..solvers.arpack import arpack
 from ..solvers.dense import stacked_blocks
+from ..solvers.progress import Progress
+from ..solvers.starts import start_block
 from ..solvers.task import ROUNDING, Ritz, Task, allowed_residual
+from . import choice
 from .subproblem import Subproblem, known_lowest, unit
 
 # Components up to these sizes are solved densely: always, and when `auto` finds few nodes in all.
@@ -96,7 +97,12 @@ def _one_end(F: CompactOperator, sign: int, request: Request) -> Pairs:
         effort = Effort(True, ("dense",))
         if len(large):
             others = np.concatenate([source.values for source in sources])
-            found, effort = _iterative_pairs(Subproblem(F, sign, large), request, k - known, others)
+            found, effort = _iterative_pairs(
+                Subproblem(F, sign, large, incidental=request.incidental),
+                request,
+                k - known,
+                others,
+            )
             sources.append(found)
 
     values, errors = (np.concatenate([source[part] for source in sources]) for part in (0, 1))
@@ -195,9 +201,8 @@ def _iterative_pairs(
         return allowed_residual(request.tol, np.abs(wanted).max())
 
     rng = np.random.default_rng(request.seed)
-    task = Task(
-        space, count, target, rng, problem.null_basis(), request.deadline, request.max_iterations
-    )
+    progress = Progress(request.deadline, request.max_iterations)
+    task = Task(space, count, target, rng, problem.null_basis(), progress)
     checkpoint, support = request.checkpoint, problem.operator.support
 
     def save(ritz: Ritz) -> None:
@@ -212,16 +217,10 @@ def _iterative_pairs(
     if checkpoint is not None and checkpoint.open():
         earlier = Start([support.spread(checkpoint.load(support.keys))], None)
     if earlier is not None:
-        start = strategy.start_block(task, _earlier_blocks(problem, earlier))
+        start = start_block(task, _earlier_blocks(problem, earlier))
     del earlier
-    if request.solver == "arpack":
-        ritz = arpack(task, start)
-        outcome = strategy.Outcome(ritz, ("arpack",), ritz)
-    else:
-        method = "lobpcg" if request.solver == "lobpcg" or problem.stiff else "chebyshev"
-        outcome = strategy.solve(task, method, problem.preconditioner, start)
-    ritz, methods, block = outcome
-    converged = bool(task.excess(ritz).max() <= 1)
+    outcome = choice.solve(problem, task, request.solver, start, saved=checkpoint is not None)
+    ritz, block, converged = outcome.ritz, outcome.block, outcome.converged
     ritz.residual_block = None
     if checkpoint is not None and not converged:
         save(block)
@@ -232,10 +231,12 @@ def _iterative_pairs(
         blocks.take_rows(space.combine([(ritz.vectors, placement)]), problem.row_of, vectors)
         return norm * ritz.residuals[: len(columns)]
 
-    spare = np.empty((len(problem.row_of), len(block.values) - count), np.float32)
-    blocks.take_rows(block.vectors, problem.row_of, spare, first=count)
+    further = block.vectors[:, count:].astype(np.float32)
+    if outcome.spare is not None:
+        further = np.hstack([further, outcome.spare])
+    spare = problem.scatter(further)
     values, errors = ritz.values[: count + 1], ritz.errors(block)[: count + 1]
-    effort = Effort(converged, methods, task.iterations, space.shifts, spare)
+    effort = Effort(converged, tuple(progress.methods), progress.iterations, space.shifts, spare)
     return _Candidates(norm * values, norm * errors, write), effort
 
 
