@@ -21,8 +21,8 @@ _HOMES = {
     "MGSPError MGSPWarning MissingExtraError TooLargeError",
     "graph": "MultilayerGraph Reading ShiftOperator flatten_signal unflatten_signal",
     "io": "read read_labels read_signal write write_signal",
-    "spectral": "CPDecomposition JointSpectrum OrderwiseSpectrum cp hosvd orthogonal_cp spectrum "
-    "total_variation tucker",
+    "spectral": "CPDecomposition JointSpectrum OrderwiseSpectrum cp hosvd orthogonal_cp solve "
+    "spectrum total_variation tucker",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)

@@ -1,9 +1,9 @@
 """Denoising, and filling of missing values, by smoothness within and between layers."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from mgsp_kernels.threads import serial_blas
 
@@ -15,6 +15,8 @@ from ..graph.components import rank_of_rows
 from ..graph.edges import canonical
 from ..graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes, require_finite
 from ..graph.stencils import reciprocal
+from ..graph.values import sums_by
+from ..spectral.linear.system import System
 
 
 def tikhonov(
@@ -85,6 +87,8 @@ def _weighted_laplacian(g: MultilayerGraph, within: float, between: float) -> Co
         )
     structure.forbid_negative_weights("Smoothing", "use absolute weights")
     within, between = _checks.number("within", within, 0), _checks.number("between", between, 0)
+    if within == between == 1 and not structure.same_at_both_ends(1).any():
+        return representing(structure, "laplacian", False)
     inside = np.where(structure.same_at_both_ends(1), 0, within)
     weights = structure.edges.values * np.where(structure.same_at_both_ends(0), inside, between)
     edges = canonical(structure.edges.with_values(weights).to_scipy().copy())
@@ -100,43 +104,45 @@ def _recover(
     require_finite("s", values.map(lambda part: np.where(np.isnan(part), 0, part)))
     L = L.carrying(values)
     samples, copies = L.support.samples(values), L.support.copies
-    component, roots = rank_of_rows(L, np.arange(len(L.search.sizes))), np.sqrt(copies)
-    columns = as_block(samples).T.astype(np.float64, order="C")
+    columns = as_block(samples).astype(np.float64, order="C")
     with serial_blas():
-        for column in columns:
-            known = ~np.isnan(column)
-            counts = np.bincount(component, known * copies)[component]
-            # Starting from each component's mean also keeps a large offset out of the tolerance.
-            totals = np.bincount(component, np.where(known, column * copies, 0))[component]
-            mean = totals * reciprocal(counts)
-            change = np.where(known, column - mean, 0) * roots
-            if exact:
-                free = (counts > 0) & ~known
-                step = _solve(L, free, 0 * mean, -(L @ change), tol)
-            else:
-                free = counts > 0
-                step = _solve(L, free, known * 1.0, change, tol)
-            column[free] = (mean + step / roots)[free]
-    if lost := round(np.sum(np.isnan(columns) @ copies)):
+        for alike in _by_missing_rows(columns):
+            columns[:, alike] = _recovered(L, columns[:, alike], tol, exact)
+    if lost := round(np.count_nonzero(np.isnan(columns), axis=1) @ copies):
         warn(
             f"{lost:,} values stay NaN, as nothing connects them to a known one; give a value "
             "in each component, or join the components by coupling the layers (--couple)."
         )
-    filled = np.ascontiguousarray(columns.T).reshape(samples.shape)
-    return in_form_of(s, L.support.spread(filled))
+    return in_form_of(s, L.support.spread(columns.reshape(samples.shape)))
 
 
-def _solve(
-    L: CompactOperator, free: np.ndarray, ties: np.ndarray, b: np.ndarray, tol: float
-) -> np.ndarray:
-    """Solve ``(L + diag(ties)) x = b`` on the free nodes, scaled to a unit diagonal."""
-    scale = free * reciprocal(np.sqrt(np.maximum(L.stencil.diagonal + ties, 0)))
-    system = LinearOperator(
-        (L.size,) * 2, lambda x: scale * (L @ (scale * x) + ties * scale * x), dtype=float
-    )
-    x, unfinished = cg(system, scale * b, rtol=tol, maxiter=100_000)
-    if unfinished:
-        raise ConvergenceError(
-            "The smoothing did not converge; raise tol or lower the weights.", scale * x
-        )
-    return scale * x
+def _by_missing_rows(columns: np.ndarray) -> list[slice] | list[list[int]]:
+    """Group the signals that lack the same values, since they share one system."""
+    missing = np.isnan(columns)
+    if columns.size and (missing == missing[:, :1]).all():
+        return [slice(None)]
+    groups = defaultdict(list)
+    for column, pattern in enumerate(np.packbits(missing, axis=0).T):
+        groups[pattern.tobytes()].append(column)
+    return list(groups.values())
+
+
+def _recovered(L: CompactOperator, s: np.ndarray, tol: float, exact: bool) -> np.ndarray:
+    """Fill or denoise columns that lack the same rows, in place."""
+    known, copies = ~np.isnan(s[:, 0]), L.support.copies
+    component, roots = rank_of_rows(L, np.arange(len(L.search.sizes))), np.sqrt(copies)[:, None]
+    counts = np.bincount(component, known * copies)
+    free = (counts > 0)[component] & ~(known & exact)
+    # Starting from each component's mean also keeps a large offset out of the tolerance.
+    totals = sums_by(component[known], len(counts), s[known] * copies[known, None])
+    means = totals * reciprocal(counts)[:, None]
+    change = np.zeros(s.shape)
+    change[known] = (s[known] - means[component[known]]) * roots[known]
+    ties, b = (np.zeros(L.size), L @ -change) if exact else (known * 1.0, change)
+    step, _, done = System(L, ties, free).solve(b, tol, scaled=True)
+    step /= roots
+    step += means[component]
+    np.copyto(s, step, where=free[:, None])
+    if not done.all():
+        raise ConvergenceError("The smoothing did not converge; raise tol or lower the weights.", s)
+    return s

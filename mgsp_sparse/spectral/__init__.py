@@ -2,6 +2,7 @@
 
 from .joint.result import JointSpectrum
 from .joint.spectrum import spectrum
+from .linear.solve import solve
 from .tensor.orderwise import OrderwiseSpectrum
 from .tensor.orthogonal import orthogonal_cp
 from .tensor.parafac import CPDecomposition, cp
@@ -15,6 +16,7 @@ __all__ = [
     "cp",
     "hosvd",
     "orthogonal_cp",
+    "solve",
     "spectrum",
     "total_variation",
     "tucker",

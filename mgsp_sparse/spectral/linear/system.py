@@ -1,0 +1,167 @@
+"""Systems ``(L + diag(ties)) x = b`` in an undirected Laplacian, on some of its rows."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsp_kernels import blocks
+from mgsp_kernels.columns import dots, update
+from mgsp_kernels.entries import submatrix
+from mgsp_kernels.stencil import Rows, Stencil
+
+from ..._progress import report
+from ...graph.compact import CompactOperator
+from ...graph.layout import Layout
+from ...graph.stencils import has_light_coupling, plus_diagonal, reciprocal, rescaled
+from ..inverses import exact
+from ..inverses.multilevel import Multilevel
+from ..inverses.stars import with_stars
+from ..solvers.space import Space
+from .gradients import Gradients, Preconditioner
+from .nulls import NullSpace
+
+# On a mesh, plain steps are too slow if the smoothest signal has a value below this. With few
+# rows, though, any set-up costs more than the steps.
+_STIFF, _LEAST_ROWS = 0.02, 1000
+# A multilevel solve costs as much as this many multiplications a row: once, and for each column.
+_WORK_PER_ROW, _WORK_PER_COLUMN = 300, 100
+# Columns go through in blocks of this many, which fill a cache line in float32.
+_WIDTH = 16
+# Residuals below this, times the solution, are rounding.
+_ROUNDING = 1e-15
+
+
+class Solution(NamedTuple):
+    """Each column has a relative residual, and is `done` if that is small enough or rounding."""
+
+    x: np.ndarray
+    residuals: np.ndarray
+    done: np.ndarray
+
+
+class _Method(NamedTuple):
+    """A way to iterate.
+
+    The residual is computed anew in float64 once it has fallen by `stretch`, or after `patience`
+    steps. The method is given up unless it has then fallen by `least_gain`.
+    """
+
+    precondition: Preconditioner | None
+    dtype: type
+    stretch: float
+    patience: int
+    least_gain: float
+
+
+# At this rate the plain steps take as long as a cycle's set-up and its steps.
+_PLAIN = _Method(None, np.float32, stretch=3e-4, patience=60, least_gain=1e-2)
+
+
+class System:
+    """The system, scaled to a unit diagonal and laid out; rows that are not `free` stay zero."""
+
+    def __init__(self, L: CompactOperator, ties: np.ndarray, free: np.ndarray) -> None:
+        self._operator = L
+        self._layout = layout = Layout(L, np.arange(len(L.search.sizes)))
+        roots = np.sqrt(np.maximum(L.stencil.diagonal + ties, 0)) * free
+        self._roots, self._scale = roots[layout.nodes], reciprocal(roots)[layout.nodes]
+        stencil = rescaled(layout.stencil, self._scale, self._scale)
+        if ties.any():
+            stencil = plus_diagonal(stencil, ties[layout.nodes] * self._scale**2)
+        self._space = Space(stencil, 1.0, (0.0, 2.0), layout.nodes)
+        assert L.null_vector is not None
+        smooth = L.null_vector * roots
+        smooth = np.where(smooth > 0, smooth / (smooth.max() or 1), 1.0)
+        self._smooth = smooth[layout.nodes]
+        self._nulls = NullSpace(L.search, smooth, free & (ties == 0), layout.row_of)
+        self._columns = 1
+
+    def solve(self, b: np.ndarray, tol: float, *, scaled: bool) -> Solution:
+        """Solve for each column; residuals are measured on the unit diagonal if `scaled`."""
+        self._columns = b.shape[1]
+        runs = range(0, b.shape[1], _WIDTH)
+        parts = [self._solve_block(b[:, first : first + _WIDTH], tol, scaled) for first in runs]
+        return parts[0] if len(parts) == 1 else Solution(*map(np.hstack, zip(*parts, strict=True)))
+
+    def _solve_block(self, given: np.ndarray, tol: float, scaled: bool) -> Solution:
+        space, width = self._space, given.shape[1]
+        b, ones = self._layout.gather(given, np.float64), np.ones(width)
+        # Each column is brought to a size near 1, which float32 can hold.
+        sizes = np.abs(blocks.largest_entries(blocks.rescale(b, 0, self._scale, ones, b)))
+        blocks.rescale(b, 0, np.ones(len(b)), reciprocal(sizes), b)
+        weights = np.ones(len(b)) if scaled else self._roots / (self._roots.max() or 1)
+
+        def lengths(block: np.ndarray) -> np.ndarray:
+            weighted = blocks.rescale(block, 0, weights, ones, space.empty(width, np.float64))
+            return np.sqrt(dots(weighted, weighted))
+
+        x, residual = np.zeros(b.shape), self._nulls.remove(b)
+        initial = lengths(b)
+        errors, excess = np.sign(initial), np.sign(initial) / tol
+        for method in self._methods() if excess.max() > 1 else ():
+            gradients, gain = Gradients(space, method.precondition), 0.0
+            while excess.max() > 1 and gain <= method.least_gain:
+                factors = np.clip(0.7 / np.maximum(excess, 1e-9), method.stretch, 1)
+                r = space.convert(residual, method.dtype)
+                step = gradients.reduce(r.copy() if r is b else r, factors, method.patience)
+                update(x, 1, step, np.isfinite(dots(step, step)) * 1.0)
+                residual = self._nulls.remove(space.apply(x, scale=-1, plus=((1, b),)))
+                errors = lengths(residual) * reciprocal(initial)
+                allowed = np.maximum(tol, _ROUNDING * lengths(x) * reciprocal(initial))
+                gain, excess = (errors / allowed).max() / excess.max(), errors / allowed
+                report(f"Linear solve, step {gradients.steps}: residual {errors.max():.1e}")
+            if excess.max() <= 1:
+                break
+        blocks.rescale(x, 0, self._scale, sizes, x)
+        return Solution(self._layout.scatter(x), errors, excess <= 1)
+
+    def _methods(self) -> Iterator[_Method]:
+        """Yield ever stronger methods; each is set up only when it is reached."""
+        if not self._stiff:
+            yield _PLAIN
+        if self._factors is not None:
+            yield _Method(self._factors.solve, np.float64, 0, patience=2, least_gain=0.5)
+            return
+        yield _Method(self._single_cycle, np.float32, 1e-3, patience=25, least_gain=0.05)
+        yield _Method(self._cycle(np.float64), np.float64, 1e-9, patience=500, least_gain=0.5)
+
+    @cached_property
+    def _stiff(self) -> bool:
+        if not self._layout.mesh_like or len(self._smooth) < _LEAST_ROWS:
+            return False
+        smooth = (self._smooth * (self._scale > 0))[:, None]
+        return bool(np.vdot(smooth, self._space.apply(smooth)) < _STIFF * np.vdot(smooth, smooth))
+
+    @cached_property
+    def _written_out(self) -> tuple[Rows, np.ndarray]:
+        """The system as a matrix, perhaps with further rows, and a vector that it nearly nulls."""
+        stencil: Stencil = self._space.stencil
+        if stencil.uniform and not has_light_coupling(stencil):
+            return with_stars(stencil, self._smooth)
+        if not self._layout.rewritten:
+            return submatrix(stencil, np.arange(stencil.size)), self._smooth
+        return exact.raised(stencil.edges, stencil.diagonal), self._smooth
+
+    @cached_property
+    def _factors(self) -> exact.Factors | None:
+        L = self._operator
+        work = exact.work_allowed(L.size, _WORK_PER_ROW + _WORK_PER_COLUMN * self._columns)
+        if not exact.may_stay_sparse(L.search, len(L.stencil.edges.values), work):
+            return None
+        matrix = self._written_out[0]
+        if (panels := exact.plan(matrix, work)) is None:
+            return None
+        # Tying one node of a singular component picks one of its solutions.
+        ties = np.zeros(matrix.size)
+        ties[: L.size], ties[self._nulls.first_rows] = self._scale == 0, 1
+        return exact.Factors.of(panels, exact.raised(matrix, ties))
+
+    @cached_property
+    def _single_cycle(self) -> Preconditioner:
+        return self._cycle(np.float32)
+
+    def _cycle(self, dtype: type) -> Preconditioner:
+        cycle, size = Multilevel(*self._written_out, self._space.buffers, dtype), len(self._scale)
+        return lambda r: cycle.apply(cycle.prepare(r, 0, np.ones(r.shape[1])))[:size]
