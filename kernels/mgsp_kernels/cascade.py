@@ -10,7 +10,7 @@ from numpy import uint64
 from .blocks import scramble
 from .jit import kernel
 from .stencil import Stencil, frozen
-from .threads import even_parts, row_parts, run_parts
+from .threads import WORK_PER_THREAD, even_parts, row_parts, run_parts
 
 
 @kernel
@@ -134,4 +134,4 @@ def simulate(
         return totals
 
     cost = shape[1] * (len(start) + len(stencil.edges.values))
-    return counts, np.sum(run_parts(part, even_parts(shape[0], min(cost, 2e5))), axis=0)
+    return counts, np.sum(run_parts(part, even_parts(shape[0], min(cost, WORK_PER_THREAD))), axis=0)

@@ -19,7 +19,7 @@ from .simd import (
     store,
     zeros,
 )
-from .stencil import Pools, Stencil, frozen
+from .stencil import Pools, Rows, Stencil, frozen
 from .threads import even_parts, row_parts, run_parts
 
 Term = tuple[float, np.ndarray]
@@ -145,6 +145,51 @@ def _shift_rows(
 
 
 @kernel
+def _shift_uncoupled(
+    edges: Rows,
+    diagonal: np.ndarray,
+    x: np.ndarray,
+    same: np.ndarray,
+    out: np.ndarray,
+    factors: tuple[float, float, float, float],
+    first: np.ndarray,
+    second: np.ndarray,
+    column: int,
+    lanes: Lanes,
+    count: int | None,
+    start: int,
+    stop: int,
+) -> None:
+    """Do as `_shift_rows` without coupling, which leaves enough registers for all the rest."""
+    indptr, indices, values = edges
+    scale, own, first_factor, second_factor = factors
+    width, column, nothing = uint64(x.shape[1]), uint64(column), zeros(x, lanes)
+    look_until = uint64(len(indices) - LOOK_AHEAD if len(indices) > LOOK_AHEAD else 0)
+    entry = uint64(indptr[start])
+    for row in range(uint64(start), uint64(stop)):
+        at, end, total = row * width + column, uint64(indptr[row + uint64(1)]), nothing
+        look = uint64(LOOK_AHEAD if end <= look_until else 0)
+        while True:
+            piece, piece_end = nothing, min(end, entry + uint64(PIECE))
+            while entry < piece_end:
+                prefetch_row(x, indices[entry + look] * width + column, lanes, True)
+                signal = load(x, indices[entry] * width + column, lanes, count)
+                piece = add_scaled(piece, values[entry], signal)
+                entry += uint64(1)
+            total = add_scaled(total, scale, piece)
+            if entry == end:
+                break
+        if len(diagonal) or own != 0:
+            weight = scale * diagonal[row] + own if len(diagonal) else own
+            total = add_scaled(total, weight, load(same, at, lanes, count))
+        if first_factor != 0:
+            total = add_scaled(total, first_factor, load(first, at, lanes, count))
+        if second_factor != 0:
+            total = add_scaled(total, second_factor, load(second, at, lanes, count))
+        store(out, at, total, count)
+
+
+@kernel
 def _shift_signal(
     stencil: Stencil, factors: tuple[float, float, float, float], x: np.ndarray, same: np.ndarray,
     pooled: np.ndarray, out: np.ndarray, first: np.ndarray, second: np.ndarray,
@@ -230,6 +275,11 @@ def shift(
         if width == 1:
             columns = (block.reshape(-1) for block in (x, same, pooled, result, *terms))
             _shift_signal(stencil, factors, *columns, np.empty(TILE_BYTES // 8), start, stop)
+            return
+        if not stencil.coupled:
+            arrays = stencil.edges, stencil.diagonal, x, same, result
+            for panel in panels:
+                _shift_uncoupled(*arrays, factors, *terms, *panel, start, stop)
             return
         tile = aligned_empty((TILE_BYTES // x.itemsize,), x.dtype)
         for panel in panels:

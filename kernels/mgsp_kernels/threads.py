@@ -24,7 +24,7 @@ U = TypeVar("U")
 V = TypeVar("V")
 
 # Waking a thread costs about as much as this many multiply-adds of a sparse kernel.
-WORK_PER_THREAD = 200_000
+WORK_PER_THREAD = 400_000
 
 
 class _State:

@@ -51,9 +51,9 @@ import numba.core.caching as caching
 def refuse(self): raise PermissionError
 caching._CacheLocator.ensure_cache_path = refuse
 import mgsp_sparse as mg
-from mgsp_kernels.shift import _shift_rows
+from mgsp_kernels.shift import _shift_signal
 g = mg.MultilayerGraph.from_layers([[[0, 2], [2, 0]]])
-print(g.adjacency().shift([[1, 3]]), _shift_rows.stats.cache_path)
+print(g.adjacency().shift([[1, 3]]), _shift_signal.stats.cache_path)
 """
     assert run_python(code) == "[[6. 2.]] None"
 
