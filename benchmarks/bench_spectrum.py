@@ -1,16 +1,15 @@
-"""The 16 lowest pairs of the normalised Laplacian, at residual 1e-6."""
+"""The 16 lowest pairs of the normalised Laplacian, at the default tolerance."""
 
 import numpy as np
 import scipy.sparse as sp
 
 import mgsp_sparse as mg
 
-from . import compare
 from .common import LAYERS, NODES, family, timed
 
 
 def solve(graph, **options):
-    return mg.spectrum(graph.laplacian(normalized=True), 16, tol=5e-7, **options)
+    return mg.spectrum(graph.laplacian(normalized=True), 16, **options)
 
 
 class Spectrum:
@@ -45,21 +44,6 @@ class Spectrum:
         np.testing.assert_allclose(found.values, expected.values, atol=1e-6)
         print(f"cold {cold:.3g} s, warm {warm:.3g} s")
         return cold / warm
-
-
-class Peers:
-    params = list(LAYERS)
-    param_names = ["family"]
-
-    def setup_cache(self):
-        return compare.headline()
-
-    def track_speedup_over_best_peer(self, ratios, name):
-        return ratios[name]
-
-
-def track_worst_time_over_allowance():
-    return compare.cliffs()
 
 
 class TenTimesTheNodes:

@@ -12,8 +12,9 @@ import numpy as np
 
 import mgsp_sparse as mg
 
-LARGE = {"quick": False, "large": True}[os.environ.get("MGSP_PROFILE", "quick")]
-NODES = 10**6 if LARGE else 6000
+PROFILE = os.environ.get("MGSP_PROFILE", "quick")
+NODES = {"quick": 6000, "track": 200_000, "large": 10**6}[PROFILE]
+QUICK, LARGE = PROFILE == "quick", PROFILE == "large"
 LAYERS = {"cps": 3, "temporal": 32, "sbm": 4, "hubs": 4}
 PEER_MEMORY = 16 * 2**30
 

@@ -124,7 +124,7 @@ class _SparseBlock:
         return self.spaces[1]
 
     def side(self, space: Space, basis: np.ndarray) -> Side:
-        """Return the Ritz pairs of F in the span of nearly orthonormal columns, in the wanted order."""
+        """Return the Ritz pairs of F in the span of nearly orthonormal columns, ranked."""
         image = space.apply(basis)
         projection = np.linalg.solve(*space.gram((basis, basis), (basis, image)))
         values, rotation = np.linalg.eig(projection)
