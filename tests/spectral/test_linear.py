@@ -75,6 +75,15 @@ def test_fill_and_tikhonov_against_scipy(name):
     assert_allclose((L @ smoothed)[~known], 0, atol=1e-7)
 
 
+@pytest.mark.parametrize("within", [1e-12, 1e-30])
+def test_faint_smoothing_still_fills_the_gaps(within):
+    s = np.full((1, 301), np.nan)
+    s[0, [0, 100, 300]] = 0, 100, 300
+    assert_allclose(
+        mg.filters.tikhonov(single(path(301)), s, within=within)[0], range(301), atol=1e-5
+    )
+
+
 def test_resistance_of_a_path():
     b = np.zeros((1, 5000))
     b[0, [0, -1]] = 1, -1

@@ -79,7 +79,7 @@ class System:
         self._columns = 1
 
     def solve(self, b: np.ndarray, tol: float, *, scaled: bool) -> Solution:
-        """Solve for each column; residuals are measured on the unit diagonal if `scaled`."""
+        """Solve for each column; if `scaled`, each row of a residual counts over its diagonal."""
         self._columns = b.shape[1]
         runs = range(0, b.shape[1], _WIDTH)
         parts = [self._solve_block(b[:, first : first + _WIDTH], tol, scaled) for first in runs]
@@ -90,8 +90,10 @@ class System:
         b, ones = self._layout.gather(given, np.float64), np.ones(width)
         # Each column is brought to a size near 1, which float32 can hold.
         sizes = np.abs(blocks.largest_entries(blocks.rescale(b, 0, self._scale, ones, b)))
+        sizes = np.maximum(sizes, 1e-300)
         blocks.rescale(b, 0, np.ones(len(b)), reciprocal(sizes), b)
-        weights = np.ones(len(b)) if scaled else self._roots / (self._roots.max() or 1)
+        weights = self._scale if scaled else self._roots
+        weights = weights / (weights.max() or 1)
 
         def lengths(block: np.ndarray) -> np.ndarray:
             weighted = blocks.rescale(block, 0, weights, ones, space.empty(width, np.float64))
@@ -105,8 +107,13 @@ class System:
             while excess.max() > 1 and gain <= method.least_gain:
                 factors = np.clip(0.7 / np.maximum(excess, 1e-9), method.stretch, 1)
                 r = space.convert(residual, method.dtype)
-                step = gradients.reduce(r.copy() if r is b else r, factors, method.patience)
-                update(x, 1, step, np.isfinite(dots(step, step)) * 1.0)
+                with np.errstate(all="ignore"):
+                    step = gradients.reduce(
+                        r.copy() if r is residual else r, factors, method.patience
+                    )
+                if not np.isfinite(dots(step, step)).all():  # beyond this precision
+                    break
+                update(x, 1, step, 1)
                 residual = self._nulls.remove(space.apply(x, scale=-1, plus=((1, b),)))
                 errors = lengths(residual) * reciprocal(initial)
                 allowed = np.maximum(tol, _ROUNDING * lengths(x) * reciprocal(initial))
