@@ -62,6 +62,19 @@ def test_one_way_ring():
     assert joint.solver == "shift-invert"
 
 
+def test_one_way_ring_where_no_transform_helps():
+    joint = mg.spectrum(single(one_way_cycle(450)).adjacency(), 2)
+    assert_allclose(joint.values, np.exp([0, 2j * np.pi / 450]), atol=1e-9)
+
+
+def test_radius_beside_a_heavy_edge_on_no_cycle():
+    block = sp.random_array((300, 300), density=0.03, rng=0) + one_way_cycle(300) / 9
+    matrix = sp.block_diag([block, 6 * one_way_cycle(5), [[0]]]).tolil()
+    matrix[305, 0] = 1e10
+    model = mg.SIS(single(matrix), infection=1e-10, recovery=1)
+    assert model.spectral_radius() == pytest.approx(6e-10, rel=1e-8, abs=0)
+
+
 @pytest.mark.parametrize("length", [40, 90])
 def test_a_value_far_from_0_but_near_the_imaginary_axis(length):
     """A ring road's first value is far beyond the town's in modulus, yet before them in order."""

@@ -32,6 +32,8 @@ from .strong import StrongComponents
 
 # `auto` solves strongly connected components up to this size densely.
 SMALL_DIRECTED = 400
+# Up to here a dense solve takes seconds, and is surer than ARPACK where Arnoldi has stalled.
+_DENSE_RESCUE = 2000
 # Values this close, relative to the norm, count as one.
 _SAME = 1e-9
 
@@ -79,8 +81,11 @@ class DirectedProblem:
         block = self.parts.restriction(component)
         if self.request.solver != "arpack":
             found = ArnoldiBlock(block, self.goal)
-            if not (found.converged and found.saturated):
+            if self.goal.progress.expired or (found.converged and not found.saturated):
                 return found
+            if not found.converged and self.parts.sizes[component] <= _DENSE_RESCUE:
+                self.goal.progress.enter("dense")
+                return DenseBlock(self.parts.dense(component))
         return ArpackBlock(block, self.goal)
 
     def block_pairs(self, component: int, columns: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -17,6 +17,7 @@ from .iteration import TOLERANCE, Root, iterated_root
 
 # Components up to this size are solved densely, and whole operators go by their components.
 _SMALL = 100
+_SAME = 4 * TOLERANCE
 # Rounds of Arnoldi, of about a dozen shifts: before elimination gets its turn, and at the most.
 _FEW_ROUNDS, _MOST_ROUNDS = 60, 5000
 
@@ -50,15 +51,18 @@ def leader(F: CompactOperator) -> Leader:
     values, owners = parts.dense_values(np.flatnonzero(small))
     bounds[small] = 0
     np.maximum.at(bounds, owners, values.real)
-    slack = TOLERANCE * F.norm_bound
     for component in np.argsort(-bounds, kind="stable").tolist():
-        if best and bounds[component] < best.value + (slack if shared else -slack):
+        # Once the lead is shared, only a root that is truly larger can change the answer.
+        if best and shared and bounds[component] <= best.value * (1 + _SAME):
+            break
+        if best and bounds[component] < best.value * (1 - _SAME):
             break
         root = _root_of(parts, component)
-        if best and abs(root.value - best.value) <= slack:
+        if best is None or root.value > best.value:
+            shared = best is not None and best.value >= root.value * (1 - _SAME)
+            best, owner = root, component
+        elif root.value >= best.value * (1 - _SAME):
             shared = True
-        elif not best or root.value > best.value:
-            best, owner, shared = root, component, False
     assert best is not None
     return Leader(best, parts.nodes_of(owner), shared)
 
