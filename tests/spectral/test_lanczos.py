@@ -48,6 +48,28 @@ def test_copies_of_a_value_beyond_the_block(legs):
     assert_contract(mg.spectrum(L, legs + 3), dense_values(L)[: legs + 3])
 
 
+@pytest.mark.parametrize("tol", [1e-5, 1e-8, 1e-12])
+def test_copies_beyond_the_widest_block_of_a_filter(tol):
+    A = single(spider(22, 44)).adjacency()
+    assert_contract(mg.spectrum(A, 30, tol=tol), dense_values(A)[:-31:-1], tol=tol, atol=10 * tol)
+
+
+@pytest.mark.parametrize("solver", ["auto", "lobpcg"])
+def test_a_warm_start_that_lacks_copies(solver):
+    """Five legs were too weak to count; the other vectors have hardly changed."""
+    matrix = spider(22, 44)
+    weak = sp.diags_array(np.where(np.arange(969) > 17 * 44, 0.5, 1))
+    before = mg.spectrum(single(weak @ matrix @ weak).adjacency(), 24)
+    A = single(matrix).adjacency()
+    warm = mg.spectrum(A, 24, warm_start=before, solver=solver)
+    assert_contract(warm, dense_values(A)[:-25:-1])
+
+
+def test_a_cut_behind_a_full_block_of_copies():
+    joint = mg.spectrum(single(spider(7, 150)).laplacian(), 5)
+    assert joint.cuts_multiplicity
+
+
 @pytest.mark.parametrize("copies", [8, 9, 20])
 def test_copies_of_a_value_beside_an_expander(copies):
     core = mg.construct.erdos_renyi(0.02, 0, 1, 900).adjacency().flatten()

@@ -8,9 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .space import Block
-from .task import Ritz, Stall, Task
+from .task import ROUNDING, Ritz, Stall, Task
 
 _FIRST_DEGREE, _INFORMED_DEGREE = 6, 24
+# A filter this long has its cut among copies of a wanted value, where it gains nothing.
+_HOPELESS_DEGREE = 2000
 # The logarithm of how far one direction may outgrow another before the weaker drowns in rounding.
 _HEADROOM = {4: np.log(1e5), 8: np.log(1e9)}
 
@@ -59,6 +61,17 @@ def _filter(
     return space.combine([(x, np.diag(gains[1]))], space.convert(current, np.float64), x)
 
 
+def _beyond_the_copies(ritz: Ritz, edge: float, top: float) -> float:
+    """Return a cut that cleans the block's last vector, if that is mostly a copy of `edge`.
+
+    A share ε from a distance d gives it a residual of ε·d, and raises its value by ε²·d.
+    """
+    rise, residual = ritz.values[-1] - edge, ritz.residuals[-1]
+    if not ROUNDING < rise < 0.1 * residual:
+        return edge
+    return edge + min(residual**2 / rise, top - edge) / 4
+
+
 def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) -> bool:
     """Improve Ritz pairs until they converge or stall; True if ``give_up(pairs, degrees left)``."""
     space, count, width = task.space, task.count, len(ritz.values)
@@ -76,13 +89,14 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         if not delivered:
             edge = values[count - 1]
             cut = max(values[-1], edge + (cut - edge) / 8 if degree else bottom, edge + 1e-12)
+            cut = max(cut, _beyond_the_copies(ritz, edge, top) if degree else bottom)
             cut = min(cut, top - max(1e-3 * (top - edge), 1e-5 * (top - bottom)))
         rates = np.maximum(growth(values[: count + 1], cut, top), 1e-9)
         # The guard may sit at the cut itself; its residual then falls as 1 / degree.
         needs = np.log(2 * np.maximum(excess, 0.5)) / rates
         needs[count] = min(needs[count], (spent + 1) * (1.3 * excess[count] - 1))
         needs[count] = max(needs[count], ritz.debt / rates[count - 1])
-        if stalled(ritz):
+        if stalled(ritz) or degree > _HOPELESS_DEGREE:
             break
         if degree and give_up(ritz, needs.max()):
             ritz.cut = np.inf
@@ -94,7 +108,7 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         # Converged pairs that would swamp the others are locked: projected out, and put back.
         locked = int(np.count_nonzero(rates[:first] * wish > headroom))
         degree = max(1, min(wish, int(headroom / rates[locked])))
-        spent, ritz.debt = spent + degree, ritz.debt - degree * rates[count - 1]
+        spent += degree
         dominant = task.constraints(ritz.vectors.dtype)
         fastest = float(growth(bottom, cut, top)) if dominant else rates[0]
         identity = np.eye(width)
@@ -116,6 +130,7 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         watched = min(last, count - 1)
         before = ritz.residuals[watched]
         task.renew(ritz, x)
+        task.pay_debt(ritz, degree * rates[count - 1], values[-1])
         promised = np.log(np.cosh(min(degree * rates[watched], 50)))
         delivered = promised > 2 and ritz.residuals[watched] < before * np.exp(-0.8 * promised)
         ritz.cut = cut if delivered else ritz.values[-1]

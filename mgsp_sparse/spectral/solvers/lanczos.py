@@ -6,13 +6,16 @@ A narrow block moves along the spectrum, so each step costs k times the block's 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .krylov import Krylov
-from .task import GUARD_SHARE, Task
+from .task import GUARD_SHARE, ROUNDING, Task
 from .transforms import SpectralTransform
 
 # A run that has not halved its error in this many fillings of the basis has met rounding.
 _PATIENCE = 6
+# Copies of a value can differ by this share of it, as a transform spans many orders.
+_ROUNDING = 1e-7
 # No step divides the error by more than this, so checks in between would be wasted.
 _BEST_GAIN, _FAR_OFF = 30, 1e5
 
@@ -45,7 +48,7 @@ def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -
     )
     images, coordinates, converged = _converge(task, transform, basis)
     # A block shows only as many copies of a value as it has columns.
-    saturated = converged and _most_copies(task, transform.values(images[: task.count])) >= width
+    saturated = converged and _fills_the_block(task, transform, basis, images, coordinates)
     if saturated and width < 16 and 2 * capacity(task.count, 16) < task.room:
         del basis
         return lanczos(task, transform, 16, spares)
@@ -90,7 +93,7 @@ def _excess(
     """Return each residual over what it must reach, for the wanted pairs and the guard."""
     values = transform.values(images[:-1])
     target = task.target(values[np.isfinite(values)] if np.isfinite(values[0]) else np.ones(1))
-    excess = transform.residuals(images, residuals) / (0.9 * target)
+    excess = np.minimum(transform.residuals(images, residuals), 1e10) / (0.9 * target)
     clearance = GUARD_SHARE * (images[-2] - images[-1])
     excess[-1] = min(excess[-1], residuals[-1] / max(clearance, 1e-100))
     # A value that the transform does not reveal is never done, whatever its residual.
@@ -98,8 +101,22 @@ def _excess(
     return np.minimum(excess, 1e30)
 
 
-def _most_copies(task: Task, values: np.ndarray) -> int:
-    """Return the longest run of values that the tolerance cannot part, but for the last value's."""
-    slack = 2 * task.target(values)
-    ends = np.searchsorted(values, values + slack, "right")
-    return int((ends - np.arange(len(values)))[values < values[-1] - slack].max(initial=0))
+def _fills_the_block(
+    task: Task,
+    transform: SpectralTransform,
+    basis: Krylov,
+    images: np.ndarray,
+    coordinates: np.ndarray,
+) -> bool:
+    """Tell whether as many values as the block has columns cannot be parted, before the guard."""
+    count, width = task.count, basis.width
+    if count < width:
+        return False
+    values = transform.values(images[: count + 1])
+    own = np.linalg.norm(basis.remainder @ coordinates[:, :count], axis=0)
+    residuals = sliding_window_view(transform.residuals(images[:count], own), width).max(axis=1)
+    firsts, lasts = values[: count - width + 1], values[width - 1 : count]
+    # A block that mixes close values keeps a residual of a fair share of their distance.
+    slack = np.minimum(100 * residuals, 2 * task.target(values[:count]))
+    slack += _ROUNDING * np.abs(firsts) + ROUNDING
+    return bool(np.any((lasts - firsts <= slack) & (values[count] - firsts > slack)))

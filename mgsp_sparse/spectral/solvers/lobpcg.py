@@ -62,9 +62,10 @@ def lobpcg(
         space.combine([(x, update[:width])], steps[0], out=x)
         kept = np.hstack([update, np.vstack([np.zeros((width, width)), update[width:]])])
         mass, stiffness = kept.T @ mass @ kept, kept.T @ stiffness @ kept
+        earlier_last = ritz.values[-1]
         ritz.values, ritz.residual_block = values, space.apply(x)
         ritz.residuals = space.subtract(ritz.residual_block, x, values)
-        ritz.debt -= _GAIN_OF_A_STEP
+        task.pay_debt(ritz, _GAIN_OF_A_STEP, earlier_last)
         task.tick("lobpcg", ritz)
 
 

@@ -17,6 +17,7 @@ SINGLE_ROUNDING = 3e-7
 # from them, it can hide little of a missed eigenvector.
 GUARD_SHARE = 0.2
 _MOST_PASSES = 10
+_SETTLED_FALL = 0.25
 
 
 @dataclass
@@ -105,6 +106,16 @@ class Task:
     def is_met(self, ritz: Ritz) -> bool:
         """Tell whether the wanted pairs and the guard have converged."""
         return bool(self.excess(ritz).max() <= 1)
+
+    def pay_debt(self, ritz: Ritz, gain: float, earlier_last: float) -> None:
+        """Count a gain towards the debt, unless the block's last value has still been falling.
+
+        The gain is over what lies beyond that value, and so shows little until it has settled.
+        """
+        edge = ritz.values[self.count - 1]
+        fall, gap = earlier_last - ritz.values[-1], earlier_last - edge
+        if fall <= max(_SETTLED_FALL * gap, SINGLE_ROUNDING):
+            ritz.debt -= gain
 
     def tick(self, method: str, ritz: Ritz) -> None:
         """Count an iteration, and tell whoever follows the solve."""

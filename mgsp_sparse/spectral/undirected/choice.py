@@ -51,7 +51,8 @@ def solve(
 
 def _is_near(task: Task, start: np.ndarray) -> bool:
     """Tell whether filtering a warm start, as a whole block, beats Lanczos from nothing."""
-    if task.count > _WARM_COUNT:
+    # Without spare vectors, ruling out a missed pair costs as much as a solve.
+    if task.count > _WARM_COUNT or start.shape[1] < stages.block_width(task.count, lean=True):
         return False
     ritz = task.measured(start)
     target = task.target(ritz.values[: task.count])
@@ -72,10 +73,9 @@ def _by_lanczos(
     ritz = task.measured(found.vectors)
     if found.complete and task.excess(ritz)[:count].max() <= 1:
         return Outcome(ritz, ritz, True, found.spare)
-    task.renew(ritz, ritz.vectors)
     if task.progress.expired:
+        task.renew(ritz, ritz.vectors)
         return Outcome(ritz, ritz, False)
-    start = np.hstack([ritz.vectors, found.spare], dtype=np.float32)
+    # From nothing: these vectors may lack copies of a value, and would hide that.
     del ritz, found
-    method = "chebyshev" if filtered else "lobpcg"
-    return stages.iterate(task, method, problem.preconditioner, start)
+    return stages.iterate(task, "chebyshev" if filtered else "lobpcg", problem.preconditioner)
