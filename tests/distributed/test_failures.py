@@ -42,7 +42,7 @@ def at_step(step, action):
 def problem(tmp_path):
     g = mg.construct.cps(1500)
     mg.write(g, tmp_path / "g.mgsp", order="locality")
-    return tmp_path / "g.mgsp", mg.spectrum(g.laplacian(), 6)
+    return tmp_path / "g.mgsp", mg.spectrum(g.laplacian(), 6, solver="lobpcg")
 
 
 def test_a_killed_worker_is_recovered_from(problem, tmp_path):

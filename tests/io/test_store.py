@@ -88,7 +88,9 @@ def test_the_command_reuses_a_spectrum(mgsp, tmp_path):
     mg.write(mg.construct.sbm(600, n_groups=4, within=0.8), graph := tmp_path / "g.mgsp")
     cold = mgsp.json("spectrum", graph, "-k", 4, "-o", kept := tmp_path / "s.mgsp")
     assert mgsp.json("cluster", kept, "-k", 4)["values"] == cold["values"]
-    assert mgsp.json("spectrum", graph, "-k", 4, "--warm-start", kept)["shifts"] < cold["shifts"]
+    command = "spectrum", graph, "-k", 4, "--solver", "lobpcg"
+    warm = mgsp.json(*command, "--warm-start", kept)
+    assert warm["iterations"] < mgsp.json(*command)["iterations"]
 
 
 @given(st.data())
@@ -150,7 +152,7 @@ def test_files_of_version_2_open(tmp_path):
         expected = sign * np.linalg.eigvalsh(sign * matrix)[: len(joint.values)]
         assert_contract(joint, expected)
     L, folder = mg.construct.cps(150).laplacian(), tmp_path / "checkpoint"
-    cold = mg.spectrum(L, 4)
+    cold = mg.spectrum(L, 4, checkpoint=tmp_path / "empty")
     resumed = mg.spectrum(L, 4, checkpoint=shutil.copytree(kept / "checkpoint", folder))
     assert_contract(resumed, cold.values)
     assert resumed.shifts < cold.shifts
