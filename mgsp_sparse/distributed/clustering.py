@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
+from ..analysis.clustering.partition import EMBEDDING_TOLERANCE, SMALL_SHARE
 from ..analysis.kmeans import centres, largest_gap, sample_size, unit_rows
-from ..analysis.partition import EMBEDDING_TOLERANCE, SMALL_SHARE
 from ..errors import ConvergenceError, InputError, warn
 from ..spectral.request import Request
 from .components import components

@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 
 from .. import _checks
 from ..analysis.clustering import Clustering
-from ..analysis.entity_graph import LayerSum
+from ..analysis.clustering.entity_graph import LayerSum
 from ..errors import InputError
 from ..graph import MultilayerGraph, structure_of
 from ..graph.compact import representing

@@ -5,22 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import _checks
-from ..errors import InputError, warn
-from ..graph import MultilayerGraph, structure_of
-from ..graph.compact import representing
-from ..graph.coupling import Coupling
-from ..graph.reshape import undirected
-from ..graph.structure import Structure
-from ..graph.support import BY_ENTITY, Support
-from ..graph.tabular import Column, Tabular, lazily, pads, unpadded
-from ..graph.values import NodeValues
-from ..spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
+from ... import _checks
+from ...errors import InputError, warn
+from ...graph import MultilayerGraph, structure_of
+from ...graph.compact import representing
+from ...graph.coupling import Coupling
+from ...graph.reshape import undirected
+from ...graph.structure import Structure
+from ...graph.support import BY_ENTITY, Support
+from ...graph.tabular import Column, Tabular, lazily, pads, unpadded
+from ...graph.values import NodeValues
+from ...spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
+from ..kmeans import by_size, largest_gap
 from .entity_graph import LayerSum
-from .kmeans import by_size, largest_gap
 from .partition import Members, Partition, partition
-
-__all__ = ["Clustering", "cluster"]
 
 METHODS = ("auto", "joint", "singular", "cp")
 LEVELS = ("entity", "node")

@@ -6,15 +6,15 @@ import numpy as np
 
 from mgsp_kernels.fold import weight_inside
 
-from ..graph.compact import CompactOperator, representing
-from ..graph.components import rank_of_rows, ranked_components
-from ..graph.stencils import rescaled
-from ..graph.structure import Structure
-from ..graph.support import Support
-from ..spectral.joint.spectrum import converged_pairs
-from ..spectral.request import Request
+from ...graph.compact import CompactOperator, representing
+from ...graph.components import rank_of_rows, ranked_components
+from ...graph.stencils import rescaled
+from ...graph.structure import Structure
+from ...graph.support import Support
+from ...spectral.joint.spectrum import converged_pairs
+from ...spectral.request import Request
+from ..kmeans import kmeans, largest_gap, unit_rows
 from .entity_graph import regularising_scale
-from .kmeans import kmeans, largest_gap, unit_rows
 
 # k-means needs the span of the vectors only roughly.
 EMBEDDING_TOLERANCE = 1e-3

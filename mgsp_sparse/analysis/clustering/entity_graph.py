@@ -6,9 +6,9 @@ from mgsp_kernels.entries import scaled
 from mgsp_kernels.fold import fold_layers, weight_inside
 from mgsp_kernels.stencil import Stencil
 
-from ..graph.nodes import Nodes
-from ..graph.stencils import reciprocal, row_sums
-from ..graph.structure import Structure
+from ...graph.nodes import Nodes
+from ...graph.stencils import reciprocal, row_sums
+from ...graph.structure import Structure
 
 # Each degree is raised by this share of its layer's mean, so that leaves do not count as much as
 # well-connected nodes.
