@@ -163,17 +163,17 @@ def _shift_uncoupled(
     """Do as `_shift_rows` without coupling, which leaves enough registers for all the rest."""
     indptr, indices, values = edges
     scale, own, first_factor, second_factor = factors
-    width, column, nothing = uint64(x.shape[1]), uint64(column), zeros(x, lanes)
+    width, offset, nothing = uint64(x.shape[1]), uint64(column), zeros(x, lanes)
     look_until = uint64(len(indices) - LOOK_AHEAD if len(indices) > LOOK_AHEAD else 0)
     entry = uint64(indptr[start])
     for row in range(uint64(start), uint64(stop)):
-        at, end, total = row * width + column, uint64(indptr[row + uint64(1)]), nothing
+        at, end, total = row * width + offset, uint64(indptr[row + uint64(1)]), nothing
         look = uint64(LOOK_AHEAD if end <= look_until else 0)
         while True:
             piece, piece_end = nothing, min(end, entry + uint64(PIECE))
             while entry < piece_end:
-                prefetch_row(x, indices[entry + look] * width + column, lanes, True)
-                signal = load(x, indices[entry] * width + column, lanes, count)
+                prefetch_row(x, indices[entry + look] * width + offset, lanes, True)
+                signal = load(x, indices[entry] * width + offset, lanes, count)
                 piece = add_scaled(piece, values[entry], signal)
                 entry += uint64(1)
             total = add_scaled(total, scale, piece)
