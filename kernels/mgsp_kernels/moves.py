@@ -1,0 +1,155 @@
+"""Moves of single rows between clusters, for as long as they improve an objective."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from .jit import kernel, step
+from .stencil import Pools, Rows, frozen
+
+# Both objectives are of order 1, so a smaller gain is rounding.
+_LEAST_GAIN = 1e-13
+_MOST_SWEEPS = 200
+
+
+class Ties(NamedTuple):
+    """Symmetric weights between rows: `edges`, and ``shares[i] * shares[j]`` within a pool."""
+
+    edges: Rows
+    pools: Pools
+    shares: np.ndarray
+
+
+class _Clusters(NamedTuple):
+    """For each cluster, its number of rows, its volume, and the weight inside it."""
+
+    sizes: np.ndarray
+    volumes: np.ndarray
+    inside: np.ndarray
+
+
+class _Tally(NamedTuple):
+    """Weights from one row and from one pool to each cluster, and the clusters that have any."""
+
+    of_row: np.ndarray
+    of_pool: np.ndarray
+    touched: np.ndarray
+
+
+@step
+def _worth(inside: float, volume: float, total: float) -> float:
+    """Return a cluster's part of the modularity or, for a `total` of 0, 1 less its cut ratio."""
+    if total > 0:
+        return inside / total - (volume / total) ** 2
+    return inside / volume if volume > 0 else 0.0
+
+
+@step
+def _add(weights: np.ndarray, touched: np.ndarray, count: int, label: int, weight: float) -> int:
+    touched[count] = label
+    fresh = weights[label] == 0 and weight > 0
+    weights[label] += weight
+    return count + fresh
+
+
+@kernel
+def _sweep(
+    ties: Ties,
+    volumes: np.ndarray,
+    free: np.ndarray,
+    total: float,
+    labels: np.ndarray,
+    waiting: np.ndarray,
+    clusters: _Clusters,
+    tally: _Tally,
+) -> int:
+    (indptr, indices, values), (_, starts, members), shares = ties
+    weights, pooled, touched = tally
+    pooling, moved = len(members) > 0, 0
+    for pool in range(len(starts) - 1 if pooling else len(labels)):
+        first, last = (starts[pool], starts[pool + 1]) if pooling else (pool, pool + 1)
+        # The pool's clusters stay at the front of `touched`, and each row's come after them.
+        shared = 0
+        for row in members[first:last]:
+            if labels[row] >= 0:
+                shared = _add(pooled, touched, shared, labels[row], shares[row])
+        for place in range(first, last):
+            row = np.int64(members[place]) if pooling else place
+            own = labels[row]
+            if not (waiting[row] and free[row]) or clusters.sizes[own] == 1:
+                continue
+            waiting[row], count, loop = False, shared, 0.0
+            for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
+                if indices[entry] == row:
+                    loop = values[entry]
+                elif labels[indices[entry]] >= 0:
+                    count = _add(weights, touched, count, labels[indices[entry]], values[entry])
+
+            volume, share = volumes[row], shares[row] if pooling else 0.0
+            left = 2 * (weights[own] + share * (pooled[own] - share)) + loop
+            loss = _worth(clusters.inside[own], clusters.volumes[own], total)
+            loss -= _worth(clusters.inside[own] - left, clusters.volumes[own] - volume, total)
+            best, most, brought = own, loss + _LEAST_GAIN, 0.0
+            for label in touched[:count]:
+                added = 2 * (weights[label] + share * pooled[label]) + loop
+                inside, before = clusters.inside[label], clusters.volumes[label]
+                gain = _worth(inside + added, before + volume, total)
+                gain -= _worth(inside, before, total)
+                if label != own and gain > most:
+                    best, most, brought = label, gain, added
+            for label in touched[shared:count]:
+                weights[label] = 0
+            if best == own:
+                continue
+
+            labels[row], moved = best, moved + 1
+            clusters.sizes[own] -= 1
+            clusters.sizes[best] += 1
+            clusters.volumes[own] -= volume
+            clusters.volumes[best] += volume
+            clusters.inside[own] -= left
+            clusters.inside[best] += brought
+            for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
+                waiting[indices[entry]] = True
+            if pooling:
+                pooled[own] -= share
+                shared = _add(pooled, touched, shared, best, share)
+        for label in touched[:shared]:
+            pooled[label] = 0
+    return moved
+
+
+def improve(
+    ties: Ties,
+    volumes: np.ndarray,
+    labels: np.ndarray,
+    free: np.ndarray,
+    inside: np.ndarray | None = None,
+) -> np.ndarray:
+    """Move `free` rows while modularity rises; no cluster empties, and label −1 takes no part.
+
+    Given the weight `inside` each cluster, the moves lower the normalised cut instead.
+    """
+    labels, count = labels.astype(np.int32), int(labels.max()) + 1
+    clusters = _Clusters(
+        sizes=np.bincount(labels + 1, minlength=count + 1)[1:],
+        volumes=np.bincount(labels + 1, volumes, count + 1)[1:],
+        inside=np.zeros(count) if inside is None else inside.copy(),
+    )
+    if count < 2 or not clusters.volumes.any():
+        return labels
+    total = clusters.volumes.sum() if inside is None else 0.0
+    room = 2 * count + int(ties.pools.sizes.max(initial=0)) + 1
+    tally = _Tally(np.zeros(count), np.zeros(count), np.empty(room, np.int32))
+    given = ties, frozen(volumes), frozen(free & (labels >= 0)), float(total)
+    waiting, everyone = np.ones(len(labels), bool), True
+    for _ in range(_MOST_SWEEPS):
+        moved = _sweep(*given, labels, waiting, clusters, tally)
+        if everyone and not moved:
+            break
+        # Only the neighbours of a move are tried again. But it changes volumes too, so all rows
+        # get a last turn.
+        everyone = not moved
+        waiting |= everyone
+    return labels
