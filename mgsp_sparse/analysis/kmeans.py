@@ -3,49 +3,79 @@
 scikit-learn's takes longer to import than a small graph takes to cluster, and has its own threads.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy.linalg import qr
 
 from mgsp_kernels.nearest import Assignment, assign
 from mgsp_kernels.threads import serial_blas
 
-# Restarts run on a sample of this many rows a cluster; only the best goes on to all rows.
-_SAMPLE_PER_CLUSTER = 500
-_SMALLEST_SAMPLE = 5000
-_STARTS = 10
-_MOST_STEPS, _FINAL_STEPS = 300, 30
+
+class Effort(NamedTuple):
+    """How hard k-means tries. Several starts run on a sample, and the best goes on to all rows."""
+
+    starts: int
+    smallest_sample: int
+    sample_per_cluster: int
+    sample_steps: int
+    final_steps: int
+
+
+THOROUGH = Effort(10, 5000, sample_per_cluster=500, sample_steps=300, final_steps=30)
+QUICK = Effort(2, 2000, sample_per_cluster=60, sample_steps=15, final_steps=1)
+# With many clusters, the sample has fewer rows for each, and there are fewer starts.
+_AMPLE_SAMPLE, _FEWEST_PER_CLUSTER = 20_000, 30
+_PRODUCTS_OF_A_START = 5e7
 # Lloyd's steps end once the centres move by less than this share of the rows' variance.
 _SETTLED = 1e-4
 
 
-def sample_size(count: int) -> int:
+def sample_size(count: int, effort: Effort = THOROUGH) -> int:
     """Return the number of rows on which to try several starts."""
-    return max(_SMALLEST_SAMPLE, _SAMPLE_PER_CLUSTER * count)
+    ample = min(effort.sample_per_cluster * count, _AMPLE_SAMPLE)
+    return max(effort.smallest_sample, ample, _FEWEST_PER_CLUSTER * count)
 
 
 def kmeans(
-    rows: np.ndarray, count: int, seed: int, weights: np.ndarray | None = None
+    rows: np.ndarray,
+    count: int,
+    seed: int,
+    weights: np.ndarray | None = None,
+    effort: Effort = THOROUGH,
 ) -> np.ndarray:
     """Return a label for each row; there are fewer than `count` if too few rows differ."""
-    rng, size = np.random.default_rng(seed), sample_size(count)
+    rng, size = np.random.default_rng(seed), sample_size(count, effort)
     weights = np.ones(len(rows)) if weights is None else weights
     sample = rng.choice(len(rows), size, replace=False) if len(rows) > size else slice(None)
-    start = centres(rows[sample], count, rng, weights[sample])
+    start = centres(rows[sample], count, rng, weights[sample], effort)
     with serial_blas():
-        return _lloyd(np.ascontiguousarray(rows, np.float64), weights, start, _FINAL_STEPS)[
-            1
-        ].labels
+        _, found = _lloyd(np.ascontiguousarray(rows, float), weights, start, effort.final_steps)
+    return found.labels
 
 
 def centres(
-    sample: np.ndarray, count: int, rng: np.random.Generator, weights: np.ndarray | None = None
+    sample: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+    weights: np.ndarray | None = None,
+    effort: Effort = THOROUGH,
 ) -> np.ndarray:
     """Return the best centres of several starts."""
     rows = np.ascontiguousarray(sample, np.float64)
     weights = np.ones(len(rows)) if weights is None else weights
+    affordable = min(1, _PRODUCTS_OF_A_START / (rows.size * count))
+    starts = max(1, int(affordable * effort.starts))
     with serial_blas():
-        starts = (_spread_out(rows, weights, count, rng) for _ in range(_STARTS))
-        fits = (_lloyd(rows, weights, start, _MOST_STEPS) for start in starts)
+        firsts = [_most_independent(rows, count)] if count <= min(rows.shape) else []
+        firsts += [_spread_out(rows, weights, count, rng) for _ in range(len(firsts), starts)]
+        fits = (_lloyd(rows, weights, first, effort.sample_steps) for first in firsts)
         return min(fits, key=lambda fit: float(fit[1].distances @ weights))[0]
+
+
+def _most_independent(rows: np.ndarray, count: int) -> np.ndarray:
+    """Pick rows by a pivoted QR; clear clusters are nearly orthogonal, so each gets one."""
+    return rows[qr(rows.T, mode="r", pivoting=True, check_finite=False)[1][:count]]
 
 
 def _spread_out(
@@ -71,7 +101,7 @@ def _lloyd(
 ) -> tuple[np.ndarray, Assignment]:
     """Return settled centres, and the rows' assignment to them."""
     current, found = start, assign(rows, weights, start)
-    variance = rows[:: len(rows) // _SMALLEST_SAMPLE + 1].var(axis=0).mean()
+    variance = rows[:: len(rows) // 1000 + 1].var(axis=0).mean()
     for _ in range(most_steps):
         empty = found.weights == 0
         moved = np.where(empty[:, None], current, found.sums / (found.weights + empty)[:, None])
