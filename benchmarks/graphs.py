@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 import mgsp_sparse as mg
 
@@ -77,9 +78,45 @@ def one_way(name, nodes):
     return mg.MultilayerGraph.from_supra(edges, graph.n_layers, coupling=graph.coupling)
 
 
+def changing_log(devices, hours, groups, share, seed=0):
+    """Return a log in which a share of the devices changes site halfway, and both sets of sites.
+
+    As in `mg.construct.events`, a device starts ten events, and 87% of them stay in its site.
+    """
+    rng = np.random.default_rng(seed)
+    before = rng.integers(groups, size=devices)
+    after = (before + (rng.random(devices) < share) * rng.integers(1, groups, devices)) % groups
+    halves = []
+    for half, site in enumerate((before, after)):
+        source = np.repeat(np.arange(devices), 5)
+        sizes, by_site = np.bincount(site), np.argsort(site)
+        place = (np.cumsum(sizes) - sizes)[site[source]] + rng.integers(sizes[site[source]])
+        anywhere = rng.integers(devices, size=len(source))
+        target = np.where(rng.random(len(source)) < 0.87, by_site[place], anywhere)
+        hour = rng.integers(hours // 2, size=len(source)) + half * (hours // 2)
+        halves.append(np.array([source, target, hour])[:, source != target])
+    source, target, hour = np.hstack(halves)
+    times = np.datetime_as_string(np.datetime64("2025-01-01T00", "h") + np.arange(hours), "s")
+    graph = mg.MultilayerGraph.from_edges(
+        source, target, pa.array(times).take(hour), present="edges", duplicates="total"
+    )
+    return graph, before[graph.entities], after[graph.entities]
+
+
 GRIDS = {
     "ACTIVSg70k": lambda: matpower_case("case_ACTIVSg70k", weight="admittance"),
     "European grid": lambda: public("European grid").largest_component(),
+}
+REGION_GRIDS = {
+    **{
+        name: partial(matpower_case, case)
+        for name, case in (
+            ("case6515rte", "case6515rte"),
+            ("case13659pegase", "case13659pegase"),
+            ("ACTIVSg70k", "case_ACTIVSg70k"),
+        )
+    },
+    "European grid": GRIDS["European grid"],
 }
 REAL_DIRECTED = {
     "Moscow athletics": lambda: public("Moscow athletics").couple().largest_component(),

@@ -13,7 +13,7 @@ _HOMES = {
     "_resources": "get_threads set_threads",
     "analysis.cascade": "SIS Protection Runs Sensitivity Threshold",
     "analysis.classification": "FilterClassifier",
-    "analysis.clustering": "Clustering cluster",
+    "analysis.clustering": "Clustering Quality cluster cluster_quality",
     "analysis.estimator": "MultilayerClustering",
     "analysis.motion": "Spectrogram motion_highpass spectrogram",
     "analysis.segmentation": "mean_iou segment",

@@ -1,5 +1,6 @@
 """`cluster` as a scikit-learn estimator."""
 
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ class MultilayerClustering(ClusterMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_clusters, method, level, max_clusters
+    n_clusters, method, level, max_clusters, connected, pinned
         As in `cluster`.
     random_state : int, numpy.random.RandomState, numpy.random.Generator or None
         None draws a seed from numpy's global state, as in scikit-learn.
@@ -46,11 +47,14 @@ class MultilayerClustering(ClusterMixin, BaseEstimator):
         *,
         method: str = "auto",
         level: str = "entity",
-        max_clusters: int = 20,
+        max_clusters: int | None = None,
         random_state: RandomState = 0,
+        connected: bool = False,
+        pinned: Mapping[Hashable, int] | None = None,
     ) -> None:
         self.n_clusters, self.method, self.level = n_clusters, method, level
         self.max_clusters, self.random_state = max_clusters, random_state
+        self.connected, self.pinned = connected, pinned
 
     def fit(self, X: Any, y: Any = None) -> "MultilayerClustering":
         """Find the clusters.

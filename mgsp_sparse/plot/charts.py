@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
+from ..analysis.clustering import Clustering
 from ..analysis.kmeans import largest_gap
 from ..errors import InputError
 from ..graph import ShiftOperator, structure_of
@@ -21,7 +22,7 @@ def spectrum(result: Any, *, ax: Any = None) -> Any:
     Parameters
     ----------
     result : a spectrum, a decomposition or a Clustering
-        An order-wise spectrum shows its entity values.
+        An order-wise spectrum shows its entity values, and a Clustering its number of clusters.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -39,7 +40,10 @@ def spectrum(result: Any, *, ax: Any = None) -> Any:
     ax.plot(
         np.arange(1, len(values) + 1), values.real, "o", markersize=5 if len(values) < 80 else 2
     )
-    if len(values) > 2 and np.ptp(values.real) > 1e-12 * np.abs(values).max():
+    if isinstance(result, Clustering):
+        ax.axvline(result.n_clusters + 0.5, color="C1", label=f"clusters: {result.n_clusters}")
+        ax.legend()
+    elif len(values) > 2 and np.ptp(values.real) > 1e-12 * np.abs(values).max():
         count = largest_gap(values.real)
         ax.axhspan(
             *values.real[count - 1 : count + 1],

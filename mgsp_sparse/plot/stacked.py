@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 
 from .. import _checks
 from ..analysis.clustering import Clustering
-from ..analysis.clustering.entity_graph import LayerSum
+from ..analysis.clustering.entity_graph import LayerSum, one_layer
 from ..errors import InputError
 from ..graph import MultilayerGraph, structure_of
 from ..graph.compact import representing
@@ -157,8 +157,8 @@ def _positions(g: MultilayerGraph) -> np.ndarray:
             return np.column_stack([g.attributes[name] for name in pair])
     structure, rng = structure_of(g), np.random.default_rng(0)
     edges = structure.edges.with_values(np.abs(structure.edges.values))
-    total = LayerSum(undirected(replace(structure, edges=edges))).total(np.ones(g.n_layers))
-    largest, main = Components.of(total).largest()
+    total = LayerSum(undirected(replace(structure, edges=edges))).total()
+    largest, main = Components.of(one_layer(total, structure)).largest()
     # What is not connected to the largest component goes into a strip beside it.
     xy = rng.random((g.n_entities, 2)) * [0.08, 1] + [1.05, 0]
     if len(main) > 3:

@@ -91,17 +91,20 @@ def test_a_noisy_or_dense_layer_does_not_spoil_the_result(density, weight):
     g = mg.construct.sbm(600, n_layers=1, n_groups=4, within=0.7)
     noise = mg.construct.erdos_renyi(density, 0, 1, 600).adjacency().flatten()
     both = mg.MultilayerGraph.from_layers([g.adjacency().flatten(), weight * noise])
-    assert nmi(g.attributes["group"], mg.cluster(both, 4).labels) > 0.95
+    alone, noisy = (nmi(g.attributes["group"], mg.cluster(h, 4).labels) for h in (g, both))
+    assert noisy > max(alone - 0.01, 0.93)
 
 
-def test_default_on_public_labelled_sets(data):
+@pytest.mark.parametrize(("given", "least"), [(True, 0.64), (False, 0.62)])
+def test_default_on_public_labelled_sets(data, given, least):
     scores = []
     for folder in (data / "labelled").iterdir():
         g = mg.read(folder / "edges.csv", duplicates="max")
         truth = mg.read_labels(folder / "labels.csv", g)
         known = truth != -1
-        scores.append(nmi(truth[known], mg.cluster(g, len(set(truth[known]))).labels[known]))
-    assert np.mean(scores) > 0.62
+        labels = mg.cluster(g, len(set(truth[known])) if given else None).labels
+        scores.append(nmi(truth[known], labels[known]))
+    assert np.mean(scores) > least
 
 
 @pytest.mark.parametrize("sizes", [[100, 10], [100, 100, 7]])

@@ -1,79 +1,24 @@
-"""Clusters of entities or of nodes."""
+"""`cluster`: a first partition from a spectrum, then moves, then numbers."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ... import _checks
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, structure_of
-from ...graph.compact import representing
-from ...graph.coupling import Coupling
 from ...graph.reshape import undirected
-from ...graph.structure import Structure
-from ...graph.support import BY_ENTITY, Support
-from ...graph.tabular import Column, Tabular, lazily, pads, unpadded
-from ...graph.values import NodeValues
-from ...spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
-from ..kmeans import by_size, largest_gap
-from .entity_graph import LayerSum
-from .partition import Members, Partition, partition
+from ...graph.tabular import Column, lazily
+from ...spectral import JointSpectrum, OrderwiseSpectrum
+from . import methods, pins, timeline
+from .count import EVERY_COUNT, Goal
+from .partition import Partition
+from .regions import regions_of
+from .result import Clustering
 
 METHODS = ("auto", "joint", "singular", "cp")
 LEVELS = ("entity", "node")
-# Up to here "cp" fits a basis of all layers, as the paper does; beyond, only its leading vectors.
-_MANY_LAYERS = 2000
-
-
-@pads("labels", "use to_frame()")
-@dataclass(frozen=True, eq=False, repr=False)
-class Clustering(Tabular):
-    """The result of `cluster`.
-
-    Attributes
-    ----------
-    graph : MultilayerGraph
-    labels : numpy.ndarray of int, shape (N,) or (M, N)
-        Clusters are numbered from the largest down; what is absent has −1. At node level the
-        array is made on first use, and `to_frame` has the labels without the padding.
-    values : numpy.ndarray
-        The spectrum behind the clusters.
-    method, level : str
-    notes : tuple of str
-        What was done to the graph on the way, such as ignoring direction.
-    """
-
-    graph: MultilayerGraph
-    labels: np.ndarray
-    values: np.ndarray
-    method: str
-    level: str
-    notes: tuple[str, ...]
-
-    def _columns(self) -> dict[str, Column]:
-        return {"cluster": unpadded(self, "labels", -1) if self.level == "node" else self.labels}
-
-    def __repr__(self) -> str:
-        return f"<Clustering: {self.n_clusters} clusters at {self.level} level, {self.method}>"
-
-    @property
-    def n_clusters(self) -> int:
-        """The number of clusters."""
-        return len(self._sizes)
-
-    @property
-    def sizes(self) -> np.ndarray:
-        """The number of members of each cluster."""
-        return self._sizes.copy()
-
-    @cached_property
-    def _sizes(self) -> np.ndarray:
-        labels = self._columns()["cluster"]
-        if not isinstance(labels, NodeValues):
-            return np.bincount(labels[labels >= 0])
-        support = Support(labels.nodes, BY_ENTITY)
-        return np.bincount(support.samples(labels), support.copies).astype(np.int64)
 
 
 def cluster(
@@ -83,22 +28,34 @@ def cluster(
     method: str = "auto",
     level: str = "entity",
     seed: int = 0,
-    max_clusters: int = 20,
+    max_clusters: int | None = None,
+    connected: bool = False,
+    pinned: Mapping[Hashable, int] | None = None,
 ) -> Clustering:
     """Cluster the entities or the nodes of a graph by its leading spectrum.
+
+    k-means on the spectrum gives first clusters, and members then move between them while that
+    raises modularity.
 
     Parameters
     ----------
     g : MultilayerGraph, a spectrum already solved, or a distributed.DistributedGraph
     n_clusters : int, optional
-        By default, the number of values before the largest gap, from 2 to `max_clusters`.
+        By default, the number that gives the best modularity; 1, with a warning, if the graph
+        has no groups.
     method : {"auto", "joint", "singular", "cp"}
-        "joint" uses the eigen-tensors of the normalised Laplacian. "auto" does so for nodes; for
-        entities it adds up the normalised layers, and turns down those that look like noise.
-        "singular" and "cp" are the paper's: k-means on the adjacency's leading entity vectors.
+        "joint" uses the eigen-tensors of the normalised Laplacian. For entities, "auto" adds up
+        the normalised layers, and turns down those that look like noise. For nodes it is "joint",
+        or follows the entities through layers that are times. "singular" and "cp" are the
+        paper's: k-means on the adjacency's entity vectors before their largest gap, and no more.
     level : {"entity", "node"}
     seed : int
-    max_clusters : int
+    max_clusters : int, optional
+        The most that are tried. The paper's methods try 20 by default.
+    connected : bool
+        Keep each cluster in one piece, and lower the normalised cut of the stored edges.
+    pinned : mapping of entity to int, optional
+        Entities that must be in given clusters, which count from 0.
 
     Returns
     -------
@@ -109,131 +66,147 @@ def cluster(
     >>> g = MultilayerGraph.from_edges(list("aabddec"), list("bcceffd"), "only")
     >>> cluster(g).labels
     array([0, 0, 0, 1, 1, 1])
+    >>> cluster(g, 2, connected=True, pinned={"a": 1}).labels
+    array([1, 1, 1, 0, 0, 0])
     """
     _checks.choice("method", method, METHODS)
     _checks.choice("level", level, LEVELS)
-    seed, most = _checks.integer("seed", seed, 0), _checks.integer("max_clusters", max_clusters, 2)
+    connected = bool(_checks.choice("connected", connected, (False, True)))
+    seed = _checks.integer("seed", seed, 0)
+    most = None if max_clusters is None else _checks.integer("max_clusters", max_clusters, 2)
     if isinstance(g, _checks.OnCluster) and hasattr(g, "_cluster"):
+        if connected or pinned is not None:
+            raise _checks.unsupported("connected" if connected else "pinned")
         count = n_clusters if n_clusters is None else _checks.integer("n_clusters", n_clusters, 1)
+        most = most or EVERY_COUNT
         return g._cluster(n_clusters=count, method=method, level=level, seed=seed, most=most)
+
     graph = g.graph if isinstance(g, JointSpectrum | OrderwiseSpectrum) else g
-    if level == "node" and (method in ("singular", "cp") or isinstance(g, OrderwiseSpectrum)):
-        raise InputError("Entity vectors cluster entities; for level='node' use method 'auto'.")
     structure = structure_of(graph, "pass a graph or a spectrum")
-    if n_clusters is not None:
-        nodes = structure.nodes
-        limit = nodes.n_present if level == "node" else int(np.count_nonzero(nodes.counts(1)))
-        n_clusters = _checks.integer("n_clusters", n_clusters, 1, limit, f"one for each {level}")
     if isinstance(g, JointSpectrum):
-        method, found = "joint", _from_spectrum(g, n_clusters, most, level, seed)
+        method = "joint"
     elif isinstance(g, OrderwiseSpectrum):
         method = "cp" if g.method == "orthogonal_cp" else "singular"
-        found = _from_entity_basis(g, n_clusters, most, seed)
-    else:
+    nodes = structure.nodes
+    limit = nodes.n_present if level == "node" else int(np.count_nonzero(nodes.counts(1)))
+    if n_clusters is not None:
+        n_clusters = _checks.integer("n_clusters", n_clusters, 1, limit, f"one for each {level}")
+    pinned_to = pins.entity_pins(pinned, structure, n_clusters or min(most or limit, limit))
+    goal = Goal(n_clusters, level, seed, least=max(2, int(pinned_to.max()) + 1), most=most)
+    constrained = connected or pinned_to.max() >= 0
+    if method in ("singular", "cp"):
+        _refuse_beyond_the_paper(level, constrained)
+    if g is graph or constrained:
         structure.forbid_negative_weights("Clustering", "use absolute weights or drop those edges")
-        notes = ["Ignored the direction of the edges."] if graph.directed else []
-        structure = undirected(structure)
-        if method == "auto" and level == "entity":
-            found = _from_layer_sum(structure, n_clusters, most, seed)
-        elif method in ("singular", "cp"):
-            basis = _entity_basis(MultilayerGraph(structure), method, n_clusters, most, seed)
-            found = _from_entity_basis(basis, n_clusters, most, seed)
-        else:
-            found = partition(_joined(structure, notes), n_clusters, most, level, seed)
-        found.notes[:0] = notes
-    labels, count = _numbered_by_size(found), len(np.unique(found.labels[found.labels >= 0]))
-    if not found.unique:
-        found.notes.append(
-            "The answer is not unique: the graph has more equally separate parts than clusters. "
-            "Ask for another number of clusters."
+
+    found = _clusters(g, graph, method, goal, pinned_to, connected)
+    labels = _numbered(found, pinned_to)
+    notes = [*found.notes, *_warnings(found, n_clusters)]
+    if g is graph and graph.directed:
+        notes.insert(0, "Ignored the direction of the edges.")
+    return Clustering(
+        graph=graph,
+        labels=lazily(labels),
+        values=found.values,
+        method=method,
+        level=level,
+        notes=tuple(notes),
+        scores=found.scores,
+        _layer_weights=found.layer_weights,
+    )
+
+
+def _refuse_beyond_the_paper(level: str, constrained: bool) -> None:
+    if level == "node":
+        raise InputError("Entity vectors cluster entities; for level='node' use method 'auto'.")
+    if constrained:
+        raise InputError(
+            "The paper's methods end with k-means; for connected or pinned clusters use 'auto'."
         )
-        warn(found.notes[-1])
-    if n_clusters is not None and count < n_clusters:
-        found.notes.append(f"Only {count} of {n_clusters} clusters can be told apart.")
-        warn(found.notes[-1])
-    return Clustering(graph, lazily(labels), found.values, method, level, tuple(found.notes))
 
 
-def _numbered_by_size(found: Partition) -> Column:
+def _clusters(
+    g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum,
+    graph: MultilayerGraph,
+    method: str,
+    goal: Goal,
+    pinned_to: np.ndarray,
+    connected: bool,
+) -> Partition:
+    """Return a label for each member that exists."""
+    if isinstance(g, OrderwiseSpectrum):
+        return methods.from_entity_basis(g, goal)
+    structure = undirected(structure_of(graph))
+    if method in ("singular", "cp"):
+        basis = methods.entity_basis(MultilayerGraph(structure), method, goal)
+        return methods.from_entity_basis(basis, goal)
+
+    over_time = method == "auto" and not connected and _can_follow(graph, goal)
+    if isinstance(g, JointSpectrum):
+        found = methods.from_spectrum(g, goal)
+    elif method == "auto" and goal.level == "entity" and connected:
+        found = methods.by_stored_edges(structure, goal)
+    elif method == "auto" and (goal.level == "entity" or over_time):
+        found = methods.by_layer_sum(structure, replace(goal, level="entity"))
+    else:
+        found = methods.by_joint_spectrum(structure, goal)
+
+    member_pins = found.members.of_entities(pinned_to)
+    if member_pins.max() >= 0:
+        found = pins.enforced(found, member_pins, goal.count or max(found.count, goal.least))
+    elif not found.has_groups:
+        found.labels = np.minimum(found.labels, 0)
+    if connected:
+        return regions_of(found, structure, pinned_to, goal)
+    if found.graph is not None:
+        found.labels = found.graph.refined(found.labels, member_pins < 0)
+    if over_time:
+        return timeline.followed(found, structure, pinned_to < 0)
+    return found
+
+
+def _can_follow(graph: MultilayerGraph, goal: Goal) -> bool:
+    """Tell whether clusters of nodes can start from as many clusters of entities."""
+    if goal.level != "node" or not timeline.is_timeline(graph):
+        return False
+    return (goal.count or 0) <= int(np.count_nonzero(structure_of(graph).nodes.counts(1)))
+
+
+def _numbered(found: Partition, pinned_to: np.ndarray) -> Column:
+    """Put what was set aside into the largest cluster, and return the final labels."""
     members, support = found.members, found.members.support
-    labels = by_size(found.labels, members.weights)
+    sizes = members.sizes(found.labels)
+    total = members.taking_part.sum() if members.level == "entity" else support.nodes.n_present
+    if aside := total - sizes.sum():
+        what = "entities" if members.level == "entity" else "nodes"
+        found.notes.append(
+            f"Put {found.n_aside:,} small components or isolated nodes ({aside:,} {what}) into "
+            "the largest cluster."
+        )
+    filled = np.where(members.taking_part & (found.labels < 0), sizes.argmax(), found.labels)
+    labels = pins.numbered(filled, members.of_entities(pinned_to), members.weights)
     if members.level == "entity":
         return labels
     # Idle nodes that are in no row are isolated, and so belong to the largest cluster.
-    return support.spread(labels, absent=0 if support.nodes.aligned else -1)
+    largest = int(members.sizes(labels).argmax())
+    return support.spread(labels, absent=largest if support.nodes.aligned else -1)
 
 
-def _entity_basis(
-    graph: MultilayerGraph, method: str, count: int | None, most: int, seed: int
-) -> OrderwiseSpectrum:
-    if method == "cp":
-        rank = min(count or most + 1, graph.n_entities)
-        layers = min(rank, graph.n_layers) if graph.n_layers > _MANY_LAYERS else None
-        return orthogonal_cp(graph.adjacency(), (layers, rank), seed=seed)
-    # One value more shows a tie; it would change a CP fit.
-    rank = min((count or most) + 1, graph.n_entities)
-    return hosvd(graph.adjacency(), (1, rank), tol=1e-5, seed=seed)
-
-
-def _from_spectrum(
-    joint: JointSpectrum, count: int | None, most: int, level: str, seed: int
-) -> Partition:
-    values, vectors = joint.values, unpadded(joint, "vectors")
-    members = Members.present(Support(vectors.nodes, BY_ENTITY), level)
-    if joint.which == "high" or (joint.which == "magnitude" and joint.operator.kind == "laplacian"):
-        raise InputError("Clusters come from the low frequencies; solve with which='low'.")
-    count = _count(values, count, most, members)
-    rows = members.embedding(members.support.coordinates(vectors.column(slice(count))))
-    tied = joint.cuts_multiplicity
-    if count < len(values):
-        tied = abs(values[count] - values[count - 1]) <= 1e-12 * joint.operator.norm_bound
-    return Partition(members, members.split(rows, count, seed), values, unique=not tied)
-
-
-def _from_entity_basis(
-    basis: OrderwiseSpectrum, count: int | None, most: int, seed: int
-) -> Partition:
-    values = basis.entity_values
-    members = Members.present(Support(structure_of(basis.graph).nodes), "entity")
-    if basis.operator.kind == "laplacian":
-        raise InputError(
-            "A Laplacian's leading vectors are its highest frequencies; decompose the adjacency."
+def _warnings(found: Partition, asked: int | None) -> list[str]:
+    """Warn of what the user must not overlook, and return it for the notes."""
+    texts, count = [], np.count_nonzero(found.members.sizes(found.labels))
+    if not found.has_groups:
+        texts.append(
+            "Found no groups: no partition has more modularity than chance gives a random graph. "
+            "Give a number of clusters to split the graph all the same."
         )
-    count = _count(values, count, most, members)
-    tied = count < len(values) and values[count - 1] - values[count] <= 1e-10 * values[0]
-    labels = members.split(basis.entity_basis[:, :count], count, seed)
-    return Partition(members, labels, values, unique=not tied)
-
-
-def _count(values: np.ndarray, count: int | None, most: int, members: Members) -> int:
-    count = count or min(largest_gap(values[: most + 1]), int(members.taking_part.sum()))
-    if count > len(values):
-        raise InputError(
-            f"n_clusters={count} needs as many vectors, but the spectrum has {len(values)}."
+    if not found.unique:
+        texts.append(
+            "The answer is not unique: the graph has more equally separate parts than clusters. "
+            "Ask for another number of clusters."
         )
-    return count
-
-
-def _joined(structure: Structure, notes: list[str]) -> Structure:
-    """Couple layers that nothing joins; their spectrum would only tell the layers apart."""
-    n_layers = structure.nodes.shape[0]
-    lone = structure.nodes.counts(1).max() < 2
-    if structure.coupling or lone or structure.joins_layers:
-        return structure
-    degrees = representing(structure, "adjacency", False).degrees
-    mean = degrees[degrees > 0].mean() if degrees.any() else 1.0
-    weight = mean / (n_layers - 1)
-    notes.append(f"Coupled all layers with weight {weight:.3g}, as nothing joined them.")
-    return replace(structure, coupling=Coupling.parse("categorical", n_layers, weight))
-
-
-def _from_layer_sum(structure: Structure, count: int | None, most: int, seed: int) -> Partition:
-    layers, weights = LayerSum(structure), np.ones(len(structure.layers))
-    found = partition(layers.total(weights), count, most, "entity", seed)
-    weights = layers.trust(found.labels)
-    if weights.min() < 0.9:
-        found = partition(layers.total(weights), count, most, "entity", seed)
-        weak = [f"{structure.layers[a]} ({weights[a]:.2f})" for a in np.flatnonzero(weights < 0.9)]
-        listed = ", ".join(weak[:8] + ["…"] * (len(weak) > 8))
-        found.notes.append(f"Gave less weight to layers that follow the clusters poorly: {listed}.")
-    return found
+    if asked is not None and count < asked:
+        texts.append(f"Only {count} of {asked} clusters can be told apart.")
+    for text in texts:
+        warn(text)
+    return texts

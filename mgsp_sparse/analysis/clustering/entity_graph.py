@@ -4,15 +4,16 @@ import numpy as np
 
 from mgsp_kernels.entries import scaled
 from mgsp_kernels.fold import fold_layers, weight_inside
-from mgsp_kernels.stencil import Stencil
+from mgsp_kernels.stencil import Rows, Stencil
 
 from ...graph.nodes import Nodes
 from ...graph.stencils import reciprocal, row_sums
 from ...graph.structure import Structure
+from .quality import layer_modularity
 
 # Each degree is raised by this share of its layer's mean, so that leaves do not count as much as
 # well-connected nodes.
-_REGULARISATION = 0.5
+_REGULARISATION = 0.25
 # A layer counts in full while its modularity is at least this share of the best layer's.
 _TRUSTED_SHARE = 0.5
 _LEAST_WEIGHT = 4e-4
@@ -25,6 +26,13 @@ def regularising_scale(degrees: np.ndarray, layer: np.ndarray, share: float) -> 
     """Return ``(D + τ)^-½``, where τ is a `share` of the mean degree in each row's `layer`."""
     mean = np.bincount(layer, degrees) / np.maximum(np.bincount(layer, degrees != 0), 1)
     return reciprocal(np.sqrt(degrees + (share * mean)[layer]))
+
+
+def one_layer(edges: Rows, structure: Structure) -> Structure:
+    """Return the graph of these edges between a structure's entities."""
+    nodes = Nodes.grid((1, len(structure.entities)))
+    total = Structure.uncoupled(nodes, edges, entities=structure.entities)
+    return total.holding(Nodes.marked(structure.nodes.counts(1)[None] > 0))
 
 
 class LayerSum:
@@ -46,23 +54,19 @@ class LayerSum:
         nodes = self._structure.nodes
         return np.bincount(nodes.layer, values, nodes.shape[0])
 
-    def total(self, weights: np.ndarray) -> Structure:
-        """Return the one-layer graph of the weighted sum."""
-        nodes, entities = self._structure.nodes, self._structure.entities
+    def total(self, weights: np.ndarray | float = 1.0) -> Rows:
+        """Return the weighted sum, with a row for each entity."""
+        nodes = self._structure.nodes
         scale = self._scale * np.sqrt(weights * self._voices)[nodes.layer]
-        folded = fold_layers(scaled(self._edges, scale, scale), nodes.replicas())
-        total = Structure.uncoupled(Nodes.grid((1, len(entities))), folded, entities=entities)
-        return total.holding(Nodes.marked(nodes.counts(1)[None] > 0))
+        return fold_layers(scaled(self._edges, scale, scale), nodes.replicas())
 
     def trust(self, labels: np.ndarray) -> np.ndarray:
         """Return a weight for each layer: 1, or less if it follows the clusters like noise."""
         nodes, totals = self._structure.nodes, self._by_layer(self._degrees)
-        of_row, width = (labels + 1).astype(np.int32)[nodes.entity], int(labels.max()) + 2
-        inside = self._by_layer(weight_inside(self._edges, of_row)) * reciprocal(totals)
-        cells = nodes.layer * np.int64(width) + of_row
-        volumes = np.bincount(cells, self._degrees, len(totals) * width).reshape(-1, width)
-        by_chance = ((volumes * reciprocal(totals)[:, None]) ** 2).sum(axis=1)
-        modularity = inside - by_chance
+        of_row = (labels + 1).astype(np.int32)[nodes.entity]
+        kept = weight_inside(self._edges, of_row)
+        inside = self._by_layer(kept) * reciprocal(totals)
+        modularity = layer_modularity(self._structure, self._degrees, kept, of_row)
         if modularity.max() <= 0:
             return np.ones(len(totals))
         weights = (

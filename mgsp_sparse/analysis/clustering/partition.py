@@ -1,114 +1,99 @@
 """Spectral clustering of one undirected graph, with its small components set aside."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
-from mgsp_kernels.fold import weight_inside
+from mgsp_kernels.stencil import Rows
 
+from ...errors import TooLargeError
 from ...graph.compact import CompactOperator, representing
 from ...graph.components import rank_of_rows, ranked_components
 from ...graph.stencils import rescaled
 from ...graph.structure import Structure
-from ...graph.support import Support
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
-from ..kmeans import kmeans, largest_gap, unit_rows
+from .count import EVERY_COUNT, Embedding, Goal, Trials
 from .entity_graph import regularising_scale
+from .members import MemberGraph, Members
 
-# k-means needs the span of the vectors only roughly.
-EMBEDDING_TOLERANCE = 1e-3
+# k-means needs the span of the vectors only roughly. In choosing k, the last vectors lie beyond
+# the groups, where they converge slowly and matter little.
+EMBEDDING_TOLERANCE, _TRIAL_TOLERANCE = 1e-3, 3e-3
 # A component is small below this share of a fair cluster of the largest one.
 SMALL_SHARE = 0.25
 _SPECK_SHARE, _SPECK_NODES = 0.08, 5
-
-
-@dataclass(frozen=True, eq=False)
-class Members:
-    """What is clustered: the entities, or the rows of a `support`; those `taking_part` alone."""
-
-    support: Support
-    level: str
-    taking_part: np.ndarray
-
-    @classmethod
-    def present(cls, support: Support, level: str) -> "Members":
-        """Return all that exist."""
-        exists = support.nodes.counts(1) > 0 if level == "entity" else np.ones(support.size, bool)
-        return cls(support, level, exists)
-
-    @property
-    def weights(self) -> np.ndarray | None:
-        """How many nodes each member stands for, if not one."""
-        return self.support.copies if self.level == "node" and self.support.lumped else None
-
-    def sizes(self, labels: np.ndarray) -> np.ndarray:
-        """Count the entities or nodes that take part, by label."""
-        weights = None if self.weights is None else self.weights[self.taking_part]
-        return np.bincount(labels[self.taking_part], weights).astype(np.int64)
-
-    def embedding(self, vectors: np.ndarray) -> np.ndarray:
-        """Return a row of length 1 for each member; for an entity, from its replicas' sum."""
-        if np.iscomplexobj(vectors):
-            vectors = np.hstack([vectors.real, vectors.imag])
-        return unit_rows(
-            self.support.values(vectors).sums(1) if self.level == "entity" else vectors
-        )
-
-    def split(self, rows: np.ndarray, count: int, seed: int) -> np.ndarray:
-        """Return k-means labels of the members that take part, and −1 for the others."""
-        chosen = slice(None) if self.taking_part.all() else self.taking_part
-        labels, weights = np.full(len(rows), -1), self.weights
-        labels[chosen] = kmeans(
-            rows[chosen], count, seed, None if weights is None else weights[chosen]
-        )
-        return labels
+# Among this many large components, splitting one gains next to no modularity.
+_MANY_COMPONENTS = 200
+_GROWTH = 2.5
 
 
 @dataclass
 class Partition:
-    """Labels of the members, the values behind them, and what to tell the user."""
+    """Labels of the members, what stands behind them, and what to tell the user.
+
+    Members that are set aside have the label −1, and are in `n_aside` components. Without a
+    `graph`, the labels are not to be refined.
+    """
 
     members: Members
     labels: np.ndarray
     values: np.ndarray
+    graph: MemberGraph | None = None
+    scores: dict[int, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     unique: bool = True
+    has_groups: bool = True
+    n_aside: int = 0
+    layer_weights: np.ndarray | None = None
+
+    @classmethod
+    def best_of(cls, trials: Trials) -> "Partition":
+        """Return the best partition that was tried."""
+        found = cls(trials.members, trials.labels, trials.values, trials.graph)
+        if trials.goal.count is None:
+            found.scores = dict(sorted(trials.scores.items()))
+            found.has_groups = trials.has_groups
+        return found
+
+    @property
+    def count(self) -> int:
+        """The number of clusters."""
+        return int(self.labels.max()) + 1
 
 
-def partition(
-    structure: Structure, count: int | None, most: int, level: str, seed: int
-) -> Partition:
-    """Cluster by the normalised Laplacian; `count` None takes the largest gap up to `most`."""
-    F = representing(structure, "laplacian", True).with_spares(count or most + 1)
+def partition(structure: Structure, goal: Goal, entities: Rows | None) -> Partition:
+    """Cluster by the normalised Laplacian; entities are scored on the graph of `entities`."""
+    count, level = goal.count, goal.level
+    F = representing(structure, "laplacian", True).with_spares(count or EVERY_COUNT + 1)
+    if entities is None:
+        graph = MemberGraph.of_nodes(structure, F.support)
+    else:
+        graph = MemberGraph.plain(entities)
     (order, sizes), everyone = ranked_components(F), Members.present(F.support, level)
     exists, home = everyone.taking_part, rank_of_rows(F, order)
     if level == "entity":  # an entity goes with the largest component that holds one of its nodes
         component, home = home, np.full(len(exists), len(order))
         np.minimum.at(home, F.support.along(1), component)
     replicas = F.nodes.n_present / np.count_nonzero(F.nodes.counts(1))
-    large = max(_count_large(sizes, count or 4, replicas), _count_holding(home[exists], count or 1))
+    needed = _count_holding(home[exists], count or 1)
+    large = max(_count_large(sizes, count or 4, replicas), needed)
     main = replace(everyone, taking_part=exists & (home < large))
 
-    if count is None and large > most:
-        count = most
+    if count is None and large > min(goal.most or np.inf, _MANY_COMPONENTS):
+        count = min(large, goal.most or large)
     if count is not None and large >= count and (level == "node" or F.nodes.shape[0] == 1):
-        shared_out = _share_out(sizes[:large], count)[home * main.taking_part]
-        result = Partition(everyone, shared_out, np.zeros(count), unique=large == count)
-        result.labels[~main.taking_part] = -1
+        labels = _share_out(sizes[:large], count)[home * main.taking_part]
+        labels[~main.taking_part] = -1
+        result = Partition(main, labels, np.zeros(count), graph, unique=large == count)
     else:
         part = F.on_components(F.search.among(np.sort(order[:large]))) if large < len(order) else F
-        result = _embed_and_split(part, count, (large, most), main, seed)
-        result.members = everyone
-    main_sizes = main.sizes(result.labels)
-    result.labels[exists & ~main.taking_part] = main_sizes.argmax()
-    total = np.count_nonzero(exists) if level == "entity" else F.nodes.n_present
-    if aside := total - main_sizes.sum():
-        small = len(order) - large + F.nodes.n_present - sizes.sum()
-        result.notes.append(
-            f"Put {small:,} small components or isolated nodes ({aside:,} "
-            f"{'entities' if level == 'entity' else 'nodes'}) into the largest cluster."
-        )
+        goal = replace(goal, count=count, least=max(goal.least, large))
+        result = _embed_and_split(part, goal, main, graph)
+    result.members = everyone
+    result.n_aside = len(order) - large + F.nodes.n_present - sizes.sum()
     return result
 
 
@@ -133,53 +118,71 @@ def _share_out(sizes: np.ndarray, count: int) -> np.ndarray:
 
 
 def _embed_and_split(
-    F: CompactOperator, count: int | None, span: tuple[int, int], members: Members, seed: int
+    F: CompactOperator, goal: Goal, members: Members, graph: MemberGraph
 ) -> Partition:
-    k = count or min(span[1] + 1, int(np.count_nonzero(members.taking_part)))
-    pairs = converged_pairs(F, Request(k, tol=EMBEDDING_TOLERANCE, seed=seed, incidental=True))
-    count = count or largest_gap(pairs.values, max(2, span[0]))
-    labels = members.split(members.embedding(pairs.vectors[:, :count]), count, seed)
-    result = Partition(members, labels, pairs.values)
-    # At this tolerance an iterative solve cannot tell a tie from a small gap.
-    result.unique = not (count == k and pairs.cuts and pairs.effort.iterations == 0)
-    del pairs
+    # One value more than there are clusters shows the gap behind them.
+    widest = min(int(np.count_nonzero(members.taking_part)), (goal.most or np.inf) + 1)
+    width = goal.count or int(min(goal.least + EVERY_COUNT - 1, widest))
+    embed = partial(_plain_embedding, F, members, goal)
+    trials, notes = Trials(members, graph, goal, F.structure), []
+    embedding, tied = embed(width)
+    trials.extend(embedding)
+    del embedding
 
-    sizes = members.sizes(labels)
+    sizes = members.sizes(trials.labels)
     shares = sizes / sizes.sum()
-    if np.prod(shares**-shares) < 0.7 * count:
+    if np.prod(shares**-shares) < 0.7 * trials.count:
         # The sizes are very uneven: the vectors may sit on dangling trees, which regularising
         # prevents. It would spoil a mesh, so modularity has a say.
-        rival = _regularised_labels(F, count, members, seed)
-        own, sliver = _modularity(F, members, labels), shares.min() < 0.01 / count
-        if _modularity(F, members, rival) > (0.8 * own if sliver else own + 0.02):
-            result.labels = rival
-            result.notes.append("Regularised the degrees, as the clusters were very uneven.")
+        regularised = partial(_regularised_embedding, F, members, goal)
+        rival = Trials(members, graph, goal, F.structure)
+        sliver = shares.min() < 0.01 / trials.count
+        rival.extend(regularised(width)[0])
+        if rival.score > (0.8 * trials.score if sliver else trials.score + 0.02):
+            trials, embed = rival, regularised
+            notes.append("Regularised the degrees, as the clusters were very uneven.")
+
+    notes += _widen(trials, embed, int(widest))
+    result = Partition.best_of(trials)
+    result.notes, result.unique = notes, not (tied and goal.count)
     return result
 
 
-def _searched(F: CompactOperator) -> np.ndarray:
-    """Tell for each row whether it lies in the components that F is solved on."""
-    inside = np.zeros(F.size, bool)
-    inside[F.search.order] = True
-    return inside
+def _widen(trials: Trials, embed: Callable[[int], tuple[Embedding, bool]], most: int) -> list[str]:
+    """Solve for more vectors while the best number lies near their end; return any notes."""
+    while trials.promise_more() and len(trials.values) < most:
+        try:
+            trials.extend(embed(min(int(_GROWTH * len(trials.values)), most))[0])
+        except TooLargeError:
+            return [f"Memory allowed no more than {max(trials.scores)} clusters to be tried."]
+    return []
 
 
-def _regularised_labels(F: CompactOperator, count: int, members: Members, seed: int) -> np.ndarray:
+def _tolerance(goal: Goal) -> float:
+    return _TRIAL_TOLERANCE if goal.count is None else EMBEDDING_TOLERANCE
+
+
+def _plain_embedding(
+    F: CompactOperator, members: Members, goal: Goal, width: int
+) -> tuple[Embedding, bool]:
+    """Return the low frequencies, and whether the last is known to tie with the next."""
+    pairs = converged_pairs(
+        F, Request(width, tol=_tolerance(goal), seed=goal.seed, incidental=True)
+    )
+    # At this tolerance an iterative solve cannot tell a tie from a small gap.
+    tied = pairs.cuts and pairs.effort.iterations == 0
+    return Embedding(members.embedding(pairs.vectors), pairs.values), tied
+
+
+def _regularised_embedding(
+    F: CompactOperator, members: Members, goal: Goal, width: int
+) -> tuple[Embedding, bool]:
     A = representing(F.structure, "adjacency", False, F.support)
+    searched = np.zeros(F.size, bool)
+    searched[F.search.order] = True
     # The nodes of a lump must stay alike, so all layers then share one regularisation.
     layer = np.zeros(F.size, int) if F.support.lumped else F.nodes.layer
-    scale = regularising_scale(F.degrees * _searched(F), layer, 1.0)
+    scale = regularising_scale(F.degrees * searched, layer, 1.0)
     damped = A.derive(rescaled(A.stencil, scale, scale), symmetric=True).on_components(F.search)
-    pairs = converged_pairs(damped, Request(count, tol=EMBEDDING_TOLERANCE / 10, seed=seed))
-    return members.split(members.embedding(pairs.vectors), count, seed)
-
-
-def _modularity(F: CompactOperator, members: Members, labels: np.ndarray) -> float:
-    """Return the modularity of the stored edges, under labels of the members."""
-    edges, held = F.structure.edges, len(F.nodes)
-    of_row = 1 + (labels[F.nodes.entity] if members.level == "entity" else labels[:held])
-    inside = _searched(F)[:held]
-    degrees = weight_inside(edges, np.zeros(held)) * inside
-    total = degrees.sum() or 1.0
-    by_chance = np.sum((np.bincount(of_row, degrees) / total) ** 2)
-    return float(weight_inside(edges, of_row) @ inside / total - by_chance)
+    pairs = converged_pairs(damped, Request(width, tol=_tolerance(goal) / 10, seed=goal.seed))
+    return Embedding(members.embedding(pairs.vectors), 1 - pairs.values), False

@@ -1,0 +1,170 @@
+"""The number of clusters, from the modularity of the partitions that a spectrum gives."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsp_kernels.fold import fold_layers
+from mgsp_kernels.stencil import Rows
+
+from ...graph.structure import Structure
+from ..kmeans import QUICK, THOROUGH, Effort, unit_rows
+from .members import MemberGraph, Members
+
+# Every number up to this one is tried, and beyond it they grow by this factor.
+EVERY_COUNT, _COUNT_STEP = 20, 1.2
+# Modularity is flat near its top, so the fewest clusters within this share of it are taken.
+_AS_GOOD = 0.005
+# Modularity hardly notices when two of many groups merge. A gap that is this many times as wide
+# as any other does, and decides if it loses no more than this share.
+_CLEAR_GAP, _GAP_MAY_LOSE = 3, 0.02
+# Groups of one kind have nearly equal values, while a mesh's double with their number.
+_LEVEL_VALUES = 1.3
+# Beyond this, clusters are worth having even if a random graph has them too, as trees do.
+_USEFUL = 2 / 3
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What is asked for; without a `count`, one from `least` to `most` is chosen."""
+
+    count: int | None
+    level: str
+    seed: int
+    least: int = 2
+    most: int | None = None
+
+
+class Embedding(NamedTuple):
+    """A row for each member, and a value for each column, from the lowest frequency up."""
+
+    rows: np.ndarray
+    values: np.ndarray
+
+    def split(
+        self, members: Members, count: int, seed: int, effort: Effort = THOROUGH
+    ) -> np.ndarray:
+        """Return k-means labels from the first `count` columns."""
+        rows = self.rows[:, :count]
+        if np.iscomplexobj(rows):
+            rows = np.hstack([rows.real, rows.imag])
+        return members.split(unit_rows(rows), count, seed, effort)
+
+
+@dataclass
+class Trials:
+    """The partitions that have been tried, and their modularity, by their number of clusters."""
+
+    members: Members
+    graph: MemberGraph
+    goal: Goal
+    structure: Structure
+    values: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    scores: dict[int, float] = field(default_factory=dict)
+    _labels: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def extend(self, embedding: Embedding) -> None:
+        """Try the numbers that this embedding allows, beyond those tried before."""
+        goal, self.values = self.goal, embedding.values
+        if goal.count is not None:
+            self._keep(goal.count, embedding.split(self.members, goal.count, goal.seed))
+            return
+        most = min(len(self.values), int(np.count_nonzero(self.members.taking_part)))
+        most = min(most, goal.most or most)
+        counts = {*_counts(max(self.scores, default=goal.least), most), self._clear_gap() or most}
+        for count in sorted(counts - self.scores.keys()):
+            if min(goal.least, most) <= count <= most:
+                self._keep(count, embedding.split(self.members, count, goal.seed, QUICK))
+
+    def _keep(self, count: int, labels: np.ndarray) -> None:
+        self.scores[count] = self.graph.modularity(labels)
+        self._labels[count] = labels.astype(np.min_scalar_type(-count))
+
+    def _clear_gap(self) -> int | None:
+        """Return the number of values before a gap that dwarfs all others but the first."""
+        gaps = np.abs(np.diff(self.values))[1:]
+        if len(gaps) < 2:
+            return None
+        second, first = np.sort(gaps)[-2:]
+        return 2 + int(gaps.argmax()) if first > _CLEAR_GAP * second else None
+
+    @cached_property
+    def _noise(self) -> float:
+        edges, inside = self.graph.edges, self.members.taking_part
+        if self.members.level == "node":  # an entity's nodes do not stray on their own
+            edges = fold_layers(self.structure.edges, self.structure.nodes.replicas())
+            inside = np.bincount(self.members.support.along(1), inside, edges.size) > 0
+        return _noise(edges, inside)
+
+    def _leads(self) -> dict[int, float]:
+        """Return how far each number's modularity lies above what chance gives that number."""
+        return {k: score - _by_chance(k, self._noise) for k, score in self.scores.items()}
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether a number was given, or some partition does better than chance."""
+        return self.goal.count is not None or max(self._leads().values()) > 1e-12
+
+    @property
+    def count(self) -> int:
+        """The best number so far."""
+        if self.goal.count is not None:
+            return self.goal.count
+        leads, gap = self._leads(), self._clear_gap() or 0
+        best, scale = max(leads.values()), abs(max(self.scores.values()))
+        if leads.get(gap, -np.inf) >= best - _GAP_MAY_LOSE * scale:
+            return gap
+        return min(k for k, lead in leads.items() if lead >= best - _AS_GOOD * scale)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """The labels for that number."""
+        return self._labels[self.count].astype(np.int32)
+
+    @property
+    def score(self) -> float:
+        """Their modularity."""
+        return self.scores[self.count]
+
+    def promise_more(self) -> bool:
+        """Tell whether more vectors are likely to give a better number."""
+        width, values = len(self.values), np.abs(self.values)
+        if self.goal.count is not None or self.count == self._clear_gap() or not self.has_groups:
+            return False
+        peak = max(self.scores, key=self.scores.__getitem__)
+        level = values[-1] < _LEVEL_VALUES * values[width // 2]
+        return (peak if level else self.count) > 0.75 * width
+
+
+def _counts(least: int, most: int) -> list[int]:
+    counts = [least]
+    while counts[-1] < most:
+        last = counts[-1]
+        counts.append(min(most, last + 1 if last < EVERY_COUNT else round(last * _COUNT_STEP)))
+    return counts
+
+
+def _by_chance(count: int, noise: float) -> float:
+    """Return a modularity that `count` spectral clusters of a random graph seldom pass.
+
+    The factors enclose what Erdős–Rényi graphs gave, of 12 to 5,000 nodes and degrees 3 to 40.
+    """
+    return min(1.45 * (1 - 1 / count) * noise, (0.78 + 0.65 * noise) * noise, _USEFUL)
+
+
+def _noise(edges: Rows, inside: np.ndarray) -> float:
+    """Return how far the rows `inside` depart from what their degrees predict, over the volume.
+
+    In a sparse graph of equal weights and degrees d, this is 1 / √d.
+    """
+    matrix = edges.to_scipy()
+    degrees = (matrix @ np.ones(edges.size)) * inside
+    if not degrees.any():
+        return 0.0
+    total = degrees.sum()
+    shares = degrees / total
+    squares = edges.with_values(np.square(edges.values / total)).to_scipy() @ np.ones(edges.size)
+    departures = squares - 2 * shares * (matrix @ shares) / total + shares**2 * (shares @ shares)
+    return float(np.sqrt(np.maximum(departures, 0)) @ inside)

@@ -1,0 +1,145 @@
+"""The first partition of each method, before any member moves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mgsp_kernels.fold import fold_layers
+
+from ...errors import InputError
+from ...graph import MultilayerGraph, structure_of
+from ...graph.compact import representing
+from ...graph.coupling import Coupling
+from ...graph.reshape import undirected
+from ...graph.structure import Structure
+from ...graph.support import BY_ENTITY, Support
+from ...graph.tabular import unpadded
+from ...spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
+from ..kmeans import largest_gap
+from .count import EVERY_COUNT, Embedding, Goal, Trials
+from .entity_graph import LayerSum, one_layer
+from .members import MemberGraph, Members
+from .partition import Partition, partition
+
+# Up to here "cp" fits a basis of all layers, as the paper does; beyond, only its leading vectors.
+_MANY_LAYERS = 2000
+_FULL_WEIGHT = 0.9
+
+
+def by_layer_sum(structure: Structure, goal: Goal) -> Partition:
+    """Cluster the sum of the normalised layers, and once more if some look like noise."""
+    layers = LayerSum(structure)
+    total = layers.total()
+    found = partition(one_layer(total, structure), goal, total)
+    weights = layers.trust(found.labels)
+    if weights.min() >= _FULL_WEIGHT:
+        return found
+    total = layers.total(weights)
+    found = partition(one_layer(total, structure), goal, total)
+    weak = np.flatnonzero(weights < _FULL_WEIGHT)
+    listed = [f"{structure.layers[a]} ({weights[a]:.2f})" for a in weak[:8]]
+    if len(weak) > len(listed):
+        listed.append("…")
+    found.notes.append(
+        f"Gave less weight to layers that follow the clusters poorly: {', '.join(listed)}."
+    )
+    found.layer_weights = weights
+    return found
+
+
+def by_stored_edges(structure: Structure, goal: Goal) -> Partition:
+    """Cluster the entities by the relaxation of the normalised cut."""
+    total = fold_layers(structure.edges, structure.nodes.replicas())
+    return partition(one_layer(total, structure), goal, total)
+
+
+def by_joint_spectrum(structure: Structure, goal: Goal) -> Partition:
+    """Cluster the eigen-tensors of the normalised Laplacian."""
+    entities = LayerSum(structure).total() if goal.level == "entity" else None
+    structure, notes = joined(structure)
+    found = partition(structure, goal, entities)
+    found.notes[:0] = notes
+    return found
+
+
+def joined(structure: Structure) -> tuple[Structure, list[str]]:
+    """Couple layers that nothing joins; their spectrum would only tell the layers apart."""
+    n_layers = structure.nodes.shape[0]
+    lone = structure.nodes.counts(1).max() < 2
+    if structure.coupling or lone or structure.joins_layers:
+        return structure, []
+    degrees = representing(structure, "adjacency", False).degrees
+    mean = degrees[degrees > 0].mean() if degrees.any() else 1.0
+    weight = mean / (n_layers - 1)
+    note = f"Coupled all layers with weight {weight:.3g}, as nothing joined them."
+    return replace(structure, coupling=Coupling.parse("categorical", n_layers, weight)), [note]
+
+
+def from_spectrum(joint: JointSpectrum, goal: Goal) -> Partition:
+    """Cluster by the vectors at hand."""
+    if joint.which == "high" or (joint.which == "magnitude" and joint.operator.kind == "laplacian"):
+        raise InputError("Clusters come from the low frequencies; solve with which='low'.")
+    values, vectors = joint.values, unpadded(joint, "vectors")
+    members = Members.present(Support(vectors.nodes, BY_ENTITY), goal.level)
+    structure = undirected(structure_of(joint.graph)).holding(vectors.nodes)
+    embedding = Embedding(members.embedding(members.support.coordinates(vectors)), values)
+    if structure.has_negative_weights:
+        count = _count_by_gap(values, goal, members)
+        found = Partition(members, embedding.split(members, count, goal.seed), values)
+        found.notes.append("Did not refine the clusters, as the graph has negative weights.")
+    else:
+        _require_vectors(goal.count or 1, values)
+        if goal.level == "entity":
+            graph = MemberGraph.plain(LayerSum(structure).total())
+        else:
+            graph = MemberGraph.of_nodes(structure, members.support)
+        trials = Trials(members, graph, goal, structure)
+        trials.extend(embedding)
+        found, count = Partition.best_of(trials), trials.count
+        if goal.count is None and count == len(values):
+            found.notes.append(f"Used all {count} vectors; solve for more to try more clusters.")
+    tied = joint.cuts_multiplicity
+    if count < len(values):
+        tied = abs(values[count] - values[count - 1]) <= 1e-12 * joint.operator.norm_bound
+    found.unique = not (tied and found.has_groups)
+    return found
+
+
+def entity_basis(graph: MultilayerGraph, method: str, goal: Goal) -> OrderwiseSpectrum:
+    """Return the decomposition behind one of the paper's methods."""
+    most = goal.most or EVERY_COUNT
+    if method == "cp":
+        rank = min(goal.count or most + 1, graph.n_entities)
+        layers = min(rank, graph.n_layers) if graph.n_layers > _MANY_LAYERS else None
+        return orthogonal_cp(graph.adjacency(), (layers, rank), seed=goal.seed)
+    # One value more shows a tie; it would change a CP fit.
+    rank = min((goal.count or most) + 1, graph.n_entities)
+    return hosvd(graph.adjacency(), (1, rank), tol=1e-5, seed=goal.seed)
+
+
+def from_entity_basis(basis: OrderwiseSpectrum, goal: Goal) -> Partition:
+    """Cluster as the paper does."""
+    values = basis.entity_values
+    members = Members.present(Support(structure_of(basis.graph).nodes), "entity")
+    if basis.operator.kind == "laplacian":
+        raise InputError(
+            "A Laplacian's leading vectors are its highest frequencies; decompose the adjacency."
+        )
+    count = _count_by_gap(values, goal, members)
+    tied = count < len(values) and values[count - 1] - values[count] <= 1e-10 * values[0]
+    labels = members.split(basis.entity_basis[:, :count], count, goal.seed)
+    return Partition(members, labels, values, unique=not tied)
+
+
+def _count_by_gap(values: np.ndarray, goal: Goal, members: Members) -> int:
+    before_gap = largest_gap(values[: (goal.most or EVERY_COUNT) + 1])
+    count = goal.count or min(before_gap, int(members.taking_part.sum()))
+    _require_vectors(count, values)
+    return count
+
+
+def _require_vectors(count: int, values: np.ndarray) -> None:
+    if count > len(values):
+        raise InputError(
+            f"n_clusters={count} needs as many vectors, but the spectrum has {len(values)}."
+        )

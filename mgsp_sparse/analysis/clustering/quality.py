@@ -1,0 +1,223 @@
+"""How good clusters are, measured on the stored edges."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from mgsp_kernels.fold import weight_inside
+from mgsp_kernels.pieces import piece_leaders
+from mgsp_kernels.stencil import Rows
+
+from ...errors import InputError
+from ...graph import MultilayerGraph, structure_of
+from ...graph.labels import as_array, encode, positions
+from ...graph.stencils import reciprocal
+from ...graph.structure import Structure
+from ...graph.support import BY_ENTITY, Support
+from ...graph.tabular import Column, data_frame
+from ...graph.values import NodeValues
+
+if TYPE_CHECKING:
+    import pandas
+
+Labels: TypeAlias = ArrayLike | Mapping[Hashable, object] | NodeValues
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quality:
+    """Measures of clusters, on the stored edges and so without the coupling.
+
+    A cluster's volume is the weight of its members' edges, counted at each end, and its cut is
+    the weight of those that leave or enter it. A ratio to a volume of 0 is 0.
+
+    Attributes
+    ----------
+    modularity : float
+        The share of weight inside the clusters, less what their volumes would give by chance.
+    normalized_cut : float
+        Σ cut(c) / volume(c).
+    clusters : numpy.ndarray
+        The labels, in the order of the next three.
+    sizes : numpy.ndarray of int
+    conductance : numpy.ndarray
+        Each cluster's cut over its volume, or over the volume of the rest if that is less.
+    pieces : numpy.ndarray of int
+        The connected parts of each cluster. An entity's nodes in one cluster hang together.
+    agreement : numpy.ndarray, shape (M,)
+        The modularity of each layer's edges: near 0 if they do not follow the clusters.
+    weight : numpy.ndarray, shape (M,)
+        What each layer counted for in finding the clusters: 1, unless it was turned down.
+    """
+
+    modularity: float
+    normalized_cut: float
+    clusters: np.ndarray
+    sizes: np.ndarray
+    conductance: np.ndarray
+    pieces: np.ndarray
+    agreement: np.ndarray
+    weight: np.ndarray
+    _structure: Structure = field(kw_only=True)
+    _of_row: np.ndarray = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Quality: modularity {self.modularity:.3f}, normalised cut "
+            f"{self.normalized_cut:.3g}, {self.pieces.sum():,} pieces>"
+        )
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return a row for each cluster, with its size, conductance and pieces.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        measures = {"size": self.sizes, "conductance": self.conductance, "pieces": self.pieces}
+        return data_frame({"cluster": self.clusters, **measures})
+
+    def cut_edges(self) -> "pandas.DataFrame":
+        """Return the stored edges between clusters: for an operator, the lines to open.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `source`, `target`, `layer`, `target_layer`, `weight`, `source_cluster` and
+            `target_cluster`. An undirected edge is listed once.
+        """
+        return data_frame(self._cut_columns())
+
+    def _cut_columns(self) -> dict[str, np.ndarray]:
+        structure, labels = self._structure, self._of_row
+        edges, nodes = structure.edges, structure.nodes
+        entries = np.flatnonzero(edges.per_entry(labels) != labels[edges.indices])
+        source, target = edges.indices[entries], np.searchsorted(edges.indptr, entries, "right") - 1
+        once = slice(None) if structure.one_way else source < target
+        source, target = source[once], target[once]
+        names = np.append(self.clusters, -1)
+        return {
+            "source": structure.entities[nodes.entity[source]],
+            "target": structure.entities[nodes.entity[target]],
+            "layer": structure.layers[nodes.layer[source]],
+            "target_layer": structure.layers[nodes.layer[target]],
+            "weight": edges.values[entries[once]],
+            "source_cluster": names[labels[source]],
+            "target_cluster": names[labels[target]],
+        }
+
+
+def cluster_quality(g: MultilayerGraph, labels: Labels) -> Quality:
+    """Measure clusters that come from elsewhere, as ``cluster(g).quality`` measures ours.
+
+    Parameters
+    ----------
+    g : MultilayerGraph
+    labels : array_like of shape (N,) or (M, N), or a mapping from entities to clusters
+        Numbers or names. What has −1, None or NaN is in no cluster.
+
+    Returns
+    -------
+    Quality
+
+    Examples
+    --------
+    >>> g = MultilayerGraph.from_edges(list("aabddec"), list("bcceffd"), "only")
+    >>> cluster_quality(g, list("xxxyyy"))
+    <Quality: modularity 0.357, normalised cut 0.286, 2 pieces>
+    """
+    structure = structure_of(g, "the order is cluster_quality(g, labels)")
+    given = _given(labels, structure)
+    if isinstance(given, NodeValues):
+        codes, names = _encoded(given.held, np.ones(len(given.held), bool))
+        return measured(structure, NodeValues.of(given.nodes, codes, -1), names)
+    return measured(structure, *_encoded(given, structure.nodes.counts(1) > 0))
+
+
+def _given(labels: Labels, structure: Structure) -> Column:
+    """Return the labels as they are, for each entity or each node."""
+    m, n = structure.nodes.shape
+    if isinstance(labels, NodeValues):
+        return labels
+    if isinstance(labels, Mapping):
+        array, places = np.full(n, None), positions("entities", labels, structure.entities)
+        array[places] = as_array("labels", labels.values())
+        return array
+    array = np.asarray(labels, None if hasattr(labels, "dtype") else object)
+    if array.shape not in ((n,), (m, n)):
+        raise InputError(
+            f"labels has shape {array.shape}; give one for each entity, ({n},), or for each "
+            f"node, ({m}, {n})."
+        )
+    return array if array.ndim == 1 else NodeValues.from_padded(structure.nodes, array)
+
+
+def _encoded(labels: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each label's place among the distinct ones, or −1, and those."""
+    labels = as_array("labels", labels)
+    known = exists & (labels != -1)
+    if labels.dtype == object:
+        known &= [label is not None and label == label for label in labels]
+    if not known.any():
+        raise InputError("No label names a cluster; −1, None and NaN stand for none.")
+    codes = np.full(len(labels), -1, np.int32)
+    (codes[known],), names = encode("labels", [labels[known]])
+    return codes, names
+
+
+def measured(
+    structure: Structure, labels: Column, names: np.ndarray, weight: np.ndarray | None = None
+) -> Quality:
+    """Measure labels of entities or nodes, which are places in `names`, or −1."""
+    structure.forbid_negative_weights("Measuring clusters", "use absolute weights")
+    count = len(names)
+    if isinstance(labels, NodeValues):
+        structure, support = structure.holding(labels.nodes), Support(labels.nodes, BY_ENTITY)
+        samples = support.samples(labels)
+        sizes = np.bincount(samples + 1, support.copies, count + 1)[1:].astype(np.int64)
+        # An entity's nodes in one cluster are one member.
+        keys = support.along(1) * np.int64(count + 1) + samples + 1
+        keys, member = np.unique(keys, return_inverse=True)
+        of_member, member = keys % (count + 1) - 1, member[: len(labels.nodes)]
+    else:
+        sizes = np.bincount(labels + 1, minlength=count + 1)[1:]
+        of_member, member = labels, structure.nodes.entity
+    of_row, edges = of_member.astype(np.int32)[member], structure.edges
+    if structure.one_way:
+        edges = Rows.from_scipy(edges.to_scipy() + edges.to_scipy().T)
+
+    degrees, kept = weight_inside(edges, np.zeros(edges.size)), weight_inside(edges, of_row)
+    total = degrees.sum() or 1.0
+    volumes, cuts = (np.bincount(of_row + 1, w, count + 1)[1:] for w in (degrees, degrees - kept))
+    leader = piece_leaders(edges, of_row, member, len(of_member))
+    firsts = of_member[leader == np.arange(len(leader))]
+    by_layer = layer_modularity(structure, degrees, kept, of_row)
+    return Quality(
+        modularity=float((volumes - cuts).sum() / total - np.square(volumes / total).sum()),
+        normalized_cut=float(cuts @ reciprocal(volumes)),
+        clusters=names,
+        sizes=sizes,
+        conductance=cuts * reciprocal(np.minimum(volumes, total - volumes)),
+        pieces=np.bincount(firsts + 1, minlength=count + 1)[1:],
+        agreement=by_layer,
+        weight=np.ones(len(by_layer)) if weight is None else weight,
+        _structure=structure,
+        _of_row=of_row,
+    )
+
+
+def layer_modularity(
+    structure: Structure, degrees: np.ndarray, kept: np.ndarray, of_row: np.ndarray
+) -> np.ndarray:
+    """Return each layer's modularity, from the weight that each row has and keeps in its label."""
+    nodes, labelled = structure.nodes, of_row >= 0
+    m, width = nodes.shape[0], int(of_row.max()) + 2
+    per_weight = reciprocal(np.bincount(nodes.layer, degrees, m))
+    shares = degrees * labelled * per_weight[nodes.layer]
+    volumes = sp.csr_array((shares, of_row + 1, nodes.starts.copy()), (m, width))
+    # A product adds up the repeats in each row without sorting them.
+    by_chance = (volumes @ sp.eye_array(width, format="csr")).power(2).sum(axis=1)
+    return np.bincount(nodes.layer, kept * labelled, m) * per_weight - by_chance

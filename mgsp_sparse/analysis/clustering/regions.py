@@ -1,0 +1,198 @@
+"""Exactly k clusters, each in one piece, with a low normalised cut."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+
+from mgsp_kernels.fold import fold_layers
+from mgsp_kernels.moves import improve
+from mgsp_kernels.pieces import piece_leaders
+from mgsp_kernels.stencil import Rows
+
+from ...errors import InputError
+from ...graph.reshape import with_coupling_as_edges
+from ...graph.stencils import reciprocal
+from ...graph.structure import Structure
+from ...graph.support import Support
+from .count import Goal
+from .members import MemberGraph, Members
+from .methods import joined
+from .partition import Partition
+from .routes import backbones
+
+# The search ends after this many rounds in a row that take less than this share off the cut.
+_PATIENCE, _LEAST_GAIN = 3, 1e-3
+_MOST_ROUNDS = 30
+# Grouping goes on while it leaves less than this share of the members.
+_SHRINKING = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    """A graph of members or of their groups; those that are `fixed` stay in their clusters."""
+
+    graph: MemberGraph
+    fixed: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.fixed)
+
+    def entries(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        edges = self.graph.edges
+        return edges.per_entry(np.arange(self.size)), edges.indices.view(np.int32), edges.values
+
+    def pieces(self, labels: np.ndarray) -> np.ndarray:
+        """Number the pieces of the clusters."""
+        own = np.arange(self.size)
+        leader = piece_leaders(self.graph.edges, labels, own, self.size)
+        return (np.cumsum(leader == own) - 1)[leader]
+
+    def contracted(self, groups: np.ndarray) -> "_Level":
+        """Return the graph of groups, with the weight inside each as a loop."""
+        spread = sp.csr_array((np.ones(self.size), groups, np.arange(self.size + 1)))
+        edges = Rows.from_scipy(spread.T.tocsr() @ (self.graph.edges.to_scipy() @ spread))
+        return _Level(MemberGraph.plain(edges), np.bincount(groups, self.fixed) > 0)
+
+    def normalized_cut(self, labels: np.ndarray) -> float:
+        inside, volumes = self.graph.totals(labels)
+        return float((volumes - inside) @ reciprocal(volumes))
+
+
+def regions_of(
+    found: Partition, structure: Structure, pinned_to: np.ndarray, goal: Goal
+) -> Partition:
+    """Turn clusters that keep their pins into connected ones, numbered anew.
+
+    Without a count, each component that was set aside is one more cluster.
+    """
+    members, labels = found.members, found.labels
+    if members.level == "entity":
+        edges = fold_layers(structure.edges, structure.nodes.replicas())
+    else:
+        nodes = structure.nodes.all_present()
+        edges = with_coupling_as_edges(joined(structure)[0].holding(nodes)).edges
+        labels = members.support.spread(labels, absent=-1).on(nodes).held
+        members = Members.present(Support(nodes), "node")
+    rows = np.flatnonzero(members.taking_part)
+    matrix, pins = edges.to_scipy()[rows][:, rows], members.of_entities(pinned_to)[rows]
+
+    def name(row: int) -> str:
+        if members.level == "entity":
+            return repr(structure.entities.item(rows[row]))
+        return structure.node_name(members.support.keys[row])
+
+    paths = backbones(matrix, labels[rows], pins, name)
+    level = _Level(MemberGraph.plain(Rows.from_scipy(matrix)), paths >= 0)
+    start = np.where(level.fixed, paths, labels[rows])
+    count = _reachable_count(level, start, goal)
+    labels = np.full(len(labels), -1)
+    labels[rows] = _searched(level, start, count, np.random.default_rng(goal.seed))
+    return replace(found, members=members, labels=labels, unique=True)
+
+
+def _reachable_count(level: _Level, labels: np.ndarray, goal: Goal) -> int:
+    """Return the number of clusters to make, or say why there cannot be that many."""
+    component, pinned = level.pieces(np.zeros(level.size)), len(np.unique(labels[level.fixed]))
+    fewest = pinned + int(np.count_nonzero(np.bincount(component, level.fixed) == 0))
+    most = pinned + int(np.count_nonzero(~level.fixed))
+    aside = np.count_nonzero(np.bincount(component, labels >= 0) == 0)
+    chosen = int(np.clip(labels.max() + 1 + aside, fewest, most))
+    count = goal.count or min(chosen, goal.most or chosen)
+    if count < fewest:
+        parts = f"The graph has {component.max() + 1:,} separate components"
+        if pinned:
+            parts += f", {fewest - pinned:,} of them without a pin"
+        raise InputError(
+            f"{parts}, so it needs at least {fewest:,} connected clusters, and not {count}. Ask "
+            "for more, or keep the largest component (--largest-component)."
+        )
+    if count > most:
+        raise InputError(
+            f"The paths between the pins leave too few members for {count} connected clusters; "
+            "ask for fewer."
+        )
+    return count
+
+
+def _searched(
+    level: _Level, labels: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the connected clusters of the lowest cut that some rounds of moves find."""
+    best = _mended(level, labels, count)
+    lowest, idle = level.normalized_cut(best), 0
+    for _ in range(_MOST_ROUNDS):
+        # Moves may tear a cluster, so a round counts only for what is left after mending.
+        rival = _mended(level, _improved(level, best, rng), count)
+        cut = level.normalized_cut(rival)
+        idle = 0 if cut < (1 - _LEAST_GAIN) * lowest else idle + 1
+        if cut < lowest:
+            best, lowest = rival, cut
+        if idle == _PATIENCE:
+            break
+    return best
+
+
+def _mended(level: _Level, labels: np.ndarray, count: int) -> np.ndarray:
+    """Make each piece a cluster, and then split or merge them until there are `count`."""
+    labels = level.pieces(labels)
+    while (found := labels.max() + 1) < count:
+        sizes = np.bincount(labels)[labels] * ~level.fixed
+        labels[sizes.argmax()] = found
+        labels = level.pieces(labels)
+    while labels.max() + 1 > count:
+        pieces = level.contracted(labels)
+        # The gains change with each merger, so the last ones are made one by one.
+        labels = _mergers(pieces, max(1, (pieces.size - count) // 3))[labels]
+    return labels
+
+
+def _mergers(pieces: _Level, most: int) -> np.ndarray:
+    """Return groups in which up to `most` free pieces have joined the neighbour that suits best."""
+    inside, volumes = pieces.graph.totals(np.arange(pieces.size))
+    rows, columns, weights = pieces.entries()
+    ratios = (volumes - inside) * reciprocal(volumes)
+    joined = 1 - (inside[rows] + inside[columns] + 2 * weights) / (volumes[rows] + volumes[columns])
+    gains = ratios[rows] + ratios[columns] - joined
+    # A sliver gains about 1 wherever it goes, so the share of its edges settles a near tie.
+    gains += weights / volumes[rows] * ratios[rows] * (most > 1)
+    allowed = (rows != columns) & ~pieces.fixed[rows]
+    partner, best = _favourites(rows[allowed], columns[allowed], gains[allowed], pieces.size)
+    waiting = np.argsort(-best, kind="stable")[most:]
+    partner[waiting] = waiting
+    return _groups(partner)
+
+
+def _improved(level: _Level, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Move ever smaller groups of members between the clusters while the cut falls."""
+    rows, columns, weights = level.entries()
+    within = (labels[rows] == labels[columns]) & (rows != columns)
+    rows, columns, weights = rows[within], columns[within], weights[within]
+    closeness = weights / level.graph.volumes[columns] * rng.uniform(0.3, 1, len(rows))
+    groups = _groups(_favourites(rows, columns, closeness, level.size)[0])
+    if groups.max() + 1 < _SHRINKING * level.size:
+        of_group = np.empty(groups.max() + 1, labels.dtype)
+        of_group[groups] = labels
+        labels = _improved(level.contracted(groups), of_group, rng)[groups]
+    graph = level.graph
+    return improve(graph.ties, graph.volumes, labels, ~level.fixed, graph.totals(labels)[0])
+
+
+def _favourites(
+    rows: np.ndarray, columns: np.ndarray, scores: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each row's column of the highest score, or the row itself, and that score."""
+    favourite, best = np.arange(size), np.full(size, -np.inf)
+    np.maximum.at(best, rows, scores)
+    top = scores == best[rows]
+    favourite[rows[top]] = columns[top]
+    return favourite, best
+
+
+def _groups(partner: np.ndarray) -> np.ndarray:
+    """Number the groups that arise when each member joins its partner."""
+    size = len(partner)
+    arrows = sp.csr_array((np.ones(size), partner, np.arange(size + 1)), (size, size))
+    return connected_components(arrows, directed=False)[1]
