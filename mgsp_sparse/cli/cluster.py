@@ -4,38 +4,64 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from . import options
+from . import options, quality
 from .output import Summary, describe, plain
 
 if TYPE_CHECKING:
-    import numpy as np
-
     from ..analysis.clustering import Clustering
 
-_MEMBERS_SHOWN = 4
+_MEMBERS_SHOWN, _NODES_SHOWN, _MOVES_SHOWN = 4, 2, 5
 
 
 @click.command("cluster")
 @click.option(
-    "-k", "n_clusters", type=int, help="The number of clusters.  [default: from the largest gap]"
+    "-k", "n_clusters", type=int, help="The number of clusters.  [default: the best by modularity]"
+)
+@click.option("--max-clusters", type=int, metavar="K", help="Without -k, try no more than this.")
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "joint", "singular", "cp"]),
+    default="auto",
+    show_default=True,
+    help="The spectrum behind the clusters.",
 )
 @click.option(
-    "--method", type=click.Choice(["auto", "joint", "singular", "cp"]), default="auto",
-    show_default=True, help="The spectrum behind the clusters.",
-)  # fmt: skip
-@click.option(
-    "--level", type=click.Choice(["entity", "node"]), default="entity", show_default=True,
+    "--level",
+    type=click.Choice(["entity", "node"]),
+    default="entity",
+    show_default=True,
     help="One cluster for each entity, or for each of its nodes.",
-)  # fmt: skip
+)
+@click.option("--connected", is_flag=True, help="Keep each cluster in one piece, with a low cut.")
+@click.option(
+    "--pinned", metavar="FILE", help="Entities to keep in given clusters: entity, cluster (from 0)."
+)
 @options.seed
 @options.output("Write the clusters: [layer,] entity, cluster.")
+@quality.cut
+@click.option(
+    "--moves",
+    metavar="FILE",
+    callback=options.writable,
+    help="With --level node, write which entities change cluster, and when.",
+)
 @options.plot("Draw the layers, coloured by cluster.")
 @options.summarised
 @options.with_graph_or_cluster
-def command(graph: Any, output: str | None, plot: str | None, **settings: Any) -> Summary:
+def command(
+    graph: Any,
+    output: str | None,
+    plot: str | None,
+    pinned: str | None,
+    cut: str | None,
+    moves: str | None,
+    **settings: Any,
+) -> Summary:
     """Cluster the entities or nodes of FILE."""
     from ..analysis.clustering import cluster
+    from ..graph import structure_of
     from ..io import write
+    from ..io.tables.signals import read_pins
 
     if options.stored_spectrum() and settings["method"] != "auto":
         raise click.ClickException(
@@ -43,12 +69,36 @@ def command(graph: Any, output: str | None, plot: str | None, **settings: Any) -
         )
     if hasattr(options.stored_spectrum(), "factors"):
         raise click.ClickException("FILE holds a CP model; store a joint or order-wise spectrum.")
+    if settings["n_clusters"] is not None:
+        options.refuse_unused({"max_clusters": settings["max_clusters"]}, "a run with -k")
     if settings["level"] == "node":
         options.require_table(graph, output, 1)
+    else:
+        options.refuse_unused({"moves": moves}, "clusters of entities; add --level node")
+    if pinned is not None:
+        settings["pinned"] = read_pins(pinned, graph, **options.table_options())
     result = cluster(options.stored_spectrum() or graph, **settings)
     if output:
         write(result, output)
     options.draw(plot, "layers", graph, result)
+
+    summary = _sizes(result, settings["n_clusters"] is None)
+    if options.on_cluster():  # the labels stay on the workers
+        return summary
+    summary.data["scores"] = result.scores
+    if options.wants_json():
+        summary.data |= {"entities": plain(graph.entities), "labels": _listed(result)}
+    if cut is not None or not structure_of(graph).has_negative_weights:
+        quality.add_quality(summary, result.quality, graph, cut)
+    summary.header = [*summary.header, "members"]
+    members = zip(summary.rows, _first_members(result), strict=True)
+    summary.rows = [(*row, names) for row, names in members]
+    if result.level == "node":
+        _add_moves(summary, result, moves)
+    return summary
+
+
+def _sizes(result: "Clustering", chosen: bool) -> Summary:
     data = {
         "n_clusters": result.n_clusters,
         "sizes": plain(result.sizes),
@@ -56,24 +106,17 @@ def command(graph: Any, output: str | None, plot: str | None, **settings: Any) -
         "method": result.method,
         "level": result.level,
         "notes": list(result.notes),
-        "layers": plain(graph.layers),
+        "layers": plain(result.graph.layers),
     }
-    chosen = " (from the largest gap)" * (settings["n_clusters"] is None)
-    lines = [describe(graph), *result.notes, f"{result.n_clusters} clusters{chosen}:"]
-    if options.on_cluster():  # the labels stay on the workers
-        return Summary(
-            data, lines, ["cluster", "size"], [(c, f"{n:,}") for c, n in enumerate(result.sizes)]
-        )
-    if options.wants_json():
-        data |= {"entities": plain(graph.entities), "labels": _listed(result)}
-    rows = []
-    for label, size in enumerate(result.sizes):
-        members = _first_members(result, label)
-        shown = [*map(str, members[:_MEMBERS_SHOWN])]
-        if len(members) > _MEMBERS_SHOWN:
-            shown.append("…")
-        rows.append((label, f"{size:,}", ", ".join(shown)))
-    return Summary(data, lines, ["cluster", "size", "members"], rows)
+    title = "1 cluster" if result.n_clusters == 1 else f"{result.n_clusters} clusters"
+    if chosen and not options.on_cluster() and result.scores:
+        title += f" (by modularity, having tried up to {max(result.scores)})"
+    elif chosen:
+        title += " (from the largest gap)"
+    rows = [(label, f"{size:,}") for label, size in enumerate(result.sizes)]
+    return Summary(
+        data, [describe(result.graph), *result.notes, f"{title}:"], ["cluster", "size"], rows
+    )
 
 
 def _listed(result: "Clustering") -> list[object] | None:
@@ -91,15 +134,57 @@ def _listed(result: "Clustering") -> list[object] | None:
     return result.labels.tolist()
 
 
-def _first_members(result: "Clustering", label: int) -> "np.ndarray":
-    """Return a few entities that are in a cluster, or have a node in it."""
+def _first_members(result: "Clustering") -> list[str]:
+    """Name a few entities of each cluster, or a few nodes with their layers."""
     import numpy as np
 
-    from ..graph.values import NodeValues
+    from mgsp_kernels.stencil import Pools
 
-    labels = result._columns()["cluster"]
-    if isinstance(labels, NodeValues):
-        inside = labels.map(lambda values: (values == label) * 1.0).sums(1) > 0
-    else:
-        inside = labels == label
-    return result.graph.entities[np.flatnonzero(inside)[: _MEMBERS_SHOWN + 1]]
+    from ..graph.support import BY_ENTITY, Support
+
+    graph, labels, keys = result.graph, result._columns()["cluster"], None
+    if not isinstance(labels, np.ndarray):
+        support = Support(labels.nodes, BY_ENTITY)
+        labels, keys = support.samples(labels), support.keys
+
+    def name(member: int) -> str:
+        if keys is None:
+            return str(graph.entities[member])
+        layer, entity = divmod(keys[member], graph.n_entities)
+        text, place = str(graph.entities[entity]), str(graph.layers[layer])
+        return text if text.startswith(f"{place}:") else f"{text} ({place})"
+
+    _, starts, members = Pools.grouping(labels + 1, result.n_clusters + 1)
+    most, texts = _MEMBERS_SHOWN if keys is None else _NODES_SHOWN, []
+    for label, size in enumerate(result.sizes):
+        names = [name(member) for member in members[starts[label + 1] : starts[label + 2]][:most]]
+        texts.append(", ".join(names) + (", …" if size > len(names) else ""))
+    return texts
+
+
+def _add_moves(summary: Summary, result: "Clustering", path: str | None) -> None:
+    """Write the moves if asked, and tell of them if the layers are times."""
+    from collections import Counter
+
+    from ..analysis.clustering.timeline import is_timeline
+
+    if path is None and not is_timeline(result.graph):
+        return
+    columns = result._move_columns()
+    if path is not None:
+        quality.write_columns(columns, path)
+    moves = list(zip(*map(plain, columns.values()), strict=True))
+    summary.data["moves"] = [dict(zip(columns, move, strict=True)) for move in moves]
+    if not moves:
+        summary.closing.append("No entity changes cluster.")
+        return
+    movers = len({entity for entity, *_ in moves})
+    ((busiest, count),) = Counter(layer for _, layer, *_ in moves).most_common(1)
+    summary.closing.append(
+        f"Entities that change cluster: {movers:,}. Moves: {len(moves):,}, with the most at "
+        f"{busiest} ({count:,})."
+    )
+    for entity, layer, before, after in moves[:_MOVES_SHOWN]:
+        summary.closing.append(f"  {entity}: from cluster {before} to {after} at {layer}")
+    if len(moves) > _MOVES_SHOWN:
+        summary.closing.append("  … (--moves FILE writes them all)")

@@ -8,7 +8,19 @@ import threading
 import click
 
 from .. import __version__
-from . import cascade, classify, cluster, convert, filter, generate, info, motion, segment, spectrum
+from . import (
+    cascade,
+    classify,
+    cluster,
+    convert,
+    filter,
+    generate,
+    info,
+    motion,
+    quality,
+    segment,
+    spectrum,
+)
 from .spelling import spell_on_narrow_streams
 
 # Imports and compiling make millions of objects and little garbage; Python's own limit is 700.
@@ -25,6 +37,7 @@ for _module in (
     info,
     spectrum,
     cluster,
+    quality,
     filter,
     cascade,
     classify,

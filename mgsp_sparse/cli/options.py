@@ -319,7 +319,8 @@ def with_graph_or_cluster(function: Callable[..., Summary]) -> Callable[..., Sum
 
         flags = click.get_current_context().params
         lacking = {name: arguments.pop(name) for name in ("undirected", "largest_component")}
-        lacking |= {name: arguments.get(name) for name in ("plot", "warm_start")}
+        local = "plot", "warm_start", "pinned", "cut", "moves"
+        lacking |= {name: arguments.get(name) for name in local}
         refuse_unused(lacking, "a run on a cluster")
         refuse_unused(
             {"workers": workers, "threads": flags["threads"]} if scheduler else {}, "--scheduler"

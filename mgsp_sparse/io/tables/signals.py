@@ -1,5 +1,6 @@
 """Tables of signals and of class labels, matched to a graph by label."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -149,9 +150,11 @@ def read_labels(
         entities.
     """
     table, key = _keyed_table(Source(path, encoding), g, text)
-    column = 1 - key if len(table.names) == 2 else table.find(_LABEL_NAMES)
-    if column is None:
-        raise table.source.error(None, f"no column is named {' or '.join(_LABEL_NAMES)}.")
+    return _entity_labels(table, key, g)
+
+
+def _entity_labels(table: Table, key: int, g: MultilayerGraph) -> np.ndarray:
+    column = _label_column(table, key)
     entity = _matched(table, table.labels(key), g.entities, "entities")
     rows, result = table.single_rows(entity), np.full(g.n_entities, -1, object)
     result[entity[rows]] = table.classes(column)[rows]
@@ -162,6 +165,47 @@ def read_labels(
             f"{labels.sample(missing)}."
         )
     return result
+
+
+def _label_column(table: Table, key: int) -> int:
+    column = 1 - key if len(table.names) == 2 else table.find(_LABEL_NAMES)
+    if column is None:
+        raise table.source.error(None, f"no column is named {' or '.join(_LABEL_NAMES)}.")
+    return column
+
+
+def read_clusters(
+    path: str, g: MultilayerGraph, *, encoding: str | None = None, **text: str
+) -> np.ndarray | NodeValues:
+    """Read a label for each entity or, if the table has a column of layers, for each node."""
+    table, key = _keyed_table(Source(path, encoding), g, text)
+    layer_column = table.find(_LAYER_NAMES)
+    if layer_column is None or len(table.names) == 2:
+        return _entity_labels(table, key, g)
+    entity = _matched(table, table.labels(key), g.entities, "entities")
+    layer = _matched(table, table.labels(layer_column), g.layers, "layers")
+    place = np.where((layer < 0) | (entity < 0), -1, layer * g.n_entities + entity)
+    rows, nodes = table.single_rows(place), structure_of(g).nodes
+    nodes = nodes.holding(place[rows])
+    found, held = nodes.find(place[rows]), np.full(len(nodes), -1, object)
+    held[found[found >= 0]] = table.classes(_label_column(table, key))[rows[found >= 0]]
+    if missing := nodes.n_present - np.count_nonzero(found >= 0):
+        warn(f"{table.source.name} has no row for {missing:,} nodes.")
+    return NodeValues.of(nodes, held, -1)
+
+
+def read_pins(
+    path: str, g: MultilayerGraph, *, encoding: str | None = None, **text: str
+) -> dict[Hashable, int]:
+    """Read the cluster of some entities; none may be unknown, since each is a demand."""
+    table, key = _keyed_table(Source(path, encoding), g, text)
+    entity = _matched(table, table.labels(key), g.entities, "entities")
+    if (entity < 0).any():
+        raise table.source.error(None, "every pinned entity must be in the graph.")
+    rows, numbers = table.single_rows(entity), table.numbers(_label_column(table, key))
+    if (numbers != np.round(numbers)).any():
+        raise table.source.error(None, "clusters are whole numbers, counted from 0.")
+    return dict(zip(g.entities[entity[rows]].tolist(), map(int, numbers[rows]), strict=True))
 
 
 def write_signal(g: MultilayerGraph, s: SignalLike, path: Any) -> None:
