@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+from contextlib import suppress
 from functools import cached_property
 
 import pytest
@@ -109,7 +110,8 @@ def value_of(instance, name):
     """Return an attribute, or the result of a method that needs no argument."""
     value = getattr(instance, name, None)
     if inspect.ismethod(value) and all("=" in word for word in surface.parameters(value)):
-        return value()
+        with suppress(mg.InputError):  # it does not apply to this instance
+            return value()
     return value
 
 
