@@ -4,7 +4,10 @@ import numpy as np
 from numpy import uint64
 
 from .jit import kernel, step
+from .simd import prefetch
 from .stencil import Rows, frozen
+
+_LOOK_AHEAD = 16
 
 
 @step
@@ -39,3 +42,34 @@ def piece_leaders(
     parent = np.arange(n_members, dtype=np.int32)
     _unite(matrix, frozen(labels, np.int32), frozen(member_of, np.int32), parent)
     return parent
+
+
+@kernel
+def _split(ends: np.ndarray, labels: np.ndarray, parent: np.ndarray) -> int:
+    for member in range(len(parent)):
+        parent[member] = member
+    kept = 0
+    for edge in range(len(ends)):
+        ahead = ends[min(edge + _LOOK_AHEAD, len(ends) - 1), 0]
+        prefetch(labels, ahead)
+        prefetch(parent, ahead)
+        first, second = ends[edge, 0], ends[edge, 1]
+        if labels[first] == labels[second] and labels[first] >= 0:
+            ends[kept, 0], ends[kept, 1] = first, second
+            kept += 1
+            one, other = _root(parent, first), _root(parent, second)
+            parent[max(one, other)] = min(one, other)
+    for member in range(len(parent)):
+        parent[member] = parent[parent[member]]
+        if labels[member] >= 0:
+            labels[member] = parent[member]
+    return kept
+
+
+def split(ends: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Split each group into its pieces, and return the edges that still lie within a group.
+
+    Each of the int32 `labels` but −1 becomes the first member of its piece. The int32 `ends`, of
+    shape (edges, 2), are overwritten.
+    """
+    return ends[: _split(ends, labels, np.empty(len(labels), np.int32))]

@@ -57,6 +57,10 @@ class Rows(NamedTuple):
         """Repeat a value of each row for each of its entries."""
         return np.repeat(of_row, np.diff(self.indptr))
 
+    def rows_of(self, entries: np.ndarray) -> np.ndarray:
+        """Return the row of each of these entries."""
+        return np.searchsorted(self.indptr, entries, "right") - 1
+
     def renumbered(self, places: np.ndarray, size: int) -> "Rows":
         """Move the rows and columns to ascending `places`; an unused one may have −1."""
         kept = places >= 0

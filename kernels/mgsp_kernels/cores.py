@@ -1,0 +1,48 @@
+"""Core numbers, by peeling a graph level by level."""
+
+import numpy as np
+from numpy import uint64
+
+from .jit import kernel
+from .stencil import Rows, frozen
+
+
+@kernel
+def _peel(
+    matrix: Rows, copies: np.ndarray, degrees: np.ndarray, left: np.ndarray, stack: np.ndarray
+) -> None:
+    indptr, indices, counts = matrix
+    n_left = len(left)
+    while n_left:
+        level = np.inf
+        for row in left[:n_left]:
+            level = min(level, degrees[row])
+        top = 0
+        for row in left[:n_left]:
+            stack[top] = row
+            top += degrees[row] == level
+        while top:
+            top -= 1
+            row = stack[top]
+            for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
+                other = indices[entry]
+                if degrees[other] > level:
+                    degrees[other] = max(degrees[other] - counts[entry] * copies[row], level)
+                    stack[top] = other
+                    top += degrees[other] == level
+        kept = 0
+        for place in range(n_left):
+            left[kept] = left[place]
+            kept += degrees[left[place]] > level
+        n_left = kept
+
+
+def core_numbers(matrix: Rows, copies: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """Return each row's core number, given its number of neighbours.
+
+    The symmetric `matrix` counts the edges between a node of one row and each of the `copies`
+    that another row stands for.
+    """
+    cores, rows = degrees.astype(np.float64), np.arange(matrix.size)
+    _peel(matrix, frozen(copies), cores, rows, np.empty(matrix.size + 1, np.int64))
+    return cores
