@@ -13,7 +13,7 @@ from ..graph import MultilayerGraph, structure_of
 from ..graph.compact import CompactOperator
 from ..graph.edges import canonical
 from ..graph.nodes import node_keys
-from ..graph.structure import as_tensor
+from ..graph.structure import Node, as_tensor
 from ..graph.tabular import Tabular, lazily, pads, unpadded
 from ..graph.values import NodeValues
 from ..spectral.perron.vectors import Perron
@@ -22,8 +22,6 @@ from .transition import loops
 
 if TYPE_CHECKING:
     import sparse
-
-Node = tuple[Any, Any]  # the labels of a layer and an entity
 
 
 @pads("nodes", "use top_nodes() or to_frame()")

@@ -86,13 +86,6 @@ def _agreement(quality: "Quality", graph: "MultilayerGraph") -> str:
 
 def write_columns(columns: "dict[str, np.ndarray]", path: str) -> None:
     """Write a table whose columns may hold labels of any kind."""
-    import pyarrow as pa
+    from ..io.tables.export import typed_columns, write_table
 
-    from ..io.tables.export import write_table
-
-    def typed(column: "np.ndarray") -> object:
-        if column.dtype != object:
-            return column
-        return pa.array([str(label) for label in column.tolist()], pa.string())
-
-    write_table({name: typed(column) for name, column in columns.items()}, path)
+    write_table(typed_columns(columns), path)

@@ -8,7 +8,7 @@ import numpy as np
 from mgsp_kernels.threads import serial_blas
 
 from .. import _checks
-from ..errors import ConvergenceError, InputError, warn
+from ..errors import ConvergenceError, warn
 from ..graph import MultilayerGraph, structure_of
 from ..graph.compact import CompactOperator, representing
 from ..graph.components import rank_of_rows
@@ -81,10 +81,7 @@ def fill(
 
 def _weighted_laplacian(g: MultilayerGraph, within: float, between: float) -> CompactOperator:
     structure = structure_of(g, "pass the graph, not an operator")
-    if g.directed:
-        raise InputError(
-            "Smoothness needs an undirected graph; use to_undirected() (--undirected)."
-        )
+    structure.require_undirected("Smoothness")
     structure.forbid_negative_weights("Smoothing", "use absolute weights")
     within, between = _checks.number("within", within, 0), _checks.number("between", between, 0)
     if within == between == 1 and not structure.same_at_both_ends(1).any():

@@ -3,7 +3,7 @@
 import numbers
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from mgsp_kernels.text import natural_keys
 from mgsp_kernels.threads import even_parts, run_parts
 from mgsp_kernels.vocabulary import Vocabulary
 
-from .._checks import read_only
+from .._checks import integer, read_only
 from ..errors import InputError
 
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)$"
@@ -70,6 +70,12 @@ def positions(name: str, wanted: Any, labels: np.ndarray) -> np.ndarray:
         return np.array([index[label] for label in as_array(name, wanted).tolist()], np.int64)
     except (KeyError, TypeError) as error:
         raise InputError(f"{error} is not among the {name}, which are {sample(labels)}.") from None
+
+
+def ranked(labels: np.ndarray, scores: np.ndarray, count: int) -> list[tuple[Hashable, float]]:
+    """Return the labels with the highest scores, each with its score."""
+    best = np.argsort(-scores, kind="stable")[: integer("count", count, 0)]
+    return list(zip(labels[best].tolist(), scores[best].tolist(), strict=True))
 
 
 def sample(labels: Any, limit: int = 5) -> str:

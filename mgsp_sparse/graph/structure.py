@@ -1,5 +1,6 @@
 """A graph as the other packages read it: held nodes, edges between them, coupling and labels."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,12 +12,15 @@ from mgsp_kernels.stencil import Rows
 
 from .. import _checks
 from ..errors import InputError
+from . import labels
 from .coupling import Coupling
 from .nodes import Nodes
 from .support import BY_ENTITY, Support
 
 if TYPE_CHECKING:
     import sparse
+
+Node = tuple[Hashable, Hashable]  # the labels of a layer and an entity
 
 # From this share of nodes with edges on, an aligned graph holds its whole grid: the kernels then
 # need no lists, and lumps would save little.
@@ -161,16 +165,67 @@ class Structure:
         layer, entity = self.node_labels(key)
         return f"{entity!r} in layer {layer!r}"
 
-    def node_labels(self, key: int) -> tuple[object, object]:
+    def node_labels(self, key: int) -> Node:
         """Return the labels of a node's layer and entity."""
         layer, entity = divmod(int(key), len(self.entities))
         return self.layers.item(layer), self.entities.item(entity)
+
+    def node_text(self, node: Node) -> str:
+        """Return a node as short text, for a table; the layer is not said twice."""
+        layer, entity = map(str, node)
+        plain = len(self.layers) == 1 or entity.startswith(f"{layer}:")
+        return entity if plain else f"{entity} ({layer})"
+
+    def line_text(self, line: tuple[Node, Node]) -> str:
+        """Return a pair of nodes as short text."""
+        return " – ".join(map(self.node_text, line))
+
+    def keys_of(self, name: str, nodes: Iterable[Iterable[Hashable]]) -> np.ndarray:
+        """Return the keys of present nodes, given as (layer, entity) labels."""
+        try:
+            listed = [() if isinstance(node, str) else node for node in nodes]
+            pairs = [(layer, entity) for layer, entity in listed]
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must name each node as (layer, entity).") from None
+        layer = labels.positions("layers", [pair[0] for pair in pairs], self.layers)
+        entity = labels.positions("entities", [pair[1] for pair in pairs], self.entities)
+        keys = layer * len(self.entities) + entity
+        if not self.nodes.aligned and (absent := self.nodes.find(keys) < 0).any():
+            raise InputError(f"{name}: there is no node {self.node_name(keys[absent][0])}.")
+        return keys
+
+    def ends(self, entries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows of the sources and of the targets of stored entries."""
+        return self.edges.indices[entries].astype(np.int64), self.edges.rows_of(entries)
+
+    def undirected_entries(self) -> np.ndarray:
+        """Return the entry of each edge whose source is the earlier row; loops have none."""
+        rows = self.edges.per_entry(np.arange(self.edges.size, dtype=np.uint32))
+        return np.flatnonzero(self.edges.indices < rows)
+
+    def edge_columns(self, entries: np.ndarray) -> dict[str, np.ndarray]:
+        """Return stored entries as a table, with labels."""
+        (source, target), nodes = self.ends(entries), self.nodes
+        return {
+            "source": self.entities[nodes.entity[source]],
+            "target": self.entities[nodes.entity[target]],
+            "layer": self.layers[nodes.layer[source]],
+            "target_layer": self.layers[nodes.layer[target]],
+            "weight": self.edges.values[entries],
+        }
 
     def entry_name(self, entry: int) -> str:
         """Return a stored edge as text, for a message."""
         rows = self.edges.indices[entry], np.searchsorted(self.edges.indptr, entry, "right") - 1
         start, end = (self.node_name(self.nodes.keys[row]) for row in rows)
         return f"edge from {start} to {end}"
+
+    def require_undirected(self, task: str) -> None:
+        """Refuse a directed graph."""
+        if self.directed:
+            raise InputError(
+                f"{task} needs an undirected graph; use to_undirected() (--undirected)."
+            )
 
     def forbid_negative_weights(self, task: str, remedy: str) -> None:
         """Refuse a graph with negative weights, naming one."""

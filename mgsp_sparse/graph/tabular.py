@@ -108,12 +108,31 @@ class Tabular:
         -------
         pandas.DataFrame
         """
-        graph, columns = self.graph, self._columns()
+        return self._frame(self._columns())
+
+    def _frame(self, columns: Mapping[str, Column]) -> "pandas.DataFrame":
+        graph = self.graph
         if by_entity(columns):
             return data_frame({"entity": graph.entities, **columns})
         nodes, rows = node_rows(structure_of(graph).nodes, columns)
         keys = {"layer": graph.layers[nodes.layer], "entity": graph.entities[nodes.entity]}
         return data_frame(keys | rows)
+
+
+class Listing:
+    """A result that is a table with rows of its own, such as edges or the points of a curve."""
+
+    def _table(self) -> Mapping[str, np.ndarray]:
+        raise NotImplementedError
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return the result as a table, with labels.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        return data_frame(self._table())
 
 
 def unpadded(result: Tabular, name: str, absent: int = 0) -> NodeValues:

@@ -6,7 +6,7 @@ from typing import Any
 from .. import _checks
 from ..errors import InputError
 from ..graph import MultilayerGraph
-from ..graph.tabular import Tabular
+from ..graph.tabular import Listing, Tabular
 from . import registry
 from .files import as_path
 from .registry import FORMATS, module_of
@@ -18,7 +18,7 @@ def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) ->
 
     Parameters
     ----------
-    g : MultilayerGraph, a spectrum, or another result with values for each entity or node
+    g : MultilayerGraph, a spectrum, or another result that has `to_frame`
         A spectrum is kept whole in a .mgsp file. Otherwise a result becomes a table.
     path : str or pathlib.Path
         A name that ends in ".gz" is compressed.
@@ -31,16 +31,16 @@ def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) ->
     if hasattr(g, "_index") and output_format(path, format) == "parquet":
         return g.to_parquet(path)  # a result on a cluster
     named = output_format(path, format)
-    if isinstance(g, Tabular) and format is None and named and not FORMATS[named].written:
+    if isinstance(g, Tabular | Listing) and format is None and named and not FORMATS[named].written:
         named = None  # a table is then written as CSV, with a warning
     tabs: dict[str, Any] = {"delimiter": "\t"} if format == "tsv" else {}
-    if not isinstance(g, Tabular):
+    if not isinstance(g, Tabular | Listing):
         _checks.instance("g", g, MultilayerGraph, "the order is write(g, path)")
     if named == "mgsp" and (isinstance(g, MultilayerGraph) or hasattr(g, "operator")):
         module_of(named).write(g, path, order=order)
     elif order is not None:
         raise InputError("order= (--order) applies to .mgsp files only.")
-    elif isinstance(g, Tabular):
+    elif isinstance(g, Tabular | Listing):
         if named not in (None, "csv", "parquet"):
             raise InputError(f"Cannot write a {type(g).__name__} as {named}; use .csv or .parquet.")
         writers: Any = {

@@ -93,18 +93,12 @@ class Quality:
 
     def _cut_columns(self) -> dict[str, np.ndarray]:
         structure, labels = self._structure, self._of_row
-        edges, nodes = structure.edges, structure.nodes
+        edges = structure.edges
         entries = np.flatnonzero(edges.per_entry(labels) != labels[edges.indices])
-        source, target = edges.indices[entries], np.searchsorted(edges.indptr, entries, "right") - 1
-        once = slice(None) if structure.one_way else source < target
-        source, target = source[once], target[once]
-        names = np.append(self.clusters, -1)
-        return {
-            "source": structure.entities[nodes.entity[source]],
-            "target": structure.entities[nodes.entity[target]],
-            "layer": structure.layers[nodes.layer[source]],
-            "target_layer": structure.layers[nodes.layer[target]],
-            "weight": edges.values[entries[once]],
+        if not structure.one_way:
+            entries = entries[np.less(*structure.ends(entries))]
+        (source, target), names = structure.ends(entries), np.append(self.clusters, -1)
+        return structure.edge_columns(entries) | {
             "source_cluster": names[labels[source]],
             "target_cluster": names[labels[target]],
         }

@@ -12,7 +12,7 @@ from ...errors import FormatError, InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.nodes import Nodes, distinct
 from ...graph.reshape import with_coupling_as_edges
-from ...graph.tabular import Column, by_entity, node_rows
+from ...graph.tabular import Column, Listing, Tabular, by_entity, node_rows
 from ..events.dates import date_order
 from ..files import Source, as_path, replacing
 from .batches import csv_writer, delimiter_for
@@ -126,8 +126,18 @@ def labelled_columns(
     return columns
 
 
-def result_columns(result: Any) -> dict[str, Any]:
+def typed_columns(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray | pa.Array]:
+    """Return columns with labels of any kind as text, which Arrow can hold."""
+    return {
+        name: pa.array(map(str, column.tolist()), pa.string()) if column.dtype == object else column
+        for name, column in columns.items()
+    }
+
+
+def result_columns(result: Tabular | Listing) -> dict[str, Any]:
     """Return a result's values with their labels."""
+    if isinstance(result, Listing):
+        return typed_columns(result._table())
     return node_columns(result.graph, result._columns())
 
 

@@ -208,6 +208,21 @@ def read_pins(
     return dict(zip(g.entities[entity[rows]].tolist(), map(int, numbers[rows]), strict=True))
 
 
+def read_members(
+    path: str, g: MultilayerGraph, *, encoding: str | None = None, **text: str
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """Read a list of entities or of nodes, and return the labels of its layers and entities."""
+    table, key = _keyed_table(Source(path, encoding), g, text, least_columns=1)
+    place = entity = _matched(table, table.labels(key), g.entities, "entities")
+    layer, layer_column = None, table.find(_LAYER_NAMES)
+    if layer_column is not None:
+        layer = _matched(table, table.labels(layer_column), g.layers, "layers")
+        place = np.where((layer < 0) | (entity < 0), -1, layer * g.n_entities + entity)
+    if (place < 0).any():
+        raise table.error(int(place.argmin()), "everything in this list must be in the graph.")
+    return None if layer is None else g.layers[layer], g.entities[entity]
+
+
 def write_signal(g: MultilayerGraph, s: SignalLike, path: Any) -> None:
     """Write a signal as a CSV or Parquet table with a row for each present node.
 
@@ -230,13 +245,17 @@ def _as_layers(names: list[str], layers: list[str]) -> list[str]:
     return [folded.get(name.casefold(), name) for name in spelled_as(layers, names)]
 
 
-def _keyed_table(file: Source, g: MultilayerGraph, text: dict[str, Any]) -> tuple[Table, int]:
+def _keyed_table(
+    file: Source, g: MultilayerGraph, text: dict[str, Any], least_columns: int = 2
+) -> tuple[Table, int]:
     _checks.instance("g", g, MultilayerGraph, "pass the graph whose labels the table uses")
     for name in text.keys() - {"delimiter", "decimal", "skip"}:
         raise InputError(f"{name}= is not an option; there are delimiter, decimal and skip.")
     table = any_table(
         file,
-        lambda cells: len(cells) > 1 and bool(set(ID_NAMES) & set(map(simplified, cells))),
+        lambda cells: (
+            len(cells) >= least_columns and bool(set(ID_NAMES) & set(map(simplified, cells)))
+        ),
         **text,
     )
     key = table.find(ID_NAMES)
