@@ -17,6 +17,9 @@ _HOMES = {
     "analysis.estimator": "MultilayerClustering",
     "analysis.motion": "Spectrogram motion_highpass spectrogram",
     "analysis.segmentation": "mean_iou segment",
+    "analysis.weak_points": "Centrality CouplingSweep Failures LayerComparison Outages Percolation "
+    "Resistance Sensors centrality compare_layers coupling_sweep kron_reduce outage_factors "
+    "percolate place_sensors resistance",
     "errors": "ClusterError ConvergenceError DefectiveError FileError FormatError InputError "
     "MGSPError MGSPWarning MissingExtraError TooLargeError",
     "graph": "MultilayerGraph Reading ShiftOperator flatten_signal unflatten_signal",
@@ -41,6 +44,7 @@ if TYPE_CHECKING:
     from .analysis.estimator import *  # noqa: F403
     from .analysis.motion import *  # noqa: F403
     from .analysis.segmentation import *  # noqa: F403
+    from .analysis.weak_points import *  # noqa: F403
     from .errors import *  # noqa: F403
     from .graph import *  # noqa: F403
     from .io import *  # noqa: F403

@@ -1,0 +1,278 @@
+"""How alike the layers are, by which kinds of entity each of them joins.
+
+Sparse layers seldom repeat an edge, so their edges cannot be compared one by one. Each entity
+gets a unit vector x from the spectrum of all layers, and a layer's pattern is the weighted mean of
+``x_target x_sourceᵀ`` over its edges.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from mgsp_kernels.entries import scaled
+from mgsp_kernels.stencil import Rows, Stencil
+
+from ... import _checks
+from ..._resources import require_memory
+from ...errors import InputError
+from ...graph import MultilayerGraph, labels, structure_of
+from ...graph.compact import representing
+from ...graph.coupling import Coupling
+from ...graph.reshape import undirected
+from ...graph.stencils import reciprocal, row_sums
+from ...graph.structure import Structure
+from ...graph.tabular import Listing
+from ...spectral.joint.spectrum import converged_pairs
+from ...spectral.request import Request
+from ..clustering.entity_graph import LayerSum, one_layer, regularising_scale
+from ..clustering.timeline import is_timeline
+
+_VECTORS = 24
+# A layer of a few edges differs from any other by chance, and scores about 1/√ of this.
+_DISTRUST = 25
+# However steady the past was, the size of a layer may vary by this share.
+_LEAST_SPREAD = 0.1
+# The χ² up to which an entity's number of edges is put down to chance.
+_ORDINARY = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LayerComparison(Listing):
+    """The result of `compare_layers`.
+
+    Attributes
+    ----------
+    graph : MultilayerGraph
+    novelty : numpy.ndarray, shape (M,)
+        From 0, for the pattern of the reference, to about 1 or more. Chance gives a layer of few edges
+        about 0.2, and larger ones less. A layer without edges or without a reference has 0.
+    against : {"others", "earlier"}
+    """
+
+    graph: MultilayerGraph
+    novelty: np.ndarray
+    against: str
+    _patterns: "_Patterns"
+    _window: int
+
+    def __repr__(self) -> str:
+        layer = int(self.novelty.argmax())
+        return f"<LayerComparison: most novel {self.graph.layers.item(layer)!r}>"
+
+    def _table(self) -> dict[str, np.ndarray]:
+        edges = structure_of(self.graph).edges_by_layer()
+        return {"layer": self.graph.layers, "novelty": self.novelty, "edges": edges}
+
+    @cached_property
+    def similarity(self) -> np.ndarray:
+        """The cosine between the patterns of each two layers, shape (M, M); made on first use."""
+        self._require_square()
+        flat = self._patterns.means
+        return _cosines(flat @ flat.T)
+
+    @cached_property
+    def overlap(self) -> np.ndarray:
+        """The cosine between their weights, edge by edge, shape (M, M); made on first use."""
+        self._require_square()
+        shares, nodes = self._patterns.shares, structure_of(self.graph).nodes
+        pairs = shares.per_entry(nodes.entity).astype(np.int64) * nodes.shape[1] + shares.indices
+        columns = np.unique(pairs, return_inverse=True)[1]
+        shape = nodes.shape[0], columns.max(initial=0) + 1
+        layers = sp.csr_array((shares.values, columns, shares.indptr[nodes.starts]), shape)
+        return _cosines((layers @ layers.T).toarray())
+
+    def _require_square(self) -> None:
+        count = self.graph.n_layers
+        require_memory(32 * count**2, f"Comparing all pairs of {count:,} layers", "use novelty")
+
+    def top(self, count: int = 10) -> list[tuple[Hashable, float]]:
+        """List the most novel layers.
+
+        Parameters
+        ----------
+        count : int
+
+        Returns
+        -------
+        list of (layer, novelty)
+        """
+        return labels.ranked(self.graph.layers, self.novelty, count)
+
+    def behind(self, layer: Hashable, count: int = 10) -> list[tuple[Hashable, float]]:
+        """List the entities whose partners or activity in a layer differ most from the reference.
+
+        Parameters
+        ----------
+        layer : label
+        count : int
+
+        Returns
+        -------
+        list of (entity, share)
+            The shares of all entities add up to 1.
+        """
+        place = int(labels.positions("layers", [layer], self.graph.layers)[0])
+        patterns = self._patterns
+        if self.novelty[place] == 0:
+            return []
+        distance = place - np.arange(self.graph.n_layers)
+        used = (distance > 0) & (distance <= self._window) if self._window else distance != 0
+        surprise = patterns.surprise(place, patterns.sizes * used / (patterns.sizes @ used))
+        best = labels.ranked(self.graph.entities, surprise / (surprise.sum() or 1), count)
+        return [(entity, share) for entity, share in best if share > 0]
+
+
+def _cosines(products: np.ndarray) -> np.ndarray:
+    scale = reciprocal(np.sqrt(products.diagonal()))
+    return _checks.read_only(np.clip(products * np.outer(scale, scale), -1, 1))
+
+
+def compare_layers(
+    g: MultilayerGraph, *, against: str | None = None, window: int | None = None, seed: int = 0
+) -> LayerComparison:
+    """Measure how alike the layers are, and how novel each is.
+
+    Only the edges inside layers count, without loops. A layer's total weight counts only against
+    earlier layers, as far as it leaves their spread.
+
+    Parameters
+    ----------
+    g : MultilayerGraph
+        Without negative weights.
+    against : {"others", "earlier"}, optional
+        The reference of each layer; by default "earlier" if the layers are times.
+    window : int, optional
+        Compare with only so many of the earlier layers.
+    seed : int
+
+    Returns
+    -------
+    LayerComparison
+
+    Examples
+    --------
+    >>> usual, odd = [(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5)], [(0, 3), (1, 4), (2, 5)] * 2
+    >>> edges = np.array(usual * 3 + odd).T
+    >>> g = MultilayerGraph.from_edges(*edges, np.repeat([*"abcd"], 6), duplicates="total")
+    >>> compare_layers(g)
+    <LayerComparison: most novel 'd'>
+    """
+    structure = structure_of(g)
+    structure.forbid_negative_weights("Comparing layers", "use absolute weights")
+    if against is None:
+        against = "earlier" if window is not None or is_timeline(g) else "others"
+    if _checks.choice("against", against, ("others", "earlier")) == "earlier":
+        window = g.n_layers if window is None else _checks.integer("window", window, 1)
+    elif window is not None:
+        raise InputError("window applies to against='earlier' only.")
+    if g.n_layers < 2:
+        raise InputError("The graph has one layer, so there is nothing to compare.")
+    patterns = _Patterns(structure, _checks.integer("seed", seed, 0))
+
+    sizes, means = patterns.sizes, patterns.means
+    reference_sizes = _reference_sums(sizes, window)
+    reference = _reference_sums(means * sizes[:, None], window)
+    reference *= reciprocal(reference_sizes)[:, None]
+    scale = np.einsum("ij,ij->i", means, means) + np.einsum("ij,ij->i", reference, reference)
+    chance = reciprocal(sizes) + reciprocal(reference_sizes)
+    novelty = np.linalg.norm(means - reference, axis=1)
+    novelty *= reciprocal(np.sqrt(scale + _DISTRUST * chance))
+    if window is not None:
+        novelty = np.hypot(novelty, _change_of_size(patterns.totals, window))
+    novelty[(sizes == 0) | (reference_sizes < 0.1) | (novelty < 1e-9)] = 0
+    return LayerComparison(g, _checks.read_only(novelty), against, patterns, window or 0)
+
+
+def _change_of_size(totals: np.ndarray, window: int) -> np.ndarray:
+    """Score each total against the spread of those before it: 0.2 at two deviations, at most 1."""
+    filled = (totals > 0) * 1.0
+    logs = np.log(np.where(filled, totals, 1))
+    share = reciprocal(_reference_sums(filled, window))
+    mean = _reference_sums(logs, window) * share
+    variance = _reference_sums(logs**2, window) * share - mean**2
+    # A short past says little of the spread.
+    deviations = (logs - mean) / np.sqrt(variance + _LEAST_SPREAD**2 + 4 * share**2)
+    return np.abs(deviations) / np.hypot(deviations, 10)
+
+
+def _reference_sums(values: np.ndarray, window: int | None) -> np.ndarray:
+    """Add up, for each layer, the values of a window before it, or else of all others."""
+    if window is None:
+        return values.sum(axis=0) - values
+    sums = np.zeros_like(values)
+    np.cumsum(values[:-1], axis=0, out=sums[1:])
+    sums[window:] -= sums[:-window].copy()
+    return sums
+
+
+class _Patterns:
+    """Each layer's pattern, flat, and the number of equal edges that would fix it as well.
+
+    `shares` leads from entities to nodes, and has each edge's share of its layer's weight.
+    """
+
+    def __init__(self, structure: Structure, seed: int) -> None:
+        self._nodes = nodes = structure.nodes
+        edges, m = structure.edges, nodes.shape[0]
+        inside = structure.same_at_both_ends(0) & ~structure.same_at_both_ends(1)
+        edges = edges.with_values(edges.values * inside)
+        self.totals = totals = np.bincount(nodes.layer, row_sums(Stencil.plain(edges)), m)
+        edges = scaled(edges, reciprocal(totals)[nodes.layer], np.ones(len(nodes)))
+        self.shares = Rows.of(edges.indptr, nodes.entity[edges.indices], edges.values)
+        self._places = x = _places(replace(structure, edges=edges, coupling=Coupling.none(m)), seed)
+
+        task = f"The patterns of {m:,} layers"
+        require_memory(32 * m * x.shape[1] ** 2, task, "use wider bins of time")
+        self.means, squares = np.zeros((m, x.shape[1] ** 2)), np.zeros(m)
+        for layer in np.flatnonzero(totals):
+            start, stop = nodes.starts[layer : layer + 2]
+            block = self._rows(start, stop)
+            self.means[layer] = (x[nodes.entity[start:stop]].T @ (block @ x)).ravel()
+            squares[layer] = block.data @ block.data
+        self.sizes = reciprocal(squares) / (1 if structure.one_way else 2)
+
+    def _rows(self, start: int, stop: int) -> sp.csr_array:
+        indptr, indices, values = self.shares
+        run = slice(indptr[start], indptr[stop])
+        rows = Rows.of(indptr[start : stop + 1] - run.start, indices[run], values[run])
+        return rows.to_scipy(self._nodes.shape[1])
+
+    def surprise(self, layer: int, reference: np.ndarray) -> np.ndarray:
+        """Return a χ² for each entity, of its partners and its activity against a mix of layers."""
+        x, total = self._places, np.zeros(len(self._places))
+        now, usual = self._mixed(np.arange(len(reference)) == layer), self._mixed(reference)
+        for edges, expected in ((now, usual), (now.T, usual.T)):
+            active, due = (self.sizes[layer] * part.sum(axis=1) for part in (edges, expected))
+            partners, habit = (
+                (part @ x) * reciprocal(part.sum(axis=1))[:, None] for part in (edges, expected)
+            )
+            total += active * np.sum((partners - habit) ** 2, axis=1)
+            total += np.maximum((active - due) ** 2 * reciprocal(active + due) - _ORDINARY, 0)
+        return total
+
+    def _mixed(self, factors: np.ndarray) -> sp.csr_array:
+        """Return a weighted sum of the layers, between entities."""
+        nodes, shares = self._nodes, self.shares
+        weights = shares.values * shares.per_entry(factors[nodes.layer])
+        used = np.flatnonzero(weights)
+        ends = shares.per_entry(nodes.entity)[used], shares.indices.view(np.int32)[used]
+        return sp.csr_array((weights[used], ends), (nodes.shape[1],) * 2)
+
+
+def _places(structure: Structure, seed: int) -> np.ndarray:
+    """Return a unit vector for each entity, or zeros for one that the spectrum does not reach."""
+    total = LayerSum(undirected(structure)).total()
+    degrees = row_sums(Stencil.plain(total))
+    # Raised degrees keep small components from filling the spectrum.
+    scale = regularising_scale(degrees, np.zeros(total.size, int), 0.5)
+    A = representing(one_layer(scaled(total, scale, scale), structure), "adjacency", False)
+    k = min(_VECTORS + 1, A.size)
+    values, vectors, *_ = converged_pairs(A, Request(k, tol=1e-2, seed=seed, incidental=True))
+    # A vector counts as far as its value stands out from the last, which is taken for noise.
+    weights = np.maximum(values - 0.98 * max(values[-1], 0), 0)
+    places = np.zeros((total.size, k))
+    places[A.nodes.entity] = vectors * weights
+    return places * reciprocal(np.linalg.norm(places, axis=1))[:, None]

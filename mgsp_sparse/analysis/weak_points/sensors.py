@@ -1,0 +1,219 @@
+"""Sensor placement: the nodes whose readings leave the least doubt about a smooth signal."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ... import _checks
+from ..._progress import report
+from ...errors import warn
+from ...graph import MultilayerGraph, labels, structure_of
+from ...graph.compact import CompactOperator, representing
+from ...graph.components import rank_of_rows, ranked_components
+from ...graph.nodes import distinct
+from ...graph.signals import SignalLike, flags_on_nodes, is_sparse
+from ...graph.structure import Node, Structure
+from ...graph.support import Support
+from ...graph.tabular import Listing
+from ...graph.values import NodeValues
+from ...spectral.joint.spectrum import converged_pairs
+from ...spectral.request import Request
+
+Sites: TypeAlias = SignalLike | list[Node]
+
+# The default spectrum has two vectors a sensor, within this many numbers, and at least so many.
+_MOST_NUMBERS, _LEAST_VECTORS = 6 * 10**7, 16
+# A reading's variance, times its node's degree. With more, hubs win over whole unseen groups.
+_NOISE = 0.01
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensors(Listing):
+    """The result of `place_sensors`.
+
+    Attributes
+    ----------
+    graph : MultilayerGraph
+    positions : numpy.ndarray of int, shape (count, 2)
+        The (α, i) of each new sensor, in the order chosen.
+    doubt : numpy.ndarray, shape (count,)
+        The expected squared error on the low spectrum after each, over that with no sensor.
+    """
+
+    graph: MultilayerGraph
+    positions: np.ndarray
+    doubt: np.ndarray
+    _existing: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"<Sensors: {len(self.positions):,} new, first {self.nodes[:3]}>"
+
+    @property
+    def _keys(self) -> np.ndarray:
+        return self.positions[:, 0] * self.graph.n_entities + self.positions[:, 1]
+
+    @property
+    def nodes(self) -> list[Node]:
+        """The (layer, entity) labels of the new sensors, in the order chosen."""
+        return list(map(structure_of(self.graph).node_labels, self._keys))
+
+    @property
+    def mask(self) -> np.ndarray:
+        """All sensors, the existing ones too, as flags of shape (M, N)."""
+        keys = np.r_[self._existing, self._keys]
+        nodes = structure_of(self.graph).nodes.holding(keys)
+        return NodeValues.of(nodes, np.isin(nodes.keys, keys)).padded("use positions")
+
+    def _table(self) -> dict[str, np.ndarray]:
+        layer, entity = self.positions.T
+        graph = self.graph
+        return {"layer": graph.layers[layer], "entity": graph.entities[entity], "doubt": self.doubt}
+
+
+def place_sensors(
+    g: MultilayerGraph,
+    count: int,
+    *,
+    seed: int = 0,
+    existing: Sites | None = None,
+    allowed: Sites | None = None,
+    bandwidth: int | None = None,
+) -> Sensors:
+    """Choose nodes one by one, each to lower most the expected error of `filters.fill`.
+
+    Parameters
+    ----------
+    g : MultilayerGraph
+        Undirected, without negative weights. Couple its layers if they inform on each other.
+    count : int
+        The number of new sensors.
+    seed : int
+    existing, allowed : optional
+        The sensors in place, and the only sites for new ones: a list of (layer, entity), a list of
+        entities for all their nodes, or flags of shape (M, N). By default, a node without any
+        edge is no site in a graph that is mostly such nodes.
+    bandwidth : int, optional
+        The eigenvectors that stand for smooth signals: two a sensor by default, but no more than
+        6·10⁷ numbers in all.
+
+    Returns
+    -------
+    Sensors
+        A warning counts the nodes of small components that got no sensor.
+
+    Examples
+    --------
+    >>> path = MultilayerGraph.from_edges(range(8), range(1, 9), "only")
+    >>> place_sensors(path, 1).nodes
+    [('only', 4)]
+    """
+    structure = structure_of(g)
+    structure.require_undirected("Sensor placement")
+    structure.forbid_negative_weights("Sensor placement", "use absolute weights")
+    in_place = _keys(structure, "existing", [] if existing is None else existing)
+    sites = None if allowed is None else _keys(structure, "allowed", allowed)
+    support = structure.support()
+    nodes = support.nodes.holding(in_place if sites is None else np.r_[in_place, sites])
+    L = representing(structure, "laplacian", True, Support(nodes, support.axis))
+    free, taken = np.zeros(L.size, bool), nodes.find(in_place)
+    free[slice(len(nodes)) if sites is None else nodes.find(sites)] = True
+    free[taken] = False
+    count = _checks.integer("count", count, 1, int(free.sum()), "the number of free sites")
+    if bandwidth is None:
+        affordable = max(_MOST_NUMBERS // L.size, _LEAST_VECTORS)
+        bandwidth = min(max(2 * (count + len(taken)), _LEAST_VECTORS), affordable)
+
+    component, sizes, order = _components(L)
+    watched = _watched(component, sizes, free, taken, count)
+    part = L.on_components(L.search.among(np.sort(order[watched])))
+    k = min(_checks.integer("bandwidth", bandwidth, 1) + len(watched), len(part.search.order))
+    belief = _Belief(
+        part, Request(k, tol=1e-3, seed=_checks.integer("seed", seed, 0)), len(watched)
+    )
+    for row in taken:
+        belief.observe(row)
+    chosen, doubt = np.empty(count, np.int64), np.empty(count)
+    waiting = np.setdiff1d(watched, component[taken])
+    for turn in range(count):
+        report(f"Placing sensor {turn + 1} of {count}")
+        open_now = free & (component == waiting[turn]) if turn < len(waiting) else free
+        chosen[turn] = row = int(np.where(open_now, belief.gains(), -1).argmax())
+        free[row] = False
+        belief.observe(row)
+        doubt[turn] = belief.doubt()
+    if unseen := g.n_nodes - int(sizes[np.unique(component[np.r_[taken, chosen]])].sum()):
+        warn(
+            f"Nodes in components without a sensor: {unseen:,}. Nothing can be recovered there; "
+            "couple the layers (--couple), or place more sensors."
+        )
+    positions = np.column_stack(np.divmod(nodes.keys[chosen], g.n_entities))
+    return Sensors(g, _checks.read_only(positions), _checks.read_only(doubt), in_place)
+
+
+def _keys(structure: Structure, name: str, sites: Sites) -> np.ndarray:
+    nodes = structure.nodes
+    if is_sparse(sites) or (isinstance(sites, np.ndarray) and sites.dtype == bool):
+        flags = flags_on_nodes(sites, nodes, name)
+        flags = flags.on(flags.nodes.all_present()) if flags.idle_matter else flags
+        return flags.nodes.keys[flags.held]
+    if isinstance(sites, list | tuple) and all(isinstance(site, list | tuple) for site in sites):
+        return distinct(structure.keys_of(name, sites))
+    entities = labels.positions("entities", labels.as_array(name, sites), structure.entities)
+    idle = nodes.idle_of(entities) if nodes.n_idle else np.empty(0, np.int64)
+    return distinct(np.r_[nodes.keys[np.isin(nodes.entity, entities)], idle])
+
+
+def _components(L: CompactOperator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each row's component, from the largest down; their sizes; their search numbers."""
+    order, sizes = ranked_components(L)
+    return rank_of_rows(L, order), sizes, order
+
+
+def _watched(
+    component: np.ndarray, sizes: np.ndarray, free: np.ndarray, taken: np.ndarray, count: int
+) -> np.ndarray:
+    """Choose the components that get sensors; specks take at most a tenth of the new ones."""
+    covered = np.unique(component[taken])
+    others = np.setdiff1d(component[free], covered)
+    large = np.count_nonzero(sizes[others] >= sizes.sum() / (4 * (count + len(taken))))
+    sites = np.bincount(component[free], minlength=len(sizes))
+    needed = np.searchsorted(np.r_[0, np.cumsum(sites[others])], count - sites[covered].sum())
+    return np.union1d(covered, others[: min(max(large + count // 10, needed), count)])
+
+
+class _Belief:
+    """A Gaussian signal with covariance L⁺, for which `fill` is the best guess, on k vectors."""
+
+    def __init__(self, L: CompactOperator, request: Request, n_components: int) -> None:
+        pairs, copies = converged_pairs(L, request), L.support.copies
+        values, self._basis = pairs.values, pairs.vectors
+        # The level of a component is far less certain than any pattern on it.
+        least = max(values[n_components], 1e-12) if len(values) > n_components else 1.0
+        self._basis *= np.maximum(values, least / 10) ** -0.5
+        degrees = np.where(L.degrees > 0, L.degrees, L.degrees.max() or 1)
+        self._basis /= np.sqrt(degrees)[:, None]
+        self._loss = self._basis.T @ self._basis
+        self._covariance = np.eye(len(values))
+        self._noise = _NOISE / degrees
+        self._variances = np.einsum("ij,ij->i", self._basis, self._basis)
+        runs = np.array_split(self._basis, len(copies) // 2**14 + 1)
+        self._reach = np.concatenate([np.einsum("ij,ij->i", r @ self._loss, r) for r in runs])
+
+    def gains(self) -> np.ndarray:
+        """Return how far a reading of each row would lower the expected squared error."""
+        return np.maximum(self._reach, 0) / (np.maximum(self._variances, 0) + self._noise)
+
+    def doubt(self) -> float:
+        """Return the share of that error that is left."""
+        return float(np.vdot(self._covariance, self._loss) / np.trace(self._loss))
+
+    def observe(self, row: int) -> None:
+        """Take the reading of a row into account."""
+        step = self._covariance @ self._basis[row]
+        step /= np.sqrt(self._basis[row] @ step + self._noise[row])
+        weighted = self._loss @ step
+        along, across = np.array([step, self._covariance @ weighted]) @ self._basis.T
+        self._reach += along * (along * (step @ weighted) - 2 * across)
+        self._variances -= along**2
+        self._covariance -= np.outer(step, step)

@@ -1,0 +1,61 @@
+"""Each result in plain words."""
+
+import numpy as np
+
+from ..._words import counted, listed
+from .comparison import LayerComparison
+from .percolation import Percolation
+from .resistances import Resistance
+from .sweep import CouplingSweep
+
+
+def of_resistance(result: Resistance) -> str:
+    """Tell how many edges have no detour."""
+    bridges, most = int(np.count_nonzero(result._cut_off)) // 2, int(result._cut_off.max(initial=0))
+    if not bridges:
+        return "Every edge has a detour; those with the highest leverage have the poorest."
+    return (
+        f"There is no detour for {counted(bridges, 'edge')}; losing the worst of them cuts off "
+        f"{counted(most, 'node')}."
+    )
+
+
+def of_percolation(result: Percolation) -> str:
+    """Tell how much removal halves what works."""
+    how = {"random": "at random", "given order": "in the given order"}.get(
+        result.attack, f"by {result.attack}"
+    )
+    start, halved = result.surviving[0], result.surviving <= result.surviving[0] / 2
+    opening = f"At the start, {start:.1%} of the entities work."
+    if not halved.any() or start == 0:
+        return (
+            f"{opening} With {result.removed[-1]:.1%} removed {how}, {result.surviving[-1]:.1%} do."
+        )
+    return (
+        f"{opening} Removing {result.removed[halved.argmax()]:.1%} {how} halves that; the largest "
+        f"drop ends at {result.collapse:.1%} removed."
+    )
+
+
+def of_sweep(result: CouplingSweep) -> str:
+    """Tell which coupling weight to use."""
+    if not result.transition:
+        return "Stored edges connect all layers already, so they act together at any weight."
+    how = "stop acting apart at" if result.sharp else "gradually stop acting apart around"
+    return (
+        f"The layers {how} a coupling weight of {result.transition:.4g}. To treat them as one "
+        "system, give --coupling-weight more than that."
+    )
+
+
+def of_comparison(result: LayerComparison) -> str:
+    """Tell which layer is the most novel, and who is behind it."""
+    if not result.novelty.any():
+        return "No layer differs from its reference."
+    layer = result.graph.layers.item(result.novelty.argmax())
+    reference = "those before it" if result.against == "earlier" else "the others"
+    names = listed([entity for entity, _ in result.behind(layer, 5)], 5)
+    return (
+        f"Layer {layer} differs most from {reference} (novelty {result.novelty.max():.2f}; chance "
+        f"gives up to about 0.2), above all through {names}."
+    )
