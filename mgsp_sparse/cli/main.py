@@ -10,16 +10,22 @@ import click
 from .. import __version__
 from . import (
     cascade,
+    centrality,
+    circuit,
     classify,
     cluster,
+    compare,
     convert,
     filter,
     generate,
     info,
     motion,
+    percolate,
     quality,
     segment,
+    sensors,
     spectrum,
+    sweep,
 )
 from .spelling import spell_on_narrow_streams
 
@@ -40,6 +46,11 @@ for _module in (
     quality,
     filter,
     cascade,
+    centrality,
+    percolate,
+    sweep,
+    sensors,
+    compare,
     classify,
     segment,
     motion,
@@ -47,6 +58,8 @@ for _module in (
     generate,
 ):
     command.add_command(_module.command)
+for _command in (circuit.resistance, circuit.outage, circuit.reduce):
+    command.add_command(_command)
 
 
 def main() -> None:

@@ -135,6 +135,9 @@ coupling = stacked(
 seed = click.option(
     "--seed", type=int, default=0, show_default=True, help="Same seed, same result."
 )
+top = click.option(
+    "--top", type=click.IntRange(0), default=10, show_default=True, help="The rows to show."
+)
 operator = stacked(
     click.option(
         "--operator",
@@ -187,6 +190,15 @@ def draw(path: str | None, name: str, *arguments: Any, **settings: Any) -> None:
 
         with saving(path):
             getattr(plots, name)(*arguments, **settings)
+
+
+def deliver(result: object, output: str | None, plot: str | None, picture: str) -> None:
+    """Write a result for ``-o``, and draw it for ``--plot`` with the plot of this name."""
+    if output is not None:
+        from ..io import write
+
+        write(result, output)
+    draw(plot, picture, result)
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:

@@ -4,16 +4,19 @@ import json
 import logging
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .._progress import logger
 from ..errors import MGSPError, MGSPWarning
 from .spelling import as_shown
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 @dataclass
@@ -106,6 +109,12 @@ def plain(values: Any) -> Any:
     return [
         value if isinstance(value, str | int | float) else str(value) for value in values.tolist()
     ]
+
+
+def records(columns: "Mapping[str, np.ndarray]") -> list[dict[str, object]]:
+    """Return a table as JSON's own types, with a record for each row."""
+    rows = zip(*map(plain, columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def describe(graph: Any) -> str:

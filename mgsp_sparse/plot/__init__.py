@@ -6,5 +6,28 @@ optional("matplotlib", "plot")
 
 from .charts import cascade, response, segmentation, spectrogram, spectrum  # noqa: E402
 from .stacked import layers  # noqa: E402
+from .weak_points import (  # noqa: E402
+    centrality,
+    coupling_sweep,
+    layer_comparison,
+    outages,
+    percolation,
+    resistance,
+    sensors,
+)
 
-__all__ = ["cascade", "layers", "response", "segmentation", "spectrogram", "spectrum"]
+__all__ = [
+    "cascade",
+    "centrality",
+    "coupling_sweep",
+    "layer_comparison",
+    "layers",
+    "outages",
+    "percolation",
+    "resistance",
+    "response",
+    "segmentation",
+    "sensors",
+    "spectrogram",
+    "spectrum",
+]

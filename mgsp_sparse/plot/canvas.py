@@ -48,10 +48,10 @@ def saving(path: Any) -> Iterator[None]:
         figure.savefig(stream, format=picture_format(path), dpi=130)
 
 
-def literal(label: Any) -> str:
+def literal(label: object, most: int = 32) -> str:
     """Return a label that matplotlib shows as it is, and not as a formula."""
     text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
-    return (text if len(text) <= 32 else text[:31] + "…").replace("$", r"\$")
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
 def cluster_colours(count: int) -> Any:

@@ -1,0 +1,69 @@
+"""Entities and nodes as a command names them: in a flag, or in a table."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from . import options
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ..graph import MultilayerGraph
+    from ..graph.structure import Node
+
+
+def entities(graph: "MultilayerGraph", names: Sequence[str]) -> "np.ndarray":
+    """Return the labels of entities that were typed."""
+    return graph.entities[_positions("entities", names, graph.entities)]
+
+
+def _positions(kind: str, names: Sequence[str], known: "np.ndarray") -> "np.ndarray":
+    import numpy as np
+
+    from ..graph.labels import positions
+    from ..io.tables.export import texts
+
+    return positions(kind, names, np.array(texts(known), object))
+
+
+def pairs(graph: "MultilayerGraph", typed: Sequence[Sequence[str]]) -> "list[tuple[Node, Node]]":
+    """Return pairs of nodes, each typed as ENTITY@LAYER, or as ENTITY if that has one node."""
+    return [(_node(graph, first), _node(graph, second)) for first, second in typed]
+
+
+def _node(graph: "MultilayerGraph", text: str) -> "Node":
+    from ..graph import structure_of
+
+    name, at, layer = text.rpartition("@")
+    if at and layer in map(str, graph.layers.tolist()):
+        place = _positions("layers", [layer], graph.layers)[0]
+        return graph.layers.item(place), entities(graph, [name]).item(0)
+    nodes, entity = structure_of(graph).nodes, _positions("entities", [text], graph.entities)[0]
+    if nodes.counts(1)[entity] != 1:
+        raise click.ClickException(
+            f"{text} is in {nodes.counts(1)[entity]} layers; name one, as in "
+            f"{text}@{graph.layers[0]}."
+        )
+    place = 0 if nodes.aligned else nodes.layer[nodes.entity == entity][0]
+    return graph.layers.item(place), graph.entities.item(entity)
+
+
+def listed_entities(graph: "MultilayerGraph", path: str) -> "np.ndarray":
+    """Return the entities of a table, in order and each once."""
+    from ..graph.labels import as_array
+    from ..io.tables.signals import read_members
+
+    names = read_members(path, graph, **options.table_options())[1]
+    return as_array("entities", dict.fromkeys(names.tolist()))
+
+
+def listed_sites(graph: "MultilayerGraph", path: str | None) -> "list[Node] | np.ndarray | None":
+    """Return the nodes of a table, or its entities if it has no column of layers."""
+    from ..io.tables.signals import read_members
+
+    if path is None:
+        return None
+    layers, names = read_members(path, graph, **options.table_options())
+    return names if layers is None else list(zip(layers.tolist(), names.tolist(), strict=True))
