@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
+def counted(count: float, noun: str, plural: str | None = None) -> str:
     """Return a number with its noun, as in "1 layer" and "1,200 layers"."""
     if count == 1:
         return f"1 {noun}"
     regular = noun[:-1] + "ies" if noun.endswith("ty") else noun + "s"
-    return f"{count:,} {plural or regular}"
+    return f"{count:,.0f} {plural or regular}"
 
 
 def listed(names: Sequence[object], most: int) -> str:

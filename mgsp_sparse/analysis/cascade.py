@@ -14,6 +14,7 @@ from mgsp_kernels.stencil import Stencil
 from .. import _checks
 from .._progress import report
 from .._resources import require_memory
+from .._words import counted
 from ..errors import ConvergenceError, InputError, warn
 from ..graph import MultilayerGraph, ShiftOperator, structure_of
 from ..graph.compact import CompactOperator
@@ -275,7 +276,9 @@ class SIS:
             self.graph.n_layers,
         )
         require_memory(
-            8.0 * np.prod(shape, dtype=float), f"{runs:,} runs of {steps:,} steps", "ask for fewer"
+            8.0 * np.prod(shape, dtype=float),
+            f"{runs:,} runs of {counted(steps, 'step')}",
+            "ask for fewer",
         )
         seed = _checks.integer("seed", seed, 0, 2**63)
         support, stencil, chances = self._state(p, single_nodes=True)

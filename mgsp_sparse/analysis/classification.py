@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from .. import _checks
 from .._resources import require_memory
+from .._words import counted
 from ..construct.features import from_features, standardiser
 from ..errors import InputError, warn
 from ..graph import MultilayerGraph, compact_of
@@ -111,7 +112,7 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         unreached = ~powers.any(axis=(0, 2))
         if unreached.any() and len(priors) > 1:
             warn(
-                f"No label reaches {unreached.sum():,} entities in {order} steps; they get the "
+                f"No label reaches {counted(unreached.sum(), 'entity')} in {counted(order, 'step')}; they get the "
                 "commonest class."
             )
         best = np.where(unreached, priors.argmax(), self.scores_.argmax(axis=1))

@@ -8,6 +8,7 @@ from scipy.signal import find_peaks
 
 from .. import _checks
 from .._progress import report
+from .._words import counted
 from ..construct.frames import from_frames, padded_frames
 from ..errors import warn
 from ..filters import highpass
@@ -45,7 +46,7 @@ class Spectrogram:
     window: int
 
     def __repr__(self) -> str:
-        return "<Spectrogram: {} windows, {} components>".format(*self.energy.shape)
+        return f"<Spectrogram: {counted(len(self.energy), 'window')}, {counted(self.energy.shape[1], 'component')}>"
 
     def to_frame(self) -> Any:
         """Return the energies, in a row for each window.

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from mgsp_kernels.entries import scaled
 
 from .. import _checks
+from .._words import counted
 from ..graph import MultilayerGraph, structure_of
 from ..graph.compact import CompactOperator
 from ..graph.edges import canonical
@@ -141,7 +142,7 @@ class Protection(Tabular):
 
     def __repr__(self) -> str:
         before, after = self.radii[[0, -1]]
-        return f"<Protection: {len(self.positions)} nodes, ρ {before:.4g} → {after:.4g}>"
+        return f"<Protection: {counted(len(self.positions), 'node')}, ρ {before:.4g} → {after:.4g}>"
 
     @property
     def nodes(self) -> list[Node]:

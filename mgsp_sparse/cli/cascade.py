@@ -1,10 +1,11 @@
 """``mgsp cascade``."""
 
 import math
-from typing import Any, cast
+from typing import Any
 
 import click
 
+from .._words import counted, listed
 from . import options
 from .output import Summary, describe
 
@@ -38,10 +39,9 @@ def command(
     top: int, runs: int, steps: int, seed: int, output: str | None, plot: str | None,
 ) -> Summary:  # fmt: skip
     """Tell whether failures on FILE die out, and what to protect."""
+    from ..analysis import verdicts
     from ..analysis.cascade import SIS
-    from ..errors import ConvergenceError, warn
     from ..graph import structure_of
-    from ..graph.values import NodeValues
     from ..io.tables.export import node_columns, write_table
 
     model = SIS(
@@ -50,12 +50,7 @@ def command(
     options.require_table(graph, output, 3)
     random = model.simulate(steps=steps, runs=runs, seed=seed) if runs else None
     ranking, radius, threshold = model.ranking(), model.spectral_radius(), model.threshold()
-    all_failed = NodeValues.constant(structure_of(graph).nodes, 1.0)
-    try:
-        steady = cast(NodeValues, model.steady_state(all_failed, tol=1e-6, max_steps=10_000))
-    except ConvergenceError as error:
-        warn("The recursion had not settled after 10,000 steps; its steady state is approximate.")
-        steady = error.partial
+    steady = verdicts.worst_steady_state(model)
     nodes, edges, pairs = (
         ranking.top_nodes(top),
         ranking.top_edges(top),
@@ -63,7 +58,7 @@ def command(
     )
     data: dict[str, Any] = {
         "spectral_radius": radius,
-        "dies_out": radius < 1 - _UNDECIDED,
+        "dies_out": radius < 1 - verdicts.UNDECIDED,
         "threshold_scale": threshold.scale if math.isfinite(threshold.scale) else None,
         "threshold_reason": threshold.reason,
         "steady_failed_share": float(steady.sums(0).sum() / graph.n_nodes),
@@ -76,12 +71,15 @@ def command(
             {"source": source, "target": target, "share": share} for source, target, share in pairs
         ],
     }
-    lines = [describe(graph), *_verdict(radius, threshold, data["steady_failed_share"])]
+    lines = [describe(graph), *verdicts.of_cascade(radius, threshold, data["steady_failed_share"])]
     if random:
         data |= {"runs": runs, "runs_died_out": int(random.died_out.sum())}
-        lines.append(f"{data['runs_died_out']} of {runs} random runs died out in {steps} steps.")
-    rows = [(_name(node), f"{share:.3g}") for node, share in nodes]
-    rows += [(f"{_name(a)} → {_name(b)}", f"{share:.3g}") for a, b, share in edges]
+        lines.append(
+            f"{data['runs_died_out']} of {runs} random runs died out in {counted(steps, 'step')}."
+        )
+    name = structure_of(graph).node_text
+    rows = [(name(node), f"{share:.3g}") for node, share in nodes]
+    rows += [(f"{name(a)} → {name(b)}", f"{share:.3g}") for a, b, share in edges]
     rows += [(f"all of {a} → {b}", f"{share:.3g}") for a, b, share in pairs]
     columns, closing = {**ranking._columns(), "steady_state": steady}, []
     if protect is not None:
@@ -96,42 +94,15 @@ def command(
     return Summary(data, lines, ["what matters most", "share of ρ"] * bool(rows), rows, closing)
 
 
-# Nearer to 1 than this, the solve cannot tell on which side ρ lies.
-_UNDECIDED = 1e-9
-
-
-def _verdict(radius: float, threshold: Any, share: float) -> list[str]:
-    if abs(radius - 1) <= _UNDECIDED:
-        lines = ["ρ = 1: the system is at the threshold, so failures need not die out."]
-    elif radius < 1:
-        lines = [f"Failures die out: ρ = {radius:.6g} is below 1."]
-        if math.isfinite(threshold.scale):
-            lines.append(
-                f"Infection rates could be {threshold.scale:.4g} times as high before they persist."
-            )
-    else:
-        lines = [
-            f"Failures can persist: ρ = {radius:.6g} is above 1, and at worst {share:.1%} of the "
-            f"nodes stay failed."
-        ]
-        if threshold.scale > 0:
-            lines.append(
-                f"Infection rates must fall below {threshold.scale:.4g} times their value to end "
-                f"that."
-            )
-    return lines + [threshold.reason] * bool(threshold.reason)
-
-
 def _advice(chosen: Any) -> str:
+    from ..analysis import verdicts
+    from ..graph import structure_of
+
     if not chosen.nodes:
         return "No node was chosen to protect."
-    names = ", ".join([*map(_name, chosen.nodes[:20]), *["…"] * (len(chosen.nodes) > 20)])
-    outcome = "die out" if chosen.radii[-1] < 1 - _UNDECIDED else "can still persist"
+    names = listed(list(map(structure_of(chosen.graph).node_text, chosen.nodes)), 20)
+    outcome = "die out" if chosen.radii[-1] < 1 - verdicts.UNDECIDED else "can still persist"
     return f"Protect {names}. Then ρ = {chosen.radii[-1]:.6g}, and failures {outcome}."
-
-
-def _name(node: Any) -> str:
-    return f"{node[1]} ({node[0]})"
 
 
 def _record(node: Any, **values: float) -> dict[str, Any]:

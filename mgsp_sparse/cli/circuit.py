@@ -48,8 +48,7 @@ def resistance(
     plot: str | None,
 ) -> Summary:
     """Find the lines of FILE that have no good detour."""
-    from ..analysis import weak_points
-    from ..analysis.weak_points import verdicts
+    from ..analysis import verdicts, weak_points
 
     if pairs:
         options.refuse_unused(options.typed("error", "top", "plot"), "a run with --pair")

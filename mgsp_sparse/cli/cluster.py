@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._words import counted
 from . import options, quality
 from .output import Summary, describe, plain
 
@@ -108,7 +109,7 @@ def _sizes(result: "Clustering", chosen: bool) -> Summary:
         "notes": list(result.notes),
         "layers": plain(result.graph.layers),
     }
-    title = "1 cluster" if result.n_clusters == 1 else f"{result.n_clusters} clusters"
+    title = counted(result.n_clusters, "cluster")
     if chosen and not options.on_cluster() and result.scores:
         title += f" (by modularity, having tried up to {max(result.scores)})"
     elif chosen:
@@ -140,9 +141,11 @@ def _first_members(result: "Clustering") -> list[str]:
 
     from mgsp_kernels.stencil import Pools
 
+    from ..graph import structure_of
     from ..graph.support import BY_ENTITY, Support
 
     graph, labels, keys = result.graph, result._columns()["cluster"], None
+    structure = structure_of(graph)
     if not isinstance(labels, np.ndarray):
         support = Support(labels.nodes, BY_ENTITY)
         labels, keys = support.samples(labels), support.keys
@@ -150,9 +153,7 @@ def _first_members(result: "Clustering") -> list[str]:
     def name(member: int) -> str:
         if keys is None:
             return str(graph.entities[member])
-        layer, entity = divmod(keys[member], graph.n_entities)
-        text, place = str(graph.entities[entity]), str(graph.layers[layer])
-        return text if text.startswith(f"{place}:") else f"{text} ({place})"
+        return structure.node_text(structure.node_labels(keys[member]))
 
     _, starts, members = Pools.grouping(labels + 1, result.n_clusters + 1)
     most, texts = _MEMBERS_SHOWN if keys is None else _NODES_SHOWN, []

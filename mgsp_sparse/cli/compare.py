@@ -39,7 +39,8 @@ def command(
     plot: str | None,
 ) -> Summary:
     """Find the odd layers, or the odd hours, of FILE."""
-    from ..analysis.weak_points import compare_layers, verdicts
+    from ..analysis import verdicts
+    from ..analysis.weak_points import compare_layers
 
     result = compare_layers(graph, against=against, window=window, seed=seed)
     options.deliver(result, output, plot, "layer_comparison")

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from .._words import counted
 from . import options
 from .output import Summary, describe
 
@@ -68,7 +69,7 @@ def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any
     missing = round(s.map(lambda values: np.isnan(values) * 1.0).sums(0).sum())
     if missing and kind not in ("denoise", "fill"):
         raise click.ClickException(
-            f"{signal} lacks {missing:,} values; fill them first, with --fill."
+            f"{signal} lacks {counted(missing, 'value')}; fill them first, with --fill."
         )
     result = _filtered(graph, s, kind, flags)
     bands = (

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from .._words import counted
 from . import options
 from .output import Summary, describe
 
@@ -126,5 +127,5 @@ def _write_log(log: "Log", output: str, truth: str | None, *, parquet: bool) -> 
         write_table({"entity": log.devices, "label": log.groups}, truth)
     hours, _ = log.by_hour()
     data = {"n_layers": len(hours), "n_entities": len(log.devices), "n_events": len(log.seconds)}
-    counts = f"{len(log.seconds):,} events of {len(log.devices):,} devices in {len(hours):,} hours"
+    counts = f"{counted(len(log.seconds), 'event')} of {counted(len(log.devices), 'device')} in {counted(len(hours), 'hour')}"
     return Summary(data, [f"Wrote {output}: {counts}; read it with --bin 1h"])

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from .._words import counted
 from . import options
 from .output import Summary, describe, plain
 
@@ -39,10 +40,10 @@ def command(graph: Any, plot: str | None) -> Summary:
     }
     lines = [
         describe(graph),
-        f"{data['n_nodes']:,} nodes in {count:,} components; the largest has {largest:,}"
+        f"{counted(data['n_nodes'], 'node')} in {counted(count, 'component')}; the largest has {largest:,}"
         if count > 1
-        else f"{data['n_nodes']:,} nodes, all connected",
-        f"{data['n_interlayer_edges']:,} edges join different layers",
+        else f"{counted(data['n_nodes'], 'node')}, all connected",
+        f"{counted(data['n_interlayer_edges'], 'edge')} between different layers",
     ]
     if reading := options.reading():
         lines += str(reading).splitlines()
@@ -50,5 +51,5 @@ def command(graph: Any, plot: str | None) -> Summary:
         (name, f"{n:,}", f"{e:,}") for name, n, e in zip(graph.layers, nodes, edges, strict=True)
     ]
     rest = len(rows) - _MOST_LAYERS_SHOWN
-    closing = [f"and {rest:,} more layers (--json lists all)"] * (rest > 0)
+    closing = [f"and {counted(rest, 'more layer')} (--json lists all)"] * (rest > 0)
     return Summary(data, lines, ["layer", "nodes", "edges"], rows[:_MOST_LAYERS_SHOWN], closing)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .._progress import report
+from .._words import counted
 from ..errors import warn
 from .output import Summary, note, reporting, show
 
@@ -231,7 +232,7 @@ def coupled(graph: Any, couple: str | None, weight: float | None) -> Any:
     local = isinstance(graph, MultilayerGraph)  # not on a cluster
     if local and (count := int(structure_of(graph).between_replicas().sum())):
         warn(
-            f"The file has {count // (2 - graph.directed):,} edges between replicas already, "
+            f"The file has {counted(count // (2 - graph.directed), 'edge')} between replicas already, "
             "and --couple leaves them in place. Only a .mgsp file keeps coupling apart."
         )
     return graph.couple(

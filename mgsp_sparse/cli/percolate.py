@@ -54,7 +54,8 @@ def command(
     plot: str | None,
 ) -> Summary:
     """Tell how much of FILE still works as entities are removed."""
-    from ..analysis.weak_points import percolate, verdicts
+    from ..analysis import verdicts
+    from ..analysis.weak_points import percolate
 
     if fail:
         options.refuse_unused(options.typed("attack", "order", "steps"), "a run with --fail")

@@ -31,7 +31,8 @@ def command(
     plot: str | None,
 ) -> Summary:
     """Find the coupling weight at which the layers of FILE act as one."""
-    from ..analysis.weak_points import coupling_sweep, verdicts
+    from ..analysis import verdicts
+    from ..analysis.weak_points import coupling_sweep
 
     result = coupling_sweep(graph, weights, seed=seed)
     options.deliver(result, output, plot, "coupling_sweep")

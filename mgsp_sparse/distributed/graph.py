@@ -8,6 +8,7 @@ import distributed
 import numpy as np
 
 from .. import _checks
+from .._words import counted
 from ..errors import InputError
 from ..graph import MultilayerGraph
 from ..graph.coupling import Coupling
@@ -96,7 +97,7 @@ class DistributedGraph(_checks.OnCluster):
         traits = ["directed" if self.directed else "undirected"]
         if self._coupling:
             traits.append("coupled")
-        counts = f"{self.n_layers:,} layers, {self.n_entities:,} entities"
+        counts = f"{counted(self.n_layers, 'layer')}, {counted(self.n_entities, 'entity')}"
         return f"<DistributedGraph: {counts}, {', '.join(traits)}>"
 
     @property

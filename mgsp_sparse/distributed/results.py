@@ -13,6 +13,7 @@ import dask.array as da
 import numpy as np
 
 from .. import _checks
+from .._words import counted
 from ..errors import FileError
 from ..graph.nodes import Nodes
 from ..graph.tabular import numbered
@@ -129,7 +130,7 @@ class DistributedSpectrum(_checks.OnCluster):
     _index: Index
 
     def __repr__(self) -> str:
-        return f"<DistributedSpectrum: {len(self.values)} {self.which} values>"
+        return f"<DistributedSpectrum: {counted(len(self.values), self.which + ' value')}>"
 
     @property
     def vectors(self) -> Any:
@@ -168,7 +169,9 @@ class DistributedClustering(_checks.OnCluster):
     _index: Index
 
     def __repr__(self) -> str:
-        return f"<DistributedClustering: {self.n_clusters} clusters at {self.level} level>"
+        return (
+            f"<DistributedClustering: {counted(self.n_clusters, 'cluster')} at {self.level} level>"
+        )
 
     @property
     def n_clusters(self) -> int:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from distributed import Client
 
 from .._progress import report
+from .._words import counted
 from ..errors import ClusterError, ConvergenceError, warn
 from .group import Group, WorkerLost, workers_of
 from .reorder import reordered
@@ -30,7 +31,9 @@ class Session:
         for attempt in range(_ATTEMPTS):
             if attempt:
                 time.sleep(_SETTLING_SECONDS)
-                warn(f"A worker was lost; going on with {len(workers_of(self.client))} workers.")
+                warn(
+                    f"A worker was lost; going on with {counted(len(workers_of(self.client)), 'worker')}."
+                )
             group = self._shards and self._shards.group
             try:
                 if self._shards is None:
@@ -53,7 +56,7 @@ class Session:
         ) from cause
 
     def _loaded(self, group: Group) -> Shards:
-        report(f"Reading the graph on {group.size} workers")
+        report(f"Reading the graph on {counted(group.size, 'worker')}")
         header, bounds, strips = self._load(group)
         bounds, strips = reordered(strips, bounds)
         return Shards.of(header, bounds, strips)

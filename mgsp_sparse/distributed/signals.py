@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
+from .._words import counted
 from ..errors import FormatError, warn
 from ..io.files import Source, as_path
 from ..io.tables.columns import NAMES
@@ -44,9 +45,11 @@ def read_signals(path: Any, graph: "DistributedGraph") -> tuple[list[str], Any]:
         )
         matched, missing = read[1].total()
         if missing:
-            raise FormatError(f"{path} lacks values for {missing:,} nodes; fill them first.")
+            raise FormatError(
+                f"{path} lacks values for {counted(missing, 'node')}; fill them first."
+            )
         if unknown := sum(layout.num_rows for _, layout in files) - matched:
-            warn(f"{path}: ignored {unknown:,} rows for nodes that the graph lacks.")
+            warn(f"{path}: ignored {counted(unknown, 'row')} for nodes that the graph lacks.")
         return as_dask(shards, read[0], (len(names),), np.float64)
 
     return names, graph._session.run(job)

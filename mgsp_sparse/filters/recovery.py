@@ -8,6 +8,7 @@ import numpy as np
 from mgsp_kernels.threads import serial_blas
 
 from .. import _checks
+from .._words import counted
 from ..errors import ConvergenceError, warn
 from ..graph import MultilayerGraph, structure_of
 from ..graph.compact import CompactOperator, representing
@@ -107,7 +108,7 @@ def _recover(
             columns[:, alike] = _recovered(L, columns[:, alike], tol, exact)
     if lost := round(np.count_nonzero(np.isnan(columns), axis=1) @ copies):
         warn(
-            f"{lost:,} values stay NaN, as nothing connects them to a known one; give a value "
+            f"Left NaN in {counted(lost, 'value')} that nothing connects to a known one; give a value "
             "in each component, or join the components by coupling the layers (--couple)."
         )
     return in_form_of(s, L.support.spread(columns.reshape(samples.shape)))

@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._words import counted
 from ..errors import InputError
 from . import build, labels, reshape
 from .compact import representing
@@ -79,7 +80,7 @@ class MultilayerGraph:
         traits = ["directed" if self.directed else "undirected"]
         if self._structure.coupling:
             traits.append("coupled")
-        counts = f"{self.n_layers:,} layers, {self.n_entities:,} entities, {self.n_edges:,} edges"
+        counts = f"{counted(self.n_layers, 'layer')}, {counted(self.n_entities, 'entity')}, {counted(self.n_edges, 'edge')}"
         return f"<MultilayerGraph: {counts}, {', '.join(traits)}>"
 
     @classmethod

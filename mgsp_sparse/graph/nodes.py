@@ -10,6 +10,7 @@ from mgsp_kernels.lookup import Buckets
 from mgsp_kernels.stencil import Pools, frozen
 
 from .._resources import require_memory
+from .._words import counted
 from ..errors import InputError, TooLargeError
 
 Shape = tuple[int, int]
@@ -29,7 +30,7 @@ UNALIGN = (
 
 def describe(shape: Shape) -> str:
     """Return the size of a grid in words."""
-    return f"{shape[0]:,} layers × {shape[1]:,} entities"
+    return f"{counted(shape[0], 'layer')} × {counted(shape[1], 'entity')}"
 
 
 def check_shape(n_layers: int, n_entities: int) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _checks
+from .._words import counted
 from ..errors import InputError, warn
 from ..graph import MultilayerGraph, structure_of
 from ..graph.edges import DUPLICATE_RULES
@@ -118,7 +119,7 @@ def read(
         others = {other.resolve() for other in files.dependencies + files.nodes}
         files.edges = [edges for edges in files.edges if edges.resolve() not in others] or paths
     whole = Source(paths[0])
-    whole.name = str(paths[0]) if len(paths) == 1 else f"{len(files.edges):,} files"
+    whole.name = str(paths[0]) if len(paths) == 1 else f"{counted(len(files.edges), 'file')}"
     return _read_files(whole, files, common, nodes, options)
 
 

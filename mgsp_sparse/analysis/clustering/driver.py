@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ... import _checks
+from ..._words import counted
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, structure_of
 from ...graph.reshape import undirected
@@ -178,10 +179,9 @@ def _numbered(found: Partition, pinned_to: np.ndarray) -> Column:
     sizes = members.sizes(found.labels)
     total = members.taking_part.sum() if members.level == "entity" else support.nodes.n_present
     if aside := total - sizes.sum():
-        what = "entities" if members.level == "entity" else "nodes"
         found.notes.append(
-            f"Put {found.n_aside:,} small components or isolated nodes ({aside:,} {what}) into "
-            "the largest cluster."
+            f"Put {counted(found.n_aside, 'small component')} ({counted(aside, members.level)}) "
+            "into the largest cluster."
         )
     filled = np.where(members.taking_part & (found.labels < 0), sizes.argmax(), found.labels)
     labels = pins.numbered(filled, members.of_entities(pinned_to), members.weights)

@@ -12,6 +12,7 @@ from mgsp_kernels.fold import weight_inside
 from mgsp_kernels.pieces import piece_leaders
 from mgsp_kernels.stencil import Rows
 
+from ..._words import counted
 from ...errors import InputError
 from ...graph import MultilayerGraph, structure_of
 from ...graph.labels import as_array, encode, positions
@@ -67,7 +68,7 @@ class Quality:
     def __repr__(self) -> str:
         return (
             f"<Quality: modularity {self.modularity:.3f}, normalised cut "
-            f"{self.normalized_cut:.3g}, {self.pieces.sum():,} pieces>"
+            f"{self.normalized_cut:.3g}, {counted(self.pieces.sum(), 'piece')}>"
         )
 
     def to_frame(self) -> "pandas.DataFrame":

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._words import counted
 from ...errors import InputError
 from ...graph import MultilayerGraph, structure_of
 from ...graph.support import BY_ENTITY, Support
@@ -51,7 +52,7 @@ class Clustering(Tabular):
         return {"cluster": unpadded(self, "labels", -1) if self.level == "node" else self.labels}
 
     def __repr__(self) -> str:
-        return f"<Clustering: {self.n_clusters} clusters at {self.level} level, {self.method}>"
+        return f"<Clustering: {counted(self.n_clusters, 'cluster')} at {self.level} level, {self.method}>"
 
     @property
     def n_clusters(self) -> int:

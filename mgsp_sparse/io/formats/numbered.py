@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._words import counted
 from ...errors import warn
 from ...graph.nodes import MAX_NODES
 from ..files import Source
@@ -30,7 +31,7 @@ def all_ids(file: Source, used: np.ndarray, stated: int | None) -> np.ndarray:
     if ids.max(initial=0) <= stated <= _MAX_UNLINKED + 8 * len(ids):
         return np.arange(1, stated + 1)
     warn(
-        f"{file.name} states {stated:,} nodes, but its edges name {len(ids):,}, with ids up to "
+        f"{file.name} states {counted(stated, 'node')}, but its edges name {len(ids):,}, with ids up to "
         f"{ids.max(initial=0):,}; only those were read."
     )
     return ids
@@ -40,7 +41,7 @@ def mention_count(file: Source, stated: int | None, found: int) -> None:
     """Warn if the file does not list as many edges as it states."""
     if stated is not None and stated != found:
         cause = "is it cut off?" if found < stated else "all were read."
-        warn(f"{file.name} states {stated:,} edges, but lists {found:,}; {cause}")
+        warn(f"{file.name} states {counted(stated, 'edge')}, but lists {found:,}; {cause}")
 
 
 def mention_zeros(file: Source, weights: np.ndarray) -> None:

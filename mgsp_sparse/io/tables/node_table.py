@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._words import counted
 from ...errors import FormatError, InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.nodes import Nodes, check_shape, distinct
@@ -184,7 +185,9 @@ def with_nodes(
             f"({labels.sample(known)}); node_key= (--node-key) names the column of ids."
         )
     if missing:
-        warn(f"The node table has no row for {len(missing):,} entities: {labels.sample(missing)}.")
+        warn(
+            f"The node table has no row for {counted(len(missing), 'entity')}: {labels.sample(missing)}."
+        )
     if added := [table.ids[listed[label]] for label in listed.keys() - set(known)]:
         graph = _with_entities(graph, added)
         mention_lookalikes(found.source.name, "entities", graph.entities)

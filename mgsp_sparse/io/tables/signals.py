@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ... import _checks
+from ..._words import counted
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.nodes import Nodes
@@ -96,7 +97,7 @@ def read_named_signals(
     if (missing := np.isnan(support.samples(signals)).any(axis=1)).any():
         example = structure_of(g).node_name(support.keys[missing].min())
         warn(
-            f"{table.source.name} has no value for {support.copies[missing].sum():,.0f} nodes, "
+            f"{table.source.name} has no value for {counted(support.copies[missing].sum(), 'node')}, "
             f"such as {example}."
         )
     return names, signals
@@ -161,7 +162,7 @@ def _entity_labels(table: Table, key: int, g: MultilayerGraph) -> np.ndarray:
     if len(rows) < g.n_entities:
         missing = np.delete(g.entities, entity[rows])
         warn(
-            f"{table.source.name} has no row for {len(missing):,} entities: "
+            f"{table.source.name} has no row for {counted(len(missing), 'entity')}: "
             f"{labels.sample(missing)}."
         )
     return result
@@ -190,7 +191,7 @@ def read_clusters(
     found, held = nodes.find(place[rows]), np.full(len(nodes), -1, object)
     held[found[found >= 0]] = table.classes(_label_column(table, key))[rows[found >= 0]]
     if missing := nodes.n_present - np.count_nonzero(found >= 0):
-        warn(f"{table.source.name} has no row for {missing:,} nodes.")
+        warn(f"{table.source.name} has no row for {counted(missing, 'node')}.")
     return NodeValues.of(nodes, held, -1)
 
 

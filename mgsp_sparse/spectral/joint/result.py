@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import _checks
+from ..._words import counted
 from ...errors import InputError
 from ...graph import MultilayerGraph, ShiftOperator, structure_of
 from ...graph.signals import (
@@ -83,7 +84,7 @@ class JointSpectrum(Tabular):
     def __repr__(self) -> str:
         ends = f"{self.values[0]:.6g} to {self.values[-1]:.6g}"
         state = "" if self.converged else ", NOT converged"
-        return f"<JointSpectrum: {len(self.values)} {self.which} values from {ends}{state}>"
+        return f"<JointSpectrum: {counted(len(self.values), self.which + ' value')} from {ends}{state}>"
 
     @property
     def graph(self) -> MultilayerGraph:

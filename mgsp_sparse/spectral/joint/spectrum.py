@@ -10,6 +10,7 @@ from mgsp_kernels.threads import serial_blas
 
 from ... import _checks
 from ..._resources import require_memory
+from ..._words import counted
 from ...errors import ConvergenceError, InputError, warn
 from ...graph import ShiftOperator, compact_of
 from ...graph.compact import CompactOperator
@@ -186,7 +187,7 @@ def require_converged(
     """Raise the error that carries the `partial` result of an unconverged solve."""
     if not effort.converged:
         raise ConvergenceError(
-            f"The solve stopped unconverged after {effort.iterations:,} iterations, with residuals "
+            f"The solve stopped unconverged after {counted(effort.iterations, 'iteration')}, with residuals "
             f"up to {residuals.max():.1e} (tol={tol:g}, ‖F‖ ≤ {norm:.3g}); raise "
             "tol, time_limit or max_iterations, or try another solver.",
             partial,

@@ -1,12 +1,51 @@
 """Each result in plain words."""
 
+from typing import cast
+
 import numpy as np
 
-from ..._words import counted, listed
-from .comparison import LayerComparison
-from .percolation import Percolation
-from .resistances import Resistance
-from .sweep import CouplingSweep
+from .._words import counted, listed
+from ..errors import ConvergenceError, warn
+from ..graph import structure_of
+from ..graph.values import NodeValues
+from .cascade import SIS, Threshold
+from .weak_points import CouplingSweep, LayerComparison, Percolation, Resistance
+
+# Nearer to 1 than this, the solve cannot tell on which side ρ lies.
+UNDECIDED = 1e-9
+
+
+def worst_steady_state(model: SIS) -> NodeValues:
+    """Return where the recursion settles once all nodes have failed, as well as a verdict needs."""
+    all_failed = NodeValues.constant(structure_of(model.graph).nodes, 1.0)
+    try:
+        return cast(NodeValues, model.steady_state(all_failed, tol=1e-6, max_steps=10_000))
+    except ConvergenceError as error:
+        warn("The recursion had not settled after 10,000 steps; its steady state is approximate.")
+        return error.partial
+
+
+def of_cascade(radius: float, threshold: Threshold, share: float) -> list[str]:
+    """Tell whether failures die out, given the `share` of nodes that stay failed at worst."""
+    if abs(radius - 1) <= UNDECIDED:
+        lines = ["ρ = 1: the system is at the threshold, so failures need not die out."]
+    elif radius < 1:
+        lines = [f"Failures die out: ρ = {radius:.6g} is below 1."]
+        if np.isfinite(threshold.scale):
+            lines.append(
+                f"Infection rates could be {threshold.scale:.4g} times as high before they persist."
+            )
+    else:
+        lines = [
+            f"Failures can persist: ρ = {radius:.6g} is above 1, and at worst {share:.1%} of the "
+            f"nodes stay failed."
+        ]
+        if threshold.scale > 0:
+            lines.append(
+                f"Infection rates must fall below {threshold.scale:.4g} times their value to end "
+                f"that."
+            )
+    return [*lines, threshold.reason] if threshold.reason else lines
 
 
 def of_resistance(result: Resistance) -> str:
