@@ -10,6 +10,7 @@ __version__ = "0.1.0"
 
 _SUBPACKAGES = ("construct", "distributed", "filters", "io", "plot")
 _HOMES = {
+    "_progress": "set_progress",
     "_resources": "get_threads set_threads",
     "analysis.cascade": "SIS Protection Runs Sensitivity Threshold",
     "analysis.classification": "FilterClassifier",
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from . import filters as filters
     from . import io as io
     from . import plot as plot
+    from ._progress import set_progress as set_progress
     from ._resources import get_threads as get_threads
     from ._resources import set_threads as set_threads
     from .analysis.cascade import *  # noqa: F403

@@ -1,4 +1,4 @@
-"""Numbers in sentences."""
+"""Numbers and labels in sentences."""
 
 from collections.abc import Sequence
 
@@ -15,3 +15,8 @@ def listed(names: Sequence[object], most: int) -> str:
     """Return the first names between commas, with dots for the others."""
     shown = ", ".join(map(str, names[:most]))
     return f"{shown}, …" if len(names) > most else shown
+
+
+def inert(text: object, keep: str = "") -> str:
+    """Spell out control characters, so that a label cannot steer the terminal."""
+    return "".join(c if c.isprintable() or c in keep else repr(c)[1:-1] for c in str(text))

@@ -6,6 +6,8 @@ import warnings
 from types import FrameType
 from typing import Any
 
+from ._progress import line
+
 
 class MGSPError(Exception):
     """Base of every error that the package raises on purpose."""
@@ -67,12 +69,16 @@ def entry_point() -> str:
 def _outermost() -> tuple[FrameType, int]:
     """Return the package's outermost frame, and its distance from the caller."""
     package = os.path.dirname(__file__) + os.sep
-    frame, level = sys._getframe(1), 1
+    named = frame = sys._getframe(1)
+    level = 1
     while frame.f_back is not None and frame.f_back.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    return frame, level
+        if "<locals>" not in frame.f_code.co_qualname:  # not a decorator's wrapper
+            named = frame
+    return named, level
 
 
 def warn(message: str) -> None:
     """Issue an `MGSPWarning` that points at the caller's code, however deep it arose."""
+    line.clear()
     warnings.warn(message, MGSPWarning, stacklevel=_outermost()[1] + 1)

@@ -12,7 +12,7 @@ from mgsp_kernels import cascade as kernels
 from mgsp_kernels.stencil import Stencil
 
 from .. import _checks
-from .._progress import report
+from .._progress import long_call, report
 from .._resources import require_memory
 from .._words import counted
 from ..errors import ConvergenceError, InputError, warn
@@ -208,6 +208,7 @@ class SIS:
         arrays = (state.sums(0) if by_layer else state.padded() for state in states())
         return np.fromiter(arrays, (float, shape[:1] if by_layer else shape), length)
 
+    @long_call
     def steady_state(
         self, p: SignalLike | None = None, *, tol: float = 1e-9, max_steps: int = 100_000
     ) -> Signal:
@@ -309,6 +310,7 @@ class SIS:
     def _radius(self) -> float:
         return self._radius_with(None)
 
+    @long_call
     def spectral_radius(self, protected: SignalLike | None = None) -> float:
         """Return ρ(T).
 
@@ -325,6 +327,7 @@ class SIS:
             return self._radius
         return self._radius_with(flags_on_nodes(protected, self._nodes, "protected"))
 
+    @long_call
     def threshold(self) -> Threshold:
         """Return the factor on all infection rates at which ρ(T) reaches 1.
 
@@ -352,6 +355,7 @@ class SIS:
     def _perron(self) -> Perron:
         return self._exposure().perron()
 
+    @long_call
     def ranking(self) -> Sensitivity:
         """Find how much of ρ each node, edge and pair of layers accounts for.
 
@@ -364,6 +368,7 @@ class SIS:
             warn("Several separate parts have the same ρ; the ranking covers one mix of them.")
         return result
 
+    @long_call
     def protect(self, budget: int, *, batch: int = 1) -> Protection:
         """Choose nodes to protect greedily, solving again after each choice.
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from .. import _checks
-from .._progress import report
+from .._progress import long_call, report
 from .._words import counted
 from ..construct.frames import from_frames, padded_frames
 from ..errors import warn
@@ -110,6 +110,7 @@ class Spectrogram:
         return np.log(beyond + 1e-9 * (beyond.max() or 1))
 
 
+@long_call
 def spectrogram(
     frames: Any,
     signal: Any = None,

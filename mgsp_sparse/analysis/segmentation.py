@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .. import _checks
+from .._progress import long_call
 from ..construct.images import Superpixels, colour_graph, region_graph, superpixels
 from ..errors import InputError, warn
 from ..spectral import hosvd, orthogonal_cp
@@ -19,6 +20,7 @@ METHODS = ("auto", "singular", "cp", "kmeans", "single")
 _MOST_SEGMENTS = 20
 
 
+@long_call
 def segment(
     image: Any,
     n_segments: int | None = None,

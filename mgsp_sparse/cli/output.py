@@ -1,8 +1,6 @@
 """What a command shows: progress, warnings, and a summary as text or JSON."""
 
 import json
-import logging
-import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .._progress import logger
+from .._progress import line, logger, set_progress
+from .._words import inert
 from ..errors import MGSPError, MGSPWarning
 from .spelling import as_shown
 
@@ -30,14 +29,9 @@ class Summary:
     closing: list[str] = field(default_factory=list)
 
 
-def inert(text: Any, keep: str = "") -> str:
-    """Spell out control characters, so that a label cannot steer the terminal."""
-    return "".join(c if c.isprintable() or c in keep else repr(c)[1:-1] for c in str(text))
-
-
 def note(text: str) -> None:
     """Say one line on standard error, in place of the line of progress."""
-    _ProgressLine().write("")
+    line.clear()
     click.echo(f"Note: {inert(text)}", err=True)
 
 
@@ -52,8 +46,8 @@ def show(summary: Summary, heard: list[str], as_json: bool, aside: bool) -> None
     from rich.table import Table
 
     console = Console(markup=False, highlight=False, emoji=False, stderr=aside)
-    for line in summary.lines:
-        console.print(inert(line), soft_wrap=True)
+    for text in summary.lines:
+        console.print(inert(text), soft_wrap=True)
     if summary.header:
         table = Table(box=None, pad_edge=False)
         for name in summary.header:
@@ -61,32 +55,23 @@ def show(summary: Summary, heard: list[str], as_json: bool, aside: bool) -> None
         for row in summary.rows:
             table.add_row(*(as_shown(inert(cell), console.file) for cell in row))
         console.print(table)
-    for line in summary.closing:
-        console.print(inert(line), soft_wrap=True)
-
-
-class _ProgressLine(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        self.write(inert(record.getMessage())[:78])
-
-    def write(self, text: str) -> None:
-        if sys.stderr.isatty():
-            click.echo(f"\r\x1b[K{text}", err=True, nl=False)
+    for text in summary.closing:
+        console.print(inert(text), soft_wrap=True)
 
 
 @contextmanager
 def reporting() -> Iterator[list[str]]:
     """Show progress on a terminal and warnings as they come; end errors with one message."""
-    progress, heard, level = _ProgressLine(), [], logger.level
+    heard: list[str] = []
+    level, shown = logger.level, line in logger.handlers
 
     def tell(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in heard:
             heard.append(str(message))
-            progress.write("")
+            line.clear()
             click.echo(f"Warning: {inert(message)}", err=True)
 
-    logger.addHandler(progress)
-    logger.setLevel(logging.INFO)
+    set_progress(True)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", MGSPWarning)
@@ -99,8 +84,7 @@ def reporting() -> Iterator[list[str]]:
             "Out of memory; ask for less, or use a larger machine."
         ) from None
     finally:
-        progress.write("")
-        logger.removeHandler(progress)
+        set_progress(shown)
         logger.setLevel(level)
 
 

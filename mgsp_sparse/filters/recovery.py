@@ -8,6 +8,7 @@ import numpy as np
 from mgsp_kernels.threads import serial_blas
 
 from .. import _checks
+from .._progress import long_call
 from .._words import counted
 from ..errors import ConvergenceError, warn
 from ..graph import MultilayerGraph, structure_of
@@ -20,6 +21,7 @@ from ..graph.values import sums_by
 from ..spectral.linear.system import System
 
 
+@long_call
 def tikhonov(
     g: MultilayerGraph,
     s: SignalLike,
@@ -52,6 +54,7 @@ def tikhonov(
     return _recover(g, s, within, between, tol, exact=False)
 
 
+@long_call
 def fill(
     g: MultilayerGraph,
     s: SignalLike,

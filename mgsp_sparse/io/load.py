@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _checks
+from .._progress import long_call
 from .._words import counted
 from ..errors import InputError, warn
 from ..graph import MultilayerGraph, structure_of
@@ -31,6 +32,7 @@ class _Common(NamedTuple):
     join_lookalikes: bool
 
 
+@long_call
 def read(
     path: Any,
     *,

@@ -7,6 +7,7 @@ import numpy as np
 from mgsp_kernels.threads import serial_blas
 
 from .. import _checks
+from .._progress import long_call
 from ..errors import ConvergenceError, InputError
 from ..graph import MultilayerGraph, ShiftOperator, compact_of, structure_of
 from ..graph.compact import CompactOperator
@@ -47,6 +48,7 @@ def adjacency_radius(graph: MultilayerGraph) -> float:
     return _radii[graph]
 
 
+@long_call
 def total_variation(
     g: MultilayerGraph | ShiftOperator, s: SignalLike, *, norm: int = 1
 ) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ... import _checks
+from ..._progress import long_call
 from ..._words import counted
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, structure_of
@@ -22,6 +23,7 @@ METHODS = ("auto", "joint", "singular", "cp")
 LEVELS = ("entity", "node")
 
 
+@long_call
 def cluster(
     g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum,
     n_clusters: int | None = None,

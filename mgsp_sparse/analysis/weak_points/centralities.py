@@ -12,6 +12,7 @@ from mgsp_kernels.cores import core_numbers
 from mgsp_kernels.stencil import Rows
 
 from ... import _checks
+from ..._progress import long_call
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.compact import CompactOperator, representing
@@ -85,6 +86,7 @@ class Centrality(Tabular):
         return labels.ranked(self.graph.entities, self.entities, count)
 
 
+@long_call
 def centrality(
     g: MultilayerGraph,
     kind: str = "pagerank",

@@ -16,6 +16,7 @@ from mgsp_kernels.entries import scaled
 from mgsp_kernels.stencil import Rows, Stencil
 
 from ... import _checks
+from ..._progress import long_call
 from ..._resources import require_memory
 from ...errors import InputError
 from ...graph import MultilayerGraph, labels, structure_of
@@ -130,6 +131,7 @@ def _cosines(products: np.ndarray) -> np.ndarray:
     return _checks.read_only(np.clip(products * np.outer(scale, scale), -1, 1))
 
 
+@long_call
 def compare_layers(
     g: MultilayerGraph, *, against: str | None = None, window: int | None = None, seed: int = 0
 ) -> LayerComparison:

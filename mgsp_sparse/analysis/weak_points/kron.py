@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mgsp_kernels.currents import WIDTH
 from mgsp_kernels.traverse import breadth_first
 
-from ..._progress import report
+from ..._progress import long_call, report
 from ..._resources import require_memory
 from ...errors import InputError
 from ...graph import MultilayerGraph, labels
@@ -22,6 +22,7 @@ from .circuit import Circuit, conductances, solved
 _BYTES_PER_NEW_ENTRY = 64
 
 
+@long_call
 def kron_reduce(g: MultilayerGraph, keep: ArrayLike) -> MultilayerGraph:
     """Return the graph on some entities that has the same resistances between their nodes.
 

@@ -8,6 +8,7 @@ import numpy as np
 from mgsp_kernels.currents import WIDTH
 
 from ... import _checks
+from ..._progress import long_call
 from ..._resources import require_memory
 from ..._words import listed
 from ...errors import InputError, warn
@@ -73,6 +74,7 @@ class Outages(Listing):
         return list(zip(*named, np.abs(factors[best]).tolist(), strict=True))
 
 
+@long_call
 def outage_factors(g: MultilayerGraph, lines: Iterable[Pair]) -> Outages:
     """Find how the flow of each of these edges spreads over the others when it alone fails.
 

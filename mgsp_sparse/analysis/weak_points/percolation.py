@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _checks
-from ..._progress import report
+from ..._progress import long_call, report
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.tabular import Listing
@@ -90,6 +90,7 @@ def percolate(
 ) -> Percolation: ...
 @overload
 def percolate(g: MultilayerGraph, *, failed: ArrayLike, mutual: bool = True) -> Failures: ...
+@long_call
 def percolate(
     g: MultilayerGraph,
     attack: Attack = "random",

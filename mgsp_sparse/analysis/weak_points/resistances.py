@@ -15,7 +15,7 @@ from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows
 
 from ... import _checks
-from ..._progress import report
+from ..._progress import long_call, report
 from ...graph import MultilayerGraph
 from ...graph.compact import representing
 from ...graph.stencils import reciprocal, rescaled
@@ -111,6 +111,7 @@ def resistance(
 ) -> Resistance: ...
 @overload
 def resistance(g: MultilayerGraph, pairs: Iterable[Pair]) -> np.ndarray: ...
+@long_call
 def resistance(
     g: MultilayerGraph, pairs: Iterable[Pair] | None = None, *, error: float = 0.1, seed: int = 0
 ) -> Resistance | np.ndarray:

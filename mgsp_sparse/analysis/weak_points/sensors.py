@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ... import _checks
-from ..._progress import report
+from ..._progress import long_call, report
 from ...errors import warn
 from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.compact import CompactOperator, representing
@@ -71,6 +71,7 @@ class Sensors(Listing):
         return {"layer": graph.layers[layer], "entity": graph.entities[entity], "doubt": self.doubt}
 
 
+@long_call
 def place_sensors(
     g: MultilayerGraph,
     count: int,

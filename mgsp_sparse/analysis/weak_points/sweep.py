@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from ... import _checks
-from ..._progress import report
+from ..._progress import long_call, report
 from ...errors import ConvergenceError, InputError
 from ...graph import MultilayerGraph, structure_of
 from ...graph.components import Components
@@ -77,6 +77,7 @@ class _Solver:
         return self._known[weight]
 
 
+@long_call
 def coupling_sweep(
     g: MultilayerGraph, weights: ArrayLike | None = None, *, seed: int = 0
 ) -> CouplingSweep:

@@ -9,6 +9,7 @@ from mgsp_kernels.blocks import largest_entries
 from mgsp_kernels.threads import serial_blas
 
 from ... import _checks
+from ..._progress import long_call
 from ..._resources import require_memory
 from ..._words import counted
 from ...errors import ConvergenceError, InputError, warn
@@ -29,6 +30,7 @@ SOLVERS = ("auto", "arpack", "lobpcg", "dense")
 _ROWS_FOR_EACH_PAIR = 100
 
 
+@long_call
 def spectrum(
     F: ShiftOperator,
     k: int,

@@ -9,6 +9,7 @@ from mgsp_kernels.columns import dots
 from mgsp_kernels.threads import serial_blas
 
 from ... import _checks
+from ..._progress import long_call
 from ..._resources import require_memory
 from ...errors import ConvergenceError, InputError, warn
 from ...graph import ShiftOperator, compact_of
@@ -21,6 +22,7 @@ from .system import Solution, System
 _MOST_RESTARTS = 300
 
 
+@long_call
 def solve(F: ShiftOperator, b: SignalLike, *, ridge: float = 0.0, tol: float = 1e-8) -> Signal:
     """Solve ``(F + ridge · I) ⋄ x = b``; where a Laplacian is singular, for the x of least norm.
 

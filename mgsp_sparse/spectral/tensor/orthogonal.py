@@ -10,7 +10,7 @@ import numpy as np
 from mgsp_kernels.threads import serial_blas
 
 from ... import _checks
-from ..._progress import report
+from ..._progress import long_call, report
 from ...errors import InputError
 from ...graph import ShiftOperator, compact_of
 from ...graph.compact import CompactOperator
@@ -34,6 +34,7 @@ class _Fit(NamedTuple):
         return float(np.vdot(self.weights, self.weights))
 
 
+@long_call
 def orthogonal_cp(
     F: ShiftOperator,
     rank: Any = None,

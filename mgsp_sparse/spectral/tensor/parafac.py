@@ -8,7 +8,7 @@ from scipy.linalg import khatri_rao
 from mgsp_kernels.threads import serial_blas
 
 from ... import _checks
-from ..._progress import report
+from ..._progress import long_call, report
 from ..._resources import require_memory
 from ...graph import MultilayerGraph, ShiftOperator, compact_of
 from ...graph.stencils import reciprocal
@@ -56,6 +56,7 @@ class CPDecomposition(Tabular):
         return self.operator.graph
 
 
+@long_call
 def cp(
     F: ShiftOperator,
     rank: int,

@@ -7,7 +7,7 @@ import numpy as np
 from mgsp_kernels.threads import serial_blas
 
 from ... import _checks
-from ..._progress import report
+from ..._progress import long_call, report
 from ..._resources import require_memory
 from ...errors import InputError
 from ...graph import ShiftOperator, compact_of
@@ -21,6 +21,7 @@ from .unfolding import Unfolding
 Side = tuple[Axis, Axis]
 
 
+@long_call
 def hosvd(
     F: ShiftOperator, rank: Any = None, *, tol: float = 1e-8, seed: int = 0
 ) -> OrderwiseSpectrum:
@@ -59,6 +60,7 @@ def hosvd(
         return _spectrum(F, "hosvd", right if F.symmetric else side(compact.T), right)
 
 
+@long_call
 def tucker(
     F: ShiftOperator,
     rank: Any = None,
