@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from mgsp_kernels.entries import scaled
 
 from .. import _checks
+from .._html import ROWS_SHOWN, Columns
 from .._words import counted
 from ..graph import MultilayerGraph, structure_of
 from ..graph.compact import CompactOperator
@@ -49,6 +50,10 @@ class Sensitivity(Tabular):
 
     def _columns(self) -> dict[str, NodeValues]:
         return {"share": unpadded(self, "nodes")}
+
+    def _preview(self) -> Columns:
+        best, name = self.top_nodes(ROWS_SHOWN + 1), structure_of(self.graph).node_text
+        return {"node": [name(node) for node, _ in best], "share": [share for _, share in best]}
 
     def __repr__(self) -> str:
         return f"<Sensitivity: first {[node for node, _ in self.top_nodes(3)]}>"
@@ -139,6 +144,11 @@ class Protection(Tabular):
         turn = np.zeros(len(nodes), int)
         turn[nodes.find(self._keys)] = np.arange(len(self.positions)) + 1
         return {"protect": NodeValues.of(nodes, turn)}
+
+    def _preview(self) -> Columns:
+        layer, entity = self.positions.T
+        graph = self.graph
+        return {"layer": graph.layers[layer], "entity": graph.entities[entity], "ρ": self.radii[1:]}
 
     def __repr__(self) -> str:
         before, after = self.radii[[0, -1]]

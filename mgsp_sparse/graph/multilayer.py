@@ -11,6 +11,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._html import Columns, Previewed
 from .._words import counted
 from ..errors import InputError
 from . import build, labels, reshape
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     import sparse
 
 
-class MultilayerGraph:
+class MultilayerGraph(Previewed):
     """An immutable graph of M layers over N entities.
 
     Build one with `from_edges`, `from_layers`, `from_supra`, `from_tensor` or `mgsp_sparse.read`.
@@ -75,6 +76,14 @@ class MultilayerGraph:
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self._structure, self._attributes, self.reading)
+
+    def _preview(self) -> Columns:
+        structure = self._structure
+        return {
+            "layer": self.layers,
+            "nodes": structure.nodes.counts(0),
+            "edges": structure.edges_by_layer(),
+        }
 
     def __repr__(self) -> str:
         traits = ["directed" if self.directed else "undirected"]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar, cast
 import numpy as np
 
 from .. import _checks
+from .._html import ROWS_SHOWN, Columns, Previewed
 from .._resources import optional, require_memory
 from .multilayer import MultilayerGraph, structure_of
 from .nodes import UNALIGN, Nodes, check_count
@@ -90,7 +91,7 @@ def lazily(values: np.ndarray | Paddable) -> np.ndarray:
     return cast(np.ndarray, values)
 
 
-class Tabular:
+class Tabular(Previewed):
     """A result whose `_columns` each have a value for each entity or node of its `graph`."""
 
     if TYPE_CHECKING:
@@ -110,6 +111,18 @@ class Tabular:
         """
         return self._frame(self._columns())
 
+    def _preview(self) -> Columns:
+        graph, columns = self.graph, self._columns()
+        if by_entity(columns):
+            return {"entity": graph.entities, **cast(Columns, columns)}
+        keys = structure_of(graph).nodes.keys[: ROWS_SHOWN + 1]
+        layer, entity = np.divmod(keys, graph.n_entities)
+        values = {
+            name: column.at(keys) if isinstance(column, NodeValues) else column[layer, entity]
+            for name, column in columns.items()
+        }
+        return {"layer": graph.layers[layer], "entity": graph.entities[entity], **values}
+
     def _frame(self, columns: Mapping[str, Column]) -> "pandas.DataFrame":
         graph = self.graph
         if by_entity(columns):
@@ -119,11 +132,14 @@ class Tabular:
         return data_frame(keys | rows)
 
 
-class Listing:
+class Listing(Previewed):
     """A result that is a table with rows of its own, such as edges or the points of a curve."""
 
     def _table(self) -> Mapping[str, np.ndarray]:
         raise NotImplementedError
+
+    def _preview(self) -> Columns:
+        return self._table()
 
     def to_frame(self) -> "pandas.DataFrame":
         """Return the result as a table, with labels.

@@ -12,6 +12,7 @@ from mgsp_kernels.fold import weight_inside
 from mgsp_kernels.pieces import piece_leaders
 from mgsp_kernels.stencil import Rows
 
+from ..._html import Columns, Previewed
 from ..._words import counted
 from ...errors import InputError
 from ...graph import MultilayerGraph, structure_of
@@ -29,7 +30,7 @@ Labels: TypeAlias = ArrayLike | Mapping[Hashable, object] | NodeValues
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Quality:
+class Quality(Previewed):
     """Measures of clusters, on the stored edges and so without the coupling.
 
     A cluster's volume is the weight of its members' edges, counted at each end, and its cut is
@@ -65,6 +66,10 @@ class Quality:
     _structure: Structure = field(kw_only=True)
     _of_row: np.ndarray = field(kw_only=True)
 
+    def _preview(self) -> Columns:
+        measures = {"size": self.sizes, "conductance": self.conductance, "pieces": self.pieces}
+        return {"cluster": self.clusters, **measures}
+
     def __repr__(self) -> str:
         return (
             f"<Quality: modularity {self.modularity:.3f}, normalised cut "
@@ -78,8 +83,7 @@ class Quality:
         -------
         pandas.DataFrame
         """
-        measures = {"size": self.sizes, "conductance": self.conductance, "pieces": self.pieces}
-        return data_frame({"cluster": self.clusters, **measures})
+        return data_frame(self._preview())
 
     def cut_edges(self) -> "pandas.DataFrame":
         """Return the stored edges between clusters: for an operator, the lines to open.

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._html import Columns
 from ..._words import counted
 from ...errors import InputError
 from ...graph import MultilayerGraph, structure_of
@@ -50,6 +51,9 @@ class Clustering(Tabular):
 
     def _columns(self) -> dict[str, Column]:
         return {"cluster": unpadded(self, "labels", -1) if self.level == "node" else self.labels}
+
+    def _preview(self) -> Columns:
+        return {"cluster": range(self.n_clusters), "size": self._sizes}
 
     def __repr__(self) -> str:
         return f"<Clustering: {counted(self.n_clusters, 'cluster')} at {self.level} level, {self.method}>"

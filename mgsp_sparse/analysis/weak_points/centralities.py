@@ -12,6 +12,7 @@ from mgsp_kernels.cores import core_numbers
 from mgsp_kernels.stencil import Rows
 
 from ... import _checks
+from ..._html import ROWS_SHOWN, Columns
 from ..._progress import long_call
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
@@ -51,6 +52,10 @@ class Centrality(Tabular):
     kind: str
     entities: np.ndarray
     nodes: np.ndarray
+
+    def _preview(self) -> Columns:
+        names, values = zip(*self.top(ROWS_SHOWN + 1), strict=True)
+        return {"entity": names, self.kind: values}
 
     def __repr__(self) -> str:
         return f"<Centrality: {self.kind}, first {[name for name, _ in self.top(3)]}>"

@@ -15,6 +15,7 @@ from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows
 
 from ... import _checks
+from ..._html import ROWS_SHOWN, Columns
 from ..._progress import long_call, report
 from ...graph import MultilayerGraph
 from ...graph.compact import representing
@@ -60,6 +61,9 @@ class Resistance(Listing):
     _structure: Structure
     _resistances: np.ndarray
     _cut_off: np.ndarray
+
+    def _preview(self) -> Columns:
+        return self._table(ROWS_SHOWN + 1)
 
     def __repr__(self) -> str:
         bridges = np.count_nonzero(self._cut_off) // 2

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ... import _checks
+from ..._html import Columns
 from ..._words import counted
 from ...errors import InputError
 from ...graph import MultilayerGraph, ShiftOperator, structure_of
@@ -80,6 +81,9 @@ class JointSpectrum(Tabular):
 
     def _columns(self) -> dict[str, NodeValues]:
         return numbered("v", unpadded(self, "vectors"))
+
+    def _preview(self) -> Columns:
+        return {"value": self.values, "residual": self.residuals}
 
     def __repr__(self) -> str:
         ends = f"{self.values[0]:.6g} to {self.values[-1]:.6g}"
