@@ -1,11 +1,13 @@
-"""The README's picture: a generated cyber-physical mesh and its clusters."""
-
-from pathlib import Path
+"""The README's picture: the European transmission grid in twelve connected regions."""
 
 import mgsp_sparse as mg
-from examples.public_data import save
+from examples.public_data import data, save
 
 if __name__ == "__main__":
-    here = Path(__file__).parent
-    g = mg.read(here / "city.csv", nodes=here / "city_sites.csv").couple()
-    save(mg.plot.layers(g, mg.cluster(g, 5)), "layers.png")
+    g = mg.read(data("infrastructure/gridkit"), under_construction=True).largest_component()
+    # At these latitudes a degree of longitude is about 0.68 of one of latitude.
+    places = g.attributes["x"] * 0.68, g.attributes["y"]
+    regions = mg.cluster(g, 12, connected=True)
+    ax = mg.plot.flat(g, regions, positions=list(zip(*places, strict=True)), label="region")
+    ax.figure.set_size_inches(9, 6)
+    save(ax, "europe.png")

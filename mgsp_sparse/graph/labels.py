@@ -72,6 +72,11 @@ def positions(name: str, wanted: Any, labels: np.ndarray) -> np.ndarray:
         raise InputError(f"{error} is not among the {name}, which are {sample(labels)}.") from None
 
 
+def typed_positions(name: str, wanted: Sequence[str], labels: np.ndarray) -> np.ndarray:
+    """As `positions`, for labels of any kind that were typed as text."""
+    return positions(name, wanted, np.array([str(label) for label in labels.tolist()], object))
+
+
 def ranked(labels: np.ndarray, scores: np.ndarray, count: int) -> list[tuple[Hashable, float]]:
     """Return the labels with the highest scores, each with its score."""
     best = np.argsort(-scores, kind="stable")[: integer("count", count, 0)]

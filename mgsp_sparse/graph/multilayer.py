@@ -89,7 +89,10 @@ class MultilayerGraph(Previewed):
         traits = ["directed" if self.directed else "undirected"]
         if self._structure.coupling:
             traits.append("coupled")
-        counts = f"{counted(self.n_layers, 'layer')}, {counted(self.n_entities, 'entity')}, {counted(self.n_edges, 'edge')}"
+        counts = (
+            f"{counted(self.n_layers, 'layer')}, {counted(self.n_entities, 'entity')}, "
+            f"{counted(self.n_edges, 'edge')}"
+        )
         return f"<MultilayerGraph: {counts}, {', '.join(traits)}>"
 
     @classmethod

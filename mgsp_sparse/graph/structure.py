@@ -173,12 +173,12 @@ class Structure:
     def node_text(self, node: Node) -> str:
         """Return a node as short text, for a table; the layer is not said twice."""
         layer, entity = map(str, node)
-        plain = len(self.layers) == 1 or entity.startswith(f"{layer}:")
-        return entity if plain else f"{entity} ({layer})"
+        return entity if entity.startswith(f"{layer}:") else f"{entity} ({layer})"
 
     def line_text(self, line: tuple[Node, Node]) -> str:
         """Return a pair of nodes as short text."""
-        return " – ".join(map(self.node_text, line))
+        one_layer = len(self.layers) == 1
+        return " – ".join(str(node[1]) if one_layer else self.node_text(node) for node in line)
 
     def keys_of(self, name: str, nodes: Iterable[Iterable[Hashable]]) -> np.ndarray:
         """Return the keys of present nodes, given as (layer, entity) labels."""

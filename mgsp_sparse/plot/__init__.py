@@ -5,6 +5,7 @@ from .._resources import optional
 optional("matplotlib", "plot")
 
 from .charts import cascade, response, segmentation, spectrogram, spectrum  # noqa: E402
+from .flat_view import flat  # noqa: E402
 from .stacked import layers  # noqa: E402
 from .weak_points import (  # noqa: E402
     centrality,
@@ -20,6 +21,7 @@ __all__ = [
     "cascade",
     "centrality",
     "coupling_sweep",
+    "flat",
     "layer_comparison",
     "layers",
     "outages",

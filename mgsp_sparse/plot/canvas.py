@@ -1,22 +1,29 @@
 """What all plots share: axes, and labels that stay text."""
 
+import textwrap
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from .._words import inert
 from ..errors import InputError
 from ..io.files import as_path, replacing
+
+PALETTE = 20
+# Up to this many entities, each is named.
+MOST_NAMES = 40
 
 _pending = threading.local()
 
 
-def axes(ax: Any, size: tuple[float, float] = (6.4, 4.0)) -> Any:
+def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     """Return `ax`, or the axes of a new figure."""
     if ax is not None:
         return ax
@@ -50,11 +57,19 @@ def saving(path: Any) -> Iterator[None]:
 
 def literal(label: object, most: int = 32) -> str:
     """Return a label that matplotlib shows as it is, and not as a formula."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
+    text = inert(label)
     return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
 
 
-def cluster_colours(count: int) -> Any:
+def caption(ax: Axes, notes: Iterable[str]) -> None:
+    """Say under a picture what it shows and leaves out."""
+    text = textwrap.fill(" ".join(f"{note}." for note in notes if note), 90)
+    ax.text(
+        0.5, -0.01, text, transform=ax.transAxes, ha="center", va="top", fontsize=9, color="0.3"
+    )
+
+
+def cluster_colours(count: int) -> np.ndarray:
     """Return a distinct colour for each of some clusters, repeating after twenty."""
     palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
-    return palette[np.arange(count) % 20]
+    return palette[np.arange(count) % PALETTE]

@@ -3,20 +3,27 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
 
+from .._words import counted
 from ..analysis.clustering import Clustering
 from ..analysis.kmeans import largest_gap
+from ..analysis.verdicts import UNDECIDED
 from ..errors import InputError
 from ..graph import ShiftOperator, structure_of
 from ..spectral.tensor.orderwise import gains
 from .canvas import axes, cluster_colours, literal
 
-_MOST_CURVES = 10
+_MOST_NAMED = 10
+# A lasting share below this is drawn on a logarithmic scale.
+_LOOKS_LIKE_ZERO = 0.1
 
 
-def spectrum(result: Any, *, ax: Any = None) -> Any:
+def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
     """Plot values in order with their largest gap; complex ones in the plane.
 
     Parameters
@@ -44,20 +51,26 @@ def spectrum(result: Any, *, ax: Any = None) -> Any:
         ax.axvline(result.n_clusters + 0.5, color="C1", label=f"clusters: {result.n_clusters}")
         ax.legend()
     elif len(values) > 2 and np.ptp(values.real) > 1e-12 * np.abs(values).max():
-        count = largest_gap(values.real)
-        ax.axhspan(
-            *values.real[count - 1 : count + 1],
-            color="C1",
-            alpha=0.2,
-            label=f"largest gap, after {count}",
-        )
-        ax.legend()
+        _mark_gaps(ax, values.real)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="position", ylabel="value")
     return ax
 
 
-def response(F: ShiftOperator | tuple[float, float], responses: Any, *, ax: Any = None) -> Any:
+def _mark_gaps(ax: Axes, values: np.ndarray) -> None:
+    """Shade the largest gap; if that is the first, which separates no groups, the next one too."""
+    gaps = {"largest gap": largest_gap(values, 1)}
+    if gaps["largest gap"] == 1:
+        gaps["next largest"] = largest_gap(values, 2)
+    for shade, (name, count) in enumerate(gaps.items(), 1):
+        low, high = values[count - 1 : count + 1]
+        ax.axhspan(low, high, color=f"C{shade}", alpha=0.2, label=f"{name}, after {count}")
+    ax.legend()
+
+
+def response(
+    F: ShiftOperator | tuple[float, float], responses: Any, *, ax: Axes | None = None
+) -> Axes:
     """Plot filter responses over an operator's interval.
 
     Parameters
@@ -72,14 +85,18 @@ def response(F: ShiftOperator | tuple[float, float], responses: Any, *, ax: Any 
     """
     low, high = F.interval if isinstance(F, ShiftOperator) else F
     points, ax = np.linspace(low, high, 1000), axes(ax)
-    for function in [responses] if callable(responses) else responses:
-        ax.plot(points, gains("response", function, points))
+    for number, function in enumerate([responses] if callable(responses) else responses):
+        ax.plot(points, gains("response", function, points), label=str(number))
+    if len(ax.lines) > 1:
+        ax.legend(title="response")
     ax.set(xlabel="eigenvalue", ylabel="gain")
     return ax
 
 
-def cascade(model: Any, p: Any = 1.0, *, steps: int = 100, runs: Any = None, ax: Any = None) -> Any:
-    """Plot the failed share of each layer over time.
+def cascade(
+    model: Any, p: Any = 1.0, *, steps: int = 100, runs: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Plot the failed share of each layer over time; the ten with most failures are named.
 
     Parameters
     ----------
@@ -95,28 +112,39 @@ def cascade(model: Any, p: Any = 1.0, *, steps: int = 100, runs: Any = None, ax:
     -------
     matplotlib.axes.Axes
     """
-    sizes, names, ax = structure_of(model.graph).nodes.counts(0), model.graph.layers, axes(ax)
-    curves = [model.trajectory(p, steps, by_layer=True)]
-    curves += [] if runs is None else [runs.failed.mean(axis=0)]
-    if len(names) > _MOST_CURVES:
-        curves = [curve.sum(axis=1, keepdims=True) for curve in curves]
-        sizes, names = sizes.sum(keepdims=True), ["all layers"]
-    lines = []
-    for layer, size in enumerate(sizes):
-        for curve, style in zip(curves, ("-", "--"), strict=False):
-            lines += ax.plot(curve[:, layer] / max(size, 1), style, color=f"C{layer}")
+    sizes, names = np.maximum(structure_of(model.graph).nodes.counts(0), 1), model.graph.layers
+    failed, ax = model.trajectory(p, steps, by_layer=True), axes(ax, (7.6, 4.2))
+    shares, overall = failed / sizes, failed.sum(axis=1) / model.graph.n_nodes
+    named = np.sort(np.argsort(-failed[-1], kind="stable")[:_MOST_NAMED])
+    lines: list[Artist] = [
+        ax.plot(shares[:, layer], color=f"C{c}")[0] for c, layer in enumerate(named)
+    ]
+    texts = list(map(literal, names[named]))
+    if len(others := np.delete(shares, named, axis=1).T):
+        curves = [np.column_stack([np.arange(steps + 1), curve]) for curve in others]
+        lines.append(
+            ax.add_collection(LineCollection(curves, colors="0.75", linewidths=0.6, zorder=1))
+        )
+        texts.append(counted(len(others), "other layer"))
+    if runs is not None:
+        for c, layer in enumerate(named):
+            ax.plot(runs.failed[:, :, layer].mean(axis=0) / sizes[layer], "--", color=f"C{c}")
     key = None if runs is None else "dashed: random runs"
-    ax.legend(lines[:: len(curves)], list(map(literal, names)), title=key)
-    ax.set(
-        xlabel="step",
-        ylabel="share of nodes failed",
-        ylim=(0, 1.02),
-        title=f"ρ = {model.spectral_radius():.3f}",
+    ax.legend(lines, texts, title=key, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
+    ax.set(xlabel="step", ylabel="share of the layer's nodes failed", ylim=(0, 1.02))
+    radius = model.spectral_radius()
+    if radius > 1 and 0 < overall[-1] < _LOOKS_LIKE_ZERO:
+        ax.set(yscale="log", ylim=(overall[-1] / 300, 1.3))
+    verdict = "die out" if radius < 1 - UNDECIDED else "can persist"
+    ax.set_title(
+        f"ρ = {radius:.3f}: failures {verdict}\n"
+        f"{100 * overall[-1]:.3g}% of all nodes are failed at step {steps}",
+        fontsize=11,
     )
     return ax
 
 
-def spectrogram(result: Any, *, changes: Any = (), ax: Any = None) -> Any:
+def spectrogram(result: Any, *, changes: Any = (), ax: Axes | None = None) -> Axes:
     """Plot a short-time M-GST.
 
     Parameters
@@ -143,7 +171,7 @@ def spectrogram(result: Any, *, changes: Any = (), ax: Any = None) -> Any:
     return ax
 
 
-def segmentation(image: Any, labels: Any, *, ax: Any = None) -> Any:
+def segmentation(image: Any, labels: Any, *, ax: Axes | None = None) -> Axes:
     """Show an image with its segments tinted and outlined.
 
     Parameters

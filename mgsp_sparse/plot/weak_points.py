@@ -174,13 +174,13 @@ def layer_comparison(result: results.LayerComparison, *, ax: Axes | None = None)
     novelty = _checks.instance("result", result, results.LayerComparison, _REMEDY).novelty
     names, measure = result.graph.layers, f"novelty against the {result.against}"
     measure = measure.replace("others", "other") + " layers"
-    if len(names) <= _MOST_BARS:
+    if len(names) <= _MOST_BARS and result.against == "others":
         return _bars(ax, names.tolist(), novelty.tolist(), measure)
     ax = axes(ax, (9, 4.4))
-    ax.plot(novelty, linewidth=0.8)
+    ax.plot(novelty, ".-" if len(names) < 200 else "-", linewidth=0.8)
     for rank, place in enumerate(np.argsort(-novelty)[:3]):
         ax.plot(place, novelty[place], "o", color=f"C{rank + 1}", label=literal(names[place]))
-    ax.set(ylabel=measure, ylim=0, xlim=(0, len(names) - 1))
+    ax.set(ylabel=measure, ylim=0, xlim=(-0.5, len(names) - 0.5))
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: literal(names[int(x) % len(names)])))
     ax.tick_params("x", labelrotation=20)
