@@ -56,13 +56,11 @@ class PageRank:
 
 
 class AllResistances:
-    params, param_names = ["cps", "sbm"], ["family"]
-
-    def track_speedup_over_networkit(self, name):
-        """The peer takes as many projections as give our 95th percentile of error, or 10%."""
+    def track_speedup_over_networkit(self):
+        """The peer takes as many projections as should bring 95% of the edges within 10%."""
         import networkit
 
-        graph, rng = family(name, NODES // 10), np.random.default_rng(0)
+        graph, rng = family("cps", NODES // 10), np.random.default_rng(0)
         chosen = rng.choice(graph.tensor.nnz, 400, replace=False)
         alpha, i, beta, j = graph.tensor.coords[:, chosen]
         ends = (zip(a.tolist(), e.tolist(), strict=True) for a, e in ((alpha, i), (beta, j)))

@@ -25,6 +25,7 @@ _HOMES = {
     "MGSPError MGSPWarning MissingExtraError TooLargeError",
     "graph": "MultilayerGraph Reading ShiftOperator flatten_signal unflatten_signal",
     "io": "read read_labels read_signal write write_signal",
+    "reports": "Report report",
     "spectral": "CPDecomposition JointSpectrum OrderwiseSpectrum cp hosvd orthogonal_cp solve "
     "spectrum total_variation tucker",
 }
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from .errors import *  # noqa: F403
     from .graph import *  # noqa: F403
     from .io import *  # noqa: F403
+    from .reports import *  # noqa: F403
     from .spectral import *  # noqa: F403
 
 

@@ -112,7 +112,8 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         unreached = ~powers.any(axis=(0, 2))
         if unreached.any() and len(priors) > 1:
             warn(
-                f"No label reaches {counted(unreached.sum(), 'entity')} in {counted(order, 'step')}; they get the "
+                f"No label reaches {counted(unreached.sum(), 'entity')} in "
+                f"{counted(order, 'step')}; they get the "
                 "commonest class."
             )
         best = np.where(unreached, priors.argmax(), self.scores_.argmax(axis=1))

@@ -46,7 +46,10 @@ class Spectrogram:
     window: int
 
     def __repr__(self) -> str:
-        return f"<Spectrogram: {counted(len(self.energy), 'window')}, {counted(self.energy.shape[1], 'component')}>"
+        return (
+            f"<Spectrogram: {counted(len(self.energy), 'window')}, "
+            f"{counted(self.energy.shape[1], 'component')}>"
+        )
 
     def to_frame(self) -> Any:
         """Return the energies, in a row for each window.

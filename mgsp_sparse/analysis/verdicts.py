@@ -60,20 +60,20 @@ def of_resistance(result: Resistance) -> str:
 
 
 def of_percolation(result: Percolation) -> str:
+    """Tell how much works at first, and what removal does to that."""
+    return f"At the start, {result.surviving[0]:.1%} of the entities work. {of_removal(result)}"
+
+
+def of_removal(result: Percolation) -> str:
     """Tell how much removal halves what works."""
-    how = {"random": "at random", "given order": "in the given order"}.get(
-        result.attack, f"by {result.attack}"
+    ways = {"random": "at random", "given order": "in the given order"}
+    how = ways.get(
+        result.attack, f"by {result.attack.replace('pagerank', 'PageRank')}, highest first,"
     )
-    start, halved = result.surviving[0], result.surviving <= result.surviving[0] / 2
-    opening = f"At the start, {start:.1%} of the entities work."
-    if not halved.any() or start == 0:
-        return (
-            f"{opening} With {result.removed[-1]:.1%} removed {how}, {result.surviving[-1]:.1%} do."
-        )
-    return (
-        f"{opening} Removing {result.removed[halved.argmax()]:.1%} {how} halves that; the largest "
-        f"drop ends at {result.collapse:.1%} removed."
-    )
+    halved = result.surviving <= result.surviving[0] / 2
+    if halved[0] or not halved.any():
+        return f"With {result.removed[-1]:.1%} removed {how} {result.surviving[-1]:.1%} work."
+    return f"Removing {result.removed[halved.argmax()]:.1%} of them {how} halves what works."
 
 
 def of_sweep(result: CouplingSweep) -> str:

@@ -1,25 +1,39 @@
 """``mgsp cascade``."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import click
 
 from .._words import counted, listed
 from . import options
+from .help import Command
 from .output import Summary, describe
 
 
-@click.command("cascade")
-@click.option(
-    "--infection", multiple=True, required=True, metavar="[FROM>TO=]RATE",
-    help="The chance of passing a failure along an edge of weight 1: for all edges, for one layer "
-    "(power=0.2) or for a pair ('power>water=0.5'). Repeat it; later ones override.",
-)  # fmt: skip
-@click.option(
-    "--recovery", multiple=True, required=True, metavar="[LAYER=]RATE",
-    help="The chance of healing in a step, for all layers or one. Repeat it likewise.",
-)  # fmt: skip
+def rate_flags(required: bool) -> options.Decorator:
+    """Return ``--infection`` and ``--recovery``; `rates` reads each."""
+    infection = click.option(
+        "--infection",
+        multiple=True,
+        required=required,
+        metavar="[FROM>TO=]RATE",
+        help="The chance of passing a failure along an edge of weight 1: for all edges, for one "
+        "layer (power=0.2) or for a pair ('power>water=0.5'). Repeat it; later ones override.",
+    )
+    recovery = click.option(
+        "--recovery",
+        multiple=True,
+        required=required,
+        metavar="[LAYER=]RATE",
+        help="The chance of healing in a step, for all layers or one. Repeat it likewise.",
+    )
+    return options.stacked(infection, recovery)
+
+
+@click.command("cascade", cls=Command)
+@rate_flags(required=True)
 @click.option("--protect", type=int, metavar="N", help="Choose up to N nodes to protect.")
 @click.option(
     "--batch", type=int, default=1, show_default=True, help="Nodes chosen for each solve."
@@ -35,18 +49,25 @@ from .output import Summary, describe
 @options.summarised
 @options.with_graph
 def command(
-    graph: Any, infection: list[str], recovery: list[str], protect: int | None, batch: int,
-    top: int, runs: int, steps: int, seed: int, output: str | None, plot: str | None,
-) -> Summary:  # fmt: skip
+    graph: Any,
+    infection: list[str],
+    recovery: list[str],
+    protect: int | None,
+    batch: int,
+    top: int,
+    runs: int,
+    steps: int,
+    seed: int,
+    output: str | None,
+    plot: str | None,
+) -> Summary:
     """Tell whether failures on FILE die out, and what to protect."""
     from ..analysis import verdicts
     from ..analysis.cascade import SIS
     from ..graph import structure_of
     from ..io.tables.export import node_columns, write_table
 
-    model = SIS(
-        graph, _rates("--infection", infection, graph), _rates("--recovery", recovery, graph)
-    )
+    model = SIS(graph, rates("--infection", infection, graph), rates("--recovery", recovery, graph))
     options.require_table(graph, output, 3)
     random = model.simulate(steps=steps, runs=runs, seed=seed) if runs else None
     ranking, radius, threshold = model.ranking(), model.spectral_radius(), model.threshold()
@@ -109,7 +130,7 @@ def _record(node: Any, **values: float) -> dict[str, Any]:
     return {"layer": node[0], "entity": node[1], **values}
 
 
-def _rates(flag: str, rules: list[str], graph: Any) -> Any:
+def rates(flag: str, rules: Sequence[str], graph: Any) -> Any:
     """Return the one rate, or that of each layer, or of each pair for ``--infection``."""
     import numpy as np
 
@@ -121,7 +142,7 @@ def _rates(flag: str, rules: list[str], graph: Any) -> Any:
     scoped = any(rule.rpartition("=")[0] for rule in rules)
     shape = (graph.n_layers,) * order if scoped else ()
     require_memory(24 * math.prod(shape), f"{flag} for each pair of layers", "give one rate")
-    rates = np.full(shape, np.nan)
+    values = np.full(shape, np.nan)
     for rule in rules:
         scope, _, text = rule.rpartition("=")
         ends = [scope] * order if scope in places else scope.split(">")
@@ -135,9 +156,9 @@ def _rates(flag: str, rules: list[str], graph: Any) -> Any:
             rate = math.nan
         if math.isnan(rate):
             raise click.ClickException(f"{flag} {rule} does not end in a number.")
-        rates[tuple(places[end] for end in reversed(ends)) if scope else ...] = rate
-    if np.isnan(rates).any():
+        values[tuple(places[end] for end in reversed(ends)) if scope else ...] = rate
+    if np.isnan(values).any():
         raise click.ClickException(
             f"{flag} leaves some rates unset; start with one for all, such as {flag} 0.1."
         )
-    return rates
+    return values

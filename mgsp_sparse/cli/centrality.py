@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from . import options
+from .help import Command
 from .output import Summary, describe
 
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 KINDS = ["pagerank", "eigenvector", "katz", "hub", "authority", "degree", "core"]
 
 
-@click.command("centrality")
+@click.command("centrality", cls=Command)
 @click.option(
     "--kind", type=click.Choice(KINDS), default="pagerank", show_default=True, help="The measure."
 )

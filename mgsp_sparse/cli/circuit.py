@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from . import members, options
+from .help import Command
 from .output import Summary, describe, records
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ Typed = Sequence[tuple[str, str]]
 _NODES = "Write a node as ENTITY@LAYER, or as ENTITY if that is in one layer. Repeat it for more."
 
 
-@click.command("resistance")
+@click.command("resistance", cls=Command)
 @click.option(
     "--pair",
     "pairs",
@@ -87,7 +88,7 @@ def _between(graph: "MultilayerGraph", pairs: Typed, output: str | None) -> Summ
     return Summary({"pairs": records(columns)}, [describe(graph)], list(columns), rows)
 
 
-@click.command("outage")
+@click.command("outage", cls=Command)
 @click.option(
     "--line",
     "lines",
@@ -126,18 +127,20 @@ def _ends(source: "Node", target: "Node") -> dict[str, object]:
     return {"source": source[1], "target": target[1], "layer": source[0], "target_layer": target[0]}
 
 
-@click.command("reduce")
+@click.command("reduce", cls=Command)
 @click.option("--keep", metavar="FILE", required=True, help="A table with the column entity.")
 @options.output("Write the reduced graph.", required=True)
-@options.plot("Draw the reduced graph.")
+@options.map_plot("Draw the reduced graph.")
 @options.summarised
 @options.with_graph
 def reduce(graph: "MultilayerGraph", keep: str, output: str, plot: str | None) -> Summary:
     """Shrink FILE to some entities, keeping their resistances."""
     from ..analysis.weak_points import kron_reduce
+    from ..io import write
 
     reduced = kron_reduce(graph, members.listed_entities(graph, keep))
-    options.deliver(reduced, output, plot, "layers")
+    write(reduced, output)
+    options.draw_map(plot, reduced)
     return Summary(
         {"n_entities": reduced.n_entities, "n_edges": reduced.n_edges},
         [describe(graph), f"Reduced to {describe(reduced)}"],

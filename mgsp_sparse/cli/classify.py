@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 from . import options
+from .help import Command
 from .output import Summary, describe
 
 
-@click.command("classify")
+@click.command("classify", cls=Command)
 @click.option(
     "--labels", metavar="FILE", help="Known classes (entity, label); FILE is then a graph."
 )
@@ -26,7 +27,7 @@ from .output import Summary, describe
 @click.option("--neighbors", type=int, help="Join each row to about this many in each feature.")
 @options.seed
 @options.output("Write the classes: entity, label, known.")
-@options.plot("Draw the layers, coloured by class.")
+@options.map_plot("Draw the layers, coloured by class.")
 @options.summarised
 @options.graph_flags
 def command(
@@ -58,7 +59,7 @@ def command(
     found, was_known = model.fit(data, known).transduction_.astype(str), known != -1
     if output:
         write_table({"entity": as_column(entities), "label": found, "known": was_known}, output)
-    options.draw(plot, "layers", model.graph_, found)
+    options.draw_map(plot, model.graph_, found, "class")
     before, after = Counter(known[was_known].tolist()), Counter(found.tolist())
     result = {
         "classes": model.classes_.tolist(),

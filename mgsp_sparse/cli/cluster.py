@@ -6,6 +6,7 @@ import click
 
 from .._words import counted
 from . import options, quality
+from .help import Command
 from .output import Summary, describe, plain
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 _MEMBERS_SHOWN, _NODES_SHOWN, _MOVES_SHOWN = 4, 2, 5
 
 
-@click.command("cluster")
+@click.command("cluster", cls=Command)
 @click.option(
     "-k", "n_clusters", type=int, help="The number of clusters.  [default: the best by modularity]"
 )
@@ -46,7 +47,7 @@ _MEMBERS_SHOWN, _NODES_SHOWN, _MOVES_SHOWN = 4, 2, 5
     callback=options.writable,
     help="With --level node, write which entities change cluster, and when.",
 )
-@options.plot("Draw the layers, coloured by cluster.")
+@options.map_plot("Draw the layers, coloured by cluster.")
 @options.summarised
 @options.with_graph_or_cluster
 def command(
@@ -81,7 +82,7 @@ def command(
     result = cluster(options.stored_spectrum() or graph, **settings)
     if output:
         write(result, output)
-    options.draw(plot, "layers", graph, result)
+    options.draw_map(plot, graph, result)
 
     summary = _sizes(result, settings["n_clusters"] is None)
     if options.on_cluster():  # the labels stay on the workers

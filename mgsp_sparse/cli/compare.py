@@ -6,6 +6,7 @@ import click
 
 from .._words import listed
 from . import options
+from .help import Command
 from .output import Summary, describe, plain
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ _ENTITIES_SHOWN = 4
 _MOST_LAYERS = 200
 
 
-@click.command("compare")
+@click.command("compare", cls=Command)
 @click.option(
     "--against",
     type=click.Choice(["others", "earlier"]),

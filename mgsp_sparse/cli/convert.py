@@ -6,10 +6,11 @@ from typing import Any
 import click
 
 from . import options
+from .help import Command
 from .output import Summary, describe
 
 
-@click.command("convert")
+@click.command("convert", cls=Command)
 @click.option("--to", metavar="FORMAT", help="The format of OUTPUT, if its name does not tell.")
 @click.option(
     "--order", type=click.Choice(["locality"]),

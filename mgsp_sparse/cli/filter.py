@@ -6,12 +6,13 @@ import click
 
 from .._words import counted
 from . import options
+from .help import Command
 from .output import Summary, describe
 
 _KINDS = ["polynomial", "heat", "wavelets", "lowpass", "highpass", "bandpass", "denoise", "fill"]
 
 
-@click.command("filter")
+@click.command("filter", cls=Command)
 @click.option("--polynomial", metavar="A0,A1,…", callback=options.numbers, help="Σ a_k F^k s.")
 @click.option("--heat", type=float, metavar="TIME", help="Diffuse for this long.")
 @click.option(
@@ -45,7 +46,7 @@ _KINDS = ["polynomial", "heat", "wavelets", "lowpass", "highpass", "bandpass", "
 @options.operator
 @options.seed
 @options.output("Write the filtered signals: layer, entity, and their columns.", required=True)
-@options.plot("Draw the layers, coloured by the first filtered signal.")
+@options.map_plot("Draw the layers, coloured by the first filtered signal.")
 @options.summarised
 @options.with_graph_or_cluster
 @click.argument("signal")
@@ -79,7 +80,7 @@ def command(graph: Any, signal: str, output: str, plot: str | None, **flags: Any
         name + end: band.column(c) for c, name in enumerate(signals) for end, band in bands.items()
     }
     write_table(node_columns(graph, named), output)
-    options.draw(plot, "layers", graph, next(iter(named.values())))
+    options.draw_map(plot, graph, next(iter(named.values())), next(iter(named)))
     data = {"filter": kind, "columns": list(named), "n_missing": missing}
     return Summary(data, [describe(graph), f"Wrote {output}: {kind} of {', '.join(signals)}"])
 

@@ -6,6 +6,7 @@ import click
 
 from .._words import counted
 from . import options
+from .help import Command
 from .output import Summary, describe
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ _GROUPS = 16
 _LEAST_ENTITIES = {"sbm": _GROUPS, "events": 2 * _GROUPS}
 
 
-@click.command("generate")
+@click.command("generate", cls=Command)
 @click.argument("family", type=click.Choice(list(_LAYERS)))
 @click.option(
     "-N", "--n-entities", "entities", type=int, help="The number of entities.  [default: 1000]"
@@ -127,5 +128,8 @@ def _write_log(log: "Log", output: str, truth: str | None, *, parquet: bool) -> 
         write_table({"entity": log.devices, "label": log.groups}, truth)
     hours, _ = log.by_hour()
     data = {"n_layers": len(hours), "n_entities": len(log.devices), "n_events": len(log.seconds)}
-    counts = f"{counted(len(log.seconds), 'event')} of {counted(len(log.devices), 'device')} in {counted(len(hours), 'hour')}"
+    counts = (
+        f"{counted(len(log.seconds), 'event')} of {counted(len(log.devices), 'device')} in "
+        f"{counted(len(hours), 'hour')}"
+    )
     return Summary(data, [f"Wrote {output}: {counts}; read it with --bin 1h"])

@@ -6,13 +6,14 @@ import click
 
 from .._words import counted
 from . import options
+from .help import Command
 from .output import Summary, describe, plain
 
 _MOST_LAYERS_SHOWN = 40
 
 
-@click.command("info")
-@options.plot("Draw the layers.")
+@click.command("info", cls=Command)
+@options.map_plot("Draw the layers.")
 @options.summarised
 @options.with_graph
 def command(graph: Any, plot: str | None) -> Summary:
@@ -24,7 +25,7 @@ def command(graph: Any, plot: str | None) -> Summary:
     nodes, edges = structure.nodes.counts(0), structure.edges_by_layer()
     components = Components.of(structure)
     count, largest = components.count, int(components.sizes[0])
-    options.draw(plot, "layers", graph)
+    options.draw_map(plot, graph)
     data = {
         "n_layers": graph.n_layers,
         "n_entities": graph.n_entities,
@@ -40,7 +41,8 @@ def command(graph: Any, plot: str | None) -> Summary:
     }
     lines = [
         describe(graph),
-        f"{counted(data['n_nodes'], 'node')} in {counted(count, 'component')}; the largest has {largest:,}"
+        f"{counted(data['n_nodes'], 'node')} in {counted(count, 'component')}; the largest has "
+        f"{largest:,}"
         if count > 1
         else f"{counted(data['n_nodes'], 'node')}, all connected",
         f"{counted(data['n_interlayer_edges'], 'edge')} between different layers",

@@ -22,44 +22,54 @@ from . import (
     motion,
     percolate,
     quality,
+    report,
     segment,
     sensors,
     spectrum,
     sweep,
 )
+from .help import Group
 from .spelling import spell_on_narrow_streams
 
 # Imports and compiling make millions of objects and little garbage; Python's own limit is 700.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(__version__, prog_name="mgsp")
 def command() -> None:
     """Signal processing on large, sparse multilayer graphs."""
 
 
-for _module in (
-    info,
-    spectrum,
-    cluster,
-    quality,
-    filter,
-    cascade,
-    centrality,
-    percolate,
-    sweep,
-    sensors,
-    compare,
-    classify,
-    segment,
-    motion,
-    convert,
-    generate,
-):
-    command.add_command(_module.command)
-for _command in (circuit.resistance, circuit.outage, circuit.reduce):
-    command.add_command(_command)
+command.add_tasks(
+    {
+        "Start here": [report.command, info.command],
+        "Spectra and groups": [
+            spectrum.command,
+            cluster.command,
+            quality.command,
+            sweep.command,
+            compare.command,
+        ],
+        "Weak points": [
+            centrality.command,
+            circuit.resistance,
+            circuit.outage,
+            percolate.command,
+            cascade.command,
+        ],
+        "Signals and data": [
+            filter.command,
+            sensors.command,
+            classify.command,
+            segment.command,
+            motion.command,
+        ],
+        "Files": [convert.command, circuit.reduce, generate.command],
+    }
+)
 
 
 def main() -> None:

@@ -16,16 +16,9 @@ if TYPE_CHECKING:
 
 def entities(graph: "MultilayerGraph", names: Sequence[str]) -> "np.ndarray":
     """Return the labels of entities that were typed."""
-    return graph.entities[_positions("entities", names, graph.entities)]
+    from ..graph.labels import typed_positions
 
-
-def _positions(kind: str, names: Sequence[str], known: "np.ndarray") -> "np.ndarray":
-    import numpy as np
-
-    from ..graph.labels import positions
-    from ..io.tables.export import texts
-
-    return positions(kind, names, np.array(texts(known), object))
+    return graph.entities[typed_positions("entities", names, graph.entities)]
 
 
 def pairs(graph: "MultilayerGraph", typed: Sequence[Sequence[str]]) -> "list[tuple[Node, Node]]":
@@ -35,12 +28,16 @@ def pairs(graph: "MultilayerGraph", typed: Sequence[Sequence[str]]) -> "list[tup
 
 def _node(graph: "MultilayerGraph", text: str) -> "Node":
     from ..graph import structure_of
+    from ..graph.labels import typed_positions
 
     name, at, layer = text.rpartition("@")
     if at and layer in map(str, graph.layers.tolist()):
-        place = _positions("layers", [layer], graph.layers)[0]
+        place = typed_positions("layers", [layer], graph.layers)[0]
         return graph.layers.item(place), entities(graph, [name]).item(0)
-    nodes, entity = structure_of(graph).nodes, _positions("entities", [text], graph.entities)[0]
+    nodes, entity = (
+        structure_of(graph).nodes,
+        typed_positions("entities", [text], graph.entities)[0],
+    )
     if nodes.counts(1)[entity] != 1:
         raise click.ClickException(
             f"{text} is in {nodes.counts(1)[entity]} layers; name one, as in "

@@ -5,10 +5,11 @@ from typing import Any
 import click
 
 from . import options
+from .help import Command
 from .output import Summary
 
 
-@click.command("motion")
+@click.command("motion", cls=Command)
 @click.argument("file")
 @click.option("--array", metavar="NAME", help="The array of an .npz file that holds the frames.")
 @click.option("--window", type=int, default=60, show_default=True, help="Frames in a window.")

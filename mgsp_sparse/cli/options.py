@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import importlib
 import os
+import shlex
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -12,12 +13,19 @@ import click
 from .._progress import report
 from .._words import counted
 from ..errors import warn
+from .help import READING, RUNNING, SHAPING, Shared
 from .output import Summary, note, reporting, show
 
 if TYPE_CHECKING:
     from ..graph import MultilayerGraph, Reading
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+shaping, running, _reading = (
+    functools.partial(click.option, cls=Shared, section=section)
+    for section in (SHAPING, RUNNING, READING)
+)
 
 
 def stacked(*decorators: Decorator) -> Decorator:
@@ -123,13 +131,13 @@ _READING: dict[str, dict[str, Any]] = {
 _READING_NAMES = [flag.partition("/")[0][2:].replace("-", "_") for flag in _READING]
 
 coupling = stacked(
-    click.option(
+    shaping(
         "--couple",
         type=click.Choice(["categorical", "ordinal", "consecutive", "cyclic", "forward", "none"]),
         help="Join each entity's replicas: all pairs, a chain of layers, a chain across gaps, a "
         "ring or a one-way chain.",
     ),
-    click.option(
+    shaping(
         "--coupling-weight", type=float, metavar="W", help="The weight of --couple.  [default: 1]"
     ),
 )
@@ -183,6 +191,48 @@ def plot(what: str) -> Decorator:
     return click.option("--plot", metavar="FILE", callback=check, help=what)
 
 
+def map_plot(what: str) -> Decorator:
+    """Return ``--plot`` with the flags that choose a view of the graph; `draw_map` reads those."""
+
+    def remember(context: click.Context, flag: click.Parameter, value: object) -> None:
+        context.meta[flag.name or ""] = value
+
+    view = click.option(
+        "--view",
+        type=click.Choice(["flat", "stacked"]),
+        callback=remember,
+        expose_value=False,
+        help="Draw one map, or a sheet for each layer.  [default: flat if no entity has two nodes]",
+    )
+    layers = click.option(
+        "--show-layer",
+        metavar="LAYER",
+        multiple=True,
+        callback=remember,
+        expose_value=False,
+        help="Draw this layer; repeat it for more.  [default: those that matter]",
+    )
+    return stacked(plot(what), view, layers)
+
+
+def draw_map(
+    path: str | None, graph: "MultilayerGraph", colour: object = None, label: str | None = None
+) -> None:
+    """Save a view of the graph, if ``--plot`` was given."""
+    meta = click.get_current_context().meta
+    view, names = meta["view"], meta["show_layer"]
+    if path is None:
+        refuse_unused({"view": view, "show_layer": names or None}, "a run without --plot")
+        return
+    from ..graph import structure_of
+    from ..graph.labels import typed_positions
+
+    if view is None:
+        view = "flat" if structure_of(graph).nodes.counts(1).max() == 1 else "stacked"
+    layers = graph.layers[typed_positions("layers", names, graph.layers)] if names else None
+    draw(path, "flat" if view == "flat" else "layers", graph, colour, layers=layers, label=label)
+
+
 def draw(path: str | None, name: str, *arguments: Any, **settings: Any) -> None:
     """Save one of the plots, if ``--plot`` was given."""
     if path is not None:
@@ -200,6 +250,23 @@ def deliver(result: object, output: str | None, plot: str | None, picture: str) 
 
         write(result, output)
     draw(plot, picture, result)
+
+
+def typed_graph() -> str:
+    """Return FILE and the flags that read and shape it, as they would be typed again."""
+    context = click.get_current_context()
+    files = context.params["file"]
+    words = [files] if isinstance(files, str) else list(files)
+    for flag in context.command.params:
+        value = context.params.get(flag.name or "")
+        if getattr(flag, "section", None) not in (READING, SHAPING) or value is None:
+            continue
+        if isinstance(value, bool):
+            words += flag.opts if value else flag.secondary_opts
+        else:
+            for item in value if isinstance(value, list) else [value]:
+                words += [flag.opts[0], str(item)]
+    return shlex.join(words)
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
@@ -232,7 +299,8 @@ def coupled(graph: Any, couple: str | None, weight: float | None) -> Any:
     local = isinstance(graph, MultilayerGraph)  # not on a cluster
     if local and (count := int(structure_of(graph).between_replicas().sum())):
         warn(
-            f"The file has {counted(count // (2 - graph.directed), 'edge')} between replicas already, "
+            f"The file has {counted(count // (2 - graph.directed), 'edge')} between replicas "
+            "already, "
             "and --couple leaves them in place. Only a .mgsp file keeps coupling apart."
         )
     return graph.couple(
@@ -257,8 +325,8 @@ def numbers(context: Any, parameter: Any, text: str | None) -> list[float] | Non
 def summarised(function: Callable[..., Summary]) -> Callable[..., None]:
     """Add ``--json`` and ``--threads``, and print the summary that a command returns."""
 
-    @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
-    @click.option("--threads", type=int, metavar="N", help="Threads to use.  [default: all cores]")
+    @running("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
+    @running("--threads", type=int, metavar="N", help="Threads to use.  [default: all cores]")
     @functools.wraps(function)
     def run(as_json: bool, threads: int | None, **arguments: Any) -> None:
         with reporting() as heard:
@@ -277,13 +345,15 @@ def summarised(function: Callable[..., Summary]) -> Callable[..., None]:
 graph_flags = stacked(
     click.argument("file", nargs=-1, required=True, callback=_one_or_more),
     coupling,
-    click.option("--undirected", is_flag=True, default=None, help="Let every edge run both ways."),
-    click.option(
-        "--largest-component", is_flag=True, default=None,
+    shaping("--undirected", is_flag=True, default=None, help="Let every edge run both ways."),
+    shaping(
+        "--largest-component",
+        is_flag=True,
+        default=None,
         help="Keep only the largest component, after coupling.",
     ),
-    *(click.option(flag, default=None, **settings) for flag, settings in _READING.items()),
-)  # fmt: skip
+    *(_reading(flag, default=None, **settings) for flag, settings in _READING.items()),
+)
 
 
 def load_graph(arguments: dict[str, Any]) -> Any:
@@ -318,8 +388,8 @@ def reading() -> "Reading | None":
 def with_graph_or_cluster(function: Callable[..., Summary]) -> Callable[..., Summary]:
     """As `with_graph`, but ``--scheduler`` or ``--workers`` reads it on a Dask cluster."""
 
-    @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-    @click.option("--workers", type=int, metavar="N", help="Run on N local Dask workers.")
+    @running("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    @running("--workers", type=int, metavar="N", help="Run on N local Dask workers.")
     @graph_flags
     @functools.wraps(function)
     def run(scheduler: str | None, workers: int | None, **arguments: Any) -> Summary:

@@ -72,6 +72,7 @@ def reporting() -> Iterator[list[str]]:
             click.echo(f"Warning: {inert(message)}", err=True)
 
     set_progress(True)
+    click.get_current_context().meta["heard"] = heard
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", MGSPWarning)
@@ -86,6 +87,11 @@ def reporting() -> Iterator[list[str]]:
     finally:
         set_progress(shown)
         logger.setLevel(level)
+
+
+def heard_so_far() -> list[str]:
+    """Return the warnings of the running command."""
+    return list(click.get_current_context().meta["heard"])
 
 
 def plain(values: Any) -> Any:

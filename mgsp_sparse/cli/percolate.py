@@ -8,6 +8,7 @@ import click
 from .._words import listed
 from . import members, options
 from .centrality import KINDS
+from .help import Command
 from .output import Summary, describe, plain
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from ..graph import MultilayerGraph
 
 
-@click.command("percolate")
+@click.command("percolate", cls=Command)
 @click.option(
     "--attack",
     type=click.Choice(["random", *KINDS]),
@@ -74,6 +75,7 @@ def command(
         [describe(graph), verdicts.of_percolation(result)],
         list(curve),
         [(f"{removed:.1%}", f"{left:.1%}") for removed, left in points[:: len(points) // 11 + 1]],
+        [f"The largest drop ends at {result.collapse:.1%} removed."],
     )
 
 

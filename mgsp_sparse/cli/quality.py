@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from . import options
+from .help import Command
 from .output import Summary, describe, plain
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ cut = click.option(
 )
 
 
-@click.command("quality")
+@click.command("quality", cls=Command)
 @click.option(
     "--labels", metavar="FILE", required=True, help="The clusters: [layer,] entity, cluster."
 )

@@ -5,10 +5,11 @@ from typing import Any
 import click
 
 from . import options
+from .help import Command
 from .output import Summary
 
 
-@click.command("segment")
+@click.command("segment", cls=Command)
 @click.argument("image")
 @click.option(
     "-k", "n_segments", type=int, help="The number of segments.  [default: from the largest gap]"

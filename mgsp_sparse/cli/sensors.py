@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 import click
 
 from . import members, options
+from .help import Command
 from .output import Summary, describe, records
 
 if TYPE_CHECKING:
     from ..graph import MultilayerGraph
 
 
-@click.command("sensors")
+@click.command("sensors", cls=Command)
 @click.option("-k", "count", type=int, required=True, help="The number of new sensors.")
 @click.option("--existing", metavar="FILE", help="The sensors in place: [layer,] entity.")
 @click.option("--allowed", metavar="FILE", help="The only sites for new ones: [layer,] entity.")

@@ -6,13 +6,14 @@ from typing import Any
 import click
 
 from . import options
+from .help import Command
 from .output import Summary, describe, plain
 
 # A basis of more layers than this is a large dense problem, which should be asked for.
 _MANY_LAYERS = 2000
 
 
-@click.command("spectrum")
+@click.command("spectrum", cls=Command)
 @click.option("-k", type=int, help="The number of pairs, entity vectors or terms.  [default: 8]")
 @click.option(
     "--method", type=click.Choice(["joint", "hosvd", "orthogonal-cp", "tucker", "cp"]),

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 import click
 
 from . import options
+from .help import Command
 from .output import Summary, describe, plain
 
 if TYPE_CHECKING:
     from ..graph import MultilayerGraph
 
 
-@click.command("sweep")
+@click.command("sweep", cls=Command)
 @click.option(
     "--weights",
     metavar="W,W,…",

@@ -32,7 +32,8 @@ class Session:
             if attempt:
                 time.sleep(_SETTLING_SECONDS)
                 warn(
-                    f"A worker was lost; going on with {counted(len(workers_of(self.client)), 'worker')}."
+                    "A worker was lost; going on with "
+                    f"{counted(len(workers_of(self.client)), 'worker')}."
                 )
             group = self._shards and self._shards.group
             try:

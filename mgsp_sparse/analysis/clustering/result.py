@@ -56,7 +56,10 @@ class Clustering(Tabular):
         return {"cluster": range(self.n_clusters), "size": self._sizes}
 
     def __repr__(self) -> str:
-        return f"<Clustering: {counted(self.n_clusters, 'cluster')} at {self.level} level, {self.method}>"
+        return (
+            f"<Clustering: {counted(self.n_clusters, 'cluster')} at {self.level} level, "
+            f"{self.method}>"
+        )
 
     @property
     def n_clusters(self) -> int:

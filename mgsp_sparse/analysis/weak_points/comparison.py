@@ -48,7 +48,7 @@ class LayerComparison(Listing):
     ----------
     graph : MultilayerGraph
     novelty : numpy.ndarray, shape (M,)
-        From 0, for the pattern of the reference, to about 1 or more. Chance gives a layer of few edges
+        From 0, for the pattern of the reference, to about 1. Chance gives a layer of few edges
         about 0.2, and larger ones less. A layer without edges or without a reference has 0.
     against : {"others", "earlier"}
     """

@@ -91,13 +91,13 @@ class Resistance(Listing):
         scores = self._leverage + self._cut_off[self._entries]
         return leading(np.arange(len(scores)), scores, len(scores) if most is None else most)[0]
 
+    def _end_keys(self, most: int) -> np.ndarray:
+        rows = self._structure.ends(self._entries[self._ranking(most)])
+        return self._structure.nodes.keys[np.column_stack(rows)]
+
     def _lines(self, most: int) -> list[str]:
-        structure = self._structure
-        ends = structure.nodes.keys[
-            np.column_stack(structure.ends(self._entries[self._ranking(most)]))
-        ]
-        name = structure.node_labels
-        return [structure.line_text((name(source), name(target))) for source, target in ends]
+        name, text = self._structure.node_labels, self._structure.line_text
+        return [text((name(source), name(target))) for source, target in self._end_keys(most)]
 
     def _table(self, most: int | None = None) -> dict[str, np.ndarray]:
         order = self._ranking(most)

@@ -31,7 +31,8 @@ def all_ids(file: Source, used: np.ndarray, stated: int | None) -> np.ndarray:
     if ids.max(initial=0) <= stated <= _MAX_UNLINKED + 8 * len(ids):
         return np.arange(1, stated + 1)
     warn(
-        f"{file.name} states {counted(stated, 'node')}, but its edges name {len(ids):,}, with ids up to "
+        f"{file.name} states {counted(stated, 'node')}, but its edges name {len(ids):,}, with ids "
+        "up to "
         f"{ids.max(initial=0):,}; only those were read."
     )
     return ids

@@ -186,7 +186,8 @@ def with_nodes(
         )
     if missing:
         warn(
-            f"The node table has no row for {counted(len(missing), 'entity')}: {labels.sample(missing)}."
+            f"The node table has no row for {counted(len(missing), 'entity')}: "
+            f"{labels.sample(missing)}."
         )
     if added := [table.ids[listed[label]] for label in listed.keys() - set(known)]:
         graph = _with_entities(graph, added)

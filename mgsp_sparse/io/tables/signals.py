@@ -97,7 +97,8 @@ def read_named_signals(
     if (missing := np.isnan(support.samples(signals)).any(axis=1)).any():
         example = structure_of(g).node_name(support.keys[missing].min())
         warn(
-            f"{table.source.name} has no value for {counted(support.copies[missing].sum(), 'node')}, "
+            f"{table.source.name} has no value for "
+            f"{counted(support.copies[missing].sum(), 'node')}, "
             f"such as {example}."
         )
     return names, signals

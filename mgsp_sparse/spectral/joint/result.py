@@ -88,7 +88,10 @@ class JointSpectrum(Tabular):
     def __repr__(self) -> str:
         ends = f"{self.values[0]:.6g} to {self.values[-1]:.6g}"
         state = "" if self.converged else ", NOT converged"
-        return f"<JointSpectrum: {counted(len(self.values), self.which + ' value')} from {ends}{state}>"
+        return (
+            f"<JointSpectrum: {counted(len(self.values), self.which + ' value')} from "
+            f"{ends}{state}>"
+        )
 
     @property
     def graph(self) -> MultilayerGraph:

@@ -189,7 +189,8 @@ def require_converged(
     """Raise the error that carries the `partial` result of an unconverged solve."""
     if not effort.converged:
         raise ConvergenceError(
-            f"The solve stopped unconverged after {counted(effort.iterations, 'iteration')}, with residuals "
+            f"The solve stopped unconverged after {counted(effort.iterations, 'iteration')}, with "
+            "residuals "
             f"up to {residuals.max():.1e} (tol={tol:g}, ‖F‖ ≤ {norm:.3g}); raise "
             "tol, time_limit or max_iterations, or try another solver.",
             partial,
