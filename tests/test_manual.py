@@ -9,8 +9,11 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+import mgsp_sparse as mg
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PUBLIC_FILES = ["infrastructure/matpower/case6515rte.m", "infrastructure/shelby_county"]
 COMMAND = re.compile(r"^(?:\$ )?mgsp (.*)$", re.MULTILINE)
 
 
@@ -22,6 +25,7 @@ def in_an_empty_clone(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+@pytest.mark.filterwarnings("ignore:Merged 1 repeated edge")
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if re.search(r"^(>>>|mgsp) ", page.read_text("utf-8"), re.MULTILINE)],
@@ -29,13 +33,19 @@ def in_an_empty_clone(tmp_path, monkeypatch):
 )
 def test_page(page, mgsp, request):
     text = page.read_text("utf-8")
-    if "case6515rte.m" in text:
-        grid = request.getfixturevalue("data") / "infrastructure/matpower/case6515rte.m"
-        Path(grid.name).symlink_to(grid)
+    for name in PUBLIC_FILES:
+        if Path(name).name in text:
+            Path(Path(name).name).symlink_to(request.getfixturevalue("data") / name)
     for line in COMMAND.findall(text):
         assert mgsp(*shlex.split(line)).output
     options = {"optionflags": doctest.ELLIPSIS, "encoding": "utf-8"}
     assert not doctest.testfile(str(page), module_relative=False, **options).failed
+
+
+def test_every_public_name_has_its_line():
+    text = (ROOT / "docs/api.md").read_text("utf-8")
+    for module in (mg, mg.filters, mg.construct, mg.io, mg.plot, mg.distributed):
+        assert [name for name in module.__all__ if not re.search(rf"[`.]{name}`", text)] == []
 
 
 @pytest.mark.filterwarnings("ignore::mgsp_sparse.MGSPWarning")
