@@ -111,9 +111,9 @@ def _recover(
             columns[:, alike] = _recovered(L, columns[:, alike], tol, exact)
     if lost := round(np.count_nonzero(np.isnan(columns), axis=1) @ copies):
         warn(
-            f"Left NaN in {counted(lost, 'value')} that nothing connects to a known one; give a "
-            "value "
-            "in each component, or join the components by coupling the layers (--couple)."
+            f"{counted(lost, 'value stays', 'values stay')} NaN, with no connection to a known "
+            "one; give a value in each component, or join the components by coupling the layers "
+            "(--couple)."
         )
     return in_form_of(s, L.support.spread(columns.reshape(samples.shape)))
 

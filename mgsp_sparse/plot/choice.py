@@ -12,6 +12,8 @@ from ..graph import MultilayerGraph, labels, structure_of
 from .colours import Colouring
 
 _MOST_ODD = 3
+# More layers take too much memory to compare for a picture.
+_MOST_COMPARED = 20_000
 # A layer is odd if it is this many times as far from the rest as is usual.
 _ODD = 1.5
 
@@ -64,7 +66,7 @@ def oddness(g: MultilayerGraph, colouring: Colouring) -> np.ndarray:
         layer, entity, values = nodes.layer[known], nodes.entity[known], values[known]
         departures = (values - _means(entity, values, g.n_entities)[entity]) ** 2
         return np.sqrt(_means(layer, departures, g.n_layers))
-    if structure.has_negative_weights:
+    if structure.has_negative_weights or g.n_layers > _MOST_COMPARED:
         return np.zeros(g.n_layers)
     return compare_layers(g).novelty
 

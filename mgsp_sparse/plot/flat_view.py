@@ -74,7 +74,13 @@ def flat(
         colours = "C0" if uniform else colouring.explain(ax, typical(own, colouring.at(keys)))
         size = float(np.clip(20_000 / len(entities), 0.6, 60))
         ax.scatter(
-            *xy[entities].T, size, color=colours, linewidths=0, zorder=3, rasterized=size < 4
+            xy[entities, 0],
+            xy[entities, 1],
+            size,
+            color=colours,
+            linewidths=0,
+            zorder=3,
+            rasterized=size < 4,
         )
         if colouring.by_node and len(entities) < len(keys):
             notes.append("Each entity shows the mean or the commonest value of its nodes")

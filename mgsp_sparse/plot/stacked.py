@@ -132,7 +132,7 @@ class _Stack:
         )
         dotted = list(self.points(nodes.layer[across], nodes.entity[across]))
         for pair in pairwise(self._shown if self._structure.coupling else []):
-            shared = np.intersect1d(*(nodes.present_in(layer) for layer in pair))
+            shared = np.intersect1d(nodes.present_in(pair[0]), nodes.present_in(pair[1]))
             entities = sampled(shared, _MOST_BETWEEN // len(self._shown))
             dotted += list(self.points(np.array([pair]), np.column_stack([entities, entities])))
         self.ax.add_collection(

@@ -128,7 +128,7 @@ def test_npz_is_never_unpickled_or_unpacked_without_limit(saved):
 
 def test_node_tables_add_attributes_and_entities(saved):
     edges = saved("source,target\nb,d\n")
-    with pytest.warns(mg.MGSPWarning, match="no row for 1 entities: 'd'"):
+    with pytest.warns(mg.MGSPWarning, match="no row for 1 entity: 'd'"):
         g = mg.read(edges, nodes=saved("ID;Lon;Lat;kind\nc;1,5;2;pump\nb;3;4;tank\n", "n.csv"))
     assert g.entities.tolist() == list("bcd")
     np.testing.assert_array_equal(g.attributes["longitude"], [3, 1.5, np.nan])

@@ -41,5 +41,5 @@ def test_round_trip(tmp_path, name):
 
 
 def test_class_labels(saved):
-    with pytest.warns(mg.MGSPWarning, match="no row for 1 entities: 'é'"):
+    with pytest.warns(mg.MGSPWarning, match="no row for 1 entity: 'é'"):
         assert mg.read_labels(saved("Class;ID\nsick;7\n;007\n"), G).tolist() == [-1, "sick", -1]

@@ -191,7 +191,7 @@ def read_clusters(
     nodes = nodes.holding(place[rows])
     found, held = nodes.find(place[rows]), np.full(len(nodes), -1, object)
     held[found[found >= 0]] = table.classes(_label_column(table, key))[rows[found >= 0]]
-    if missing := nodes.n_present - np.count_nonzero(found >= 0):
+    if missing := nodes.n_present - int(np.count_nonzero(found >= 0)):
         warn(f"{table.source.name} has no row for {counted(missing, 'node')}.")
     return NodeValues.of(nodes, held, -1)
 
