@@ -94,3 +94,23 @@ def test_bad_requests():
         mg.compare_layers(single(cycle(4)))
     with pytest.raises(mg.InputError, match="'x' is not among the layers"):
         mg.compare_layers(mg.MultilayerGraph.from_layers([cycle(4)] * 2)).behind("x")
+
+
+@pytest.mark.parametrize("window", [None, 2, 9])
+def test_a_replaced_hub_is_noticed_and_named(window):
+    hubs = np.repeat([0, 0, 0, 0, 1, 0], 200)
+    g = mg.MultilayerGraph.from_edges(hubs, np.tile(range(2, 202), 6), np.repeat(range(6), 200))
+    result = mg.compare_layers(g, window=window)
+    # Shares of ½ on two hubs, and 1/400 on each of 200 leaves; 25 edges' worth of distrust.
+    chance = 1 / 200 + 1 / (200 * {None: 5, 2: 2, 9: 4}[window])
+    assert result.novelty[4] == pytest.approx(
+        np.sqrt((0.5 - chance) / (0.5025 + 25 * chance)), rel=0.01
+    )
+    assert {entity for entity, _ in result.behind(4, 2)} == {0, 1}
+
+
+def test_two_layers_with_unrelated_groups_are_not_alike():
+    groups = np.arange(400) % 2, np.arange(400) // 200
+    result = mg.compare_layers(planted(groups, 3000))
+    assert result.similarity[0, 1] < 0.6
+    assert result.novelty.min() > 0.4

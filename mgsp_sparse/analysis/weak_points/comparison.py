@@ -8,6 +8,7 @@ gets a unit vector x from the spectrum of all layers, and a layer's pattern is t
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import scipy.sparse as sp
@@ -29,6 +30,7 @@ from ...graph.tabular import Listing
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
 from ..clustering.entity_graph import LayerSum, one_layer, regularising_scale
+from ..clustering.members import MemberGraph
 from ..clustering.timeline import is_timeline
 
 _VECTORS = 24
@@ -182,10 +184,43 @@ def compare_layers(
     chance = reciprocal(sizes) + reciprocal(reference_sizes)
     novelty = np.linalg.norm(means - reference, axis=1)
     novelty *= reciprocal(np.sqrt(scale + _DISTRUST * chance))
+    novelty = np.maximum(novelty, _change_of_activity(patterns, window, reference_sizes, chance))
     if window is not None:
         novelty = np.hypot(novelty, _change_of_size(patterns.totals, window))
-    novelty[(sizes == 0) | (reference_sizes < 0.1) | (novelty < 1e-9)] = 0
+    novelty[(sizes == 0) | (reference_sizes < 0.1) | (novelty < 1e-6)] = 0
     return LayerComparison(g, _checks.read_only(novelty), against, patterns, window or 0)
+
+
+def _change_of_activity(
+    patterns: "_Patterns", window: int | None, reference_sizes: np.ndarray, chance: np.ndarray
+) -> np.ndarray:
+    """Score who takes part as a pattern is scored; entities of one kind look alike in that."""
+    activity, sizes = patterns.activity(), patterns.sizes
+    rows = [slice(*ends) for ends in pairwise(activity.indptr)]
+    pooled, square = np.zeros(activity.shape[1]), 0.0
+
+    def add(layer: int, factor: float) -> None:
+        nonlocal square
+        entities, change = activity.indices[rows[layer]], factor * activity.data[rows[layer]]
+        square += change @ (2 * pooled[entities] + change)
+        pooled[entities] += change
+
+    if window is None:
+        pooled += sizes @ activity
+        square = float(pooled @ pooled)
+    own, shared, usual = np.zeros((3, len(sizes)))
+    for layer, (row, weight) in enumerate(zip(rows, reciprocal(reference_sizes), strict=True)):
+        if window is None:
+            add(layer, -sizes[layer])
+        elif layer > window:
+            add(layer - window - 1, -sizes[layer - window - 1])
+        shares = activity.data[row]
+        own[layer], usual[layer] = shares @ shares, weight**2 * square
+        shared[layer] = weight * (shares @ pooled[activity.indices[row]])
+        add(layer, sizes[layer])
+    # Twice what sampling gives is taken off, or that would hide small changes of the pattern.
+    distance = np.maximum(own + usual - 2 * shared - chance, 0)
+    return np.sqrt(distance * reciprocal(own + usual + _DISTRUST * chance))
 
 
 def _change_of_size(totals: np.ndarray, window: int) -> np.ndarray:
@@ -224,6 +259,8 @@ class _Patterns:
         self.totals = totals = np.bincount(nodes.layer, row_sums(Stencil.plain(edges)), m)
         edges = scaled(edges, reciprocal(totals)[nodes.layer], np.ones(len(nodes)))
         self.shares = Rows.of(edges.indptr, nodes.entity[edges.indices], edges.values)
+        matrix = edges.to_scipy()
+        self._ends = (matrix.sum(axis=0) + matrix.sum(axis=1)) / 2
         self._places = x = _places(replace(structure, edges=edges, coupling=Coupling.none(m)), seed)
 
         task = f"The patterns of {m:,} layers"
@@ -241,6 +278,11 @@ class _Patterns:
         run = slice(indptr[start], indptr[stop])
         rows = Rows.of(indptr[start : stop + 1] - run.start, indices[run], values[run])
         return rows.to_scipy(self._nodes.shape[1])
+
+    def activity(self) -> sp.csr_array:
+        """Return each entity's share of the ends of each layer's edges, shape (M, N)."""
+        nodes = self._nodes
+        return sp.csr_array((self._ends, nodes.entity, nodes.starts), nodes.shape)
 
     def surprise(self, layer: int, reference: np.ndarray) -> np.ndarray:
         """Return a χ² for each entity, of its partners and its activity against a mix of layers."""
@@ -266,15 +308,20 @@ class _Patterns:
 
 def _places(structure: Structure, seed: int) -> np.ndarray:
     """Return a unit vector for each entity, or zeros for one that the spectrum does not reach."""
-    total = LayerSum(undirected(structure)).total()
+    total = LayerSum(undirected(structure)).total().edges
     degrees = row_sums(Stencil.plain(total))
     # Raised degrees keep small components from filling the spectrum.
     scale = regularising_scale(degrees, np.zeros(total.size, int), 0.5)
-    A = representing(one_layer(scaled(total, scale, scale), structure), "adjacency", False)
+    A = representing(
+        one_layer(MemberGraph.plain(scaled(total, scale, scale)), structure), "adjacency", False
+    )
     k = min(_VECTORS + 1, A.size)
     values, vectors, *_ = converged_pairs(A, Request(k, tol=1e-2, seed=seed, incidental=True))
     # A vector counts as far as its value stands out from the last, which is taken for noise.
     weights = np.maximum(values - 0.98 * max(values[-1], 0), 0)
+    # The first is common to all entities, and would make any two layers look alike.
+    if k > 1 and weights[1] > 0:
+        weights[0] = weights[1] / 2
     places = np.zeros((total.size, k))
     places[A.nodes.entity] = vectors * weights
     return places * reciprocal(np.linalg.norm(places, axis=1))[:, None]
