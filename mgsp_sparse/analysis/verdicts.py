@@ -13,6 +13,8 @@ from .weak_points import CouplingSweep, LayerComparison, Percolation, Resistance
 
 # Nearer to 1 than this, the solve cannot tell on which side ρ lies.
 UNDECIDED = 1e-9
+# The novelty that a layer of few edges reaches by chance.
+_CHANCE = 0.2
 
 
 def worst_steady_state(model: SIS) -> NodeValues:
@@ -94,7 +96,7 @@ def of_comparison(result: LayerComparison) -> str:
     layer = result.graph.layers.item(result.novelty.argmax())
     reference = "those before it" if result.against == "earlier" else "the others"
     names = listed([entity for entity, _ in result.behind(layer, 5)], 5)
-    return (
-        f"Layer {layer} differs most from {reference} (novelty {result.novelty.max():.2f}; chance "
-        f"gives up to about 0.2), above all through {names}."
-    )
+    score = f"novelty {result.novelty.max():.2f}; chance gives up to about {_CHANCE}"
+    if result.novelty.max() <= _CHANCE:
+        return f"No layer stands out. Layer {layer} differs most from {reference} ({score})."
+    return f"Layer {layer} differs most from {reference} ({score}), above all through {names}."

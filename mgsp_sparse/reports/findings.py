@@ -186,6 +186,11 @@ class Findings:
             f"entity, at {multiples[0]:g} times the average. Those listed are ringed on the map."
         )
         part.tables = [{"entity": names, "PageRank": values, "times the average": multiples}]
+        if self._structure.nodes.n_idle:
+            part.notes.append(
+                "Each entity counts in every layer, even without an edge there, which evens the "
+                "scores out; --no-aligned leaves those nodes out."
+            )
         part.commands = ["centrality {graph} -o centrality.csv"]
 
     def _weak_lines(self, part: Part) -> None:
@@ -198,16 +203,22 @@ class Findings:
         best = found._table(_TOP)
         part.sentence = (
             f"{verdicts.of_resistance(found)} Leverage is the share of a flow between a line's "
-            "ends "
-            "that takes the line itself. Those listed are black on the map."
+            "ends that takes the line itself. Those listed are black on the map."
         )
         part.tables = [
             {
                 "line": found._lines(_TOP),
+                "weight": best["weight"],
                 "leverage": best["leverage"].round(2),
                 "nodes cut off": best["cut_off"],
             }
         ]
+        part.notes = ["Parallel circuits are one line here, so a bridge may be a double line."]
+        if not self._structure.coupling and self._structure.nodes.counts(1).max() > 1:
+            part.notes.append(
+                "The layers are not coupled, so a detour by way of another layer does not count. "
+                "If it should, as in transport, add --couple categorical."
+            )
         flag = ""
         if self._graph.directed:
             part.notes.append("The direction of the edges is ignored here.")
@@ -262,6 +273,7 @@ class Findings:
         part.tables = [
             {"time": times, "novelty": np.round(values, 2), "entities behind it": behind}
         ]
+        part.notes = ["A time without any event has no layer, so a total silence is not listed."]
         part.commands = [f"compare {{graph}}{self._seeded} -o novelty.csv"]
 
     def _cascade(self, part: Part) -> None:

@@ -26,7 +26,7 @@ def conductances(g: MultilayerGraph, task: str) -> Structure:
     """Return the structure of a graph that can be a circuit."""
     structure = structure_of(g)
     structure.require_undirected(task)
-    remedy = "use absolute weights; for MATPOWER, weight='admittance'"
+    remedy = "use absolute weights; for MATPOWER, weight='admittance', though that is no DC flow"
     structure.forbid_negative_weights(task, remedy)
     return structure
 
