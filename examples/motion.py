@@ -6,7 +6,8 @@ import mgsp_sparse as mg
 from examples.public_data import data, save
 
 if __name__ == "__main__":
-    recording = np.load(data("motion/cmu_86_01.npz"))
+    with np.load(data("motion/cmu_86_01.npz")) as file:
+        recording = dict(file)
     frames = recording["positions"]
     result = mg.spectrogram(frames)
     changes = result.change_points()

@@ -120,7 +120,8 @@ def test_a_change_of_shape_among_frames_of_unequal_size():
 
 
 def test_recorded_changes_of_motion(data):
-    recording = np.load(data / "motion/cmu_86_01.npz")
+    with np.load(data / "motion/cmu_86_01.npz") as file:
+        recording = dict(file)
     found = mg.spectrogram(recording["positions"], hop=30).change_points()
     near = abs(found[:, None] - recording["segment_ends"][:-1]) <= 120
     assert near.any(axis=0).sum() >= 5
