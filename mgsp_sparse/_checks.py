@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Collection
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -21,7 +21,12 @@ def unsupported(what: str) -> InputError:
 
 
 class OnCluster:
-    """A graph, operator or result on a Dask cluster; functions that can use it hand over to it."""
+    """A graph, operator or result on a Dask cluster.
+
+    It has the public attributes of the class that it stands for, and refuses the others by name. A
+    function that works on it checks its arguments as usual, and then calls a `singledispatch` step
+    for which `distributed` has registered its own.
+    """
 
     _stands_for: type = object
 
@@ -46,6 +51,13 @@ def instance(name: str, value: Any, kind: type[T], remedy: str) -> T:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not {type(value).__name__}; {remedy}.")
     return value
+
+
+def here_or_on_cluster(name: str, value: object, kind: type[T], remedy: str) -> T:
+    """Return `value` if it is a `kind`, or stands for one on a cluster."""
+    if getattr(type(value), "_stands_for", None) is kind:
+        return cast(T, value)
+    return instance(name, value, kind, remedy)
 
 
 def integer(name: str, value: Any, low: int, high: int | None = None, why: str = "") -> int:

@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextvars import ContextVar
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
@@ -14,9 +15,15 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 logger = logging.getLogger("mgsp_sparse")
-report = logger.info
+# On a worker, a job sends its progress and its warnings to the client instead.
+listener: ContextVar[Callable[[int, str], None] | None] = ContextVar("listener", default=None)
 
 _WIDTH, _SECONDS_BETWEEN_LINES = 78, 0.1
+
+
+def report(message: str) -> None:
+    """Tell whoever listens how far a computation has come."""
+    (listener.get() or logger.log)(logging.INFO, message)
 
 
 class ProgressLine(logging.Handler):

@@ -2,8 +2,10 @@
 
 import contextlib
 import importlib
+import math
 import os
 from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,8 @@ from .errors import MissingExtraError, TooLargeError
 _ALWAYS_FITS = 2**26
 # `ulimit -v` and `ulimit -d`, each with the entry of /proc/self/status that counts against it.
 _PROCESS_LIMITS = {"Max address space": "VmSize", "Max data size": "VmData"}
+# What a Dask worker's own limit leaves, while it runs a job.
+headroom: ContextVar[Callable[[], float]] = ContextVar("headroom", default=lambda: math.inf)
 
 
 def set_threads(count: int | None) -> None:
@@ -42,7 +46,7 @@ def get_threads() -> int:
 
 def available_memory(root: Path = Path("/")) -> float:
     """Return the bytes that this process can still take, as the system under `root` tells."""
-    free = [cgroups.free_memory(root)]
+    free = [cgroups.free_memory(root), headroom.get()()]
     with contextlib.suppress(AttributeError, OSError, ValueError):
         free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     if (kibibytes := stated(system_text(root / "proc/meminfo"), "MemAvailable")) is not None:

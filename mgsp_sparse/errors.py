@@ -1,12 +1,13 @@
 """The errors and the warning of the package."""
 
+import logging
 import os
 import sys
 import warnings
 from types import FrameType
 from typing import Any
 
-from ._progress import line
+from ._progress import line, listener
 
 
 class MGSPError(Exception):
@@ -80,5 +81,8 @@ def _outermost() -> tuple[FrameType, int]:
 
 def warn(message: str) -> None:
     """Issue an `MGSPWarning` that points at the caller's code, however deep it arose."""
+    if (tell := listener.get()) is not None:
+        tell(logging.WARNING, message)
+        return
     line.clear()
     warnings.warn(message, MGSPWarning, stacklevel=_outermost()[1] + 1)

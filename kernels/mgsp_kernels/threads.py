@@ -41,7 +41,7 @@ class _State:
 
 
 _state = _State()
-_share: ContextVar[int] = ContextVar("threads of one of two jobs", default=0)
+_share: ContextVar[int] = ContextVar("threads of one of several jobs", default=0)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_state.forget_threads)
 
@@ -87,16 +87,23 @@ def side_by_side(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]
         return first(), second()
 
     def with_threads(job: Callable[[], V], count: int) -> V:
-        token = _share.set(count)
-        try:
+        with limited(count):
             return job()
-        finally:
-            _share.reset(token)
 
     # Not on the pool: jobs that wait there for their own parts could fill it.
     with ThreadPoolExecutor(1, thread_name_prefix="mgsp") as helper:
         other = helper.submit(with_threads, second, threads // 2)
         return with_threads(first, threads - threads // 2), other.result()
+
+
+@contextmanager
+def limited(count: int) -> Iterator[None]:
+    """Let the calling thread's kernels use `count` threads meanwhile."""
+    token = _share.set(count)
+    try:
+        yield
+    finally:
+        _share.reset(token)
 
 
 def _own_threads() -> int:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, singledispatch
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -104,7 +104,20 @@ class _Exposure(NamedTuple):
         return found._replace(radius=found.radius + self.floor)
 
 
-class SIS:
+@singledispatch
+def model_for(g: object, asked: type) -> type:
+    """Return the class of the model on a graph."""
+    return asked
+
+
+class _ForItsGraph:
+    """Makes the model that suits a graph; as a base, it leaves the model's signature alone."""
+
+    def __new__(cls, g: object = None, *rates: object, **named: object) -> Self:
+        return object.__new__(model_for(g, cls))
+
+
+class SIS(_ForItsGraph):
     """Failures that spread along edges and coupling, and heal.
 
     With ``T = (1 − μ) I + θ ∘ A``, a node is failed at the next step with probability

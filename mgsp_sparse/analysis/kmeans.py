@@ -3,6 +3,7 @@
 scikit-learn's takes longer to import than a small graph takes to cluster, and has its own threads.
 """
 
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy.linalg import qr
 
 from mgsp_kernels.nearest import Assignment, assign
 from mgsp_kernels.threads import serial_blas
+
+from .._team import ALONE, Team
 
 
 class Effort(NamedTuple):
@@ -43,14 +46,24 @@ def kmeans(
     seed: int,
     weights: np.ndarray | None = None,
     effort: Effort = THOROUGH,
+    team: Team = ALONE,
 ) -> np.ndarray:
     """Return a label for each row; there are fewer than `count` if too few rows differ."""
     rng, size = np.random.default_rng(seed), sample_size(count, effort)
     weights = np.ones(len(rows)) if weights is None else weights
-    sample = rng.choice(len(rows), size, replace=False) if len(rows) > size else slice(None)
-    start = centres(rows[sample], count, rng, weights[sample], effort)
+    total = team.total(len(rows))
+    share = -(-size * len(rows) // total)
+    sample = rng.choice(len(rows), share, replace=False) if total > size else slice(None)
+
+    def choose(samples: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
+        chosen, their_weights = map(np.concatenate, zip(*samples, strict=True))
+        return [centres(chosen, count, rng, their_weights, effort)] * team.size
+
+    start = team.led((rows[sample], weights[sample]), choose)
     with serial_blas():
-        _, found = _lloyd(np.ascontiguousarray(rows, float), weights, start, effort.final_steps)
+        _, found = _lloyd(
+            np.ascontiguousarray(rows, float), weights, start, effort.final_steps, team
+        )
     return found.labels
 
 
@@ -69,7 +82,7 @@ def centres(
     with serial_blas():
         firsts = [_most_independent(rows, count)] if count <= min(rows.shape) else []
         firsts += [_spread_out(rows, weights, count, rng) for _ in range(len(firsts), starts)]
-        fits = (_lloyd(rows, weights, first, effort.sample_steps) for first in firsts)
+        fits = (_lloyd(rows, weights, first, effort.sample_steps, ALONE) for first in firsts)
         return min(fits, key=lambda fit: float(fit[1].distances @ weights))[0]
 
 
@@ -97,17 +110,20 @@ def _spread_out(
 
 
 def _lloyd(
-    rows: np.ndarray, weights: np.ndarray, start: np.ndarray, most_steps: int
+    rows: np.ndarray, weights: np.ndarray, start: np.ndarray, most_steps: int, team: Team
 ) -> tuple[np.ndarray, Assignment]:
     """Return settled centres, and the rows' assignment to them."""
     current, found = start, assign(rows, weights, start)
-    variance = rows[:: len(rows) // 1000 + 1].var(axis=0).mean()
+    variance = team.most(rows[:: len(rows) // 1000 + 1].var(axis=0).mean() if len(rows) else 0.0)
     for _ in range(most_steps):
-        empty = found.weights == 0
-        moved = np.where(empty[:, None], current, found.sums / (found.weights + empty)[:, None])
-        if empty.any() and found.distances.max() > 1e-12 * variance:
-            # An empty cluster starts again from the row that fits worst.
-            moved[np.argmax(empty)] = rows[np.argmax(found.distances)]
+        sums, sizes = team.total(found.sums), team.total(found.weights)
+        empty = sizes == 0
+        moved = np.where(empty[:, None], current, sums / (sizes + empty)[:, None])
+        if empty.any():  # such a cluster starts again from the row that fits worst
+            worst = [(found.distances.max(), rows[found.distances.argmax()])] if len(rows) else []
+            distance, row = max(team.total(worst), key=itemgetter(0))
+            if distance > 1e-12 * variance:
+                moved[np.argmax(empty)] = row
         if np.square(moved - current).sum() <= _SETTLED * variance:
             break
         current, found = moved, assign(rows, weights, moved)
@@ -128,11 +144,13 @@ def largest_gap(values: np.ndarray, least: int = 2) -> int:
     return least + int(np.argmax(gaps >= gaps.max() * (1 - 1e-9)))
 
 
-def by_size(labels: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+def by_size(
+    labels: np.ndarray, weights: np.ndarray | None = None, team: Team = ALONE
+) -> np.ndarray:
     """Renumber clusters from the largest down, ties by first member; −1 stays."""
-    inside = labels >= 0
-    _, first, codes = np.unique(labels[inside], return_index=True, return_inverse=True)
-    sizes = np.bincount(codes, None if weights is None else weights[inside])
-    result = np.full(labels.shape, -1)
-    result[inside] = np.argsort(np.lexsort((first, -sizes)))[codes]
-    return result
+    sizes = team.tally(labels.ravel() + 1, weights)[1:]
+    found, places = np.unique(labels, return_index=True)
+    first = np.full(len(sizes) + 1, np.iinfo(np.int64).max)
+    first[found] = places + (team.rank << 32)
+    first = team.reduced(first[:-1], np.minimum)
+    return np.r_[np.argsort(np.lexsort((first, -sizes))), -1][labels]

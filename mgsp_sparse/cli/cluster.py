@@ -85,9 +85,10 @@ def command(
     options.draw_map(plot, graph, result)
 
     summary = _sizes(result, settings["n_clusters"] is None)
-    if options.on_cluster():  # the labels stay on the workers
-        return summary
     summary.data["scores"] = result.scores
+    if options.on_cluster():  # the labels stay on the workers
+        quality.add_quality(summary, result.quality, graph, None)
+        return summary
     if options.wants_json():
         summary.data |= {"entities": plain(graph.entities), "labels": _listed(result)}
     if cut is not None or not structure_of(graph).has_negative_weights:
@@ -111,7 +112,7 @@ def _sizes(result: "Clustering", chosen: bool) -> Summary:
         "layers": plain(result.graph.layers),
     }
     title = counted(result.n_clusters, "cluster")
-    if chosen and not options.on_cluster() and result.scores:
+    if chosen and result.scores:
         title += f" (by modularity, having tried up to {max(result.scores)})"
     elif chosen:
         title += " (from the largest gap)"

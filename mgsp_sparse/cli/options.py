@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from .._locations import is_url
 from .._progress import report
 from .._words import counted
 from ..errors import warn
@@ -168,7 +169,7 @@ def output(what: str, required: bool = False) -> Decorator:
 
 def writable(context: Any, parameter: Any, path: str | None) -> str | None:
     """Refuse a place that cannot be written before the work starts, not after."""
-    if path not in (None, "-"):
+    if path not in (None, "-") and not is_url(path):
         folder = os.path.dirname(os.path.abspath(str(path)))
         # A cluster writes Parquet as a folder of files.
         taken = os.path.isdir(str(path)) and not str(path).endswith(".parquet")

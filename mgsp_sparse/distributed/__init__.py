@@ -1,18 +1,20 @@
 """Graphs split over the workers of a Dask cluster; this needs the ``dask`` extra.
 
-`read` gives a graph on which `spectrum`, `cluster` and the polynomial and Chebyshev filters work.
+`read` gives a graph on which `spectrum`, `cluster`, `solve`, PageRank, the step of `SIS`, and the
+polynomial and Chebyshev filters work.
 """
 
 from .._resources import optional
 
 optional("distributed", "dask")
 
+from . import analyses, cascade, eigen, multilevel  # noqa: E402, F401  (these register steps)
 from .clients import connect, local_cluster  # noqa: E402
-from .graph import DistributedGraph, read  # noqa: E402
-from .operator import DistributedOperator  # noqa: E402
-from .results import DistributedClustering, DistributedSpectrum  # noqa: E402
+from .graph import DistributedGraph, DistributedOperator, read  # noqa: E402
+from .results import DistributedCentrality, DistributedClustering, DistributedSpectrum  # noqa: E402
 
 __all__ = [
+    "DistributedCentrality",
     "DistributedClustering",
     "DistributedGraph",
     "DistributedOperator",

@@ -7,12 +7,14 @@ from contextlib import contextmanager
 from distributed import Client, LocalCluster
 
 from .. import _checks
-from .._resources import get_threads
+from .._resources import available_memory, get_threads
 from ..errors import ClusterError
 
 
 @contextmanager
-def local_cluster(workers: int, *, threads: int | None = None) -> Iterator[Client]:
+def local_cluster(
+    workers: int, *, threads: int | None = None, memory_limit: str | int | None = None
+) -> Iterator[Client]:
     """Start worker processes that listen on 127.0.0.1 only, and end them afterwards.
 
     Parameters
@@ -20,6 +22,8 @@ def local_cluster(workers: int, *, threads: int | None = None) -> Iterator[Clien
     workers : int
     threads : int, optional
         For each worker; by default they share the cores.
+    memory_limit : str or int, optional
+        For each worker, as in "4 GiB"; by default they share the free memory.
 
     Yields
     ------
@@ -34,12 +38,16 @@ def local_cluster(workers: int, *, threads: int | None = None) -> Iterator[Clien
     # Even without a dashboard the scheduler serves HTTP, by default on every interface.
     with (
         LocalCluster(
-            n_workers=workers, threads_per_worker=threads, host="127.0.0.1", memory_limit=None,
-            dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False},
+            n_workers=workers,
+            threads_per_worker=threads,
+            host="127.0.0.1",
+            memory_limit=memory_limit or int(available_memory() // workers),
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
         ) as cluster,
-        Client(cluster, direct_to_workers=True) as client,
-    ):  # fmt: skip
+        Client(cluster) as client,
+    ):
         yield client
 
 

@@ -1,70 +1,86 @@
-"""A graph on a cluster."""
+"""A graph on a cluster, and its operators."""
 
-from functools import partial
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from operator import methodcaller
+from os import PathLike
+from typing import NamedTuple
 
-import distributed
+import dask.array as da
 import numpy as np
+import scipy.sparse as sp
+from distributed import Client, get_client
 
 from .. import _checks
+from .._locations import everywhere
+from .._team import Team
 from .._words import counted
 from ..errors import InputError
-from ..graph import MultilayerGraph
-from ..graph.coupling import Coupling
+from ..filters.recurrence import run
+from ..graph import MultilayerGraph, ShiftOperator
+from ..graph.compact import CompactOperator, representing
+from ..graph.coupling import Coupling, CouplingLike
 from ..graph.edges import DUPLICATE_RULES
-from ..io.files import as_path
-from .clustering import distributed_clusters
-from .edge_files import parquet_strips
-from .operator import DistributedOperator
-from .results import DistributedClustering, Index, write_parts
+from ..graph.signals import Signal, SignalLike, on_nodes
+from ..graph.structure import Structure
+from ..graph.support import Support
+from ..graph.tabular import Column
+from ..graph.values import NodeValues
+from ..io.events.bins import parse_width
+from .arrays import GivenSignal, dask_array
+from .edge_tables import Options
+from .loading import load_edges, load_stored
+from .part import Output
 from .session import Session
-from .shards import Shards, stored_strips
+from .shards import Shard
+from .writing import write_runs
 
-_PARQUET_OPTIONS = ("columns", "weight", "dates", "directed", "aligned", "duplicates")
+Place = str | PathLike[str]
 
 
-def read(path: Any, client: Any = None, **options: Any) -> "DistributedGraph":
+def read(
+    path: Place | Sequence[Place], client: Client | None = None, **options: object
+) -> "DistributedGraph":
     """Have each worker of a cluster read its own part of a graph.
 
     Parameters
     ----------
     path : str, pathlib.Path or a list of them
-        A .mgsp file, or Parquet edge files or their folder, at a path that all workers see.
+        A .mgsp file, a CSV file, or Parquet files or their folder: a URL that fsspec knows, or a
+        path that all workers see.
     client : distributed.Client, optional
         By default, the current one.
     **options
-        For Parquet: `columns`, `weight`, `dates`, `directed`, `aligned` and `duplicates`, as in
-        `mgsp_sparse.read`.
+        For tables: `columns`, `weight`, `dates`, `bin`, `directed`, `aligned` and `duplicates`, as
+        in `mgsp_sparse.read`.
 
     Returns
     -------
     DistributedGraph
     """
-    paths = [
-        as_path(p).absolute() for p in (path if isinstance(path, list | tuple) and path else [path])
-    ]
-    stored = len(paths) == 1 and paths[0].suffix.lower() == ".mgsp"
+    places = list(map(everywhere, path if isinstance(path, list | tuple) and path else [path]))
+    stored = len(places) == 1 and str(places[0]).lower().partition("?")[0].endswith(".mgsp")
     for name in options:
-        if stored or name not in _PARQUET_OPTIONS:
+        if stored or name not in Options._fields:
             raise InputError(
                 f"{name}= (--{name.replace('_', '-')}) is not supported on a cluster for "
-                f"{Path(paths[0]).name}; convert the file with it first."
+                f"{places[0]}; convert the file with it first."
             )
-    _checks.choice("duplicates", options.get("duplicates", "sum"), DUPLICATE_RULES)
+    known = Options(**options)  # type: ignore[arg-type]
+    _checks.choice("duplicates", known.duplicates, DUPLICATE_RULES)
+    if known.bin is not None:
+        parse_width(known.bin)
     try:
-        client = client or distributed.get_client()
+        client = client or get_client()
     except ValueError:
         raise InputError(
             "There is no Dask client; pass one, such as that of local_cluster."
         ) from None
-    _checks.instance("client", client, distributed.Client, "see connect and local_cluster")
-    load = (
-        partial(stored_strips, path=paths[0])
-        if stored
-        else partial(parquet_strips, paths=paths, **options)
-    )
-    return DistributedGraph(Session(client, load))
+    _checks.instance("client", client, Client, "see connect and local_cluster")
+    if stored:
+        return DistributedGraph(Session(client, partial(load_stored, place=places[0])))
+    return DistributedGraph(Session(client, partial(load_edges, places=places, options=known)))
 
 
 class DistributedGraph(_checks.OnCluster):
@@ -75,23 +91,18 @@ class DistributedGraph(_checks.OnCluster):
     Attributes
     ----------
     layers : numpy.ndarray
-    n_layers, n_entities : int
+    n_layers, n_entities, n_nodes : int
     directed : bool
     """
 
     _stands_for = MultilayerGraph
 
     def __init__(self, session: Session, coupling: Coupling | None = None) -> None:
-        header = session.run(lambda shards: shards.header)
+        header = session.header
         self._session, self._coupling = session, header.coupling if coupling is None else coupling
-        self.layers, self.n_layers, self.n_entities = (
-            header.layers,
-            len(header.layers),
-            header.n_entities,
-        )
-        self.directed = header.directed or not self._coupling.symmetric
-        if self._coupling.consecutive:
-            raise _checks.unsupported("The coupling 'consecutive'")
+        self.layers, self.n_layers = header.layers, len(header.layers)
+        self.n_entities, self.n_nodes = header.n_entities, header.n_nodes
+        self.directed = header.one_way or not self._coupling.symmetric
 
     def __repr__(self) -> str:
         traits = ["directed" if self.directed else "undirected"]
@@ -101,26 +112,32 @@ class DistributedGraph(_checks.OnCluster):
         return f"<DistributedGraph: {counts}, {', '.join(traits)}>"
 
     @property
-    def coupling(self) -> Any:
+    def coupling(self) -> sp.csr_array:
         """The M×M coupling."""
+        if self._coupling.consecutive and not self._session.header.aligned:
+            raise _checks.unsupported("The matrix of the coupling 'consecutive'")
         return self._coupling.on_grid().to_scipy().copy()
 
     @property
-    def entities(self) -> Any:
+    def entities(self) -> da.Array:
         """The labels, as a Dask array of shape (N,)."""
-        return self._session.run(Index.of).entities
+        header, _, shards = self._session.loaded()
+        return dask_array(header, shards, _entities, header.entity_type, form="entities")
 
     @property
-    def present(self) -> Any:
+    def present(self) -> da.Array:
         """Which nodes exist, as a Dask array of shape (M, N)."""
-        return self._session.run(Index.of).present
+        header, _, shards = self._session.loaded()
+        return dask_array(header, shards, _present, bool)
 
     @property
     def halo_size(self) -> int:
         """The rows of a signal that the workers exchange in one shift."""
-        return self._session.run(lambda shards: shards.border.halo_size)
+        return self._session.loaded().header.halo_size
 
-    def couple(self, kind: Any = "categorical", *, weight: float = 1.0) -> "DistributedGraph":
+    def couple(
+        self, kind: CouplingLike = "categorical", *, weight: float = 1.0
+    ) -> "DistributedGraph":
         """Return the graph with its coupling replaced; no edge moves.
 
         Parameters
@@ -134,23 +151,20 @@ class DistributedGraph(_checks.OnCluster):
         """
         return DistributedGraph(self._session, Coupling.parse(kind, self.n_layers, weight))
 
-    def adjacency(self, *, normalized: bool = False) -> DistributedOperator:
+    def adjacency(self, *, normalized: bool = False) -> "DistributedOperator":
         """Return the adjacency.
 
         Parameters
         ----------
         normalized : bool
-            On undirected graphs only.
 
         Returns
         -------
         DistributedOperator
         """
-        if normalized and self.directed:
-            raise _checks.unsupported("The normalised adjacency of a directed graph")
         return DistributedOperator(self, "adjacency", bool(normalized))
 
-    def laplacian(self, *, normalized: bool = False) -> DistributedOperator:
+    def laplacian(self, *, normalized: bool = False) -> "DistributedOperator":
         """Return the Laplacian.
 
         Parameters
@@ -163,21 +177,104 @@ class DistributedGraph(_checks.OnCluster):
         """
         return DistributedOperator(self, "laplacian", bool(normalized))
 
-    def to_parquet(self, path: Any, signals: Any) -> None:
+    def to_parquet(self, path: Place, signals: Mapping[str, SignalLike]) -> None:
         """Write signals as a folder of Parquet files, with a row for each present node.
 
         Parameters
         ----------
         path : str or pathlib.Path
+            A path or a URL.
         signals : dict of a column's name to an array or Dask array of shape (M, N)
         """
-        for name, s in signals.items():
-            if np.shape(s) != (self.n_layers, self.n_entities):
-                raise InputError(f"{name} has shape {np.shape(s)}; give a value for each node.")
-        write_parts(self._session.run(Index.of), signals, path)
+        given = [self._given(s, name) for name, s in signals.items()]
+        for name, signal in zip(signals, given, strict=True):
+            if signal.tail:
+                raise InputError(f"{name} has a third axis; give a value for each node.")
+        kept = self._session.run(partial(_labelled, list(signals)), [s.input for s in given]).kept
+        write_runs(self._session.client, kept, list(signals), path)
 
-    def _cluster(self, **settings: Any) -> DistributedClustering:
-        def job(shards: Shards) -> DistributedClustering:
-            return distributed_clusters(self, shards, **settings)
+    def _given(self, s: SignalLike, name: str) -> GivenSignal:
+        return GivenSignal(s, (self.n_layers, self.n_entities), name)
 
-        return self._session.run(job)
+
+def _entities(shard: Shard) -> np.ndarray:
+    return shard.run.entities
+
+
+def _present(shard: Shard) -> np.ndarray:
+    return NodeValues.constant(shard.run.nodes, True).padded("use n_nodes")
+
+
+def _labelled(names: list[str], team: Team, shard: Shard, *chunks: Signal) -> Output[None]:
+    values: dict[str, Column] = {}
+    for name, chunk in zip(names, chunks, strict=True):
+        signal = on_nodes(chunk, shard.run.nodes, name=name, finite=False)
+        is_complex = np.iscomplexobj(signal.held)
+        values[name] = signal if is_complex else signal.map(methodcaller("astype", chunk.dtype))
+    return Output(None, replace(shard.run, values=values))
+
+
+class Recipe(NamedTuple):
+    """What a part needs to build its share of an operator."""
+
+    coupling: Coupling
+    kind: str
+    normalized: bool
+
+    def on(self, team: Team, shard: Shard, rows: Callable[[Structure], Support]) -> CompactOperator:
+        """Build the operator, on the rows that a function chooses."""
+        structure = shard.joined(team, self.coupling)
+        return representing(structure, self.kind, self.normalized, rows(structure))
+
+
+class DistributedOperator(_checks.OnCluster):
+    """The adjacency or Laplacian of a `DistributedGraph`.
+
+    Attributes
+    ----------
+    graph : DistributedGraph
+    kind : {"adjacency", "laplacian"}
+    normalized, symmetric : bool
+    """
+
+    _stands_for = ShiftOperator
+
+    def __init__(self, graph: DistributedGraph, kind: str, normalized: bool) -> None:
+        self.graph, self.kind, self.normalized = graph, kind, normalized
+        self.symmetric, self.is_laplacian = not graph.directed, kind == "laplacian"
+        self.shape = (graph.n_layers * graph.n_entities,) * 2
+        name = "Laplacian" if self.is_laplacian else kind
+        self.name = f"normalised {name}" if normalized else name
+        self._recipe = Recipe(graph._coupling, kind, normalized)
+
+    def __repr__(self) -> str:
+        return f"<DistributedOperator: {self.name} of {self.graph!r}>"
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        """Proven bounds of the spectrum, on an undirected graph."""
+        if not self.symmetric:
+            raise _checks.unsupported("The spectrum of a directed graph")
+        return self.graph._session.run(partial(_interval, self._recipe)).answer
+
+    @property
+    def norm_bound(self) -> float:
+        """A proven bound of the spectral norm, on an undirected graph."""
+        return self.interval[1]
+
+    def shift(self, s: SignalLike) -> da.Array:
+        """Shift a signal, in float64.
+
+        Parameters
+        ----------
+        s : array_like, sparse.COO or a Dask array of either, shape (M, N) or (M, N, batch)
+
+        Returns
+        -------
+        Dask array, of the same shape, and sparse if `s` is
+        """
+        return run.dispatch(type(self))(self, s, 1, lambda space, x: [space.apply(x)])  # type: ignore[return-value]
+
+
+def _interval(recipe: Recipe, team: Team, shard: Shard) -> Output[tuple[float, float]]:
+    return Output(recipe.on(team, shard, Structure.support).interval)

@@ -1,133 +1,87 @@
 """Deal a mesh whose entities come in any order out again, in breadth-first order."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
-from mgsp_kernels.stencil import Rows
-
 from .._progress import report
-from ..graph.nodes import distinct
+from .._team import Team
+from ..graph.nodes import Nodes, distinct
 from ..io.store.stored_graph import Strip
-from .group import Remote
-from .routes import Route, lookup, owners, placed_at
-from .shards import even_bounds
+from .routes import Route, even_bounds, lookup, owners, placed_at
 
 _MOST_SEARCHES = 8
 _MOST_LEVELS = 100_000
+_EDGES_SAMPLED = 10_000
 
 
-class _Search:
-    """One part's share of a breadth-first search over the entities."""
-
-    def __init__(self, strip: Strip, bounds: np.ndarray, rank: int) -> None:
-        self.matrix, self.bounds, self.start = (
-            strip.rows.to_scipy(len(strip.present) * bounds[-1]),
-            bounds,
-            bounds[rank],
-        )
-        self.shape = strip.present.shape
-        self.degrees = np.diff(strip.rows.indptr).reshape(self.shape).sum(axis=0)
-        self.levels = np.full(self.shape[1], -1)
-
-    def lengths(self) -> tuple[float, int]:
-        """Return the total distance between the ends of some edges, and their number."""
-        entries = np.arange(0, self.matrix.nnz, max(1, self.matrix.nnz // 10_000))
-        own = (np.searchsorted(self.matrix.indptr, entries, "right") - 1) % self.shape[1]
-        return np.abs(self.matrix.indices[entries] % self.bounds[-1] - own - self.start).sum(), len(
-            own
-        )
-
-    def root(self) -> tuple[Any, Any, Any]:
-        """Return the highest degree not reached yet, its entity, and how many are not reached."""
-        degrees = self.degrees * (self.levels < 0)
-        return degrees.max(), degrees.argmax() + self.start, np.count_nonzero(degrees)
-
-    def advance(self, arrived: dict[int, np.ndarray], level: int) -> dict[int, np.ndarray]:
-        """Mark the new entities, and return their neighbours by owner."""
-        found = distinct(np.concatenate([[], *arrived.values()]).astype(np.int64)) - self.start
-        found = found[(found >= 0) & (found < self.shape[1])]
-        found = found[self.levels[found] < 0]
-        self.levels[found] = level
-        rows = (np.arange(self.shape[0])[:, None] * self.shape[1] + found).ravel()
-        others = distinct(self.matrix[rows].indices % self.bounds[-1])
-        runs = np.split(others, np.searchsorted(others, self.bounds[1:-1]))
-        return {part: run for part, run in enumerate(runs) if len(run)}
-
-    def counts(self, depth: int) -> np.ndarray:
-        """Return the entities on each level, with those never reached on a last one."""
-        self.levels[self.levels < 0] = depth
-        return np.bincount(self.levels, minlength=depth + 1)
-
-    def places(self, offsets: np.ndarray) -> np.ndarray:
-        """Return each entity's new position, given where this part's run on each level starts."""
-        counts = np.bincount(self.levels, minlength=len(offsets))
-        rank = np.argsort(np.argsort(self.levels, kind="stable"))
-        return rank + (offsets - np.cumsum(counts) + counts)[self.levels]
+def reordered(team: Team, bounds: np.ndarray, strip: Strip) -> tuple[np.ndarray, Strip]:
+    """Return new bounds and a new strip; or the same, if edges are short or no order would help."""
+    size, sample = int(bounds[-1]), slice(None, None, len(strip.rows) // _EDGES_SAMPLED + 1)
+    here = strip.nodes.entity[strip.rows[sample]] + bounds[team.rank]
+    lengths = np.abs(strip.sources[sample] % size - here)
+    if team.size == 1 or team.total(lengths.sum()) <= team.total(len(lengths)) * size / 10:
+        return bounds, strip
+    levels = _levels(team, bounds, strip)
+    if levels is None:
+        return bounds, strip
+    # Level by level, and within a level part by part.
+    counts = np.array(team.gathered(np.bincount(levels, minlength=team.most(levels.max()) + 1)))
+    starts = (np.cumsum(counts.T).reshape(counts.T.shape) - counts.T)[:, team.rank]
+    own = counts[team.rank]
+    places = np.argsort(np.argsort(levels, kind="stable")) + (starts - np.cumsum(own) + own)[levels]
+    new = even_bounds(size, team.size)
+    return new, _dealt(team, strip, places, bounds, new)
 
 
-def reordered(strips: Remote, bounds: np.ndarray) -> tuple[np.ndarray, Remote]:
-    """Return new bounds and strips; or the same, if edges are short or no order would help."""
-    group, size = strips.group, int(bounds[-1])
-    search = group.call(_Search, strips, bounds, group.rank)
-    length, count = group.call(_Search.lengths, search).total()
-    if length <= count * size / 10:
-        return bounds, strips
-    depth = deepest = 0
+def _levels(team: Team, bounds: np.ndarray, strip: Strip) -> np.ndarray | None:
+    """Return each entity's level in a search; None for an expander, which has no short order."""
+    size, first = int(bounds[-1]), bounds[team.rank]
+    ends = strip.nodes.entity[strip.rows], (strip.sources % size).astype(np.int32)
+    matrix = sp.csr_array((np.ones(len(strip.rows), bool), ends), (strip.nodes.shape[1], size))
+    del ends
+    levels, depth, deepest = np.full(matrix.shape[0], -1), 0, 0
     for _ in range(_MOST_SEARCHES):
-        roots = group.call(_Search.root, search).fetch()
-        if sum(left for *_, left in roots) < size / 20:
+        degrees = np.diff(matrix.indptr) * (levels < 0)
+        if team.total(np.count_nonzero(degrees)) < size / 20:
             break
-        arrived: Any = {0: np.array([max(roots)[1]])}
-        first = depth
+        root = max(team.gathered((degrees.max(), degrees.argmax() + first)))[1]
+        found = np.flatnonzero(np.arange(len(levels)) + first == root)
+        began = depth
         while depth < _MOST_LEVELS:
-            arrived = group.exchange(group.call(_Search.advance, search, arrived, depth))
+            levels[found] = depth
             depth += 1
-            report(f"Ordering the entities: level {depth}")
-            if (depth < first + 32 or depth % 16 == 0) and not group.call(len, arrived).total():
-                break
-        deepest = max(deepest, depth - first)
-    if deepest < 1.5 * np.log2(size):  # an expander has no order with short edges
-        return bounds, strips
-    counts = np.transpose(group.call(_Search.counts, search, depth).fetch())
-    offsets = (np.cumsum(counts).reshape(counts.shape) - counts).T
-    places, new = (
-        group.call(_Search.places, search, group.put(offsets)),
-        even_bounds(size, group.size),
+            others = distinct(matrix[found].indices)
+            runs = np.split(others, np.searchsorted(others, bounds[1:-1]))
+            found = (
+                distinct(np.concatenate(list(team.exchanged(dict(enumerate(runs))).values())))
+                - first
+            )
+            found = found[levels[found] < 0]
+            if depth < began + 32 or depth % 16 == 0:
+                report(f"Ordering the entities: level {depth}")
+                if not team.total(len(found)):
+                    break
+        deepest = max(deepest, depth - began)
+    return np.where(levels < 0, depth, levels) if deepest >= 1.5 * np.log2(size) else None
+
+
+def _dealt(team: Team, strip: Strip, places: np.ndarray, old: np.ndarray, new: np.ndarray) -> Strip:
+    """Move each entity, with its nodes and its edges, to its new place."""
+    nodes, size, owner = strip.nodes, int(old[-1]), owners(places, new)
+    shape = nodes.shape[0], int(np.diff(new)[team.rank])
+    keys = nodes.layer * np.diff(new)[owner][nodes.entity] + (places - new[owner])[nodes.entity]
+    held = Nodes.of(shape, np.sort(Route(team, owner[nodes.entity]).send(keys)))
+
+    layer, entity = np.divmod(strip.sources, size)
+    neighbours, (which,) = Nodes.named((1, size), [entity])
+    sources = layer * size + lookup(team, places, old, neighbours.keys)[which]
+    del layer, entity, which
+    route = Route(team, owner[nodes.entity][strip.rows])
+    return Strip(
+        nodes=held,
+        rows=held.find(route.send(keys[strip.rows])).astype(np.int32),
+        sources=route.send(sources),
+        values=route.send(strip.values),
+        entities=placed_at(team, places, new, strip.entities),
+        positions=placed_at(team, places, new, strip.positions),
     )
-    del search
-    needed = group.call(_neighbours, strips, size)
-    entries = group.call(_entries, strips, places, needed, lookup(places, bounds, needed), new)
-    arrived = Route(entries[0]).send(entries[1], entries[2], entries[3])
-    del entries
-    held = placed_at(places, new, strips["present"]["T"], strips["entities"], strips["positions"])
-    return new, group.call(_strip, arrived, *held, size)
-
-
-def _neighbours(strip: Strip, size: int) -> np.ndarray:
-    return distinct(strip.rows.indices.view(np.int32) % size)
-
-
-def _entries(
-    strip: Strip, places: np.ndarray, needed: np.ndarray, found: np.ndarray, bounds: np.ndarray
-) -> Any:
-    """Return the new owner, row there, column and value of each entry."""
-    owner, edges, m = owners(places, bounds), strip.rows, len(strip.present)
-    rows = np.arange(m)[:, None] * np.diff(bounds)[owner] + places - bounds[owner]
-    layer, entity = np.divmod(edges.indices.view(np.int32), np.int32(bounds[-1]))
-    columns = layer * np.int32(bounds[-1]) + found.astype(np.int32)[np.searchsorted(needed, entity)]
-    return (
-        edges.per_entry(np.tile(owner, m)),
-        edges.per_entry(rows.ravel().astype(np.int32)),
-        columns,
-        edges.values,
-    )
-
-
-def _strip(
-    arrived: Any, present: np.ndarray, entities: np.ndarray, positions: np.ndarray, size: int
-) -> Strip:
-    rows, columns, values = arrived
-    matrix = sp.csr_array((values, (rows, columns)), (present.size, present.shape[1] * size))
-    return Strip(Rows.from_scipy(matrix), np.ascontiguousarray(present.T), entities, positions, {})

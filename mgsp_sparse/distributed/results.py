@@ -1,109 +1,57 @@
-"""Results that stay on the workers as Dask arrays, and their way to Parquet."""
+"""Results that stay on the workers, as Dask arrays whose chunks are made on use."""
 
-import os
-import secrets
-import shutil
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import dask
 import dask.array as da
 import numpy as np
+from distributed import Future
 
 from .. import _checks
 from .._words import counted
-from ..errors import FileError
-from ..graph.nodes import Nodes
-from ..graph.tabular import numbered
-from ..io.files import as_path, file_errors
-from ..io.tables.export import labelled_columns, write_parquet
-from .group import Group, Remote, losses
-from .routes import placed_at
-from .shards import Shards
+from ..analysis.clustering import Clustering, Quality
+from ..analysis.weak_points import Centrality
+from ..io.save import output_format, store
+from ..spectral import JointSpectrum
+from .arrays import kept_array
+from .graph import DistributedGraph, DistributedOperator, Place
+from .shards import Header
+from .writing import write_runs
 
 
-def as_dask(
-    shards: Shards, values: Remote, tail: tuple[int, ...], dtype: Any, *, by_entity: bool = False
-) -> Any:
-    """Return values of each node, or entity, as a Dask array in the graph's own order."""
-    group, head = shards.group, () if by_entity else (len(shards.header.layers),)
-    rows = group.call(
-        np.moveaxis,
-        group.call(np.reshape, values, (*head, shards.present["shape"][1], *tail)),
-        len(head),
-        0,
-    )
-    (moved,) = placed_at(shards.positions, shards.bounds, rows)
-    futures = group.to_futures(group.call(np.moveaxis, moved, 0, len(head)))
-    shapes = [(*head, width, *tail) for width in np.diff(shards.bounds).tolist()]
-    chunks = [
-        da.from_delayed(f, shape, meta=np.empty((0,) * len(shape), dtype))
-        for f, shape in zip(futures, shapes, strict=True)
-    ]
-    return da.concatenate(chunks, len(head))
+class Kept(NamedTuple):
+    """The runs that a job has kept, and the name of the result in them that is its table."""
+
+    graph: DistributedGraph
+    header: Header
+    runs: list[Future]
+    name: str
 
 
-class Index(NamedTuple):
-    """The labels and the presence that go with a result."""
+class _OnWorkers(_checks.OnCluster):
+    _kept: Kept
 
-    group: Group
-    layers: np.ndarray
-    entities: Any
-    present: Any
+    def to_parquet(self, path: Place) -> None:
+        """Write a folder of Parquet files, with a row for each entity or present node.
 
-    @classmethod
-    def of(cls, shards: Shards) -> "Index":
-        """Return the index of some shards."""
-        dtype = np.result_type(*shards.entities["dtype"].fetch())
-        entities = as_dask(shards, shards.entities, (), dtype, by_entity=True)
-        return cls(
-            shards.group, shards.header.layers, entities, as_dask(shards, shards.present, (), bool)
-        )
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            A path or a URL.
+        """
+        graph, _, runs, name = self._kept
+        write_runs(graph._session.client, runs, [name], path)
 
 
-def write_parts(index: Index, columns: Mapping[str, Any], path: Any) -> None:
-    """Have the workers write a folder of Parquet files, which replaces an old one once whole."""
-    path = as_path(path).absolute()
-    if path.is_dir() and not all(file.match("part-*.parquet") for file in path.iterdir()):
-        raise FileError(f"Cannot write {path}: the folder holds other files; name a new one.")
-    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
-    ends = np.cumsum([0, *index.entities.chunks[0]]).tolist()
-    tasks = []
-    for part in range(len(ends) - 1):
-        run = slice(ends[part], ends[part + 1])
-        own = {name: column[..., run] for name, column in columns.items()}
-        file = draft / f"part-{part:05}.parquet"
-        tasks.append(
-            dask.delayed(_write_part)(
-                index.layers, index.entities[run], index.present[:, run], own, str(file)
-            )
-        )
-    with file_errors("write", path):
-        draft.mkdir()
-        try:
-            with losses():
-                index.group.wait(index.group.client.compute(tasks))
-            if len(list(draft.iterdir())) != len(tasks):
-                raise FileError(f"Cannot write {path}: the workers do not all see this folder.")
-            old = draft.with_suffix(".old")
-            if path.exists():
-                os.rename(path, old)
-            os.rename(draft, path)
-            shutil.rmtree(old) if old.is_dir() else old.unlink(missing_ok=True)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
-
-
-def _write_part(
-    layers: np.ndarray, entities: np.ndarray, present: np.ndarray, columns: Any, file: str
-) -> None:
-    write_parquet(labelled_columns(Nodes.marked(present), layers, entities, columns), Path(file))
+@store.register
+def _store(result: _OnWorkers, path: Place, format: str | None, order: object) -> None:
+    if output_format(str(path).rpartition("://")[2], format) != "parquet":
+        raise _checks.unsupported("Writing anything but Parquet")
+    result.to_parquet(path)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DistributedSpectrum(_checks.OnCluster):
+class DistributedSpectrum(_OnWorkers):
     """The result of `spectrum` on a cluster.
 
     Attributes
@@ -111,14 +59,14 @@ class DistributedSpectrum(_checks.OnCluster):
     operator : DistributedOperator
     values, residuals, which, converged, cuts_multiplicity, solver, iterations, shifts
         As in `JointSpectrum`.
-    tensors : Dask array, shape (M, N, k)
     bytes_exchanged : int
         The halos that the workers sent each other.
     """
 
-    operator: Any
+    _stands_for = JointSpectrum
+
+    operator: DistributedOperator
     values: np.ndarray
-    tensors: Any
     residuals: np.ndarray
     which: str
     converged: bool
@@ -127,46 +75,55 @@ class DistributedSpectrum(_checks.OnCluster):
     iterations: int
     shifts: int
     bytes_exchanged: int
-    _index: Index
+    _kept: Kept
 
     def __repr__(self) -> str:
         return f"<DistributedSpectrum: {counted(len(self.values), self.which + ' value')}>"
 
+    def _tensors(self, form: str) -> da.Array:
+        _, header, runs, name = self._kept
+        return kept_array(header, runs, name, np.float64, self.values.shape, form=form)
+
     @property
-    def vectors(self) -> Any:
+    def tensors(self) -> da.Array:
+        """The eigen-tensors, as a Dask array of shape (M, N, k)."""
+        return self._tensors("dense")
+
+    @property
+    def sparse_tensors(self) -> da.Array:
+        """The same, with chunks that are `sparse.COO`."""
+        return self._tensors("sparse")
+
+    @property
+    def vectors(self) -> da.Array:
         """The eigenvectors, as a Dask array of shape (M·N, k)."""
         return da.concatenate(list(self.tensors))
 
-    def to_parquet(self, path: Any) -> None:
-        """Write a folder of Parquet files with a row for each present node.
-
-        Parameters
-        ----------
-        path : str or pathlib.Path
-        """
-        write_parts(self._index, numbered("v", self.tensors), path)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DistributedClustering(_checks.OnCluster):
+class DistributedClustering(_OnWorkers):
     """The result of `cluster` on a cluster.
 
     Attributes
     ----------
     graph : DistributedGraph
     labels : Dask array, shape (N,) or (M, N)
-    sizes, values, method, level, notes
-        As in `Clustering`.
+    sizes, values, method, level, notes, scores, quality
+        As in `Clustering`; the quality has no `cut_edges`.
     """
 
-    graph: Any
-    labels: Any
+    _stands_for = Clustering
+
+    graph: DistributedGraph
+    labels: da.Array
     sizes: np.ndarray
     values: np.ndarray
     method: str
     level: str
     notes: tuple[str, ...]
-    _index: Index
+    scores: dict[int, float]
+    quality: Quality
+    _kept: Kept
 
     def __repr__(self) -> str:
         return (
@@ -178,11 +135,25 @@ class DistributedClustering(_checks.OnCluster):
         """The number of clusters."""
         return len(self.sizes)
 
-    def to_parquet(self, path: Any) -> None:
-        """Write a folder of Parquet files with a row for each entity or present node.
 
-        Parameters
-        ----------
-        path : str or pathlib.Path
-        """
-        write_parts(self._index, {"cluster": self.labels}, path)
+@dataclass(frozen=True, eq=False, repr=False)
+class DistributedCentrality(_OnWorkers):
+    """The result of `centrality` on a cluster; `to_parquet` writes the entities.
+
+    Attributes
+    ----------
+    graph : DistributedGraph
+    kind : str
+    entities, nodes : Dask array, shape (N,) and (M, N)
+    """
+
+    _stands_for = Centrality
+
+    graph: DistributedGraph
+    kind: str
+    entities: da.Array
+    nodes: da.Array
+    _kept: Kept
+
+    def __repr__(self) -> str:
+        return f"<DistributedCentrality: {self.kind}>"

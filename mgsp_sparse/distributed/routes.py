@@ -1,15 +1,21 @@
-"""Moving rows between parts."""
-
-from typing import Any
+"""Moving rows between parts. Part p owns the places from ``bounds[p]`` to ``bounds[p + 1]``."""
 
 import numpy as np
 
-from .group import Remote
+from .._team import Team
+from ..errors import InputError
 
 
-def owners(positions: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Return the part in whose range each position lies."""
-    return (np.searchsorted(bounds, positions, "right") - 1).astype(np.int16)
+def even_bounds(n_entities: int, parts: int) -> np.ndarray:
+    """Split the entities evenly."""
+    if n_entities < parts:
+        raise InputError(f"The graph has fewer entities than the {parts} workers; use one machine.")
+    return np.arange(parts + 1) * n_entities // parts
+
+
+def owners(places: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Return the part in whose range each place lies."""
+    return (np.searchsorted(bounds, places, "right") - 1).astype(np.int16)
 
 
 def by_owner(owner: np.ndarray) -> dict[int, np.ndarray]:
@@ -18,69 +24,38 @@ def by_owner(owner: np.ndarray) -> dict[int, np.ndarray]:
     return {part: places for part, places in enumerate(groups) if len(places)}
 
 
-def packed(plan: dict[int, np.ndarray], values: Any) -> dict[int, Any]:
-    """Return the rows that go to each part."""
-    return {part: values[rows] for part, rows in plan.items()}
-
-
 class Route:
     """Sends each row of an array to the part that `owner` names, and answers back."""
 
-    def __init__(self, owner: Remote) -> None:
-        self._group = group = owner.group
-        self._plan = group.call(by_owner, owner)
-        self._counts: Remote | None = None
+    def __init__(self, team: Team, owner: np.ndarray) -> None:
+        self._team, self._size, self._plan = team, len(owner), by_owner(owner)
+        self._counts = team.exchanged({part: len(rows) for part, rows in self._plan.items()})
+        self._senders = [part for part in self._counts if part != team.rank]
 
-    def send(self, *columns: Remote) -> list[Remote]:
+    def send(self, column: np.ndarray) -> np.ndarray:
         """Return the rows that arrive, in the order of their senders."""
-        group = self._group
-        arrived = group.exchange(group.call(_pack_columns, self._plan, columns))
-        self._counts = group.call(_counts, arrived)
-        return [group.call(_joined, arrived, place, column) for place, column in enumerate(columns)]
+        packets = {part: column[rows] for part, rows in self._plan.items()}
+        return np.concatenate([column[:0], *self._team.exchanged(packets, self._senders).values()])
 
-    def reply(self, answers: Remote) -> Remote:
+    def reply(self, answers: np.ndarray) -> np.ndarray:
         """Return an answer for each row that arrived to the place from which it was sent."""
-        group = self._group
-        return group.call(
-            _placed, group.exchange(group.call(_split, answers, self._counts)), self._plan, answers
-        )
+        runs = np.split(answers, np.cumsum(list(self._counts.values()), dtype=int))
+        receivers = [part for part in self._plan if part != self._team.rank]
+        arrived = self._team.exchanged(dict(zip(self._counts, runs, strict=False)), receivers)
+        result = np.empty((self._size, *answers.shape[1:]), answers.dtype)
+        for part, rows in self._plan.items():
+            result[rows] = arrived[part]
+        return result
 
 
-def lookup(table: Remote, bounds: np.ndarray, positions: Remote) -> Remote:
-    """Return ``table[positions]`` of a table whose rows are split at `bounds`."""
-    group = table.group
-    route = Route(group.call(owners, positions, bounds))
-    return route.reply(table[route.send(positions)[0] - group.put(bounds[:-1].tolist())])
+def lookup(team: Team, table: np.ndarray, bounds: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Return ``table[places]`` of a table whose rows are split at `bounds`."""
+    route = Route(team, owners(places, bounds))
+    return route.reply(table[route.send(places) - bounds[team.rank]])
 
 
-def placed_at(positions: Remote, bounds: np.ndarray, *columns: Remote) -> list[Remote]:
-    """Move rows to their positions, a permutation, in tables split at `bounds`."""
-    group = positions.group
-    places, *arrived = Route(group.call(owners, positions, bounds)).send(positions, *columns)
-    order = group.call(np.argsort, places)
-    return [column[order] for column in arrived]
-
-
-def _pack_columns(plan: dict[int, np.ndarray], columns: Any) -> dict[int, Any]:
-    return {part: [column[rows] for column in columns] for part, rows in plan.items()}
-
-
-def _counts(arrived: dict[int, Any]) -> dict[int, int]:
-    return {part: len(arrived[part][0]) for part in sorted(arrived)}
-
-
-def _joined(arrived: dict[int, Any], place: int, own: np.ndarray) -> np.ndarray:
-    return np.concatenate([arrived[part][place] for part in sorted(arrived)] or [own[:0]])
-
-
-def _split(answers: np.ndarray, counts: dict[int, int]) -> dict[int, np.ndarray]:
-    return dict(
-        zip(counts, np.split(answers, np.cumsum(list(counts.values()), dtype=int)), strict=False)
-    )
-
-
-def _placed(arrived: dict[int, Any], plan: dict[int, np.ndarray], like: np.ndarray) -> np.ndarray:
-    result = np.empty((sum(map(len, plan.values())), *like.shape[1:]), like.dtype)
-    for part, rows in plan.items():
-        result[rows] = arrived[part]
-    return result
+def placed_at(team: Team, places: np.ndarray, bounds: np.ndarray, column: np.ndarray) -> np.ndarray:
+    """Move rows to their places, a permutation, in a table that is split at `bounds`."""
+    route = Route(team, owners(places, bounds))
+    order = np.argsort(route.send(places))
+    return route.send(column)[order]

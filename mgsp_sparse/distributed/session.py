@@ -1,63 +1,112 @@
-"""A graph's life on the workers: loaded once, and again whenever one of them is lost."""
+"""A graph's life on a cluster: read once, and again whenever its workers change."""
 
+import threading
 import time
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple
 
-from distributed import Client
+import numpy as np
+from distributed import Client, Future
 
 from .._progress import report
 from .._words import counted
-from ..errors import ClusterError, ConvergenceError, warn
-from .group import Group, WorkerLost, workers_of
-from .reorder import reordered
-from .shards import Shards
+from ..errors import ClusterError, FileError, warn
+from .jobs import run_job
+from .mail import WorkerLost
+from .part import Answer, Job
+from .shards import Header
+from .waiting import WorkerPaused, running_workers
 
-T = TypeVar("T")
 _ATTEMPTS = 4
 # The time for the scheduler to notice a loss, and for a worker to be started again.
 _SETTLING_SECONDS = 3
 
 
+class Loaded(NamedTuple):
+    """A graph's shards, which Dask holds, and the workers that they were cut for."""
+
+    header: Header
+    workers: list[str]
+    shards: list[Future]
+
+
+class Result(NamedTuple, Generic[Answer]):
+    """A job's answer, a future for what each part has kept, and the shards that it ran on."""
+
+    answer: Answer
+    kept: list[Future]
+    loaded: Loaded
+
+
+# Cuts a further input to suit the shards.
+Input = Callable[[Client, Loaded], list[Future]]
+
+
 class Session:
-    """Runs jobs on the shards that ``load(group)`` reads."""
+    """Runs jobs on the shards that the job `load` keeps."""
 
-    def __init__(self, client: Client, load: Callable[[Group], Any]) -> None:
-        self.client, self._load = client, load
-        self._shards: Shards | None = None
+    def __init__(self, client: Client, load: Job[Header]) -> None:
+        self.client, self._load, self._lock = client, load, threading.Lock()
+        self._loaded: Loaded | None = None
+        self._first: Header | None = None
 
-    def run(self, job: Callable[[Shards], T]) -> T:
-        """Run a job, from its start again after each loss of a worker."""
-        for attempt in range(_ATTEMPTS):
-            if attempt:
-                time.sleep(_SETTLING_SECONDS)
-                warn(
-                    "A worker was lost; going on with "
-                    f"{counted(len(workers_of(self.client)), 'worker')}."
-                )
-            group = self._shards and self._shards.group
+    @property
+    def header(self) -> Header:
+        """What the first reading told of the graph."""
+        return self._first or self.loaded().header
+
+    def loaded(self) -> Loaded:
+        """Return the shards, on the workers that run now."""
+        return self._persevere(self._current)
+
+    def run(self, job: Job[Answer], inputs: Sequence[Input] = ()) -> Result[Answer]:
+        """Run ``job(team, shard, *inputs)``, from its start again after each loss of a worker."""
+
+        def attempt() -> Result[Answer]:
+            loaded = self._current()
+            given = [loaded.shards, *(cut(self.client, loaded) for cut in inputs)]
+            done = run_job(self.client, loaded.workers, job, given)
+            for message in done.warnings:
+                warn(message)
+            return Result(done.answer, done.kept, loaded)
+
+        return self._persevere(attempt)
+
+    def _persevere(self, attempt: Callable[[], Answer]) -> Answer:
+        for _ in range(_ATTEMPTS):
             try:
-                if self._shards is None:
-                    group = Group(self.client)
-                    self._shards = self._loaded(group)
-                return job(self._shards)
-            except ConvergenceError:
-                raise
-            except BaseException as error:
-                # The parts may have stopped at different steps.
-                self._shards = None
-                if group:
-                    group.close()
-                if not isinstance(error, WorkerLost):
-                    raise
-                cause = error.__cause__
+                return attempt()
+            except WorkerPaused:
+                continue  # the next choice of workers tells of it
+            except WorkerLost:
+                self._loaded = None
+            time.sleep(_SETTLING_SECONDS)
+            left = counted(len(running_workers(self.client)), "worker")
+            warn(f"A worker was lost; going on with {left}.")
         raise ClusterError(
-            f"Workers were lost {_ATTEMPTS} times ({cause!r}); they may lack memory, or this "
-            f"package. A solve with a checkpoint goes on from there."
-        ) from cause
+            f"Workers were lost or paused {_ATTEMPTS} times; they may lack memory. A solve with a "
+            "checkpoint goes on from there."
+        )
 
-    def _loaded(self, group: Group) -> Shards:
-        report(f"Reading the graph on {counted(group.size, 'worker')}")
-        header, bounds, strips = self._load(group)
-        bounds, strips = reordered(strips, bounds)
-        return Shards.of(header, bounds, strips)
+    def _current(self) -> Loaded:
+        with self._lock:
+            workers, loaded = running_workers(self.client), self._loaded
+            whole = loaded is not None and all(s.status == "finished" for s in loaded.shards)
+            if loaded is not None and whole and loaded.workers == workers:
+                return loaded
+            self._loaded = loaded = None
+            report(f"Reading the graph on {counted(len(workers), 'worker')}")
+            header, warnings, shards = run_job(self.client, workers, self._load)
+            if self._first is None:
+                self._first = header
+                for message in warnings:
+                    warn(message)
+            _require_same(self._first, header)
+            self._loaded = Loaded(header, workers, shards)
+            return self._loaded
+
+
+def _require_same(first: Header, again: Header) -> None:
+    counts = ((each.n_entities, each.n_nodes, each.n_entries) for each in (first, again))
+    if len(set(counts)) > 1 or not np.array_equal(first.layers, again.layers):
+        raise FileError("The graph's files have changed since they were read; read them anew.")

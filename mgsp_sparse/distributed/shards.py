@@ -1,99 +1,182 @@
-"""A graph's edges on the workers, each of which reads only its own run of entities."""
+"""A worker's part of a graph: a run of entities in the working order, across all layers."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
+from mgsp_kernels.stencil import Rows
+
+from .._team import ALONE, Team
 from ..errors import InputError
 from ..graph.coupling import Coupling
-from ..graph.nodes import MAX_NODES
-from ..io.files import Source
-from ..io.store.archive import reading
-from ..io.store.stored_graph import StoredGraph, Strip
-from .border import Border, split
-from .group import Group, Remote
-from .routes import owners
+from ..graph.edges import canonical
+from ..graph.nodes import Nodes
+from ..graph.structure import Structure
+from ..graph.tabular import Column
+from ..graph.values import NodeValues
+from ..io.store.stored_graph import Strip
+from .border import SplitBorder
+from .routes import Route, owners, placed_at
 
 
 class Header(NamedTuple):
-    """What the client knows of a graph."""
+    """What the client knows of a graph. Part p has the entities from ``bounds[p]`` on."""
 
     layers: np.ndarray
-    n_entities: int
-    directed: bool
+    bounds: np.ndarray
+    entity_type: np.dtype
+    aligned: bool
+    one_way: bool
+    coupling: Coupling
+    n_nodes: int
+    n_entries: int
+    halo_size: int
+
+    @property
+    def n_entities(self) -> int:
+        """N."""
+        return int(self.bounds[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run of entities in the graph's own order, and perhaps named results on them."""
+
+    nodes: Nodes
+    layers: np.ndarray
+    entities: np.ndarray
+    values: dict[str, Column]
+
+    def __sizeof__(self) -> int:
+        arrays = [v if isinstance(v, np.ndarray) else v.held for v in self.values.values()]
+        return self.nodes.keys.nbytes + 64 * len(self.entities) + sum(a.nbytes for a in arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """A part's `structure`, and the same range of places in the graph's own order as a `run`.
+
+    `places` has the place of each entity of the run in the working order; None if that is the same.
+    """
+
+    structure: Structure
+    border: SplitBorder
+    header: Header
+    run: Run
+    places: np.ndarray | None
+
+    def __sizeof__(self) -> int:
+        arrays = *self.structure.edges, *self.border.matrix, *self.border.needed.values()
+        return sum(array.nbytes for array in arrays) + 2 * self.run.__sizeof__()
+
+    def joined(self, team: Team, coupling: Coupling) -> Structure:
+        """Return the part as a job works on it."""
+        # What a job caches must go with it, or Dask would hold more than it has counted.
+        nodes = replace(self.structure.nodes)
+        return replace(
+            self.structure, nodes=nodes, coupling=coupling, border=replace(self.border, team=team)
+        )
+
+    def to_working_order(self, team: Team, values: NodeValues) -> NodeValues:
+        """Take values on the run to the part's own entities."""
+        return values if self.places is None else _moved(team, values, self.places, self.header)
+
+    def result(self, team: Team, **columns: Column) -> Run:
+        """Take results from the part's own entities to the run."""
+        positions, bounds = self.border.positions, self.header.bounds
+        for name, values in columns.items() if self.places is not None else ():
+            if isinstance(values, NodeValues):
+                columns[name] = _moved(team, values, positions, self.header)
+            else:
+                columns[name] = placed_at(team, positions, bounds, values)
+        return replace(self.run, values=columns)
+
+
+def _moved(team: Team, values: NodeValues, places: np.ndarray, header: Header) -> NodeValues:
+    nodes, bounds, tail = values.nodes, header.bounds, values.held.shape[1:]
+    (m, n), owner = nodes.shape, owners(places, bounds)
+    route = Route(team, owner[nodes.entity])
+    keys = route.send(
+        nodes.layer * np.diff(bounds)[owner][nodes.entity] + (places - bounds[owner])[nodes.entity]
+    )
+    order, rest = np.argsort(keys), values.rest
+    held = route.send(values.held)[order]
+    if header.aligned and team.most(nodes.n_idle):
+        rest = placed_at(team, places, bounds, np.broadcast_to(rest, (1, n, *tail))[0])[None]
+    return NodeValues(Nodes.of((m, n), keys[order], aligned=header.aligned), held, rest)
+
+
+class Facts(NamedTuple):
+    """What a reader knows of the whole graph."""
+
+    layers: np.ndarray
+    aligned: bool
+    one_way: bool
     coupling: Coupling
 
 
-@dataclass
-class Shards:
-    """Part p has the entities from ``bounds[p]`` to ``bounds[p + 1]`` of the working order.
-
-    `edges` has those among its own nodes; `positions` gives each entity's place in the graph's own
-    order.
-    """
-
-    header: Header
-    bounds: np.ndarray
-    edges: Remote
-    border: Border
-    present: Remote
-    entities: Remote
-    positions: Remote
-
-    @property
-    def group(self) -> Group:
-        """The workers."""
-        return self.edges.group
-
-    @classmethod
-    def of(cls, header: Header, bounds: np.ndarray, strips: Remote) -> "Shards":
-        """Split each part's strip into its own edges and the border."""
-        parts = strips.group.call(_split_strip, strips, bounds, strips.group.rank)
-        held = strips["present"], strips["entities"], strips["positions"]
-        return cls(header, bounds, parts[0], Border(parts[1], parts[2]), *held)
-
-
-def check_grid(n_layers: int, n_entities: int) -> None:
-    """Refuse a grid that the workers, who hold all of it, cannot index."""
-    if n_layers * n_entities > MAX_NODES:
-        raise InputError(
-            f"{n_layers:,} layers × {n_entities:,} entities pass the limit of {MAX_NODES:,} nodes "
-            "on a cluster; one machine holds only the nodes that matter."
-        )
-
-
-def even_bounds(n_entities: int, parts: int) -> np.ndarray:
-    """Split the entities evenly."""
-    if n_entities < parts:
-        raise InputError(
-            f"The graph has {n_entities} entities, fewer than the {parts} workers; use one machine."
-        )
-    return np.arange(parts + 1) * n_entities // parts
-
-
-def stored_strips(group: Group, path: Any) -> tuple[Header, np.ndarray, Remote]:
-    """Read a .mgsp file in runs of about equal work."""
-    with reading(Source(path)) as archive:
-        stored = StoredGraph(archive)
-        check_grid(*stored.shape)
-        shares = np.linspace(0, stored.work[-1], group.size + 1)
-        bounds = np.interp(shares, stored.work, stored.bounds).round().astype(np.int64)
-    if np.diff(bounds).min() < 1:
-        bounds = even_bounds(stored.shape[1], group.size)
-    header = Header(stored.layers, stored.shape[1], stored.directed, stored.coupling)
-    return header, bounds, group.call(_read_strip, path, bounds, group.rank)
+def shard_of(team: Team, facts: Facts, bounds: np.ndarray, strip: Strip) -> Shard:
+    """Split a strip into the part's own edges and its border."""
+    nodes = Nodes.of(strip.nodes.shape, strip.nodes.keys, aligned=facts.aligned)
+    if not len(nodes) and not facts.aligned:
+        raise InputError("A worker's entities have no node at all; use fewer workers.")
+    layer, place = np.divmod(strip.sources, bounds[-1])
+    joins_layers = bool(team.most(np.any(layer != nodes.layer[strip.rows])))
+    owner = owners(place, bounds)
+    keys = layer * np.diff(bounds)[owner] + place - bounds[owner]
+    del layer, place
+    own, size = owner == team.rank, len(nodes)
+    ends = strip.rows[own], _rows_of(nodes, keys[own]).astype(np.int32)
+    edges = canonical(sp.csr_array((strip.values[own], ends), (size, size)))
+    del ends
+    border = SplitBorder(team, Rows.empty(size), {}, {}, strip.positions, int(bounds[-1]))
+    sources = owner[~own], keys[~own]
+    del keys
+    border = border.with_entries(
+        size, strip.rows[~own], sources, strip.values[~own], lambda keys: _rows_of(nodes, keys)
+    )
+    lightest = -float(team.most(-strip.values.min(initial=0)))
+    border = replace(border, team=ALONE, lightest=lightest, joins_layers=joins_layers)
+    structure = Structure.uncoupled(
+        nodes, edges, one_way=facts.one_way, layers=facts.layers, entities=strip.entities
+    )
+    structure = replace(structure, border=border)
+    if facts.aligned and 2 * size >= nodes.cells:
+        structure = structure.holding(Nodes.grid(nodes.shape))
+    elif not size:
+        structure = structure.holding(nodes.holding(np.zeros(1, np.int64)))
+    header = Header(
+        layers=facts.layers,
+        bounds=bounds,
+        entity_type=np.result_type(*team.gathered(strip.entities.dtype)),
+        aligned=facts.aligned,
+        one_way=facts.one_way,
+        coupling=facts.coupling,
+        n_nodes=team.total(nodes.n_present),
+        n_entries=team.total(len(strip.values)),
+        halo_size=team.total(border.n_ghosts),
+    )
+    assert isinstance(structure.border, SplitBorder)
+    return Shard(
+        structure, structure.border, header, *_run_of(team, structure, strip.positions, header)
+    )
 
 
-def _read_strip(path: Any, bounds: np.ndarray, rank: int) -> Strip:
-    with reading(Source(path)) as archive:
-        return StoredGraph(archive).strip(*bounds[rank : rank + 2].tolist())
+def _rows_of(nodes: Nodes, keys: np.ndarray) -> np.ndarray:
+    if ((rows := nodes.find(keys)) < 0).any():
+        raise InputError("An edge comes from a node that the file does not list; write it again.")
+    return rows
 
 
-def _split_strip(strip: Strip, bounds: np.ndarray, rank: int) -> Any:
-    bounds = bounds.astype(np.int32)
-    layer, entity = np.divmod(strip.rows.indices.view(np.int32), bounds[-1])
-    owner = owners(entity, bounds)
-    entity += layer * np.diff(bounds)[owner] - bounds[owner]
-    del layer
-    return split(strip.rows, owner, entity, rank)
+def _run_of(
+    team: Team, structure: Structure, positions: np.ndarray, header: Header
+) -> tuple[Run, np.ndarray | None]:
+    nodes, entities, bounds = structure.nodes, structure.entities, header.bounds
+    own = np.arange(*bounds[team.rank : team.rank + 2])
+    if not team.most(np.any(positions != own)):
+        return Run(nodes, header.layers, entities, {}), None
+    nodes = _moved(team, NodeValues.of(nodes, np.zeros(len(nodes), bool)), positions, header).nodes
+    run = Run(nodes, header.layers, placed_at(team, positions, bounds, entities), {})
+    return run, placed_at(team, positions, bounds, own)

@@ -1,84 +1,88 @@
 """Signals from Parquet, of which each worker keeps the rows of its own entities."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
+import dask.array as da
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet
 
+from .._locations import everywhere
+from .._team import Team
 from .._words import counted
 from ..errors import FormatError, warn
-from ..io.files import Source, as_path
+from ..graph.values import NodeValues
+from ..io.files import Source
 from ..io.tables.columns import NAMES
 from ..io.tables.export import texts
 from ..io.tables.node_table import ID_NAMES
+from ..io.tables.parquet_parts import conformed
 from ..io.tables.table import Table
-from .edge_files import parquet_files
-from .results import as_dask
-from .shards import Shards
+from .arrays import kept_array
+from .graph import DistributedGraph, Place
+from .parquet_files import listed_files, parquet_file
+from .part import Output
+from .shards import Shard
 
-if TYPE_CHECKING:
-    from .graph import DistributedGraph
+_BATCH_ROWS = 2**18
 
 
-def read_signals(path: Any, graph: "DistributedGraph") -> tuple[list[str], Any]:
+def read_signals(path: Place, graph: DistributedGraph) -> tuple[list[str], da.Array]:
     """Return the names of a table's signals, and a Dask array of shape (M, N, signals)."""
-    files = parquet_files([as_path(path).absolute()])
-    head = Table(Source(path), files[0][1].schema.names, [])
-    keys = head.find(NAMES["layer"].split()), head.find(ID_NAMES)
-    names = [name for column, name in enumerate(head.names) if column not in keys]
-    if None in keys or not names:
-        raise head.source.error(
+    names, runs, loaded = graph._session.run(partial(_own_rows, everywhere(path)))
+    form = "dense" if loaded.header.aligned else "sparse"
+    return names, kept_array(loaded.header, runs, "s", np.float64, (len(names),), form=form)
+
+
+def _own_rows(place: Path | str, team: Team, shard: Shard) -> Output[list[str]]:
+    (files, schema), source, run = listed_files([place]), Source.named(str(place)), shard.run
+    head = Table(source, schema.names, [])
+    layers, entities = head.find(NAMES["layer"].split()), head.find(ID_NAMES)
+    columns = [column for column in range(len(head.names)) if column not in (layers, entities)]
+    if layers is None or entities is None or not columns:
+        raise source.error(
             None, "on a cluster a signal table needs the columns layer and entity, and values."
         )
-
-    def job(shards: Shards) -> Any:
-        read = shards.group.call(
-            _own_rows,
-            [file for file, _ in files],
-            keys,
-            graph.layers,
-            shards.entities,
-            shards.present,
-        )
-        matched, missing = read[1].total()
-        if missing:
-            raise FormatError(
-                f"{path} lacks values for {counted(missing, 'node')}; fill them first."
-            )
-        if unknown := sum(layout.num_rows for _, layout in files) - matched:
-            warn(f"{path}: ignored {counted(unknown, 'row')} for nodes that the graph lacks.")
-        return as_dask(shards, read[0], (len(names),), np.float64)
-
-    return names, graph._session.run(job)
-
-
-def _own_rows(
-    files: list[Path], keys: Any, layers: np.ndarray, entities: np.ndarray, present: np.ndarray
-) -> Any:
-    known, seen = (
-        [pa.array(texts(names), pa.string()) for names in (layers, entities)],
-        np.zeros(present.size, int),
+    nodes = run.nodes.all_present()
+    known = {layers: pa.array(texts(run.layers)), entities: pa.array(texts(run.entities))}
+    values, seen, matched = (
+        np.full((len(nodes), len(columns)), np.nan),
+        np.zeros(len(nodes), int),
+        0,
     )
-    count = len(pyarrow.parquet.read_schema(files[0])) - 2
-    values = np.full((present.size, count), np.nan)
     for file in files:
-        for batch in pyarrow.parquet.ParquetFile(file).iter_batches(max(2**18, len(entities))):
-            table = Table(Source(file), batch.schema.names, pa.table(batch).columns)
-            layer, entity = (
-                pc.index_in(table.labels(key).cast(pa.string()), names).fill_null(-1).to_numpy()
-                for key, names in zip(keys, known, strict=True)
-            )
-            own = (layer >= 0) & (entity >= 0)
-            nodes = layer[own] * len(entities) + entity[own]
-            columns = [
-                table.numbers(c, optional=True)[own] for c in range(count + 2) if c not in keys
-            ]
-            values[nodes] = np.column_stack(columns)
-            seen += np.bincount(nodes, minlength=present.size)
+        with parquet_file(file.place) as reader:
+            for batch in reader.iter_batches(
+                max(_BATCH_ROWS, len(run.entities)), use_threads=False
+            ):
+                table = Table(
+                    source, schema.names, conformed(pa.table(batch), file.part, schema).columns
+                )
+                layer, entity = (_places(table, column, names) for column, names in known.items())
+                own = np.flatnonzero((layer >= 0) & (entity >= 0))
+                rows, matched = (
+                    nodes.find(layer[own] * len(run.entities) + entity[own]),
+                    matched + len(own),
+                )
+                own, rows = own[rows >= 0], rows[rows >= 0]
+                values[rows] = np.column_stack(
+                    [table.numbers(c, optional=True)[own] for c in columns]
+                )
+                np.add.at(seen, rows, 1)
     if seen.max() > 1:
-        raise FormatError(f"{files[0]}: two rows have the same labels; keep one of them.")
-    values[~present.ravel()] = 0
-    return values, (seen.sum(), np.isnan(values).any(axis=1).sum())
+        raise FormatError(f"{place}: two rows have the same labels; keep one of them.")
+    if missing := team.total(np.count_nonzero(np.isnan(values).any(axis=1))):
+        raise FormatError(
+            f"{place} lacks values for {counted(int(missing), 'node')}; fill them first."
+        )
+    if unknown := sum(file.layout.num_rows for file in files) - team.total(matched):
+        warn(f"{place}: ignored {counted(unknown, 'row')} for nodes that the graph lacks.")
+    kept = replace(run, values={"s": NodeValues.of(nodes, values)})
+    return Output([head.names[column] for column in columns], kept)
+
+
+def _places(table: Table, column: int, names: pa.Array) -> np.ndarray:
+    found = pc.index_in(table.labels(column).cast(pa.string()), names)
+    return found.fill_null(-1).to_numpy().astype(np.int64)

@@ -15,10 +15,11 @@ from .. import _checks
 from .._resources import require_memory
 from ..errors import InputError, warn
 from ..graph import ShiftOperator, compact_of
+from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike, shape_of
 from ..spectral.solvers.space import Block, Space
 from ..spectral.tensor.orderwise import gains
-from .recurrence import chebyshev_terms, clenshaw, filterable, run, run_bank
+from .recurrence import chebyshev_terms, clenshaw, run, run_bank
 
 Response = Callable[[np.ndarray], Any]
 
@@ -136,7 +137,7 @@ def _mention_swamping(
 
 def filter_interval(F: ShiftOperator) -> tuple[float, float]:
     """Return proven bounds of the spectrum; a bound even slightly low makes the series diverge."""
-    if not filterable(F).symmetric:
+    if not any_operator(F).symmetric:
         raise InputError(
             "A spectral response needs an undirected graph; use heat or a polynomial, or make the "
             "graph undirected (--undirected)."

@@ -11,10 +11,11 @@ from scipy.special import gammaln, xlogy
 from .. import _checks
 from ..errors import InputError
 from ..graph import ShiftOperator, compact_of
+from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike
 from ..spectral.solvers.space import Block, Space
 from .chebyshev import Response, bank, filter_interval, spectral
-from .recurrence import Recurrence, filterable, run, run_bank
+from .recurrence import Recurrence, run, run_bank
 
 _MOST_ORDER, _MOST_DIRECTED_ORDER = 100_000, 1_000_000
 
@@ -121,7 +122,7 @@ def _differences(recurrence: Recurrence, space: Space, x: Block) -> list[Block]:
 
 def _require_laplacian(F: ShiftOperator, task: str) -> None:
     # With negative weights, exp(−tλ) at the interval's far end would drown all that is real.
-    if filterable(F).symmetric or isinstance(F, _checks.OnCluster):
+    if any_operator(F).symmetric:
         suits = filter_interval(F)[0] == 0 and F.kind == "laplacian"
     else:
         suits = F.is_laplacian and not compact_of(F).structure.has_negative_weights

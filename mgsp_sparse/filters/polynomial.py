@@ -7,10 +7,11 @@ from .. import _checks
 from .._resources import require_memory
 from ..errors import InputError
 from ..graph import ShiftOperator, compact_of
+from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike, flags_on_nodes, on_nodes, shape_of
 from ..graph.stencils import reciprocal
 from ..graph.values import down_rows
-from .recurrence import filterable, horner, run
+from .recurrence import horner, run
 
 
 def polynomial(F: ShiftOperator, s: SignalLike, coefficients: ArrayLike) -> Signal:
@@ -37,7 +38,7 @@ def polynomial(F: ShiftOperator, s: SignalLike, coefficients: ArrayLike) -> Sign
     a = _checks.finite_floats("coefficients", coefficients)
     if a.ndim != 1 or not len(a):
         raise InputError(f"coefficients has shape {a.shape}; give a list a_0, a_1, …")
-    return run(filterable(F), s, len(a) - 1, lambda space, x: [horner(space, x, a)])
+    return run(any_operator(F), s, len(a) - 1, lambda space, x: [horner(space, x, a)])
 
 
 def fit_polynomial(

@@ -1,13 +1,13 @@
 """Recurrences of shifts, and the layout in which a signal goes through them."""
 
 from collections.abc import Callable, Iterator
+from functools import singledispatch
 
 import numpy as np
 
 from mgsp_kernels.buffers import aligned
 from mgsp_kernels.threads import serial_blas
 
-from .. import _checks
 from ..graph import ShiftOperator, compact_of
 from ..graph.compact import CompactOperator
 from ..graph.layout import Layout
@@ -26,22 +26,11 @@ _REORDER_SHIFTS = 150
 _REORDER_NODES = 50_000
 
 
-def filterable(F: ShiftOperator) -> ShiftOperator:
-    """Return `F` if it is an operator, here or on a cluster."""
-    if not hasattr(type(F), "_filter"):
-        compact_of(F)
-    return F
-
-
+@singledispatch
 def run(
     F: ShiftOperator, s: SignalLike, order: int, recurrence: Recurrence, check: Check | None = None
 ) -> Signal:
     """Return the one signal that a recurrence of `order` shifts makes of `s`, in float64."""
-    if isinstance(F, _checks.OnCluster):
-        (result,) = F._filter(s, recurrence)
-        if check is not None:
-            check(s, [result])
-        return result
     return in_form_of(s, *_filtered(compact_of(F), s, order, recurrence, check))
 
 
@@ -76,7 +65,8 @@ def run_on_rows(F: CompactOperator, x: Block, order: int, recurrence: Recurrence
             space = Space(layout.stencil, 1.0, (0, 0), layout.nodes)
             results = list(map(layout.scatter, recurrence(space, layout.gather(x, np.float64))))
         else:
-            results = recurrence(Space(F.stencil, 1.0, (0, 0), np.arange(len(x))), aligned(x))
+            space = Space(F.stencil, 1.0, (0, 0), np.arange(len(x)), border=F.border)
+            results = recurrence(space, aligned(x))
     return results
 
 

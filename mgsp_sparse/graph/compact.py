@@ -16,6 +16,7 @@ from mgsp_kernels.traverse import Search, breadth_first
 from .. import _checks
 from .._resources import entry_budget
 from . import stencils
+from .border import NO_BORDER, Border
 from .edges import canonical, is_symmetric
 from .nodes import Nodes
 from .signals import as_block
@@ -35,7 +36,8 @@ class CompactOperator:
     What the rows do not span lies on idle nodes, and F multiplies it by `idle_value`. To see any
     of that, hold more nodes: `rebuild` gives the same F on a larger support.
 
-    A `derived` operator, such as a product, has none of the known structure of its graph.
+    A `derived` operator, such as a product, has none of the known structure of its graph. On a
+    cluster, the `border` has the rest of F's rows.
     """
 
     structure: Structure
@@ -47,6 +49,7 @@ class CompactOperator:
     idle_value: float = 0.0
     derived: bool = False
     known_symmetric: bool = False
+    border: Border = NO_BORDER
 
     def __getstate__(self) -> dict[str, object]:
         return {name: vars(self)[name] for name in self.__dataclass_fields__}
@@ -101,18 +104,9 @@ class CompactOperator:
 
     def with_spares(self, count: int) -> "CompactOperator":
         """Return F on rows that have `count` more copies of `idle_value` in their spectrum."""
-        support, nodes = self.support, self.nodes
-        if not support.n_left_out:
+        if not self.support.n_left_out:
             return self
-        if support.lumped:
-            # Holding two or more of an entity's idle nodes adds a copy for at least every other.
-            idle = nodes.shape[0] - nodes.held_counts(1)
-            entities = np.flatnonzero(idle > 1)
-            enough = np.searchsorted(np.cumsum(idle[entities]), 2 * count) + 1
-            keys = nodes.idle_of(entities[:enough])[: 2 * count]
-        else:
-            keys = nodes.first_idle(count)
-        larger = self.on(Support(nodes.holding(keys), support.axis))
+        larger = self.on(self.support.with_spares(count))
         vars(larger)["norm_bound"] = self.norm_bound  # tolerances are relative to it
         return larger
 
@@ -129,6 +123,7 @@ class CompactOperator:
         *,
         idle_value: float = 0.0,
         symmetric: bool = False,
+        border: Border = NO_BORDER,
     ) -> "CompactOperator":
         """Return another operator on the same rows; `symmetric` spares it the test."""
         return replace(
@@ -138,6 +133,7 @@ class CompactOperator:
             idle_value=idle_value,
             derived=True,
             known_symmetric=symmetric,
+            border=border,
         )
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
@@ -145,7 +141,9 @@ class CompactOperator:
         if len(self.stencil.edges.indices) >= _READS_WORTH_A_COPY * len(block):
             block = aligned(block, self._buffers.empty)
         out = self._buffers.empty(block.shape, block.dtype)
-        return shift(self.stencil_in(block.dtype), block, out).view(x.dtype).reshape(x.shape)
+        with self.border.adding_product(block, out, 1.0, self._buffers):
+            shift(self.stencil_in(block.dtype), block, out)
+        return out.view(x.dtype).reshape(x.shape)
 
     def shift(self, s: NodeValues) -> NodeValues:
         """Return ``F ⋄ s``."""
@@ -183,8 +181,8 @@ class CompactOperator:
     @cached_property
     def symmetric(self) -> bool:
         """Whether F equals its transpose."""
-        if self.known_symmetric:
-            return True
+        if self.known_symmetric or self.border:
+            return self.known_symmetric
         stencil = self.stencil
         same_sides = np.allclose(np.abs(stencil.left), stencil.right, rtol=1e-14, atol=0)
         if not same_sides or not is_symmetric(stencil.links):
@@ -210,12 +208,17 @@ class CompactOperator:
             return 2.0 if self.kind == "laplacian" else 1.0
         if self.symmetric:
             absolute, roots = self.stencil.map_values(np.abs), np.sqrt(self.support.copies)
-            bound = perron_bound(lambda x: shift(absolute, x), roots[:, None])
+            outside = self.border.mapped(np.abs)
+            bound = perron_bound(
+                lambda x: shift(absolute, x[:, None]).ravel() + outside.product(x),
+                roots,
+                outside.team,
+            )
         else:
             rows = self._absolute_sums(self.stencil).max()
             columns = self._absolute_sums(self._transposed.stencil).max()
             bound = float(np.sqrt(rows) * np.sqrt(columns))
-        return max(bound, abs(self.idle_value))
+        return float(self.border.team.most(max(bound, abs(self.idle_value))))
 
     @cached_property
     def interval(self) -> tuple[float, float]:
@@ -223,7 +226,7 @@ class CompactOperator:
         norm, diagonal = self.norm_bound, self.stencil.diagonal
         if self.kind == "laplacian" and self.null_vector is not None:
             return 0.0, norm
-        if not len(diagonal):
+        if not len(diagonal) or self.border:
             return -norm, norm
         lowest = float(np.min(diagonal + np.abs(diagonal) - self._absolute_sums(self.stencil)))
         if self.support.n_left_out:
@@ -234,7 +237,8 @@ class CompactOperator:
     def degrees(self) -> np.ndarray:
         """The weight that enters a node of each row, in the graph behind F."""
         adjacency = stencils.adjacency_stencil(self.structure, self.support)
-        return stencils.degree_sums(adjacency, self.structure.coupling, self.support)
+        outside = self.structure.border.extended(self.size).row_sums()
+        return stencils.degree_sums(adjacency, self.structure.coupling, self.support) + outside
 
     @cached_property
     def null_vector(self) -> np.ndarray | None:
@@ -271,15 +275,17 @@ def representing(
         rebuild=partial(representing, structure, kind, normalized),
         idle_value=_idle_value(structure, kind, normalized),
         known_symmetric=not structure.directed,
+        border=structure.border.extended(support.size),
     )
     if kind == "adjacency" and not normalized:
         return F
-    degrees = stencils.degree_sums(stencil, coupling, support)
+    degrees = stencils.degree_sums(stencil, coupling, support) + F.border.row_sums()
     factors = stencils.scalings(kind, normalized, structure.directed, degrees)
     if structure.directed and kind == "adjacency":
         leaving = stencils.degree_sums(stencil.transposed(), coupling, support)
-        factors = factors._replace(right=reciprocal(np.sqrt(leaving)))
-    F = replace(F, stencil=stencils.represented(stencil, factors))
+        factors = factors._replace(right=reciprocal(np.sqrt(leaving + F.border.column_sums())))
+    border = F.border.rescaled(factors.left, factors.right)
+    F = replace(F, stencil=stencils.represented(stencil, factors), border=border)
     vars(F)["degrees"] = degrees
     return F
 

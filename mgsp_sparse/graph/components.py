@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .border import Ranking
 from .compact import CompactOperator, representing
 from .reshape import moved, undirected
 from .structure import Structure
@@ -27,12 +28,20 @@ def ranked_components(F: CompactOperator) -> tuple[np.ndarray, np.ndarray]:
 
 
 def rank_of_rows(F: CompactOperator, order: np.ndarray) -> np.ndarray:
-    """Return for each row the place of its component in `order`."""
+    """Return for each row the place of its component in `order`; its length if it has none."""
     place = np.empty(len(order), np.int64)
     place[order] = np.arange(len(order))
-    ranks = np.empty(F.size, np.int64)
+    ranks = np.full(F.size, len(order))
     ranks[F.search.order] = np.repeat(place, F.search.sizes)
     return ranks
+
+
+def ranking(F: CompactOperator, most: int) -> Ranking:
+    """Rank the components of ``F.search``; on a cluster, only the `most` largest."""
+    if not len(F.search.sizes):  # they all lie in other parts
+        return F.border.ranked(Ranking(np.zeros(F.size, int), np.empty(0, int), 0), most)
+    order, sizes = ranked_components(F)
+    return F.border.ranked(Ranking(rank_of_rows(F, order), sizes, len(sizes)), most)
 
 
 @dataclass(frozen=True, eq=False)

@@ -235,3 +235,8 @@ def compact_of(F: object, name: str = "F") -> CompactOperator:
     """Return the compact form of `F`, if it is a shift operator."""
     remedy = "pass g.adjacency() or g.laplacian()"
     return _checks.instance(name, F, ShiftOperator, remedy)._compact
+
+
+def any_operator(F: object) -> ShiftOperator:
+    """Return `F` if it is a shift operator, here or on a cluster."""
+    return _checks.here_or_on_cluster("F", F, ShiftOperator, "pass g.adjacency() or g.laplacian()")

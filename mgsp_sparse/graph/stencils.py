@@ -1,7 +1,7 @@
 """The arrays from which the kernels apply a graph's adjacency and Laplacian."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,6 +11,7 @@ from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Pools, Rows, Stencil, frozen
 
 from .._resources import entry_budget
+from .._team import ALONE, Team
 from ..errors import InputError
 from .coupling import Coupling
 from .edges import canonical
@@ -131,16 +132,18 @@ def row_sums(stencil: Stencil) -> np.ndarray:
     return shift(stencil, np.ones((stencil.size, 1))).ravel()
 
 
-def perron_bound(product: Callable[[Any], Any], x: Any) -> float:
+def perron_bound(
+    product: Callable[[np.ndarray], np.ndarray], x: np.ndarray, team: Team = ALONE
+) -> float:
     """Bound the spectral radius of a matrix without negative entries, from a positive column."""
     # Collatz–Wielandt: max (Ax / x) is a bound for every positive x. Hubs make the row sums
     # (x = 1) a poor choice, so x moves towards the Perron vector while that pays.
     ratio = product(x) / x
-    bound = float(ratio.max())
+    bound = float(team.most(ratio.max()))
     while bound > 0:
         x = np.maximum(x * np.sqrt(ratio / bound), 1e-100)
         ratio = product(x) / x
-        bound, previous = min(bound, float(ratio.max())), bound
+        bound, previous = min(bound, float(team.most(ratio.max()))), bound
         if bound > 0.95 * previous:
             break
     return bound * (1 + 1e-12)

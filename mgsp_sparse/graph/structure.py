@@ -13,6 +13,7 @@ from mgsp_kernels.stencil import Rows
 from .. import _checks
 from ..errors import InputError
 from . import labels
+from .border import NO_BORDER, Border
 from .coupling import Coupling
 from .nodes import Nodes
 from .support import BY_ENTITY, Support
@@ -33,7 +34,7 @@ class Structure:
 
     ``edges[r, c]`` leads from the node in row c of `nodes` to that in row r. `one_way` tells
     whether the edges have a direction, whatever the coupling has. If only some have, `two_way`
-    marks one entry of each of the others.
+    marks one entry of each of the others. On a cluster this is a part of a graph, with a `border`.
     """
 
     nodes: Nodes
@@ -43,6 +44,7 @@ class Structure:
     layers: np.ndarray
     entities: np.ndarray
     two_way: Rows | None = None
+    border: Border = NO_BORDER
 
     @classmethod
     def uncoupled(
@@ -73,7 +75,8 @@ class Structure:
     @property
     def has_negative_weights(self) -> bool:
         """Whether an edge or the coupling is negative."""
-        return bool(min(self.edges.values.min(initial=0), self.coupling.lightest) < 0)
+        lightest = self.edges.values.min(initial=0), self.coupling.lightest, self.border.lightest
+        return bool(min(lightest) < 0)
 
     def has_edge(self) -> np.ndarray:
         """Tell for each row whether an edge starts or ends there."""
@@ -115,6 +118,8 @@ class Structure:
     @cached_property
     def joins_layers(self) -> bool:
         """Whether a stored edge runs between two layers."""
+        if self.border.joins_layers:
+            return True
         starts, indices = self.nodes.starts, self.edges.indices
         bounds = self.edges.indptr[starts]
         filled = np.flatnonzero(np.diff(bounds))
@@ -137,7 +142,8 @@ class Structure:
         rows = nodes.find(self.nodes.keys)
         two_way = None if self.two_way is None else self.two_way.renumbered(rows, len(nodes))
         edges = self.edges.renumbered(rows, len(nodes))
-        return replace(self, nodes=nodes, edges=edges, two_way=two_way)
+        border = self.border.renumbered(rows, len(nodes))
+        return replace(self, nodes=nodes, edges=edges, two_way=two_way, border=border)
 
     def aligned(self) -> "Structure":
         """Make every node present; those without an edge are held only if they are few."""
@@ -232,7 +238,9 @@ class Structure:
         if not self.has_negative_weights:
             return
         place, weight = "coupling", self.coupling.lightest
-        if weight == 0:
+        if weight == 0 and self.border:
+            place, weight = "lightest edge", self.border.lightest
+        elif weight == 0:
             entry = int(np.argmin(self.edges.values))
             place, weight = self.entry_name(entry), self.edges.values[entry]
         raise InputError(

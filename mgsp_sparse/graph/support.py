@@ -87,6 +87,21 @@ class Support:
         same = nodes is self.nodes and (axis == self.axis or not nodes.n_idle)
         return self if same else Support(nodes, axis)
 
+    def with_spares(self, count: int) -> "Support":
+        """Return rows that span `count` more of the dimensions that these leave out."""
+        nodes = self.nodes
+        if not self.n_left_out:
+            return self
+        if self.lumped:
+            # Holding two or more of an entity's idle nodes adds a copy for at least every other.
+            idle = nodes.shape[0] - nodes.held_counts(1)
+            entities = np.flatnonzero(idle > 1)
+            enough = np.searchsorted(np.cumsum(idle[entities]), 2 * count) + 1
+            keys = nodes.idle_of(entities[:enough])[: 2 * count]
+        else:
+            keys = nodes.first_idle(count)
+        return Support(nodes.holding(keys), self.axis)
+
     def carrying(self, values: NodeValues) -> "Support":
         """Return rows that can carry these values too."""
         axis = None

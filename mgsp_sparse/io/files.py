@@ -18,6 +18,7 @@ import pyarrow as pa
 
 from mgsp_kernels.text import census
 
+from .._locations import located
 from .._resources import available_memory, in_units
 from ..errors import (
     FileError,
@@ -55,13 +56,15 @@ unfinished: set[Path] = set()
 
 def as_path(path: Any) -> Path:
     """Return a path, or refuse what is none."""
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"The path must be a str or a Path, not {type(path).__name__}.")
-    return Path(path)
+    if isinstance(place := located(path), str):
+        raise InputError(
+            f"{place} is a URL, which only mg.distributed and checkpoints take; use a local file."
+        )
+    return place
 
 
 @contextmanager
-def file_errors(action: str, path: Path) -> Iterator[None]:
+def file_errors(action: str, path: Path | str) -> Iterator[None]:
     """Turn the system's errors into ours."""
     try:
         yield
@@ -126,6 +129,13 @@ class Source:
         self.plain_name = self.path.name.lower().removesuffix(".gz")
         self.record = Record()
         self.is_one_layer = False  # one of several, whose name gives its layer
+
+    @classmethod
+    def named(cls, name: str, content: bytes = b"") -> "Source":
+        """Return a file that is not opened by its name, which may be a URL."""
+        file = cls(Path(name))
+        vars(file).update(name=name, raw=content, seekable=False)
+        return file
 
     def error(self, line: int | None, problem: str) -> FormatError:
         """Return the error for a fault at a line, counted from 1."""

@@ -1,6 +1,6 @@
 """`write`: a graph or a result, in the format that is asked for."""
 
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any
 
 from .. import _checks
@@ -28,8 +28,12 @@ def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) ->
     order : "locality" or array_like of int, optional
         The order in which a .mgsp file stores the entities. Reading restores their own.
     """
-    if hasattr(g, "_index") and output_format(path, format) == "parquet":
-        return g.to_parquet(path)  # a result on a cluster
+    store(g, path, format, order)
+
+
+@singledispatch
+def store(g: object, path: Any, format: str | None, order: Any) -> None:
+    """Write a graph or a result that is on this machine."""
     named = output_format(path, format)
     if isinstance(g, Tabular | Listing) and format is None and named and not FORMATS[named].written:
         named = None  # a table is then written as CSV, with a warning

@@ -3,6 +3,7 @@
 A resumed solve checks its answer like any other, so an outdated checkpoint can only cost time.
 """
 
+import io
 import json
 import os
 import re
@@ -11,12 +12,13 @@ import time
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import FileError, FormatError, InputError
+from .._locations import everywhere
+from ..errors import FileError, FormatError, InputError, MGSPError
+from .folders import folder_at
 
 _INDEX = "checkpoint.json"
 _VERSION = 2
@@ -30,16 +32,18 @@ class Checkpoint:
     def __init__(self, folder: Any, seconds: float, problem: dict[str, Any]) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise InputError(f"checkpoint must name a folder, not be a {type(folder).__name__}.")
-        self.folder, self._seconds, self._problem = Path(folder).absolute(), seconds, problem
+        self.folder, self._seconds, self._problem = everywhere(folder), seconds, problem
         self._files: list[str] = []
         with self._errors():
-            self.folder.mkdir(exist_ok=True)
+            self._folder = folder_at(folder)
         self.open()
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
         try:
             yield
+        except MGSPError:
+            raise
         except OSError as error:
             raise FileError(f"Cannot use the checkpoint {self.folder}: {error}.") from None
         except (
@@ -57,10 +61,11 @@ class Checkpoint:
     def open(self) -> int:
         """Find the last block, and return its width; 0 if there is none."""
         self._saved, self._width = time.monotonic(), 0
-        if not (self.folder / _INDEX).exists():
-            return 0
         with self._errors():
-            index = json.loads((self.folder / _INDEX).read_text())
+            if _INDEX not in self._folder.names():
+                return 0
+            with self._folder.open(_INDEX) as stream:
+                index = json.load(stream)
             found = {name: index[name] for name in ("version", *self._problem)}
             self._files, self._width = (
                 [name for name in index["files"] if _PIECE.fullmatch(name)],
@@ -80,7 +85,7 @@ class Checkpoint:
         ascending = keys[order]
         with self._errors():
             for name in self._files:
-                with open(self.folder / name, "rb") as stream, np.load(stream) as piece:
+                with self._folder.open(name) as stream, np.load(stream) as piece:
                     stored = self._keys_in(piece)
                     rows = order[np.searchsorted(ascending, stored) % len(keys)]
                     if (own := keys[rows] == stored).any():
@@ -108,27 +113,17 @@ class Checkpoint:
             for start in range(0, len(used), _NODES_IN_A_PIECE):
                 rows = used[start : start + _NODES_IN_A_PIECE]
                 names.append(f"block-{generation}-{keys[rows[0]]}.npz")
-                with open(self.folder / names[-1], "wb") as stream:
-                    np.savez(stream, nodes=keys[rows], vectors=block[rows].astype(np.float32))
-                    _sync(stream)
+                content = io.BytesIO()
+                np.savez(content, nodes=keys[rows], vectors=block[rows].astype(np.float32))
+                self._folder.put(names[-1], content.getvalue())
         return names
 
     def commit(self, files: list[str], width: int) -> None:
         """Make these files the checkpoint, and remove the older ones."""
-        draft = self.folder / f"{_INDEX}.part"
+        index = {"version": _VERSION, **self._problem, "files": files, "width": width}
         with self._errors():
-            with open(draft, "w") as stream:
-                json.dump(
-                    {"version": _VERSION, **self._problem, "files": files, "width": width}, stream
-                )
-                _sync(stream)
-            os.replace(draft, self.folder / _INDEX)
-            for file in self.folder.iterdir():
-                if _PIECE.fullmatch(file.name) and file.name not in files:
-                    file.unlink(missing_ok=True)
+            self._folder.put(_INDEX, json.dumps(index).encode())
+            for name in self._folder.names():
+                if _PIECE.fullmatch(name.removesuffix(".part")) and name not in files:
+                    self._folder.remove(name)
         self._saved = time.monotonic()
-
-
-def _sync(stream: Any) -> None:
-    stream.flush()
-    os.fsync(stream.fileno())

@@ -6,9 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgsp_kernels.fold import fold_layers
-from mgsp_kernels.stencil import Rows
-
 from ...graph.structure import Structure
 from ..kmeans import QUICK, THOROUGH, Effort, unit_rows
 from .members import MemberGraph, Members
@@ -71,7 +68,7 @@ class Trials:
         if goal.count is not None:
             self._keep(goal.count, embedding.split(self.members, goal.count, goal.seed))
             return
-        most = min(len(self.values), int(np.count_nonzero(self.members.taking_part)))
+        most = min(len(self.values), self.members.count)
         most = min(most, goal.most or most)
         counts = {*_counts(max(self.scores, default=goal.least), most), self._clear_gap() or most}
         for count in sorted(counts - self.scores.keys()):
@@ -92,11 +89,11 @@ class Trials:
 
     @cached_property
     def _noise(self) -> float:
-        edges, inside = self.graph.edges, self.members.taking_part
+        graph, inside = self.graph, self.members.taking_part
         if self.members.level == "node":  # an entity's nodes do not stray on their own
-            edges = fold_layers(self.structure.edges, self.structure.nodes.replicas())
-            inside = np.bincount(self.members.support.along(1), inside, edges.size) > 0
-        return _noise(edges, inside)
+            graph = MemberGraph.of_entities(self.structure)
+            inside = np.bincount(self.members.support.along(1), inside, graph.edges.size) > 0
+        return _noise(graph, inside)
 
     def _leads(self) -> dict[int, float]:
         """Return how far each number's modularity lies above what chance gives that number."""
@@ -154,17 +151,22 @@ def _by_chance(count: int, noise: float) -> float:
     return min(1.45 * (1 - 1 / count) * noise, (0.78 + 0.65 * noise) * noise, _USEFUL)
 
 
-def _noise(edges: Rows, inside: np.ndarray) -> float:
+def _noise(graph: MemberGraph, inside: np.ndarray) -> float:
     """Return how far the rows `inside` depart from what their degrees predict, over the volume.
 
     In a sparse graph of equal weights and degrees d, this is 1 / √d.
     """
-    matrix = edges.to_scipy()
-    degrees = (matrix @ np.ones(edges.size)) * inside
-    if not degrees.any():
+    edges, border, team = graph.edges, graph.border, graph.border.team
+    degrees = graph.volumes * inside
+    if not (total := team.total(degrees.sum())):
         return 0.0
-    total = degrees.sum()
+
+    def squared(weights: np.ndarray) -> np.ndarray:
+        return np.square(weights / total)
+
     shares = degrees / total
-    squares = edges.with_values(np.square(edges.values / total)).to_scipy() @ np.ones(edges.size)
-    departures = squares - 2 * shares * (matrix @ shares) / total + shares**2 * (shares @ shares)
-    return float(np.sqrt(np.maximum(departures, 0)) @ inside)
+    squares = edges.with_values(squared(edges.values)).to_scipy() @ np.ones(edges.size)
+    squares += border.mapped(squared).row_sums()
+    nearby = edges.to_scipy() @ shares + border.product(shares)
+    departures = squares - 2 * shares * nearby / total + shares**2 * team.total(shares @ shares)
+    return float(team.total(np.sqrt(np.maximum(departures, 0)) @ inside))

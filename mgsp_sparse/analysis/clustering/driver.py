@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import singledispatch
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ...graph.reshape import undirected
 from ...graph.tabular import Column, lazily
 from ...spectral import JointSpectrum, OrderwiseSpectrum
 from . import methods, pins, timeline
-from .count import EVERY_COUNT, Goal
+from .count import Goal
 from .partition import Partition
 from .regions import regions_of
 from .result import Clustering
@@ -77,13 +79,25 @@ def cluster(
     connected = bool(_checks.choice("connected", connected, (False, True)))
     seed = _checks.integer("seed", seed, 0)
     most = None if max_clusters is None else _checks.integer("max_clusters", max_clusters, 2)
-    if isinstance(g, _checks.OnCluster) and hasattr(g, "_cluster"):
-        if connected or pinned is not None:
-            raise _checks.unsupported("connected" if connected else "pinned")
-        count = n_clusters if n_clusters is None else _checks.integer("n_clusters", n_clusters, 1)
-        most = most or EVERY_COUNT
-        return g._cluster(n_clusters=count, method=method, level=level, seed=seed, most=most)
+    return clustered(g, Asked(n_clusters, method, level, seed, most, connected, pinned))
 
+
+class Asked(NamedTuple):
+    """The arguments of `cluster`, checked as far as they can be without the graph."""
+
+    n_clusters: int | None
+    method: str
+    level: str
+    seed: int
+    most: int | None
+    connected: bool
+    pinned: Mapping[Hashable, int] | None
+
+
+@singledispatch
+def clustered(g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum, asked: Asked) -> Clustering:
+    """Cluster a graph, a spectrum, or on each worker of a cluster its part of a graph."""
+    n_clusters, method, level, seed, most, connected, pinned = asked
     graph = g.graph if isinstance(g, JointSpectrum | OrderwiseSpectrum) else g
     structure = structure_of(graph, "pass a graph or a spectrum")
     if isinstance(g, JointSpectrum):
@@ -92,6 +106,7 @@ def cluster(
         method = "cp" if g.method == "orthogonal_cp" else "singular"
     nodes = structure.nodes
     limit = nodes.n_present if level == "node" else int(np.count_nonzero(nodes.counts(1)))
+    limit = structure.border.team.total(limit)
     if n_clusters is not None:
         n_clusters = _checks.integer("n_clusters", n_clusters, 1, limit, f"one for each {level}")
     pinned_to = pins.entity_pins(pinned, structure, n_clusters or min(most or limit, limit))
@@ -170,7 +185,7 @@ def _clusters(
 
 def _can_follow(graph: MultilayerGraph, goal: Goal) -> bool:
     """Tell whether clusters of nodes can start from as many clusters of entities."""
-    if goal.level != "node" or not timeline.is_timeline(graph):
+    if goal.level != "node" or structure_of(graph).border or not timeline.is_timeline(graph):
         return False
     return (goal.count or 0) <= int(np.count_nonzero(structure_of(graph).nodes.counts(1)))
 
@@ -179,14 +194,16 @@ def _numbered(found: Partition, pinned_to: np.ndarray) -> Column:
     """Put what was set aside into the largest cluster, and return the final labels."""
     members, support = found.members, found.members.support
     sizes = members.sizes(found.labels)
-    total = members.taking_part.sum() if members.level == "entity" else support.nodes.n_present
+    total = (
+        members.count if members.level == "entity" else members.team.total(support.nodes.n_present)
+    )
     if aside := total - sizes.sum():
         found.notes.append(
             f"Put {counted(found.n_aside, 'small component')} ({counted(aside, members.level)}) "
             "into the largest cluster."
         )
     filled = np.where(members.taking_part & (found.labels < 0), sizes.argmax(), found.labels)
-    labels = pins.numbered(filled, members.of_entities(pinned_to), members.weights)
+    labels = pins.numbered(filled, members.of_entities(pinned_to), members)
     if members.level == "entity":
         return labels
     # Idle nodes that are in no row are isolated, and so belong to the largest cluster.

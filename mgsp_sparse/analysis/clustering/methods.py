@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mgsp_kernels.fold import fold_layers
-
 from ...errors import InputError
 from ...graph import MultilayerGraph, structure_of
 from ...graph.compact import representing
@@ -49,7 +47,7 @@ def by_layer_sum(structure: Structure, goal: Goal) -> Partition:
 
 def by_stored_edges(structure: Structure, goal: Goal) -> Partition:
     """Cluster the entities by the relaxation of the normalised cut."""
-    total = fold_layers(structure.edges, structure.nodes.replicas())
+    total = MemberGraph.of_entities(structure)
     return partition(one_layer(total, structure), goal, total)
 
 
@@ -64,12 +62,13 @@ def by_joint_spectrum(structure: Structure, goal: Goal) -> Partition:
 
 def joined(structure: Structure) -> tuple[Structure, list[str]]:
     """Couple layers that nothing joins; their spectrum would only tell the layers apart."""
-    n_layers = structure.nodes.shape[0]
-    lone = structure.nodes.counts(1).max() < 2
+    n_layers, team = structure.nodes.shape[0], structure.border.team
+    lone = team.most(structure.nodes.counts(1).max()) < 2
     if structure.coupling or lone or structure.joins_layers:
         return structure, []
     degrees = representing(structure, "adjacency", False).degrees
-    mean = degrees[degrees > 0].mean() if degrees.any() else 1.0
+    total, count = team.total(np.array([degrees.sum(), np.count_nonzero(degrees)]))
+    mean = total / count if count else 1.0
     weight = mean / (n_layers - 1)
     note = f"Coupled all layers with weight {weight:.3g}, as nothing joined them."
     return replace(structure, coupling=Coupling.parse("categorical", n_layers, weight)), [note]
@@ -90,7 +89,7 @@ def from_spectrum(joint: JointSpectrum, goal: Goal) -> Partition:
     else:
         _require_vectors(goal.count or 1, values)
         if goal.level == "entity":
-            graph = MemberGraph.plain(LayerSum(structure).total())
+            graph = LayerSum(structure).total()
         else:
             graph = MemberGraph.of_nodes(structure, members.support)
         trials = Trials(members, graph, goal, structure)

@@ -6,11 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from mgsp_kernels.stencil import Rows
-
 from ...errors import TooLargeError
 from ...graph.compact import CompactOperator, representing
-from ...graph.components import rank_of_rows, ranked_components
+from ...graph.components import ranking
 from ...graph.stencils import rescaled
 from ...graph.structure import Structure
 from ...spectral.joint.spectrum import converged_pairs
@@ -28,6 +26,7 @@ _SPECK_SHARE, _SPECK_NODES = 0.08, 5
 # Among this many large components, splitting one gains next to no modularity.
 _MANY_COMPONENTS = 200
 _GROWTH = 2.5
+_RANKED_ON_A_CLUSTER = 10_000
 
 
 @dataclass
@@ -64,22 +63,22 @@ class Partition:
         return int(self.labels.max()) + 1
 
 
-def partition(structure: Structure, goal: Goal, entities: Rows | None) -> Partition:
+def partition(structure: Structure, goal: Goal, entities: MemberGraph | None) -> Partition:
     """Cluster by the normalised Laplacian; entities are scored on the graph of `entities`."""
-    count, level = goal.count, goal.level
-    F = representing(structure, "laplacian", True).with_spares(count or EVERY_COUNT + 1)
-    if entities is None:
-        graph = MemberGraph.of_nodes(structure, F.support)
-    else:
-        graph = MemberGraph.plain(entities)
-    (order, sizes), everyone = ranked_components(F), Members.present(F.support, level)
-    exists, home = everyone.taking_part, rank_of_rows(F, order)
+    count, level, team = goal.count, goal.level, structure.border.team
+    support = structure.support().with_spares(count or EVERY_COUNT + 1)
+    F = representing(structure, "laplacian", True, support)
+    graph = entities or MemberGraph.of_nodes(structure, support)
+    component, sizes, n_components = ranking(F, max(_RANKED_ON_A_CLUSTER, 2 * (count or 0)))
+    everyone = Members.present(support, level, team)
+    exists, home = everyone.taking_part, component
     if level == "entity":  # an entity goes with the largest component that holds one of its nodes
-        component, home = home, np.full(len(exists), len(order))
-        np.minimum.at(home, F.support.along(1), component)
-    replicas = F.nodes.n_present / np.count_nonzero(F.nodes.counts(1))
-    needed = _count_holding(home[exists], count or 1)
-    large = max(_count_large(sizes, count or 4, replicas), needed)
+        home = np.full(len(exists), len(sizes))
+        np.minimum.at(home, support.along(1), component)
+    present = team.total(F.nodes.n_present)
+    replicas = present / team.total(np.count_nonzero(F.nodes.counts(1)))
+    holding_enough = int(np.searchsorted(np.cumsum(team.tally(home[exists])), count or 1)) + 1
+    large = max(_count_large(sizes, count or 4, replicas), holding_enough)
     main = replace(everyone, taking_part=exists & (home < large))
 
     if count is None and large > min(goal.most or np.inf, _MANY_COMPONENTS):
@@ -89,12 +88,19 @@ def partition(structure: Structure, goal: Goal, entities: Rows | None) -> Partit
         labels[~main.taking_part] = -1
         result = Partition(main, labels, np.zeros(count), graph, unique=large == count)
     else:
-        part = F.on_components(F.search.among(np.sort(order[:large]))) if large < len(order) else F
         goal = replace(goal, count=count, least=max(goal.least, large))
-        result = _embed_and_split(part, goal, main, graph)
+        result = _embed_and_split(_on_rows(F, component < large), goal, main, graph)
     result.members = everyone
-    result.n_aside = len(order) - large + F.nodes.n_present - sizes.sum()
+    result.n_aside = n_components - large + present - int(team.total(support.copies.sum()))
     return result
+
+
+def _on_rows(F: CompactOperator, kept: np.ndarray) -> CompactOperator:
+    """Return F for a solve on the components whose rows are `kept`."""
+    if kept.all():
+        return F
+    firsts = F.search.order[F.search.bounds[:-1]]
+    return F.on_components(F.search.among(np.flatnonzero(kept[firsts])))
 
 
 def _count_large(sizes: np.ndarray, count: int, replicas: float) -> int:
@@ -104,11 +110,6 @@ def _count_large(sizes: np.ndarray, count: int, replicas: float) -> int:
     # Smaller ones count too, unless they are specks or so many that they would crowd the clusters.
     middling = int(np.sum(sizes >= max(_SPECK_NODES * replicas, _SPECK_SHARE * fair)))
     return max(large, middling if middling <= count else 0)
-
-
-def _count_holding(home: np.ndarray, count: int) -> int:
-    """Return how many leading components it takes to hold `count` members."""
-    return int(np.partition(home, count - 1)[count - 1]) + 1
 
 
 def _share_out(sizes: np.ndarray, count: int) -> np.ndarray:
@@ -121,7 +122,7 @@ def _embed_and_split(
     F: CompactOperator, goal: Goal, members: Members, graph: MemberGraph
 ) -> Partition:
     # One value more than there are clusters shows the gap behind them.
-    widest = min(int(np.count_nonzero(members.taking_part)), (goal.most or np.inf) + 1)
+    widest = min(members.count, (goal.most or np.inf) + 1)
     width = goal.count or int(min(goal.least + EVERY_COUNT - 1, widest))
     embed = partial(_plain_embedding, F, members, goal)
     trials, notes = Trials(members, graph, goal, F.structure), []
@@ -181,8 +182,9 @@ def _regularised_embedding(
     searched = np.zeros(F.size, bool)
     searched[F.search.order] = True
     # The nodes of a lump must stay alike, so all layers then share one regularisation.
-    layer = np.zeros(F.size, int) if F.support.lumped else F.nodes.layer
-    scale = regularising_scale(F.degrees * searched, layer, 1.0)
-    damped = A.derive(rescaled(A.stencil, scale, scale), symmetric=True).on_components(F.search)
+    layer = np.zeros(F.size, int) if members.team.most(F.support.lumped) else F.nodes.layer
+    scale = regularising_scale(F.degrees * searched, layer, 1.0, members.team)
+    stencil, border = rescaled(A.stencil, scale, scale), A.border.rescaled(scale, scale)
+    damped = A.derive(stencil, symmetric=True, border=border).on_components(F.search)
     pairs = converged_pairs(damped, Request(width, tol=_tolerance(goal) / 10, seed=goal.seed))
     return Embedding(members.embedding(pairs.vectors), 1 - pairs.values), False

@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...graph.labels import positions
 from ...graph.structure import Structure
 from ..kmeans import by_size
+from .members import Members
 from .partition import Partition
 
 
@@ -62,9 +63,9 @@ def enforced(found: Partition, pins: np.ndarray, count: int) -> Partition:
     return replace(found, labels=labels, has_groups=True, unique=True)
 
 
-def numbered(labels: np.ndarray, pins: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+def numbered(labels: np.ndarray, pins: np.ndarray, members: Members) -> np.ndarray:
     """Give pinned clusters their numbers, and the others the rest from the largest down."""
-    labels = by_size(labels, weights)
+    labels = by_size(labels, members.weights, members.team)
     number = np.full(labels.max() + 1, -1)
     number[labels[pins >= 0]] = pins[pins >= 0]
     number[number < 0] = np.setdiff1d(np.arange(len(number)), number)

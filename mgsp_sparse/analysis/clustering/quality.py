@@ -12,6 +12,7 @@ from mgsp_kernels.fold import weight_inside
 from mgsp_kernels.pieces import piece_leaders
 from mgsp_kernels.stencil import Rows
 
+from ... import _checks
 from ..._html import Columns, Previewed
 from ..._words import counted
 from ...errors import InputError
@@ -63,7 +64,7 @@ class Quality(Previewed):
     pieces: np.ndarray
     agreement: np.ndarray
     weight: np.ndarray
-    _structure: Structure = field(kw_only=True)
+    _structure: Structure | None = field(kw_only=True)
     _of_row: np.ndarray = field(kw_only=True)
 
     def _preview(self) -> Columns:
@@ -98,6 +99,8 @@ class Quality(Previewed):
 
     def _cut_columns(self) -> dict[str, np.ndarray]:
         structure, labels = self._structure, self._of_row
+        if structure is None:
+            raise _checks.unsupported("cut_edges")
         edges = structure.edges
         entries = np.flatnonzero(edges.per_entry(labels) != labels[edges.indices])
         if not structure.one_way:
@@ -172,7 +175,7 @@ def measured(
 ) -> Quality:
     """Measure labels of entities or nodes, which are places in `names`, or −1."""
     structure.forbid_negative_weights("Measuring clusters", "use absolute weights")
-    count = len(names)
+    count, team = len(names), structure.border.team
     if isinstance(labels, NodeValues):
         structure, support = structure.holding(labels.nodes), Support(labels.nodes, BY_ENTITY)
         samples = support.samples(labels)
@@ -185,14 +188,18 @@ def measured(
         sizes = np.bincount(labels + 1, minlength=count + 1)[1:]
         of_member, member = labels, structure.nodes.entity
     of_row, edges = of_member.astype(np.int32)[member], structure.edges
+    sizes, border = team.total(sizes), structure.border
     if structure.one_way:
         edges = Rows.from_scipy(edges.to_scipy() + edges.to_scipy().T)
 
-    degrees, kept = weight_inside(edges, np.zeros(edges.size)), weight_inside(edges, of_row)
-    total = degrees.sum() or 1.0
-    volumes, cuts = (np.bincount(of_row + 1, w, count + 1)[1:] for w in (degrees, degrees - kept))
+    degrees = weight_inside(edges, np.zeros(edges.size)) + border.row_sums()
+    kept = weight_inside(edges, of_row) + border.weight_inside(of_row)
+    total = team.total(degrees.sum()) or 1.0
+    volumes = team.total(np.bincount(of_row + 1, degrees, count + 1)[1:])
+    cuts = team.total(np.bincount(of_row + 1, degrees - kept, count + 1)[1:])
     leader = piece_leaders(edges, of_row, member, len(of_member))
-    firsts = of_member[leader == np.arange(len(leader))]
+    joints = border.joints(leader[member], len(leader), of_row)
+    firsts = of_member[joints.first(np.flatnonzero(leader == np.arange(len(leader))))]
     by_layer = layer_modularity(structure, degrees, kept, of_row)
     return Quality(
         modularity=float((volumes - cuts).sum() / total - np.square(volumes / total).sum()),
@@ -200,7 +207,7 @@ def measured(
         clusters=names,
         sizes=sizes,
         conductance=cuts * reciprocal(np.minimum(volumes, total - volumes)),
-        pieces=np.bincount(firsts + 1, minlength=count + 1)[1:],
+        pieces=team.total(np.bincount(firsts + 1, minlength=count + 1)[1:]),
         agreement=by_layer,
         weight=np.ones(len(by_layer)) if weight is None else weight,
         _structure=structure,
@@ -212,11 +219,11 @@ def layer_modularity(
     structure: Structure, degrees: np.ndarray, kept: np.ndarray, of_row: np.ndarray
 ) -> np.ndarray:
     """Return each layer's modularity, from the weight that each row has and keeps in its label."""
-    nodes, labelled = structure.nodes, of_row >= 0
-    m, width = nodes.shape[0], int(of_row.max()) + 2
-    per_weight = reciprocal(np.bincount(nodes.layer, degrees, m))
+    nodes, labelled, team = structure.nodes, of_row >= 0, structure.border.team
+    m, width = nodes.shape[0], int(team.most(of_row.max())) + 2
+    per_weight = reciprocal(team.total(np.bincount(nodes.layer, degrees, m)))
     shares = degrees * labelled * per_weight[nodes.layer]
     volumes = sp.csr_array((shares, of_row + 1, nodes.starts.copy()), (m, width))
     # A product adds up the repeats in each row without sorting them.
-    by_chance = (volumes @ sp.eye_array(width, format="csr")).power(2).sum(axis=1)
-    return np.bincount(nodes.layer, kept * labelled, m) * per_weight - by_chance
+    by_chance = team.total(volumes @ sp.eye_array(width, format="csr")).power(2).sum(axis=1)
+    return team.total(np.bincount(nodes.layer, kept * labelled, m)) * per_weight - by_chance

@@ -82,8 +82,9 @@ class Clustering(Tabular):
     @cached_property
     def quality(self) -> Quality:
         """How good the clusters are; measured on first use."""
-        labels, names = self._columns()["cluster"], np.arange(self.n_clusters)
-        return measured(structure_of(self.graph), labels, names, self._layer_weights)
+        structure, labels = structure_of(self.graph), self._columns()["cluster"]
+        names = np.arange(structure.border.team.most(self.n_clusters))
+        return measured(structure, labels, names, self._layer_weights)
 
     def moves(self) -> "pandas.DataFrame":
         """Return each change of cluster from one of an entity's nodes to its next.

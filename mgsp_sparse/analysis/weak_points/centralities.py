@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +22,7 @@ from ...graph.edges import canonical
 from ...graph.nodes import Nodes
 from ...graph.stencils import degree_sums, explicit, reciprocal, rescaled
 from ...graph.structure import Structure
+from ...graph.support import BY_ENTITY, Support
 from ...graph.tabular import Column, Tabular, lazily, pads, unpadded
 from ...graph.values import NodeValues
 from ...spectral.linear.series import series_sum
@@ -104,7 +106,7 @@ def centrality(
 
     Parameters
     ----------
-    g : MultilayerGraph
+    g : MultilayerGraph, or for "pagerank" and "degree" a distributed.DistributedGraph
     kind : {"pagerank", "eigenvector", "katz", "hub", "authority", "degree", "core"}
         "pagerank", "hub" and "authority" add up to 1 over the nodes; "eigenvector" and "katz"
         have length 1. On a directed graph a node scores by what arrives at it, but for "hub", and
@@ -128,12 +130,21 @@ def centrality(
     >>> centrality(star, "degree").top(2)
     [('hub', 3.0), ('a', 1.0)]
     """
-    structure = structure_of(g)
+    _checks.here_or_on_cluster("g", g, MultilayerGraph, "pass a graph")
     _checks.choice("kind", kind, KINDS)
     damping = _checks.number("damping", damping, 0, 1 - 1e-9, above=True)
     tol = _checks.number("tol", tol, 1e-14, 0.1)
     if attenuation is not None and kind != "katz":
         raise InputError(f"attenuation applies to 'katz', and not to {kind!r}.")
+    return scores(g, kind, damping, attenuation, tol)
+
+
+@singledispatch
+def scores(
+    g: MultilayerGraph, kind: str, damping: float, attenuation: float | None, tol: float
+) -> Centrality:
+    """Answer a checked request."""
+    structure = structure_of(g)
     if kind not in ("degree", "core"):
         structure.forbid_negative_weights(f"The centrality {kind!r}", "use absolute weights")
     if kind == "pagerank":
@@ -155,29 +166,32 @@ def _scores_by_row(A: CompactOperator, kind: str) -> np.ndarray:
     if kind == "eigenvector":
         return _eigenvector(A) / np.sqrt(copies)
     hubs, authorities = _hubs_and_authorities(A)
-    scores = (hubs if kind == "hub" else authorities) / np.sqrt(copies)
-    return scores / (scores @ copies)
+    chosen = (hubs if kind == "hub" else authorities) / np.sqrt(copies)
+    return chosen / (chosen @ copies)
 
 
 def _on_every_node(structure: Structure) -> CompactOperator:
     """Return the adjacency on rows that can carry a value on each present node."""
-    support = structure.support().carrying(NodeValues.constant(structure.nodes, 1.0))
-    return representing(structure, "adjacency", False, support)
+    return representing(
+        structure, "adjacency", False, Support(structure.support().nodes, BY_ENTITY)
+    )
 
 
 def _pagerank(structure: Structure, damping: float, tol: float) -> NodeValues:
     # Jumps arrive evenly, so their total only scales the solution.
     A = _on_every_node(structure)
-    even = np.sqrt(A.support.copies)
+    even, team = np.sqrt(A.support.copies), A.border.team
     if structure.directed:
         leaving = degree_sums(A.stencil.transposed(), structure.coupling, A.support)
-        walk = rescaled(A.stencil, np.ones(A.size), reciprocal(leaving))
-        x = series_sum(walk, damping, even, tol, weights=None)
+        sides = np.ones(A.size), reciprocal(leaving + A.border.column_sums())
+        walk, border = rescaled(A.stencil, *sides), A.border.rescaled(*sides)
+        x = series_sum(walk, damping, even, tol, weights=None, border=border)
     else:
-        roots = np.sqrt(np.where(A.degrees > 0, A.degrees, A.degrees.max() or 1))
-        walk = rescaled(A.stencil, 1 / roots, 1 / roots)
-        x = roots * series_sum(walk, damping, even / roots, tol, weights=roots)
-    return A.support.values(x / (x @ even))
+        roots = np.sqrt(np.where(A.degrees > 0, A.degrees, team.most(A.degrees.max()) or 1))
+        sides = 1 / roots, 1 / roots
+        walk, border = rescaled(A.stencil, *sides), A.border.rescaled(*sides)
+        x = roots * series_sum(walk, damping, even / roots, tol, weights=roots, border=border)
+    return A.support.values(x / team.total(x @ even))
 
 
 def _attenuation(g: MultilayerGraph, given: float | None, damping: float) -> float:

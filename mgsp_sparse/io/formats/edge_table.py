@@ -46,8 +46,27 @@ def read(
     if bin is not None:
         parse_width(bin)  # a slip of the hand should not wait for a long file
     given = given_columns(columns, weight)
+    table = text_table(
+        file, given, bin is not None, delimiter=delimiter, decimal=decimal, skip=skip
+    )
+    statements.mention_banner(file, directed)
+    edges = edges_of(table, given, local_ids, dates, bin)
+    if directed is None:
+        statements.mention_dependencies(file)
+    return edges
+
+
+def text_table(
+    file: Source,
+    given: Mapping[str, str | int],
+    log: bool,
+    *,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    skip: int = 0,
+) -> TextTable:
+    """Parse a table of edges or of events, and settle whether its first row is a header."""
     in_order = any(isinstance(column, int) for column in given.values())
-    log = bin is not None
     parsed = partial(TextTable, file, delimiter=delimiter, decimal=decimal, skip=skip)
     table = parsed(partial(is_header, given=given, log=log), header_optional=in_order)
     if table.has_header and (in_order or not given) and header_is_an_edge(table):
@@ -55,11 +74,7 @@ def read(
         table = parsed()
     if not table.has_header:
         settle_first_row(table, given, log)
-    statements.mention_banner(file, directed)
-    edges = edges_of(table, given, local_ids, dates, bin)
-    if directed is None:
-        statements.mention_dependencies(file)
-    return edges
+    return table
 
 
 def given_columns(columns: Any, weight: str | None) -> Mapping[str, str | int]:

@@ -8,11 +8,12 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
 
+from ..._locations import opened
 from ...errors import FormatError, InputError, MGSPError
 from ..arrays import array_header
 from ..files import Source, file_errors, replacing
@@ -128,10 +129,10 @@ def require(holds: Any, what: str) -> None:
 
 
 @contextmanager
-def reading(file: Source) -> Iterator[Reader]:
+def reading(file: Source, stream: BinaryIO | None = None) -> Iterator[Reader]:
     """Open an archive; whatever goes wrong with its content becomes one clear error."""
     with file_errors("read", file.path):
-        stream: Any = open(file.path, "rb") if file.seekable else io.BytesIO(file.raw)  # noqa: SIM115
+        stream = stream or (opened(file.path) if file.seekable else io.BytesIO(file.raw))
     with stream:
         try:
             yield Reader(zipfile.ZipFile(stream), stream.seek(0, io.SEEK_END))

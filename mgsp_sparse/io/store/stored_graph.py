@@ -27,13 +27,17 @@ _PART_SIZE = 2**18
 
 
 class Strip(NamedTuple):
-    """A run of entities: a row for each in every layer, with columns over the whole grid."""
+    """A run of entities: its held nodes, and the entries that lead into them.
 
-    rows: Rows
-    present: np.ndarray
+    An entry has the row of its target, the key of its source on the whole grid, and a value.
+    """
+
+    nodes: Nodes
+    rows: np.ndarray
+    sources: np.ndarray
+    values: np.ndarray
     entities: np.ndarray
     positions: np.ndarray
-    attributes: dict[str, np.ndarray]
 
 
 class _Part(NamedTuple):
@@ -229,11 +233,21 @@ class StoredGraph:
     def strip(self, start: int, stop: int) -> Strip:
         """Read the entities stored from `start` to `stop`, touching no other part."""
         held, parts = self._held(start, stop)
-        rows = self._rows(Nodes.grid(held.shape), parts, lambda keys: keys)
-        require(is_canonical(rows, self.shape[0] * self.shape[1]), "the edges")
-        present = np.full(held.shape, held.aligned)
-        present.ravel()[held.keys] = True
-        return Strip(rows, present, *self._entity_columns(start, stop))
+        columns = []
+        for part in parts:
+            rows = np.repeat(held.find(part.keys).astype(np.int32), part.counts)
+            keys = self._archive.numbers(f"{part.name}/columns", "u", rows.shape)
+            weights = self._archive.numbers(f"{part.name}/values", "f", rows.shape)
+            require(
+                np.isfinite(weights).all() and np.all(keys < self.shape[0] * self.shape[1]),
+                "the edges",
+            )
+            inside = rows >= 0
+            columns.append(
+                (rows[inside], keys[inside].astype(np.int64), weights[inside].astype(float))
+            )
+        rows, sources, values = map(np.concatenate, zip(*columns, strict=True))
+        return Strip(held, rows, sources, values, *self._entity_columns(start, stop)[:2])
 
     def graph(self, start: int, stop: int) -> MultilayerGraph:
         """Return the graph among a run of stored entities, which come in their original order."""

@@ -19,7 +19,7 @@ from ...graph import labels
 from ..files import Source, file_errors
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
-_PARQUET_NAME = r"(?i)\.(parquet|pq)$"
+PARQUET_NAME = r"(?i)\.(parquet|pq)$"
 _TABLE_NAME = r"(?i)\.(csv|tsv|edges|xlsx|orc|avro|feather|arrow)(\.gz)?$"
 # How Spark, Dask, DuckDB, Hive and Arrow name the pieces of one table.
 _PART_NAME = r"(?i)(.*[\W_])?(part|chunk|shard|batch|data)([\W_\d].*)?|[\W_\d]+|.*[\da-f]{8}.*"
@@ -40,6 +40,11 @@ def parts_in(folder: Path) -> list[Part]:
     found = [path for path in paths if _is_part(path)]
     if tables := [p.name for p in sorted({*paths} - {*found}) if re.search(_TABLE_NAME, p.name)]:
         warn(f"{folder}: only its Parquet files were read, and not {labels.sample(tables)}.")
+    return keyed_parts(folder, found)
+
+
+def keyed_parts(folder: Path, found: list[Path]) -> list[Part]:
+    """Give files the columns that the names of their subfolders state."""
     spelled = [_keys(path.parent.relative_to(folder)) for path in found]
     names = dict.fromkeys(name for keys in spelled for name in keys)
     columns = {name: _typed([keys.get(name) for keys in spelled]) for name in names}
@@ -58,7 +63,7 @@ def _files_below(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
 
 
 def _is_part(path: Path) -> bool:
-    if re.search(_PARQUET_NAME, path.name):
+    if re.search(PARQUET_NAME, path.name):
         return True
     file = Source(path)
     return file.seekable and file.opening.startswith(b"PAR1")

@@ -89,9 +89,11 @@ class TextTable(Table):
             delimiter, opening = delimiter or hint[1], opening[1:]
         options = (delimiter,) if delimiter else _DELIMITERS
         if found := self._find_header(opening, options, is_header):
-            self._start, self.delimiter, self.names = found
-            self._quote = quote_mark(self.source, self.delimiter, self._offset(self._start - 1))
-            self.names = self._cells(dict(opening)[self._start].lstrip("#% "))
+            self.header_lines, self.delimiter, self.names = found
+            self.quote = quote_mark(
+                self.source, self.delimiter, self._offset(self.header_lines - 1)
+            )
+            self.names = self._cells(dict(opening)[self.header_lines].lstrip("#% "))
             self.has_header, self._header = True, self.names
             return
         data = [
@@ -101,12 +103,12 @@ class TextTable(Table):
             raise self.source.error(None, "the file holds no data, so the graph has no nodes.")
         used = (d for d in options if 2 * sum(d in line.strip() for _, line in data) > len(data))
         self.delimiter = next(used, delimiter or BLANKS)
-        self.has_header, self._start = False, data[0][0] - 1
-        self._quote = quote_mark(self.source, self.delimiter, self._offset(self._start))
+        self.has_header, self.header_lines = False, data[0][0] - 1
+        self.quote = quote_mark(self.source, self.delimiter, self._offset(self.header_lines))
         self.names = self._cells(data[0][1]) or [""]
 
     def _cells(self, line: str) -> list[str]:
-        return _without_empty_end(split(line, self.delimiter, self._quote))
+        return _without_empty_end(split(line, self.delimiter, self.quote))
 
     def _offset(self, lines: int) -> int:
         """Return where the text goes on after its first `lines`."""
@@ -154,7 +156,7 @@ class TextTable(Table):
         for match in islice(marked, 1000):
             if _width(match[0].decode(), self.delimiter) == len(self.names):
                 number = text.count(b"\n", 0, match.start()) + 1
-                if not self.has_header or number > self._start:
+                if not self.has_header or number > self.header_lines:
                     taken, remedy = (
                         ("a row", "remove it if it is a comment")
                         if self.has_header
@@ -168,10 +170,10 @@ class TextTable(Table):
         return ((number, line.decode()) for number, line in lines)
 
     def _parse_regular(self) -> list[Any] | None:
-        text, offset = self.source.text, self._offset(self._start)
+        text, offset = self.source.text, self._offset(self.header_lines)
         holds = partial(self.source.holds, offset=offset)
-        quoted, blanks = holds(self._quote), self.delimiter == BLANKS
-        if quoted and not has_regular_quotes(self.source, self.delimiter, self._quote, offset):
+        quoted, blanks = holds(self.quote), self.delimiter == BLANKS
+        if quoted and not has_regular_quotes(self.source, self.delimiter, self.quote, offset):
             return None
         comments = any(
             holds(mark) and text.find(b"\n" + mark.encode(), offset) >= 0 for mark in "#%"
@@ -186,7 +188,7 @@ class TextTable(Table):
                     use_threads=get_threads() > 1, block_size=2**22, column_names=keys
                 ),
                 pyarrow.csv.ParseOptions(
-                    delimiter=self.delimiter, quote_char=self._quote, newlines_in_values=quoted
+                    delimiter=self.delimiter, quote_char=self.quote, newlines_in_values=quoted
                 ),
                 pyarrow.csv.ConvertOptions(
                     check_utf8=False, column_types=dict.fromkeys(keys, pa.string())
@@ -204,24 +206,24 @@ class TextTable(Table):
         return columns
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        width, number = len(self.names), self._start
+        width, number = len(self.names), self.header_lines
         loose = self.find([self._loose]) if self._loose and self.delimiter == BLANKS else None
-        lines = (line for _, line in self._lines(self._start))
-        reader: Any = (split(line, BLANKS, self._quote) for line in lines)
+        lines = (line for _, line in self._lines(self.header_lines))
+        reader: Any = (split(line, BLANKS, self.quote) for line in lines)
         if self.delimiter != BLANKS:
             csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
             # The extra line is swallowed if a quote is left open.
             reader = csv.reader(
                 chain(lines, ["\n", "\0\n"]),
                 delimiter=self.delimiter,
-                quotechar=self._quote,
+                quotechar=self.quote,
                 skipinitialspace=True,
             )
         try:
             for cells in reader:
                 first, number = (
                     number + 1,
-                    self._start + getattr(reader, "line_num", number + 1 - self._start),
+                    self.header_lines + getattr(reader, "line_num", number + 1 - self.header_lines),
                 )
                 if cells and cells[-1].endswith("\0\n"):
                     raise self.source.error(first, 'a quote (") opens here and never closes.')
@@ -256,7 +258,7 @@ class TextTable(Table):
         """Take the first row as a header."""
         number, self.names = next(self._rows())
         self.columns = [column[1:] for column in self.columns]
-        self.has_header, self._start = True, number
+        self.has_header, self.header_lines = True, number
 
     def error(self, row: int, problem: str) -> FormatError:
         """Return the error for a fault in a row of data, naming its line."""

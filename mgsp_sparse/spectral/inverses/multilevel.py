@@ -5,11 +5,12 @@ of real grids, or groups strongly tied nodes (smoothed aggregation), which suits
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import DTypeLike
 from scipy.sparse.csgraph import connected_components
 
 from mgsp_kernels import blocks, coarsen
@@ -18,6 +19,9 @@ from mgsp_kernels.entries import scaled
 from mgsp_kernels.product import multiply
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
+
+from ...graph.border import Border
+from .cycle import Cycle
 
 # A level this small is inverted densely.
 _COARSEST = 300
@@ -133,6 +137,14 @@ class Multilevel:
         if twice:
             x += self.apply(times(matrix, x, scale=-1, plus=((1, b),)), depth)
         return x
+
+
+@singledispatch
+def cycle_within(
+    border: Border, matrix: Rows, smooth: np.ndarray, buffers: Recycler, dtype: DTypeLike
+) -> Cycle:
+    """Build the cycle that suits a matrix with this `border`."""
+    return Multilevel(matrix, smooth, buffers, dtype)
 
 
 def smoothed(times: Callable[..., Any], b: Any, correct: Callable[[Any, Any], None] | None) -> Any:

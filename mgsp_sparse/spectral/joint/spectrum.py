@@ -1,6 +1,7 @@
 """`spectrum`: check the request, pick the symmetric or the directed solve, and wrap the result."""
 
 import time
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from mgsp_kernels.threads import serial_blas
 
 from ... import _checks
 from ..._progress import long_call
-from ..._resources import require_memory
 from ..._words import counted
 from ...errors import ConvergenceError, InputError, warn
 from ...graph import ShiftOperator, compact_of
+from ...graph.border import Border
 from ...graph.compact import CompactOperator
+from ...graph.operator import any_operator
 from ...graph.support import Support
 from ...graph.tabular import lazily, unpadded
 from ..checkpoint import Checkpoint
@@ -89,10 +91,7 @@ def spectrum(
     >>> spectrum(g.laplacian(), 4).values.round(6)
     array([0., 2., 2., 4.])
     """
-    remote = isinstance(F, _checks.OnCluster)
-    if remote and warm_start is not None:
-        raise _checks.unsupported("warm_start")
-    present = F.shape[0] if remote else compact_of(F).nodes.n_present
+    present = any_operator(F).graph.n_nodes
     seconds = np.inf if time_limit is None else _checks.number("time_limit", time_limit, 0)
     request = Request(
         _checks.integer("k", k, 1, present, "the number of present nodes"),
@@ -102,18 +101,17 @@ def spectrum(
         _checks.integer("seed", seed, 0),
         time.monotonic() + seconds,
         np.inf if max_iterations is None else _checks.integer("max_iterations", max_iterations, 1),
-        _earlier_vectors(F, warm_start),
     )
     if checkpoint is not None:
         request = request._replace(checkpoint=_checkpoint(F, request, checkpoint, checkpoint_every))
-    if isinstance(F, _checks.OnCluster):
-        return F._spectrum(request)
     if solver == "lobpcg" and not F.symmetric:
         raise InputError(
             "solver='lobpcg' needs an undirected graph; use 'auto' or 'arpack', or make the graph "
             "undirected (--undirected)."
         )
-    result = solved(F, request)
+    result = solved(F, request, warm_start)
+    effort = Effort(result.converged, (), result.iterations)
+    require_converged(effort, result.residuals, F.norm_bound, request.tol, result)
     if F.is_laplacian:
         warn_of_zeros(result)
     return result
@@ -133,7 +131,7 @@ def _checkpoint(F: ShiftOperator, request: Request, folder: Any, seconds: float)
     return Checkpoint(folder, _checks.number("checkpoint_every", seconds, 0), problem)
 
 
-def warn_of_zeros(result: Any) -> None:
+def warn_of_zeros(result: JointSpectrum) -> None:
     """Tell why a Laplacian's values are all 0."""
     k = len(result.values)
     if k > 1 and np.abs(result.values).max() <= ROUNDING * result.operator.norm_bound:
@@ -144,14 +142,15 @@ def warn_of_zeros(result: Any) -> None:
         )
 
 
-def solved(F: ShiftOperator, request: Request) -> JointSpectrum:
-    """Answer a checked request."""
-    compact = compact_of(F)
-    _require_room(compact, request.k)
+@singledispatch
+def solved(
+    F: ShiftOperator, request: Request, warm_start: JointSpectrum | None = None
+) -> JointSpectrum:
+    """Answer a checked request, converged or not."""
+    compact, request = compact_of(F), request._replace(start=_earlier_vectors(F, warm_start))
+    require_room(compact, request.k)
     compact, pairs = _among_all_nodes(compact, request)
-    result = _joint_spectrum(F, compact.support, pairs, request.which)
-    require_converged(pairs.effort, pairs.residuals, F.norm_bound, request.tol, result)
-    return result
+    return _joint_spectrum(F, compact.support, pairs, request.which)
 
 
 def _among_all_nodes(F: CompactOperator, request: Request) -> tuple[CompactOperator, Pairs]:
@@ -159,26 +158,27 @@ def _among_all_nodes(F: CompactOperator, request: Request) -> tuple[CompactOpera
     # Building such rows takes as long as a small solve, and a Laplacian's low end is seldom there.
     low_end = F.is_laplacian and F.symmetric and request.which == "low"
     if low_end and F.idle_value > 0 and _ROWS_FOR_EACH_PAIR * request.k < F.size:
-        pairs = _signed_pairs(F, request)
+        pairs = signed_pairs(F, request)
         if pairs.values[-1] < 0.9 * F.idle_value or not pairs.effort.converged:
             return F, pairs
     F = F.with_spares(request.k + 1)
-    return F, _signed_pairs(F, request)
+    return F, signed_pairs(F, request)
 
 
 def converged_pairs(F: CompactOperator, request: Request) -> Pairs:
     """Return the first pairs among the rows of F."""
-    _require_room(F, request.k)
-    pairs = _signed_pairs(F, request)
+    require_room(F, request.k)
+    pairs = signed_pairs(F, request)
     require_converged(pairs.effort, pairs.residuals, F.norm_bound, request.tol)
     return pairs
 
 
-def _require_room(F: CompactOperator, k: int) -> None:
+def require_room(F: CompactOperator, k: int) -> None:
+    """Refuse a solve that cannot fit."""
     rows = min(F.size + 2 * k, F.nodes.n_present)
-    require_memory(
+    F.border.team.require_memory(
         8 * rows * (2 * k + 5 * block_width(k)) * (1 if F.symmetric else 2),
-        f"Solving for k={k:,} pairs on {rows:,} nodes",
+        f"Solving for k={k:,} pairs on {F.border.team.total(rows):,} nodes",
         "ask for fewer pairs, or take the largest component",
     )
 
@@ -197,14 +197,21 @@ def require_converged(
         )
 
 
-def _signed_pairs(F: CompactOperator, request: Request) -> Pairs:
+@singledispatch
+def pairs_within(border: Border, F: CompactOperator, request: Request) -> Pairs:
+    """Run the solvers that suit the `border` of F: all of them, unless it is a part's."""
+    return symmetric_pairs(F, request) if F.symmetric else DirectedProblem(F, request).pairs()
+
+
+def signed_pairs(F: CompactOperator, request: Request) -> Pairs:
     """Solve, and make each vector's largest value real and positive."""
     with serial_blas():
-        pairs = symmetric_pairs(F, request) if F.symmetric else DirectedProblem(F, request).pairs()
+        pairs = pairs_within(F.border, F, request)
     samples = pairs.vectors
     if F.support.lumped:
         samples = samples / np.sqrt(F.support.copies)[:, None]
-    phases = np.sign(largest_entries(samples)).conj()
+    peaks = np.array(F.border.team.gathered(largest_entries(samples)))
+    phases = np.sign(largest_entries(peaks)).conj()
     for vectors in (pairs.vectors, pairs.left_vectors):
         if vectors is not None:
             vectors *= phases

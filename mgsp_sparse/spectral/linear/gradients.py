@@ -33,7 +33,7 @@ class Gradients:
         """Return an x that lowers each column of r, in place, by its factor if the steps allow."""
         x = self._space.empty(r.shape[1], r.dtype)
         x[:] = 0
-        squares = dots(r, r)
+        squares = self._dots(r, r)
         goals = squares * factors**2
         for _ in range(most_steps):
             if not (squares > goals).any():
@@ -41,13 +41,16 @@ class Gradients:
             z = r if self._precondition is None else self._precondition(r)
             p = self._turn(z, squares)
             self._image = self._space.apply(p, out=self._image)
-            self._curvature = dots(p, self._image)
-            descent = squares if z is r else dots(p, r)
+            self._curvature = self._dots(p, self._image)
+            descent = squares if z is r else self._dots(p, r)
             lengths = descent * reciprocal(self._curvature) * (squares > _RESTING * goals)
             update(x, 1, p, lengths)
-            squares = update(r, 1, self._image, -lengths)
+            squares = self._space.team.total(update(r, 1, self._image, -lengths))
             self.steps += 1
         return x
+
+    def _dots(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return self._space.team.total(dots(a, b))
 
     def _turn(self, z: np.ndarray, squares: np.ndarray) -> np.ndarray:
         """Make z conjugate to the last direction."""
@@ -57,6 +60,6 @@ class Gradients:
         elif self._precondition is None:
             update(self._direction, squares * reciprocal(self._squares), z, 1)
         else:  # this form bears an inexact preconditioner, for one more pass
-            update(self._direction, -dots(z, self._image) * reciprocal(self._curvature), z, 1)
+            update(self._direction, -self._dots(z, self._image) * reciprocal(self._curvature), z, 1)
         self._squares = squares
         return self._direction

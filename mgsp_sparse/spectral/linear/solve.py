@@ -1,5 +1,7 @@
 """`solve`: check the request, and choose between the Laplacian's solver and the general one."""
 
+from functools import singledispatch
+from operator import itemgetter
 from typing import NoReturn
 
 import numpy as np
@@ -10,12 +12,14 @@ from mgsp_kernels.threads import serial_blas
 
 from ... import _checks
 from ..._progress import long_call
-from ..._resources import require_memory
+from ..._words import counted
 from ...errors import ConvergenceError, InputError, warn
 from ...graph import ShiftOperator, compact_of
 from ...graph.compact import CompactOperator
+from ...graph.operator import any_operator
 from ...graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes
 from ...graph.stencils import real_block, reciprocal
+from ...graph.values import NodeValues
 from .nulls import NullSpace
 from .system import Solution, System
 
@@ -28,7 +32,7 @@ def solve(F: ShiftOperator, b: SignalLike, *, ridge: float = 0.0, tol: float = 1
 
     Parameters
     ----------
-    F : ShiftOperator
+    F : ShiftOperator or distributed.DistributedOperator
         The Laplacian of an undirected graph without negative weights is solved fast, by
         elimination or a multilevel cycle. Any other operator goes through GMRES.
     b : array_like or sparse.COO, shape (M, N) or (M, N, batch)
@@ -60,23 +64,8 @@ def solve(F: ShiftOperator, b: SignalLike, *, ridge: float = 0.0, tol: float = 1
     >>> solve(g.laplacian(), [[1, 0, -1]]).round(6) + 0
     array([[ 1.,  0., -1.]])
     """
-    operator = compact_of(F)
     ridge, tol = _checks.number("ridge", ridge, 0), _checks.number("tol", tol, 1e-15, 0.1)
-    values = on_nodes(b, operator.nodes, name="b")
-    operator = operator.carrying(values)
-    given = operator.support.coordinates(values)
-    given = given.astype(np.result_type(given, np.float64), copy=False)
-    block = real_block(as_block(given))
-    size = 3 * block.nbytes + 800 * operator.size * min(block.shape[1], 16) // 8
-    require_memory(size, f"Solving for {block.shape[1]:,} signals", "solve for fewer at a time")
-    with serial_blas():
-        if not block.size:
-            found = Solution(block, np.zeros(1), np.ones(1, bool))
-        elif operator.is_laplacian and operator.null_vector is not None:
-            found = _in_laplacian(F, operator, block, ridge, tol)
-        else:
-            found = _in_any(operator, block, ridge, tol)
-    x = in_form_of(b, operator.support.values(found.x.view(given.dtype).reshape(given.shape)))
+    x, found = solution(any_operator(F), b, ridge, tol)
     worst = found.residuals.max()
     if not found.done.all():
         raise ConvergenceError(
@@ -92,20 +81,45 @@ def solve(F: ShiftOperator, b: SignalLike, *, ridge: float = 0.0, tol: float = 1
     return x
 
 
-def _in_laplacian(
-    F: ShiftOperator, L: CompactOperator, b: np.ndarray, ridge: float, tol: float
-) -> Solution:
-    system = System(L, np.full(L.size, ridge), np.ones(L.size, bool))
+@singledispatch
+def solution(F: ShiftOperator, b: SignalLike, ridge: float, tol: float) -> tuple[Signal, Solution]:
+    """Return x in the form of b, and how well each column is solved."""
+    values = on_nodes(b, compact_of(F).nodes, name="b")
+    x, found = solved_on_rows(compact_of(F).carrying(values), values, ridge, tol)
+    return in_form_of(b, x), found
+
+
+def solved_on_rows(
+    F: CompactOperator, b: NodeValues, ridge: float, tol: float
+) -> tuple[NodeValues, Solution]:
+    """As `solution`, for an operator whose rows carry b."""
+    given = F.support.coordinates(b)
+    given = given.astype(np.result_type(given, np.float64), copy=False)
+    block = real_block(as_block(given))
+    size = 3 * block.nbytes + 800 * F.size * min(block.shape[1], 16) // 8
+    task = f"Solving for {counted(block.shape[1], 'signal')}"
+    F.border.team.require_memory(size, task, "solve for fewer at a time")
+    with serial_blas():
+        if not block.size:
+            found = Solution(block, np.zeros(1), np.ones(1, bool))
+        elif F.is_laplacian and F.null_vector is not None:
+            found = _in_laplacian(F, block, ridge, tol)
+        else:
+            found = _in_any(F, block, ridge, tol)
+    return F.support.values(found.x.view(given.dtype).reshape(given.shape)), found
+
+
+def _in_laplacian(L: CompactOperator, b: np.ndarray, ridge: float, tol: float) -> Solution:
+    system, team = System(L, np.full(L.size, ridge), np.ones(L.size, bool)), L.border.team
     if ridge:
         return system.solve(b, tol, scaled=False)
     assert L.null_vector is not None
     smooth = np.where(L.null_vector > 0, L.null_vector, 1.0)
-    nulls = NullSpace(L.search, smooth, np.ones(L.size, bool), np.arange(L.size))
-    lengths = _lengths(b)
-    unbalanced = nulls.coordinates(b) * reciprocal(lengths)
-    share = np.linalg.norm(unbalanced, axis=0).max()
-    if share > max(0.8 * tol, 1e-14):
-        _refuse(F, L, nulls, unbalanced, tol)
+    nulls = NullSpace(L.search, smooth, np.ones(L.size, bool), np.arange(L.size), L.border)
+    unbalanced = nulls.coordinates(b) * reciprocal(team.reduced(_lengths(b), np.hypot))
+    once = unbalanced[nulls.joints.first(np.arange(len(unbalanced)))]
+    if np.sqrt(team.total(np.sum(once**2, axis=0))).max() > max(0.8 * tol, 1e-14):
+        _refuse(L, nulls, np.abs(unbalanced).max(axis=1), tol)
     # What is left of the tolerance, beside the part of b that no x can give.
     found = system.solve(nulls.remove(b.copy()), 0.6 * tol, scaled=False)
     nulls.remove(found.x)
@@ -119,20 +133,22 @@ def _lengths(b: np.ndarray) -> np.ndarray:
     return np.hypot.reduce(b, axis=0, initial=0)
 
 
-def _refuse(
-    F: ShiftOperator, L: CompactOperator, nulls: NullSpace, unbalanced: np.ndarray, tol: float
-) -> NoReturn:
-    worst = int(np.argmax(np.abs(unbalanced).max(axis=1)))
-    layer, entity = divmod(int(L.support.keys[nulls.first_rows[worst]]), L.nodes.shape[1])
+def _refuse(L: CompactOperator, nulls: NullSpace, imbalances: np.ndarray, tol: float) -> NoReturn:
+    node = L.structure.node_labels(L.support.keys[nulls.first_rows[imbalances.argmax()]])
+    worst, (layer, entity) = max(
+        L.border.team.gathered((imbalances.max(), node)), key=itemgetter(0)
+    )
     weighted = ", weighted by the roots of the degrees," if L.normalized else ""
     raise InputError(
         f"There is no solution: b{weighted} must add up to 0 on each component. On that of "
-        f"entity {F.graph.entities[entity]} in layer {F.graph.layers[layer]}, the imbalance is "
-        f"{np.abs(unbalanced[worst]).max():.1e} of ‖b‖ (tol={tol:g}). Balance b, or give a ridge."
+        f"entity {entity} in layer {layer}, the imbalance is {worst:.1e} of ‖b‖ (tol={tol:g}). "
+        "Balance b, or give a ridge."
     )
 
 
 def _in_any(F: CompactOperator, b: np.ndarray, ridge: float, tol: float) -> Solution:
+    if F.border:
+        raise _checks.unsupported("solve in any but an undirected, non-negative Laplacian")
     if F.is_laplacian and not ridge:
         raise InputError(
             "This Laplacian is singular, and with direction or negative weights its null space "

@@ -16,7 +16,7 @@ from ...graph.compact import CompactOperator
 from ...graph.layout import Layout
 from ...graph.stencils import has_light_coupling, plus_diagonal, reciprocal, rescaled
 from ..inverses import exact
-from ..inverses.multilevel import Multilevel
+from ..inverses.multilevel import cycle_within
 from ..inverses.stars import with_stars
 from ..solvers.space import Space
 from .gradients import Gradients, Preconditioner
@@ -70,12 +70,13 @@ class System:
         stencil = rescaled(layout.stencil, self._scale, self._scale)
         if ties.any():
             stencil = plus_diagonal(stencil, ties[layout.nodes] * self._scale**2)
-        self._space = Space(stencil, 1.0, (0.0, 2.0), layout.nodes)
+        border, self._team = L.border.rescaled(self._scale, self._scale), L.border.team
+        self._space = Space(stencil, 1.0, (0.0, 2.0), layout.nodes, border=border)
         assert L.null_vector is not None
         smooth = L.null_vector * roots
-        smooth = np.where(smooth > 0, smooth / (smooth.max() or 1), 1.0)
+        smooth = np.where(smooth > 0, smooth / (self._team.most(smooth.max()) or 1), 1.0)
         self._smooth = smooth[layout.nodes]
-        self._nulls = NullSpace(L.search, smooth, free & (ties == 0), layout.row_of)
+        self._nulls = NullSpace(L.search, smooth, free & (ties == 0), layout.row_of, L.border)
         self._columns = 1
 
     def solve(self, b: np.ndarray, tol: float, *, scaled: bool) -> Solution:
@@ -90,14 +91,14 @@ class System:
         b, ones = self._layout.gather(given, np.float64), np.ones(width)
         # Each column is brought to a size near 1, which float32 can hold.
         sizes = np.abs(blocks.largest_entries(blocks.rescale(b, 0, self._scale, ones, b)))
-        sizes = np.maximum(sizes, 1e-300)
+        sizes = np.maximum(self._team.most(sizes), 1e-300)
         blocks.rescale(b, 0, np.ones(len(b)), reciprocal(sizes), b)
         weights = self._scale if scaled else self._roots
-        weights = weights / (weights.max() or 1)
+        weights = weights / (self._team.most(weights.max()) or 1)
 
         def lengths(block: np.ndarray) -> np.ndarray:
             weighted = blocks.rescale(block, 0, weights, ones, space.empty(width, np.float64))
-            return np.sqrt(dots(weighted, weighted))
+            return np.sqrt(self._team.total(dots(weighted, weighted)))
 
         x, residual = np.zeros(b.shape), self._nulls.remove(b)
         initial = lengths(b)
@@ -111,8 +112,8 @@ class System:
                     step = gradients.reduce(
                         r.copy() if r is residual else r, factors, method.patience
                     )
-                if not np.isfinite(dots(step, step)).all():  # beyond this precision
-                    break
+                if not np.isfinite(self._team.total(dots(step, step))).all():
+                    break  # beyond this precision
                 update(x, 1, step, 1)
                 residual = self._nulls.remove(space.apply(x, scale=-1, plus=((1, b),)))
                 errors = lengths(residual) * reciprocal(initial)
@@ -136,10 +137,12 @@ class System:
 
     @cached_property
     def _stiff(self) -> bool:
-        if not self._layout.mesh_like or len(self._smooth) < _LEAST_ROWS:
+        if not self._team.most(self._layout.mesh_like) or self._space.dimension < _LEAST_ROWS:
             return False
         smooth = (self._smooth * (self._scale > 0))[:, None]
-        return bool(np.vdot(smooth, self._space.apply(smooth)) < _STIFF * np.vdot(smooth, smooth))
+        products = np.vdot(smooth, self._space.apply(smooth)), np.vdot(smooth, smooth)
+        energy, mass = self._team.total(np.array(products))
+        return bool(energy < _STIFF * mass)
 
     @cached_property
     def _written_out(self) -> tuple[Rows, np.ndarray]:
@@ -155,7 +158,7 @@ class System:
     def _factors(self) -> exact.Factors | None:
         L = self._operator
         work = exact.work_allowed(L.size, _WORK_PER_ROW + _WORK_PER_COLUMN * self._columns)
-        if not exact.may_stay_sparse(L.search, len(L.stencil.edges.values), work):
+        if L.border or not exact.may_stay_sparse(L.search, len(L.stencil.edges.values), work):
             return None
         matrix = self._written_out[0]
         if (panels := exact.plan(matrix, work)) is None:
@@ -170,5 +173,6 @@ class System:
         return self._cycle(np.float32)
 
     def _cycle(self, dtype: type) -> Preconditioner:
-        cycle, size = Multilevel(*self._written_out, self._space.buffers, dtype), len(self._scale)
+        space, size = self._space, len(self._scale)
+        cycle = cycle_within(space.border, *self._written_out, space.buffers, dtype)
         return lambda r: cycle.apply(cycle.prepare(r, 0, np.ones(r.shape[1])))[:size]

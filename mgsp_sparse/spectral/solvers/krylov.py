@@ -87,12 +87,12 @@ class Krylov:
         """
         width, count, identity = self.width, self._fixed + self.size, self._identity
         basis, self._block = self._rows[: count + width], x
-        along, mixing = np.zeros((count, width)), identity
-        first = self._sweep(basis, x, identity[:0], large + width)
+        along, mixing, team = np.zeros((count, width)), identity, self._space.team
+        first = team.total(self._sweep(basis, x, identity[:0], large + width))
         along[count - large :], scale = first[:large], first[large:].max()
         weights = np.concatenate([-first[:large], identity])
         for attempt in range(_MOST_PASSES):
-            overlaps = self._sweep(basis, x, weights, count + width)
+            overlaps = team.total(self._sweep(basis, x, weights, count + width))
             taken, mass = overlaps[:count], overlaps[count:]
             squares = mass.diagonal()
             shares = squares * (mixing * mixing).sum(axis=1) if attempt else squares
@@ -103,7 +103,7 @@ class Krylov:
                     self._replace_by_noise(lost)
                     weights, mixing = identity[:0], mixing * ~lost[:, None]
                     continue
-            forth, back = _orthonormalising(mass - taken.T @ taken, squares)
+            forth, back = team.agreed(_orthonormalising(mass - taken.T @ taken, squares))
             along += taken @ mixing
             mixing, taken = back @ mixing, taken @ forth
             weights = np.concatenate([-taken, forth])

@@ -53,7 +53,7 @@ def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -
         del basis
         return lanczos(task, transform, 16, spares)
     # One more product with T is free, and damps what is left of the unwanted values.
-    wanted = np.linalg.qr(basis.images(coordinates[:, : task.count + 1]))[0]
+    wanted = task.space.team.agreed(np.linalg.qr(basis.images(coordinates[:, : task.count + 1]))[0])
     spare = basis.vectors(coordinates[:, task.count + 1 :][:, :spares]).astype(np.float32)
     return Found(basis.vectors(wanted), spare, converged and not saturated)
 
@@ -70,7 +70,7 @@ def _converge(
                 break
             basis.grow()
         task.progress.iterations += 1
-        images, coordinates = np.linalg.eigh(-basis.projection, "U")
+        images, coordinates = task.space.team.agreed(tuple(np.linalg.eigh(-basis.projection, "U")))
         images = -images
         residuals = np.linalg.norm(basis.remainder @ coordinates[:, : count + 1], axis=0)
         excess = _excess(task, transform, images[: count + 1], residuals)

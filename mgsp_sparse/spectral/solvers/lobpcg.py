@@ -45,10 +45,10 @@ def lobpcg(
 
         # Search in X and in an orthonormal basis of what P and W add to it.
         overlap, others = mass[:width, width:], mass[width:, width:]
-        added = whiten(others - overlap.T @ overlap, dtype, np.diag(others))[0]
+        added = space.team.agreed(whiten(others - overlap.T @ overlap, dtype, np.diag(others))[0])
         basis = block_diag(np.eye(width), added)
         basis[:width, width:] = -overlap @ added
-        values, rotation = np.linalg.eigh(basis.T @ stiffness @ basis)
+        values, rotation = space.team.agreed(tuple(np.linalg.eigh(basis.T @ stiffness @ basis)))
         values, update = values[:width], basis @ rotation[:, :width]
 
         parts = np.split(update[width:], [block.shape[1] for block in steps])

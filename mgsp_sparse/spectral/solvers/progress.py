@@ -1,6 +1,7 @@
 """The limits of a solve, and the count of what it has done."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,18 +11,19 @@ from ..._progress import report
 
 @dataclass
 class Progress:
-    """`deadline` is on the monotonic clock. `methods` names those that ran, in order."""
+    """`deadline` is on the `clock`. `methods` names those that ran, in order."""
 
     deadline: float = np.inf
     max_iterations: float = np.inf
     iterations: int = 0
     methods: list[str] = field(default_factory=list)
     silent: bool = False
+    clock: Callable[[], float] = time.monotonic
 
     @property
     def expired(self) -> bool:
         """Whether the time or the iterations are used up."""
-        return self.iterations >= self.max_iterations or time.monotonic() > self.deadline
+        return self.iterations >= self.max_iterations or self.clock() > self.deadline
 
     def enter(self, method: str) -> None:
         """Record that a method runs."""

@@ -1,9 +1,10 @@
 """Blocks of vectors, and the operator that acts on them.
 
-The block solvers touch vectors only through a `Space`, so they run wherever its blocks live.
+The block solvers touch vectors only through a `Space`, which on a cluster has one part's rows.
 """
 
 from collections.abc import Sequence
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from mgsp_kernels import blocks
 from mgsp_kernels.buffers import Recycler, copy
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Stencil
+
+from ..._team import Team
+from ...graph.border import NO_BORDER, Border
 
 Block = Any  # has `shape` and `dtype`; all else is the business of its space
 Terms = Sequence[tuple[Block, np.ndarray]]
@@ -24,6 +28,8 @@ class Space:
     must not lead into them.
     """
 
+    border: Border = NO_BORDER
+
     def __init__(
         self,
         stencil: Stencil,
@@ -31,13 +37,20 @@ class Space:
         interval: tuple[float, float],
         keys: np.ndarray,
         buffers: Recycler | None = None,
+        border: Border = NO_BORDER,
     ) -> None:
         self.stencil, self.factor, self.interval, self.keys = stencil, factor, interval, keys
-        self.dimension = int(np.count_nonzero(keys >= 0))
-        self.longest_row = int(np.diff(stencil.edges.indptr).max())
+        self.border = self._single_border = border
+        self.dimension = self.team.total(int(np.count_nonzero(keys >= 0)))
+        self.longest_row = int(self.team.most(np.diff(stencil.edges.indptr).max()))
         self.shifts = 0
         self.buffers = buffers or Recycler(keep=12)
         self._single: Stencil | None = None
+
+    @property
+    def team(self) -> Team:
+        """Those who hold the rows."""
+        return self.border.team
 
     def empty(self, width: int, dtype: Any, rows: int | None = None) -> Block:
         """Return a block to write into."""
@@ -60,19 +73,29 @@ class Space:
         self.shifts += x.shape[1]
         out = self.empty(x.shape[1], x.dtype) if out is None else out
         if x.dtype == np.float64:
-            return shift(self.stencil, x, out, scale=scale * self.factor, own=own, plus=plus)
+            stencil, border, scale = self.stencil, self.border, scale * self.factor
+        else:
+            stencil, border = self._in_single_precision()
+        with border.adding_product(x, out, scale, self.buffers):
+            shift(stencil, x, out, scale=scale, own=own, plus=plus)
+        return out
+
+    def _in_single_precision(self) -> tuple[Stencil, Border]:
         if self._single is None:
             self._single = self.stencil.astype(np.float32, self.factor)
-        return shift(self._single, x, out, scale=scale, own=own, plus=plus)
+            self._single_border = self.border.mapped(lambda w: (w * self.factor).astype(np.float32))
+        return self._single, self._single_border
 
     def release(self) -> None:
         """Give back the memory that served only the work in float32."""
-        self._single = None
+        self._single, self._single_border = None, self.border
         self.buffers.clear()
 
     def gram(self, *pairs: tuple[Block, Block]) -> list[np.ndarray]:
         """Return ``aᵀ b`` for each pair."""
-        return blocks.gram(pairs)
+        return self.team.reduced(
+            blocks.gram(pairs), lambda ones, others: list(map(add, ones, others))
+        )
 
     def combine(self, terms: Terms, base: Block | None = None, out: Block | None = None) -> Block:
         """Return ``base + Σ block @ matrix``; `out` may be `base`, or else the first block."""
@@ -82,7 +105,7 @@ class Space:
 
     def subtract(self, image: Block, x: Block, values: np.ndarray) -> np.ndarray:
         """Take ``x · diag(values)`` from `image`, in place, and return its column norms."""
-        return np.sqrt(blocks.residuals(image, x, values))
+        return np.sqrt(self.team.total(blocks.residuals(image, x, values)))
 
     def convert(self, x: Block, dtype: Any, columns: slice = slice(None)) -> Block:
         """Return a run of a block's columns in a precision; the block itself if that is all."""

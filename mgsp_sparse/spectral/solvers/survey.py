@@ -57,7 +57,7 @@ def survey(task: Task, nearest: float) -> Survey:
     """Run until the cut settles, or falls below `nearest`."""
     space = task.space
     x = space.project_out(task.noise(1, np.float64), task.constraints(np.float64))
-    previous, length = x, float(np.linalg.norm(x))
+    previous, length = x, float(space.team.reduced(np.linalg.norm(x), np.hypot))
     diagonal: list[float] = []
     lengths = [np.inf, length]  # the vectors stay unscaled, which saves a pass over them
     earlier_cut, steps = np.inf, _FIRST_STEPS
@@ -65,10 +65,10 @@ def survey(task: Task, nearest: float) -> Survey:
         while len(diagonal) < steps and lengths[-1] > 1e-8:
             before, length = lengths[-2:]
             image = space.apply(x, scale=1 / length, plus=((-length / before, previous),))
-            diagonal.append(float(np.vdot(x, image)) / length)
+            diagonal.append(float(space.team.total(np.vdot(x, image))) / length)
             lengths.append(space.subtract(image, x, np.array([diagonal[-1] / length]))[0])
             previous, x = x, image
-        found = _estimates(task, diagonal, lengths[2:])
+        found = space.team.agreed(_estimates(task, diagonal, lengths[2:]))
         settled = earlier_cut - found.cut < _SETTLED * (found.cut - found.lowest)
         ended = len(diagonal) < steps or steps >= _MOST_STEPS or task.progress.expired
         if settled or ended or found.cut < nearest:

@@ -145,14 +145,16 @@ class Task:
             space.project_out(x, self.constraints(x.dtype))
             (mass,) = space.gram((x, x))
             # What a few passes do not recover was never there, and gives way to fresh noise.
-            basis, condition = whiten(mass, x.dtype, np.diag(mass) if attempt % 4 == 3 else None)
+            original = np.diag(mass) if attempt % 4 == 3 else None
+            basis, condition = space.team.agreed(whiten(mass, x.dtype, original))
             if (basis.shape[1] == width and condition < 10) or attempt == _MOST_PASSES:
                 break
             x = space.combine([(x, basis)])
             x = self.widen(x, width) if basis.shape[1] < width else x
         image = space.apply(x)
         (stiffness,) = space.gram((x, image))
-        values, rotation = np.linalg.eigh(basis.T @ (stiffness + stiffness.T) @ basis / 2)
+        projected = basis.T @ (stiffness + stiffness.T) @ basis / 2
+        values, rotation = space.team.agreed(tuple(np.linalg.eigh(projected)))
         x, image = (space.combine([(block, basis @ rotation)], out=block) for block in (x, image))
         return Ritz(x, values, image, space.subtract(image, x, values))
 

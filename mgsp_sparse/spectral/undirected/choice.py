@@ -1,7 +1,11 @@
 """The choice of method for the large components of a symmetric operator."""
 
-import numpy as np
+from typing import Protocol
 
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..inverses.cycle import Cycle
 from ..solvers import stages
 from ..solvers.arpack import arpack
 from ..solvers.lanczos import capacity, lanczos
@@ -9,7 +13,6 @@ from ..solvers.stages import Outcome
 from ..solvers.survey import survey
 from ..solvers.task import Task
 from ..solvers.transforms import Polynomial, SpectralTransform
-from .subproblem import Subproblem
 
 # Below this share of the range, a filter needs over a thousand shifts, and a cycle is faster.
 _CROWDED = 1e-3
@@ -20,8 +23,25 @@ _SOLVE_WIDTH, _FILTER_WIDTH, _MANY = 4, 8, 48
 _WARM_COUNT, _WARM_SHARE = 28, 0.45
 
 
+class Problem(Protocol):
+    """What the choice asks of an operator, here or on a cluster.
+
+    It is `stiff` if only a cycle reaches its wanted values, and `smooth` is its lowest vector on
+    every component, if that is known.
+    """
+
+    stiff: bool
+    smooth: np.ndarray | None
+
+    def exact_inverse(self, count: int) -> SpectralTransform | None:
+        """Factorise, if that pays for `count` pairs."""
+
+    def preconditioner(self, dtype: DTypeLike) -> Cycle:
+        """Build an approximate inverse."""
+
+
 def solve(
-    problem: Subproblem, task: Task, solver: str, start: np.ndarray | None, *, saved: bool
+    problem: Problem, task: Task, solver: str, start: np.ndarray | None, *, saved: bool
 ) -> Outcome:
     """Find the task's pairs; a solve that is `saved` in checkpoints must keep them in one block."""
     if solver == "arpack":
@@ -60,9 +80,7 @@ def _is_near(task: Task, start: np.ndarray) -> bool:
     return bool(digits_left < _WARM_SHARE * np.log(np.sqrt(task.space.dimension) / target))
 
 
-def _by_lanczos(
-    problem: Subproblem, task: Task, transform: SpectralTransform, width: int
-) -> Outcome:
+def _by_lanczos(problem: Problem, task: Task, transform: SpectralTransform, width: int) -> Outcome:
     """Run Lanczos, and leave to a whole block what it cannot finish."""
     count = task.count
     width *= 2 if count >= _MANY else 1

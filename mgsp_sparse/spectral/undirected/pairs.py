@@ -17,10 +17,10 @@ from ...graph.components import ranked_components
 from ...graph.stencils import reciprocal
 from ..request import Effort, Pairs, Request, Start
 from ..solvers.dense import stacked_blocks
-from ..solvers.progress import Progress
 from ..solvers.starts import start_block
-from ..solvers.task import ROUNDING, Ritz, Task, allowed_residual
+from ..solvers.task import ROUNDING
 from . import choice
+from .running import Saving, is_tie, task_for
 from .subproblem import Subproblem, known_lowest, unit
 
 # Components up to these sizes are solved densely: always, and when `auto` finds few nodes in all.
@@ -116,10 +116,7 @@ def _one_end(F: CompactOperator, sign: int, request: Request) -> Pairs:
         measured = source.write(vectors, columns)
         residuals[columns] = np.nan if measured is None else measured
     edge = order[k - 1 : k + 1]
-    slack = max(
-        8 * ROUNDING * F.norm_bound, min(errors[edge].sum(), 2 * request.tol * F.norm_bound)
-    )
-    cuts = len(edge) == 2 and values[edge[1]] - values[edge[0]] <= slack
+    cuts = len(edge) == 2 and is_tie(values[edge], errors[edge], request.tol, F.norm_bound)
     values = np.maximum.accumulate(values[order[:k]]) * sign + 0.0
     if (unknown := np.isnan(residuals)).any():
         residuals[unknown] = residual_norms(F, vectors.compress(unknown, axis=1), values[unknown])
@@ -195,35 +192,20 @@ def _iterative_pairs(
     problem: Subproblem, request: Request, count: int, others: np.ndarray
 ) -> tuple[_Candidates, Effort]:
     norm, space = problem.operator.norm_bound, problem.space
+    support = problem.operator.support
+    task = task_for(space, request, count, problem.null_basis(), others / norm)
+    saved = Saving(request.checkpoint, support, support.keys, problem.scatter)
 
-    def target(values: np.ndarray) -> float:
-        wanted = np.sort(np.r_[others / norm, values])[: request.k]
-        return allowed_residual(request.tol, np.abs(wanted).max())
+    def start() -> np.ndarray | None:
+        earlier = saved.resume(task) or request.start
+        return None if earlier is None else start_block(task, _earlier_blocks(problem, earlier))
 
-    rng = np.random.default_rng(request.seed)
-    progress = Progress(request.deadline, request.max_iterations)
-    task = Task(space, count, target, rng, problem.null_basis(), progress)
-    checkpoint, support = request.checkpoint, problem.operator.support
-
-    def save(ritz: Ritz) -> None:
-        assert checkpoint is not None
-        samples = problem.scatter(ritz.vectors) / np.sqrt(support.copies)[:, None]
-        files = checkpoint.write(checkpoint.begin(), support.keys, samples)
-        checkpoint.commit(files, len(ritz.values))
-
-    if checkpoint is not None:
-        task.observer = lambda ritz: save(ritz) if checkpoint.due() else None
-    earlier, start = request.start, None
-    if checkpoint is not None and checkpoint.open():
-        earlier = Start([support.spread(checkpoint.load(support.keys))], None)
-    if earlier is not None:
-        start = start_block(task, _earlier_blocks(problem, earlier))
-    del earlier
-    outcome = choice.solve(problem, task, request.solver, start, saved=checkpoint is not None)
-    ritz, block, converged = outcome.ritz, outcome.block, outcome.converged
+    outcome = choice.solve(
+        problem, task, request.solver, start(), saved=request.checkpoint is not None
+    )
+    ritz, block, progress = outcome.ritz, outcome.block, task.progress
     ritz.residual_block = None
-    if checkpoint is not None and not converged:
-        save(block)
+    saved.end(task, outcome)
 
     def write(vectors: np.ndarray, columns: np.ndarray) -> np.ndarray:
         placement = np.zeros((len(ritz.values), request.k))
@@ -236,7 +218,9 @@ def _iterative_pairs(
         further = np.hstack([further, outcome.spare])
     spare = problem.scatter(further)
     values, errors = ritz.values[: count + 1], ritz.errors(block)[: count + 1]
-    effort = Effort(converged, tuple(progress.methods), progress.iterations, space.shifts, spare)
+    effort = Effort(
+        outcome.converged, tuple(progress.methods), progress.iterations, space.shifts, spare
+    )
     return _Candidates(norm * values, norm * errors, write), effort
 
 

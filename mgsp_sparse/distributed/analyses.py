@@ -1,0 +1,208 @@
+"""The cluster's side of each public function: send the code of one machine to the parts.
+
+Each pair below is the step that runs on the client, and the job that it starts. The cluster's
+classes stand in for those of one machine without being their subclasses, which mypy must overlook.
+"""
+
+# mypy: disable-error-code="misc"
+
+import time
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import dask.array as da
+import numpy as np
+
+from .. import _checks
+from ..analysis.clustering import Clustering, Quality
+from ..analysis.clustering.driver import Asked, clustered
+from ..analysis.weak_points.centralities import scores
+from ..filters.recurrence import Check, Recurrence, run, run_on_rows
+from ..graph import MultilayerGraph
+from ..graph.coupling import Coupling
+from ..graph.signals import SignalLike, as_block
+from ..graph.stencils import real_block
+from ..graph.tabular import unpadded
+from ..spectral import JointSpectrum
+from ..spectral.joint.spectrum import require_room, signed_pairs, solved
+from ..spectral.linear.solve import solution, solved_on_rows
+from ..spectral.linear.system import Solution
+from ..spectral.request import Pairs, Request
+from .arrays import carrying, kept_array, received
+from .graph import DistributedGraph, DistributedOperator, Recipe
+from .mail import Workers
+from .part import Output
+from .results import DistributedCentrality, DistributedClustering, DistributedSpectrum, Kept
+from .shards import Shard
+
+_NOTHING = np.empty(0)
+
+
+def _refuse(**cases: bool) -> None:
+    for what, applies in cases.items():
+        if applies:
+            raise _checks.unsupported(what)
+
+
+@solved.register(DistributedOperator)
+def _spectrum(
+    F: DistributedOperator, request: Request, warm_start: JointSpectrum | None = None
+) -> DistributedSpectrum:
+    _refuse(
+        **{
+            "warm_start": warm_start is not None,
+            "The spectrum of a directed graph": not F.symmetric,
+            f"solver={request.solver!r}": request.solver not in ("auto", "lobpcg"),
+            "which='magnitude'": request.which == "magnitude",
+        }
+    )
+    job = partial(_spectrum_job, F._recipe, request, request.deadline - time.monotonic())
+    (pairs, interval, sent), runs, loaded = F.graph._session.run(job)
+    vars(F)["interval"] = interval  # spares a job
+    return DistributedSpectrum(
+        operator=F,
+        values=pairs.values,
+        residuals=pairs.residuals,
+        which=request.which,
+        converged=pairs.effort.converged,
+        cuts_multiplicity=pairs.cuts,
+        solver="+".join(pairs.effort.methods),
+        iterations=pairs.effort.iterations,
+        shifts=pairs.effort.shifts,
+        bytes_exchanged=sent,
+        _kept=Kept(F.graph, loaded.header, runs, "v"),
+    )
+
+
+def _spectrum_job(
+    recipe: Recipe, request: Request, seconds: float, team: Workers, shard: Shard
+) -> Output[tuple[Pairs, tuple[float, float], int]]:
+    request = request._replace(deadline=team.clock() + seconds)
+    F = recipe.on(team, shard, lambda structure: structure.support().with_spares(request.k + 1))
+    require_room(F, request.k)
+    pairs = signed_pairs(F, request)
+    answer = pairs._replace(vectors=_NOTHING), F.interval, team.total(team.bytes_sent)
+    return Output(answer, shard.result(team, v=F.support.values(pairs.vectors)))
+
+
+@run.register(DistributedOperator)
+def _filtered(
+    F: DistributedOperator,
+    s: SignalLike,
+    order: int,
+    recurrence: Recurrence,
+    check: Check | None = None,
+) -> da.Array:
+    given = F.graph._given(s, "s")
+    job = partial(_filter_job, F._recipe, recurrence, check)
+    _, runs, loaded = F.graph._session.run(job, [given.input])
+    return kept_array(loaded.header, runs, "s", given.dtype, given.tail, form=given.form)
+
+
+def _filter_job(
+    recipe: Recipe,
+    recurrence: Recurrence,
+    check: Check | None,
+    team: Workers,
+    shard: Shard,
+    chunk: SignalLike,
+) -> Output[None]:
+    values = received(team, shard, chunk, "s")
+    F = recipe.on(team, shard, partial(carrying, values=values))
+    x = F.support.coordinates(values)
+    team.require_memory(6 * x.nbytes, "Filtering", "filter fewer signals at a time")
+    (block,) = run_on_rows(F, real_block(as_block(x)), 0, recurrence)
+    result = block.view(x.dtype).reshape(x.shape)
+    if check is not None:  # it looks at the largest values alone
+        given, found = team.most(np.array([np.abs(x).max(), np.abs(result).max()]))
+        check(given, [found])
+    return Output(None, shard.result(team, s=F.support.values(result)))
+
+
+@solution.register(DistributedOperator)
+def _solution(
+    F: DistributedOperator, b: SignalLike, ridge: float, tol: float
+) -> tuple[da.Array, Solution]:
+    given = F.graph._given(b, "b")
+    found, runs, loaded = F.graph._session.run(
+        partial(_solve_job, F._recipe, ridge, tol), [given.input]
+    )
+    return kept_array(loaded.header, runs, "x", given.dtype, given.tail, form=given.form), found
+
+
+def _solve_job(
+    recipe: Recipe, ridge: float, tol: float, team: Workers, shard: Shard, chunk: SignalLike
+) -> Output[Solution]:
+    b = received(team, shard, chunk, "b")
+    x, found = solved_on_rows(recipe.on(team, shard, partial(carrying, values=b)), b, ridge, tol)
+    return Output(found._replace(x=_NOTHING), shard.result(team, x=x))
+
+
+class _Found(NamedTuple):
+    values: np.ndarray
+    method: str
+    level: str
+    notes: tuple[str, ...]
+    scores: dict[int, float]
+
+
+@clustered.register(DistributedGraph)
+def _clustered(g: DistributedGraph, asked: Asked) -> DistributedClustering:
+    _refuse(
+        **{
+            "Clustering a directed graph": g.directed,
+            f"method={asked.method!r}": asked.method not in ("auto", "joint"),
+            "connected": asked.connected,
+            "pinned": asked.pinned is not None,
+        }
+    )
+    (found, quality), runs, loaded = g._session.run(partial(_cluster_job, g._coupling, asked))
+    form = "entities" if asked.level == "entity" else "dense"
+    return DistributedClustering(
+        graph=g,
+        labels=kept_array(loaded.header, runs, "cluster", np.int64, form=form),
+        sizes=quality.sizes,
+        quality=quality,
+        _kept=Kept(g, loaded.header, runs, "cluster"),
+        values=found.values,
+        method=found.method,
+        level=found.level,
+        notes=found.notes,
+        scores=found.scores,
+    )
+
+
+def _cluster_job(
+    coupling: Coupling, asked: Asked, team: Workers, shard: Shard
+) -> Output[tuple[_Found, Quality]]:
+    structure = shard.joined(team, coupling)
+    result: Clustering = clustered(MultilayerGraph(structure), asked)
+    labels = result._columns()["cluster"]
+    facts = _Found(result.values, result.method, result.level, result.notes, result.scores)
+    quality = replace(result.quality, _structure=None, _of_row=_NOTHING)
+    return Output((facts, quality), shard.result(team, cluster=labels))
+
+
+@scores.register(DistributedGraph)
+def _scores(
+    g: DistributedGraph, kind: str, damping: float, attenuation: float | None, tol: float
+) -> DistributedCentrality:
+    _refuse(**{f"The centrality {kind!r}": kind not in ("pagerank", "degree")})
+    _, runs, loaded = g._session.run(partial(_centrality_job, g._coupling, kind, damping, tol))
+    return DistributedCentrality(
+        graph=g,
+        kind=kind,
+        entities=kept_array(loaded.header, runs, kind, np.float64, form="entities"),
+        nodes=kept_array(loaded.header, runs, "nodes", np.float64),
+        _kept=Kept(g, loaded.header, runs, kind),
+    )
+
+
+def _centrality_job(
+    coupling: Coupling, kind: str, damping: float, tol: float, team: Workers, shard: Shard
+) -> Output[None]:
+    found = scores(MultilayerGraph(shard.joined(team, coupling)), kind, damping, None, tol)
+    return Output(
+        None, shard.result(team, nodes=unpadded(found, "nodes"), **{kind: found.entities})
+    )

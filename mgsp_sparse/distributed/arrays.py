@@ -1,0 +1,115 @@
+"""Between Dask arrays in the graph's own order, and the runs of entities that the parts keep."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import cast
+
+import dask
+import dask.array as da
+import numpy as np
+from distributed import Client, Future
+from numpy.typing import DTypeLike
+
+from .. import _checks
+from .._team import Team
+from ..errors import InputError
+from ..graph.signals import Signal, SignalLike, is_sparse, on_nodes
+from ..graph.structure import Structure
+from ..graph.support import BY_ENTITY, Support
+from ..graph.values import NodeValues
+from .session import Input, Loaded
+from .shards import Header, Run, Shard
+
+
+def dask_array(
+    header: Header,
+    futures: Sequence[Future],
+    chunk_of: Callable[[Run], Signal] | Callable[[Shard], Signal],
+    dtype: DTypeLike,
+    tail: tuple[int, ...] = (),
+    *,
+    form: str = "dense",
+) -> da.Array:
+    """Return an array whose chunks are made on use; `form` is "dense", "sparse" or "entities"."""
+    head = () if form == "entities" else (len(header.layers),)
+    meta = np.empty((0,) * (len(head) + 1 + len(tail)), dtype)
+    if form == "sparse":
+        import sparse
+
+        meta = sparse.COO.from_numpy(meta)
+    chunks = [
+        da.from_delayed(dask.delayed(chunk_of)(future), (*head, width, *tail), meta=meta)
+        for future, width in zip(futures, np.diff(header.bounds).tolist(), strict=True)
+    ]
+    return da.concatenate(chunks, len(head))
+
+
+def kept_array(
+    header: Header,
+    runs: Sequence[Future],
+    name: str,
+    dtype: DTypeLike,
+    tail: tuple[int, ...] = (),
+    *,
+    form: str = "dense",
+) -> da.Array:
+    """Return one of the results that a job has kept."""
+    return dask_array(header, runs, partial(_chunk, name, form), dtype, tail, form=form)
+
+
+def _chunk(name: str, form: str, run: Run) -> Signal:
+    values = run.values[name]
+    if isinstance(values, np.ndarray):
+        return values
+    # A copy, so that the padded array is not cached in what Dask has counted already.
+    return values.to_sparse(zero_fill=True) if form == "sparse" else replace(values).padded()
+
+
+class GivenSignal:
+    """A user's signal, here or as a Dask array, dense or sparse, on its way to the parts."""
+
+    def __init__(self, s: SignalLike | da.Array, shape: tuple[int, int], name: str) -> None:
+        if not (isinstance(s, da.Array) or is_sparse(s)):
+            s = _checks.floats(name, s, allow_complex=True)
+        self._signal = cast(da.Array, s)  # all kinds are sliced alike
+        _checks.signal_shape(name, self._signal.shape, shape)
+        self.form = (
+            "sparse"
+            if is_sparse(da.utils.meta_from_array(s) if isinstance(s, da.Array) else s)
+            else "dense"
+        )
+        self.dtype, self.tail = (
+            np.result_type(self._signal.dtype, np.float64),
+            self._signal.shape[2:],
+        )
+
+    @property
+    def input(self) -> Input:
+        """The signal as an input of a job."""
+        return self._cut
+
+    def _cut(self, client: Client, loaded: Loaded) -> list[Future]:
+        bounds = loaded.header.bounds.tolist()
+        runs = [self._signal[:, start:stop] for start, stop in pairwise(bounds)]
+        if isinstance(self._signal, da.Array):
+            return client.compute(runs)
+        return client.scatter(runs, loaded.workers, hash=False)
+
+
+def received(
+    team: Team, shard: Shard, chunk: SignalLike, name: str, *, real: bool = False
+) -> NodeValues:
+    """Check a run of a signal, and return the values of the part's own nodes, in float64."""
+    values = on_nodes(chunk, shard.run.nodes, name=name, finite=False, real=real)
+    if not (np.isfinite(values.held).all() and np.isfinite(values.rest).all()):
+        raise InputError(f"{name} has values that are not finite; replace them.")
+    values = values.map(lambda part: part.astype(np.result_type(part, np.float64), copy=False))
+    return shard.to_working_order(team, values)
+
+
+def carrying(structure: Structure, values: NodeValues, least: Support | None = None) -> Support:
+    """Return rows for a signal. Lumps go by entity, as only those can move between parts."""
+    support = (least or structure.support()).carrying(values)
+    return support if support.axis is None else Support(support.nodes, BY_ENTITY)

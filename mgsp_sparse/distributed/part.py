@@ -1,0 +1,94 @@
+"""One part of a job, as it runs on its worker."""
+
+import logging
+import pickle
+import traceback
+from collections.abc import Callable
+from contextvars import copy_context
+from math import inf
+from typing import Generic, NamedTuple, TypeVar
+
+import dask.config
+from distributed import Actor, get_worker, secede
+
+from mgsp_kernels.threads import limited, serial_blas
+
+from .._progress import listener
+from .._resources import headroom
+from ..errors import ConvergenceError, MGSPError
+from .mail import Mailbox, Sealed, WorkerLost, Workers, inboxes
+
+Answer = TypeVar("Answer")
+
+
+class Output(NamedTuple, Generic[Answer]):
+    """The first part's `answer` goes to the client; what each part has `kept` stays with Dask."""
+
+    answer: Answer
+    kept: object = None
+
+
+class Finished(NamedTuple, Generic[Answer]):
+    """The last news of a job."""
+
+    answer: Answer
+    warnings: list[str]
+
+
+# It takes the team, and then this part's own inputs.
+Job = Callable[..., Output[Answer]]
+# The address and the key of an actor.
+Contact = tuple[str, str]
+
+STARTED = "Started on all workers"
+
+
+def run_part(job: bytes, contacts: list[Contact], rank: int, *inputs: object) -> object:
+    """Run a pickled job; the outcome goes to the first mailbox, and the rest is returned."""
+    # Dask runs a task again if its result is lost, but then the other parts are long gone.
+    if (inbox := inboxes.get(contacts[rank][1])) is None or inbox.closed:
+        raise WorkerLost
+    # A part that waited for the others in one of the worker's threads could block their start.
+    secede()
+    mailboxes = [Actor(Mailbox, *contact) for contact in contacts]
+    try:
+        team = Workers(rank, mailboxes, inbox)
+        return copy_context().run(_run, pickle.loads(job), team, mailboxes[0], inputs)
+    except Exception as error:
+        if isinstance(error, ConvergenceError):
+            error.partial = None  # it is this part's share alone
+        if not isinstance(error, MGSPError):
+            error.add_note(f"On the worker {contacts[rank][0]}:\n{traceback.format_exc()}")
+        if not inbox.closed:
+            mailboxes[0].announce(Sealed(error.with_traceback(None)))
+        return None
+
+
+def _run(job: Job[Answer], team: Workers, first: Actor, inputs: tuple[object, ...]) -> object:
+    warnings: list[str] = []
+
+    def listen(level: int, message: str) -> None:
+        if level == logging.WARNING:
+            warnings.append(message)
+        elif team.rank == 0:
+            first.announce(Sealed(message))
+
+    listener.set(listen)
+    headroom.set(_headroom)
+    team.gathered(None)
+    listen(logging.INFO, STARTED)
+    with limited(get_worker().state.nthreads), serial_blas():
+        answer, kept = job(team, *inputs)
+    heard = list(dict.fromkeys(team.total(warnings)))
+    if team.rank == 0:
+        first.announce(Sealed(Finished(answer, heard)))
+    return kept
+
+
+def _headroom() -> float:
+    """Return the bytes that this worker can still take before Dask ends it."""
+    worker = get_worker()
+    if not (limit := worker.memory_manager.memory_limit):
+        return inf
+    share = dask.config.get("distributed.worker.memory.terminate") or 1
+    return share * limit - worker.monitor.get_process_memory()

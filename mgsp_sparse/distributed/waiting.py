@@ -1,0 +1,121 @@
+"""Every wait of the client: each says what it waits for, and ends if that cannot come."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+
+import dask.config
+from distributed import Client, Future, KilledWorker, wait
+
+from .._progress import report
+from .._words import listed
+from ..errors import ClusterError, warn
+from .mail import POLL_SECONDS, WorkerLost
+
+_PATIENT_SECONDS, _LAST_SECONDS = 10, 60
+_SECONDS_BETWEEN_LOOKS = 1
+_PAUSED = "paused by Dask, above its limit for memory"
+
+
+class WorkerPaused(WorkerLost):
+    """A worker was paused before it had started its part."""
+
+
+def require_scheduler(client: Client) -> None:
+    """End a wait on a cluster that is gone."""
+    if client.status != "running":
+        raise scheduler_lost()
+
+
+def scheduler_lost() -> ClusterError:
+    """Return the error for a client without its scheduler."""
+    return ClusterError(
+        "Lost the connection to the Dask scheduler. Start it again and rerun; a solve with a "
+        "checkpoint goes on from there."
+    )
+
+
+def statuses(client: Client) -> dict[str, str]:
+    """Return each worker's status, such as "running" or "paused", by ascending address."""
+    require_scheduler(client)
+    try:
+        identity = client.sync(
+            client.scheduler.identity, n_workers=-1, callback_timeout=_LAST_SECONDS
+        )
+    except (OSError, RuntimeError, AttributeError, CancelledError):
+        raise scheduler_lost() from None
+    return {address: worker["status"] for address, worker in sorted(identity["workers"].items())}
+
+
+def _with(status: str, workers: dict[str, str]) -> list[str]:
+    return [address for address in workers if workers[address] == status]
+
+
+class Wait:
+    """A wait for something, of which the user is told once it takes long."""
+
+    def __init__(self, client: Client, what: str) -> None:
+        self._client, self._what, self._told = client, what, False
+        self._began = self._looked = self._last_hope = time.monotonic()
+
+    def look(self, needed: Sequence[str] = ()) -> None:
+        """Now and then, make sure that the `needed` workers run, or else that some worker does."""
+        require_scheduler(self._client)
+        now = time.monotonic()
+        if now < self._looked + _SECONDS_BETWEEN_LOOKS:
+            return
+        self._looked, workers = now, statuses(self._client)
+        paused = _with("paused", workers)
+        if stuck := [address for address in needed if workers.get(address) != "running"]:
+            raise WorkerPaused if stuck[0] in paused else WorkerLost
+        obstacle = f" These are {_PAUSED}: {listed(paused, 3)}." if paused else ""
+        report(f"Waiting for {self._what}")
+        if _with("running", workers) and not paused:
+            self._last_hope = now
+        if now > self._last_hope + (limit := dask.config.get("mgsp.timeout", _LAST_SECONDS)):
+            raise ClusterError(
+                f"Gave up waiting for {self._what} after {limit:g} "
+                f"s.{obstacle or ' The cluster has no workers.'} "
+                "Start workers or free their memory; Dask's setting mgsp.timeout allows more time."
+            )
+        if now > self._began + _PATIENT_SECONDS and not self._told:
+            self._told = True
+            warn(f"Still waiting for {self._what}.{obstacle}")
+
+
+def running_workers(client: Client) -> list[str]:
+    """Return the workers that take tasks, once there is one."""
+    waiting, demand = Wait(client, "a worker"), None
+    while not (running := _with("running", workers := statuses(client))):
+        # An adaptive cluster starts a worker only for a task.
+        demand = demand or client.submit(int, pure=False)
+        time.sleep(POLL_SECONDS)
+        waiting.look()
+    if paused := _with("paused", workers):
+        warn(f"Going on without the workers that are {_PAUSED}: {listed(paused, 3)}.")
+    return running
+
+
+def finish(
+    client: Client, futures: Sequence[Future], what: str, needed: Sequence[str] = ()
+) -> None:
+    """Wait for tasks, and raise the error of one that fails."""
+    waiting = Wait(client, what)
+    while not all(future.status == "finished" for future in futures):
+        raise_failure(client, futures)
+        with suppress(TimeoutError, CancelledError):
+            wait(futures, POLL_SECONDS)
+        waiting.look(needed)
+
+
+def raise_failure(client: Client, futures: Sequence[Future]) -> None:
+    """Raise the error of a task that has failed, or was lost."""
+    require_scheduler(client)
+    for future in futures:
+        if future.status in ("lost", "cancelled"):
+            raise WorkerLost
+        if future.status == "error":
+            error = future.exception(_LAST_SECONDS)
+            actor_lost = isinstance(error, RuntimeError) and "Actor was lost" in str(error)
+            raise WorkerLost if actor_lost or isinstance(error, KilledWorker) else error
