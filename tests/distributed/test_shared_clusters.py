@@ -1,0 +1,139 @@
+"""Clusters that are busy, short of memory or changing, started here on loopback."""
+
+import logging
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import dask
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from distributed.core import Status
+
+import mgsp_sparse as mg
+
+pytestmark = [
+    pytest.mark.xdist_group("cluster"),
+    # Dask leaves the sockets of a worker that has gone to the collector.
+    pytest.mark.filterwarnings(
+        "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+    ),
+]
+
+
+@pytest.fixture(scope="module")
+def solves(tmp_path_factory):
+    """Check that a client, or a graph on it, gives the values of one machine."""
+    g, file = mg.construct.sbm(40, n_groups=4), tmp_path_factory.mktemp("graph") / "g.mgsp"
+    mg.write(g, file)
+    expected = np.linalg.eigvalsh(g.laplacian().flatten().toarray())[:4]
+
+    def check(where):
+        split = mg.distributed.read(file, where) if isinstance(where, Client) else where
+        joint = mg.spectrum(split.laplacian(), 4)
+        np.testing.assert_allclose(joint.values, expected, atol=1e-9)
+        return joint
+
+    return check
+
+
+def n_parts(joint):
+    return joint.tensors.numblocks[1]
+
+
+@contextmanager
+def paused(client, addresses):
+    """Have Dask's own monitor pause workers, by a threshold that they are above."""
+
+    def set_threshold(share, status, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = share
+        return dask_worker.status == status
+
+    def settle(share, status):
+        while not all(client.run(set_threshold, share, status, workers=addresses).values()):
+            time.sleep(0.05)
+        time.sleep(0.2)  # for the scheduler to hear of it
+
+    settle(1e-6, Status.paused)
+    try:
+        yield
+    finally:
+        settle(0.8, Status.running)
+
+
+def test_other_tasks_on_one_worker(client, solves):
+    busy = min(client.nthreads())
+    others = client.map(time.sleep, [0.05] * 30, workers=[busy], pure=False)
+    joint = solves(client)
+    vectors = joint.vectors.compute()
+    np.testing.assert_allclose(vectors.T @ vectors, np.eye(4), atol=1e-9)
+    assert client.gather(others) == [None] * 30
+
+
+def test_two_users_at_once_and_neither_is_the_default(client, solves):
+    def user(_):
+        with Client(client.scheduler.address, set_as_default=False) as own:
+            return own.compute(solves(own).vectors).result()
+
+    with ThreadPoolExecutor(2) as pool:
+        one, other = pool.map(user, range(2))
+    np.testing.assert_allclose(one, other, atol=1e-9)
+
+
+def test_a_paused_worker_is_left_out_and_taken_back(client, solves):
+    split = solves(client).operator.graph
+    with paused(client, [min(client.nthreads())]), pytest.warns(mg.MGSPWarning, match="paused"):
+        assert n_parts(solves(split)) == 2
+    assert n_parts(solves(split)) == 3
+
+
+def test_a_wait_for_paused_workers_ends(client, solves):
+    with (
+        paused(client, list(client.nthreads())),
+        dask.config.set({"mgsp.timeout": 0.5}),
+        pytest.raises(mg.ClusterError, match=r"waiting for a worker.*paused"),
+    ):
+        solves(client)
+
+
+def test_a_job_too_large_is_refused_with_its_memory(client, split):
+    def set_limit(limit, dask_worker):
+        manager = dask_worker.memory_manager
+        before, manager.memory_limit = manager.memory_limit, limit
+        return before
+
+    L = split(mg.construct.sbm(20_000)).laplacian()
+    usual = min(client.run(set_limit, 2**30).values())
+    try:
+        with pytest.raises(mg.TooLargeError, match=r"needs about [\d.]+ GiB on 3 workers"):
+            mg.spectrum(L, 1000)
+    finally:
+        client.run(set_limit, usual)
+
+
+def test_an_adaptive_cluster_from_zero_that_grows_and_shrinks(solves):
+    with (
+        LocalCluster(
+            n_workers=0,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        adaptive = cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=50)
+        split = solves(client).operator.graph
+        adaptive.stop()
+
+        cluster.scale(2)
+        client.wait_for_workers(2, timeout=60)
+        joint = solves(split)
+        assert n_parts(joint) == 2
+        before = client.compute(joint.tensors).result()
+
+        assert client.retire_workers([min(client.nthreads())])
+        np.testing.assert_array_equal(client.compute(joint.tensors).result(), before)
+        assert n_parts(solves(split)) == 1
