@@ -60,11 +60,12 @@ def limited(function, seconds, judge=lambda result: result):
         resource.setrlimit(resource.RLIMIT_DATA, (PEER_MEMORY, PEER_MEMORY))
         try:
             elapsed, result = timed(function)
-            sender.send(elapsed)
-            sender.send(judge(result))
         except Exception as error:
             sender.send(np.inf)
             sender.send(f"failed ({type(error).__name__})")
+        else:
+            sender.send(elapsed)
+            sender.send(judge(result))
 
     process = multiprocessing.get_context("fork").Process(target=child)
     process.start()

@@ -83,7 +83,9 @@ def against(ours, peers, problem, judge, *, limit, only=None):
         allowed = best + min(best, _SHORT) + 0.05
         seconds, verdict = limited(run, allowed, judge)
         if verdict == "right" and seconds < _SHORT:
-            seconds = limited(partial(_repeated, run), 60)[1]
+            # A randomised peer can fail to converge in a repeat; its first time stands then.
+            elapsed, median = limited(partial(_repeated, run), 20 * seconds + 2)
+            seconds = median if np.isfinite(elapsed) else seconds
         elif min(seconds, allowed) < _LONG:
             serial = limited(partial(_serial, run), min(seconds, allowed), judge)
             seconds, verdict = serial if serial[1] == "right" else (seconds, verdict)
