@@ -273,7 +273,7 @@ class DistributedOperator(_checks.OnCluster):
         -------
         Dask array, of the same shape, and sparse if `s` is
         """
-        return run.dispatch(type(self))(self, s, 1, lambda space, x: [space.apply(x)])  # type: ignore[return-value]
+        return run(self, s, 1, lambda space, x: [space.apply(x)])  # type: ignore[arg-type, return-value]
 
 
 def _interval(recipe: Recipe, team: Team, shard: Shard) -> Output[tuple[float, float]]:

@@ -121,7 +121,7 @@ class Workers(Team):
         self._sent, self._taken = Counter[int](), Counter[int]()
         self._receipts: list[BaseActorFuture] = []
         self._clock = time.monotonic()
-        self.bytes_sent = self._collected_at = self.rounds = 0
+        self.bytes_sent = self._collected_at = 0
 
     def _send(self, receiver: int, step: str, value: object) -> None:
         letter = Sealed(Letter(value, step, self._clock))
@@ -142,7 +142,6 @@ class Workers(Team):
 
     def _finish_sending(self) -> None:
         """Wait until all letters have arrived; only then may their arrays change."""
-        self.rounds += 1
         while self._receipts:
             try:
                 self._receipts[-1].result(POLL_SECONDS)
