@@ -16,7 +16,7 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 
 import mgsp_sparse as mg
 
-from .common import LARGE, NODES, family, median_times, timed
+from .common import LARGE, NODES, family, median_times, memory, timed
 from .relay import relay
 
 # Started inside the checkout, Python would take its sources instead of the installed commit.
@@ -25,10 +25,6 @@ LAUNCH = (
     "runpy.run_module('benchmarks.bench_distributed', run_name='__main__', alter_sys=True)"
 )
 FAMILIES = ["temporal", "sbm"] if LARGE else ["sbm"]
-
-
-def memory(field):
-    return 1024 * int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0])
 
 
 def start_measuring():

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 import mgsp_sparse as mg
 
-from .common import NODES, QUICK, family, median_times, speedup, timed
+from .common import NODES, QUICK, family, median_times, memory, speedup, timed
 
 JOBS = {
     "pagerank": mg.centrality,
@@ -106,8 +106,7 @@ def measure(job):
     small, large = (graph_for(job, nodes) for nodes in (NODES // 10, NODES))
     (before,) = median_times(lambda: JOBS[job](small), rounds=1 if QUICK else 3)
     seconds = timed(lambda: JOBS[job](large))[0]
-    with open("/proc/self/status") as status:
-        peak = int(status.read().split("VmHWM:")[1].split()[0]) / 2**20
+    peak = memory("VmHWM") / 2**30
     print(json.dumps({"seconds": seconds, "growth": seconds / before, "GiB": peak}))
 
 

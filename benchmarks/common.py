@@ -91,6 +91,11 @@ def print_header(*names):
     print_row(*["---"] * len(names))
 
 
+def memory(field):
+    """Return the bytes that Linux gives for this process under a name such as "VmHWM"."""
+    return 1024 * int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0])
+
+
 def peak_memory(code):
     """Run Python code in a fresh process, and return its peak resident bytes (Linux)."""
     report = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
