@@ -12,7 +12,8 @@ import scipy.sparse.linalg as sla
 
 import mgsp_sparse as mg
 from mgsp_sparse.graph import compact_of
-from mgsp_sparse.graph.stencils import explicit, has_light_coupling
+from mgsp_sparse.graph.stencils import explicit
+from mgsp_sparse.linalg.stencils import has_light_coupling
 
 from .race import Peer, against, our_time
 

@@ -29,10 +29,10 @@ from ..graph.signals import (
     shape_of,
     stack_in_form_of,
 )
-from ..graph.stencils import plus_diagonal, rescaled
 from ..graph.support import BY_LAYER, Support
 from ..graph.tabular import Tabular, lazily, pads, unpadded
 from ..graph.values import NodeValues
+from ..linalg.stencils import plus_diagonal, rescaled
 from ..spectral.perron.vectors import Perron, perron
 from ..spectral.variation import spectral_radius
 from .sensitivity import Protection, Sensitivity, node_shares, sensitivity, top_nodes

@@ -16,8 +16,8 @@ from ..construct.features import from_features, standardiser
 from ..errors import InputError, warn
 from ..graph import MultilayerGraph, compact_of
 from ..graph.compact import CompactOperator
-from ..graph.stencils import reciprocal
 from ..graph.values import NodeValues
+from ..linalg.stencils import reciprocal
 from .sklearn_input import RandomState, feature_table, seed_of
 
 __all__ = ["FilterClassifier"]

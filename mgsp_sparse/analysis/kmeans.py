@@ -12,7 +12,7 @@ from scipy.linalg import qr
 from mgsp_kernels.nearest import Assignment, assign
 from mgsp_kernels.threads import serial_blas
 
-from .._team import ALONE, Team
+from ..linalg.communicator import ALONE, Team
 
 
 class Effort(NamedTuple):

@@ -15,9 +15,9 @@ from ..graph.coupling import Coupling
 from ..graph.edges import canonical
 from ..graph.nodes import Nodes
 from ..graph.reshape import with_coupling_as_edges
-from ..graph.stencils import plus_diagonal
 from ..graph.structure import Structure
 from ..graph.support import Support
+from ..linalg.stencils import plus_diagonal
 
 # Up to here, a step that reads each other replica beats the two sweeps through a pool.
 _MOST_LAYERS_LINKED_DIRECTLY = 8

@@ -8,7 +8,8 @@ from .._resources import optional
 
 optional("distributed", "dask")
 
-from . import analyses, cascade, eigen, multilevel  # noqa: E402, F401  (these register steps)
+from . import analyses, cascade, eigen
+from . import multigrid as multilevel
 from .clients import connect, local_cluster  # noqa: E402
 from .graph import DistributedGraph, DistributedOperator, read  # noqa: E402
 from .results import DistributedCentrality, DistributedClustering, DistributedSpectrum  # noqa: E402

@@ -22,8 +22,8 @@ from ..filters.recurrence import Check, Recurrence, run, run_on_rows
 from ..graph import MultilayerGraph
 from ..graph.coupling import Coupling
 from ..graph.signals import SignalLike, as_block
-from ..graph.stencils import real_block
 from ..graph.tabular import unpadded
+from ..linalg.stencils import real_block
 from ..spectral import JointSpectrum
 from ..spectral.joint.spectrum import require_room, signed_pairs, solved
 from ..spectral.linear.solve import solution, solved_on_rows
@@ -31,10 +31,10 @@ from ..spectral.linear.system import Solution
 from ..spectral.request import Pairs, Request
 from .arrays import carrying, kept_array, received
 from .graph import DistributedGraph, DistributedOperator, Recipe
-from .mail import Workers
 from .part import Output
 from .results import DistributedCentrality, DistributedClustering, DistributedSpectrum, Kept
 from .shards import Shard
+from .transport import Workers
 
 _NOTHING = np.empty(0)
 

@@ -13,12 +13,12 @@ from distributed import Client, Future
 from numpy.typing import DTypeLike
 
 from .. import _checks
-from .._team import Team
 from ..errors import InputError
 from ..graph.signals import Signal, SignalLike, is_sparse, on_nodes
 from ..graph.structure import Structure
 from ..graph.support import BY_ENTITY, Support
 from ..graph.values import NodeValues
+from ..linalg.communicator import Team
 from .session import Input, Loaded
 from .shards import Header, Run, Shard
 

@@ -11,15 +11,15 @@ from mgsp_kernels import cascade as kernels
 from mgsp_kernels.stencil import Rows, Stencil
 
 from .. import _checks
-from .._team import Team
 from ..analysis.cascade import SIS, model_for
 from ..analysis.transition import Transition, rates
 from ..errors import InputError
-from ..graph.border import NO_BORDER
 from ..graph.coupling import Coupling
 from ..graph.signals import SignalLike, shape_of
 from ..graph.support import Support
 from ..graph.values import NodeValues
+from ..linalg.communicator import Team
+from ..linalg.halo import NO_BORDER
 from .arrays import carrying, kept_array, received
 from .graph import DistributedGraph
 from .part import Output

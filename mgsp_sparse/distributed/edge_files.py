@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from .._team import Team
 from ..errors import FormatError, InputError, warn
 from ..graph import labels
 from ..graph.coupling import Coupling
@@ -17,6 +16,7 @@ from ..io.events.dates import date_order
 from ..io.files import Source
 from ..io.formats.parquet import noted_layers
 from ..io.store.stored_graph import Strip
+from ..linalg.communicator import Team
 from .edge_tables import Options, read_share
 from .entity_order import entity_order
 from .routes import Route, owners

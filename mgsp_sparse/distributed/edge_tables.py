@@ -11,7 +11,6 @@ import numpy as np
 import pyarrow as pa
 
 from .._locations import opened
-from .._team import Team
 from ..errors import FormatError, warn
 from ..io.edge_list import EdgeList
 from ..io.events.bins import Bin
@@ -22,6 +21,7 @@ from ..io.formats.parquet import mention_joined_files
 from ..io.tables.column_values import SAMPLE
 from ..io.tables.parquet_parts import are_named_like_layers, conformed
 from ..io.tables.table import Table
+from ..linalg.communicator import Team
 from .parquet_files import Listed, listed_files, parquet_file
 
 _TEXT_NAME = r"(?i)\.(csv|tsv|txt)$"

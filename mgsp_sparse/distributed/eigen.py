@@ -6,17 +6,18 @@ from numpy.typing import DTypeLike
 from .. import _checks
 from ..graph.compact import CompactOperator
 from ..graph.components import ranking
-from ..spectral.inverses.cycle import Cycle
-from ..spectral.inverses.exact import shifted
-from ..spectral.inverses.multilevel import cycle_within
+from ..linalg.block_operator import Space
+from ..linalg.eigen import choice
+from ..linalg.eigen.starts import start_block
+from ..linalg.precondition.factorization import shifted
+from ..linalg.precondition.multigrid import cycle_within
+from ..linalg.precondition.preconditioner import Cycle
+from ..linalg.stencils import sketch
 from ..spectral.joint.spectrum import pairs_within
 from ..spectral.request import Effort, Pairs, Request
-from ..spectral.solvers.space import Space
-from ..spectral.solvers.starts import start_block
-from ..spectral.undirected import choice
 from ..spectral.undirected.running import Saving, is_tie, task_for
-from ..spectral.undirected.subproblem import GRADED, known_lowest, safe_bottom, sketch
-from .border import SplitBorder
+from ..spectral.undirected.subproblem import GRADED, known_lowest, safe_bottom
+from .halo import SplitBorder
 
 _SMALL_GRAPH = 200
 

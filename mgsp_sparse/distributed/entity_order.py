@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._team import Team
 from ..graph import labels
+from ..linalg.communicator import Team
 from .routes import Route, even_bounds, placed_at
 
 _SAMPLES = 64

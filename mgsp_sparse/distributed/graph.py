@@ -14,7 +14,6 @@ from distributed import Client, get_client
 
 from .. import _checks
 from .._locations import everywhere
-from .._team import Team
 from .._words import counted
 from ..errors import InputError
 from ..filters.recurrence import run
@@ -28,6 +27,7 @@ from ..graph.support import Support
 from ..graph.tabular import Column
 from ..graph.values import NodeValues
 from ..io.events.bins import parse_width
+from ..linalg.communicator import Team
 from .arrays import GivenSignal, dask_array
 from .edge_tables import Options
 from .loading import load_edges, load_stored

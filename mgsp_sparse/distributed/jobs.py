@@ -10,8 +10,8 @@ import cloudpickle
 from distributed import Actor, Client, Future
 
 from .._progress import report
-from .mail import POLL_SECONDS, Mailbox, WorkerLost
 from .part import STARTED, Answer, Finished, Job, run_part
+from .transport import POLL_SECONDS, Mailbox, WorkerLost
 from .waiting import Wait, finish, raise_failure
 
 # The parts wait for each other, so none should stand behind a long queue.

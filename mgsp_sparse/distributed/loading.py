@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from .._locations import opened
-from .._team import Team
 from ..io.files import Source, file_errors
 from ..io.store.archive import reading
 from ..io.store.stored_graph import StoredGraph
+from ..linalg.communicator import Team
 from .edge_files import edge_strip
 from .edge_tables import Options
 from .part import Output

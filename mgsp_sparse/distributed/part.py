@@ -16,7 +16,7 @@ from mgsp_kernels.threads import limited, serial_blas
 from .._progress import listener
 from .._resources import headroom
 from ..errors import ConvergenceError, MGSPError
-from .mail import Mailbox, Sealed, WorkerLost, Workers, inboxes
+from .transport import Mailbox, Sealed, WorkerLost, Workers, inboxes
 
 Answer = TypeVar("Answer")
 

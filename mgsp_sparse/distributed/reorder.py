@@ -4,9 +4,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._progress import report
-from .._team import Team
 from ..graph.nodes import Nodes, distinct
 from ..io.store.stored_graph import Strip
+from ..linalg.communicator import Team
 from .routes import Route, even_bounds, lookup, owners, placed_at
 
 _MOST_SEARCHES = 8

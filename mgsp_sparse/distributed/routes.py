@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._team import Team
 from ..errors import InputError
+from ..linalg.communicator import Team
 
 
 def even_bounds(n_entities: int, parts: int) -> np.ndarray:

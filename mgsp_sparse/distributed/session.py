@@ -12,9 +12,9 @@ from .._progress import report
 from .._words import counted
 from ..errors import ClusterError, FileError, warn
 from .jobs import run_job
-from .mail import WorkerLost
 from .part import Answer, Job
 from .shards import Header
+from .transport import WorkerLost
 from .waiting import WorkerPaused, running_workers
 
 _ATTEMPTS = 4

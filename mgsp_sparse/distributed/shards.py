@@ -8,7 +8,6 @@ import scipy.sparse as sp
 
 from mgsp_kernels.stencil import Rows
 
-from .._team import ALONE, Team
 from ..errors import InputError
 from ..graph.coupling import Coupling
 from ..graph.edges import canonical
@@ -17,7 +16,8 @@ from ..graph.structure import Structure
 from ..graph.tabular import Column
 from ..graph.values import NodeValues
 from ..io.store.stored_graph import Strip
-from .border import SplitBorder
+from ..linalg.communicator import ALONE, Team
+from .halo import SplitBorder
 from .routes import Route, owners, placed_at
 
 

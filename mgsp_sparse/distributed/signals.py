@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._locations import everywhere
-from .._team import Team
 from .._words import counted
 from ..errors import FormatError, warn
 from ..graph.values import NodeValues
@@ -20,6 +19,7 @@ from ..io.tables.export import texts
 from ..io.tables.node_table import ID_NAMES
 from ..io.tables.parquet_parts import conformed
 from ..io.tables.table import Table
+from ..linalg.communicator import Team
 from .arrays import kept_array
 from .graph import DistributedGraph, Place
 from .parquet_files import listed_files, parquet_file

@@ -11,7 +11,7 @@ from distributed import Client, Future, KilledWorker, wait
 from .._progress import report
 from .._words import listed
 from ..errors import ClusterError, warn
-from .mail import POLL_SECONDS, WorkerLost
+from .transport import POLL_SECONDS, WorkerLost
 
 _PATIENT_SECONDS, _LAST_SECONDS = 10, 60
 _SECONDS_BETWEEN_LOOKS = 1

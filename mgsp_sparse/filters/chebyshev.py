@@ -17,7 +17,7 @@ from ..errors import InputError, warn
 from ..graph import ShiftOperator, compact_of
 from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike, shape_of
-from ..spectral.solvers.space import Block, Space
+from ..linalg.block_operator import Block, Space
 from ..spectral.tensor.orderwise import gains
 from .recurrence import chebyshev_terms, clenshaw, run, run_bank
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from ..graph import ShiftOperator, compact_of
-from ..spectral.solvers.space import Block, Space
+from ..linalg.block_operator import Block, Space
 from .chebyshev import filter_interval
 from .recurrence import chebyshev_terms, run_on_rows
 

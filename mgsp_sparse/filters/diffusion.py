@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..graph import ShiftOperator, compact_of
 from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike
-from ..spectral.solvers.space import Block, Space
+from ..linalg.block_operator import Block, Space
 from .chebyshev import Response, bank, filter_interval, spectral
 from .recurrence import Recurrence, run, run_bank
 

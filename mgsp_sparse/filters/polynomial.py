@@ -9,8 +9,8 @@ from ..errors import InputError
 from ..graph import ShiftOperator, compact_of
 from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike, flags_on_nodes, on_nodes, shape_of
-from ..graph.stencils import reciprocal
 from ..graph.values import down_rows
+from ..linalg.stencils import reciprocal
 from .recurrence import horner, run
 
 

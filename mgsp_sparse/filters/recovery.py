@@ -16,8 +16,8 @@ from ..graph.compact import CompactOperator, representing
 from ..graph.components import rank_of_rows
 from ..graph.edges import canonical
 from ..graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes, require_finite
-from ..graph.stencils import reciprocal
 from ..graph.values import sums_by
+from ..linalg.stencils import reciprocal
 from ..spectral.linear.system import System
 
 

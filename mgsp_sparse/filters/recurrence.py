@@ -12,9 +12,9 @@ from ..graph import ShiftOperator, compact_of
 from ..graph.compact import CompactOperator
 from ..graph.layout import Layout
 from ..graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes, stack_in_form_of
-from ..graph.stencils import real_block
 from ..graph.values import NodeValues
-from ..spectral.solvers.space import Block, Space
+from ..linalg.block_operator import Block, Space
+from ..linalg.stencils import real_block
 
 Recurrence = Callable[[Space, Block], list[Block]]
 # Looks at a signal and its results, and may warn.

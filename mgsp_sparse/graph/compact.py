@@ -15,12 +15,13 @@ from mgsp_kernels.traverse import Search, breadth_first
 
 from .. import _checks
 from .._resources import entry_budget
+from ..linalg.halo import NO_BORDER, Border
+from ..linalg.stencils import perron_bound, real_block, reciprocal
 from . import stencils
-from .border import NO_BORDER, Border
 from .edges import canonical, is_symmetric
 from .nodes import Nodes
 from .signals import as_block
-from .stencils import explicit, perron_bound, real_block, reciprocal
+from .stencils import explicit
 from .structure import Structure
 from .support import Support
 from .values import NodeValues

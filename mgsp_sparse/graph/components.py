@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .border import Ranking
+from ..linalg.halo import Ranking
 from .compact import CompactOperator, representing
 from .reshape import moved, undirected
 from .structure import Structure

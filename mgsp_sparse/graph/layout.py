@@ -9,8 +9,8 @@ from mgsp_kernels.buffers import aligned_empty
 from mgsp_kernels.entries import submatrix
 from mgsp_kernels.stencil import Stencil
 
+from ..linalg.stencils import has_light_coupling
 from .compact import CompactOperator
-from .stencils import has_light_coupling
 
 
 class Layout:

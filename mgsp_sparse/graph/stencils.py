@@ -1,18 +1,16 @@
 """The arrays from which the kernels apply a graph's adjacency and Laplacian."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from mgsp_kernels.entries import scaled, submatrix
-from mgsp_kernels.shift import shift
+from mgsp_kernels.entries import submatrix
 from mgsp_kernels.stencil import Pools, Rows, Stencil, frozen
 
 from .._resources import entry_budget
-from .._team import ALONE, Team
 from ..errors import InputError
+from ..linalg.stencils import plus_diagonal, reciprocal, rescaled, row_sums
 from .coupling import Coupling
 from .edges import canonical
 from .structure import Structure
@@ -20,8 +18,6 @@ from .support import Support
 
 # Up to here, reading each other replica costs no more than summing them all first.
 _MOST_LAYERS_LINKED_DIRECTLY = 3
-# Coupling is written out only while that adds at most this many entries a node.
-_LIGHT_COUPLING = 4
 
 
 class Scalings(NamedTuple):
@@ -99,56 +95,6 @@ def represented(adjacency: Stencil, factors: Scalings) -> Stencil:
     return plus_diagonal(stencil, factors.diagonal) if len(factors.diagonal) else stencil
 
 
-def plus_diagonal(stencil: Stencil, diagonal: np.ndarray) -> Stencil:
-    """Return ``stencil + diag(diagonal)``."""
-    total = stencil.diagonal + diagonal if len(stencil.diagonal) else diagonal
-    return stencil._replace(diagonal=frozen(total))
-
-
-def rescaled(stencil: Stencil, left: np.ndarray, right: np.ndarray) -> Stencil:
-    """Return ``diag(left) · stencil · diag(right)``."""
-    result = stencil._replace(edges=scaled(stencil.edges, left, right))
-    if len(stencil.diagonal):
-        result = result._replace(diagonal=frozen(stencil.diagonal * left * right))
-    if stencil.coupled:
-        result = result._replace(
-            left=frozen(stencil.left * left), right=frozen(stencil.right * right)
-        )
-    return result
-
-
-def reciprocal(values: np.ndarray) -> np.ndarray:
-    """Return 1 / values, and 0 for 0."""
-    return np.divide(1.0, values, out=np.zeros(values.shape), where=values != 0)
-
-
-def real_block(x: np.ndarray) -> np.ndarray:
-    """View columns as a C-ordered real block; a complex column becomes two."""
-    return np.ascontiguousarray(x).view(x.real.dtype)
-
-
-def row_sums(stencil: Stencil) -> np.ndarray:
-    """Return the sum of each row."""
-    return shift(stencil, np.ones((stencil.size, 1))).ravel()
-
-
-def perron_bound(
-    product: Callable[[np.ndarray], np.ndarray], x: np.ndarray, team: Team = ALONE
-) -> float:
-    """Bound the spectral radius of a matrix without negative entries, from a positive column."""
-    # Collatz–Wielandt: max (Ax / x) is a bound for every positive x. Hubs make the row sums
-    # (x = 1) a poor choice, so x moves towards the Perron vector while that pays.
-    ratio = product(x) / x
-    bound = float(team.most(ratio.max()))
-    while bound > 0:
-        x = np.maximum(x * np.sqrt(ratio / bound), 1e-100)
-        ratio = product(x) / x
-        bound, previous = min(bound, float(team.most(ratio.max()))), bound
-        if bound > 0.95 * previous:
-            break
-    return bound * (1 + 1e-12)
-
-
 def explicit(stencil: Stencil, rows: np.ndarray | None = None) -> sp.csr_array:
     """Return some rows and columns of a stencil, by default all, as a canonical matrix."""
     approve = entry_budget("Writing out the operator", "work with the operator itself")
@@ -157,14 +103,3 @@ def explicit(stencil: Stencil, rows: np.ndarray | None = None) -> sp.csr_array:
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     return matrix
-
-
-def has_light_coupling(stencil: Stencil) -> bool:
-    """Tell whether the coupling, written out, would keep memory at O(entries + n)."""
-    layers, sizes = stencil.links.size, stencil.pools.sizes
-    if len(sizes):
-        entries = int(sizes @ (sizes - 1))
-    else:
-        links = layers * (layers - 1) if stencil.uniform else len(stencil.links.values)
-        entries = links * (stencil.size // layers)
-    return entries <= _LIGHT_COUPLING * stencil.size + len(stencil.edges.values)

@@ -12,8 +12,8 @@ from mgsp_kernels.stencil import Rows
 
 from .. import _checks
 from ..errors import InputError
+from ..linalg.halo import NO_BORDER, Border
 from . import labels
-from .border import NO_BORDER, Border
 from .coupling import Coupling
 from .nodes import Nodes
 from .support import BY_ENTITY, Support

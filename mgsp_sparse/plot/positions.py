@@ -15,7 +15,7 @@ from .._words import counted
 from ..errors import InputError
 from ..graph import MultilayerGraph, structure_of
 from ..graph.reshape import undirected
-from ..graph.stencils import reciprocal
+from ..linalg.stencils import reciprocal
 
 # A layout reads about this many entries in its searches, and again in its rounds of spreading.
 _EFFORT = 10**8

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse.linalg import splu
 
 from mgsp_kernels.stencil import Rows
-from mgsp_sparse.spectral.inverses import exact
+from mgsp_sparse.linalg.precondition import factorization as exact
 from tests.reference import lattice, path
 
 

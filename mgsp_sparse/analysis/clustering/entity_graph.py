@@ -8,10 +8,10 @@ from mgsp_kernels.entries import scaled
 from mgsp_kernels.fold import weight_inside
 from mgsp_kernels.stencil import Stencil
 
-from ..._team import ALONE, Team
 from ...graph.nodes import Nodes
-from ...graph.stencils import reciprocal, row_sums
 from ...graph.structure import Structure
+from ...linalg.communicator import ALONE, Team
+from ...linalg.stencils import reciprocal, row_sums
 from .members import MemberGraph
 from .quality import layer_modularity
 

@@ -11,11 +11,11 @@ from mgsp_kernels.fold import fold_layers, weight_inside
 from mgsp_kernels.moves import Ties, improve
 from mgsp_kernels.stencil import NO_POOLS, Pools, Rows, frozen
 
-from ..._team import ALONE, Team
-from ...graph.border import NO_BORDER, Border
 from ...graph.edges import canonical
 from ...graph.structure import Structure
 from ...graph.support import Support
+from ...linalg.communicator import ALONE, Team
+from ...linalg.halo import NO_BORDER, Border
 from ..kmeans import THOROUGH, Effort, kmeans
 
 # The model is fitted again after moves of more than this share of the members.

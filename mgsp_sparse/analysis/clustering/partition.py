@@ -9,8 +9,8 @@ import numpy as np
 from ...errors import TooLargeError
 from ...graph.compact import CompactOperator, representing
 from ...graph.components import ranking
-from ...graph.stencils import rescaled
 from ...graph.structure import Structure
+from ...linalg.stencils import rescaled
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
 from .count import EVERY_COUNT, Embedding, Goal, Trials

@@ -18,11 +18,11 @@ from ..._words import counted
 from ...errors import InputError
 from ...graph import MultilayerGraph, structure_of
 from ...graph.labels import as_array, encode, positions
-from ...graph.stencils import reciprocal
 from ...graph.structure import Structure
 from ...graph.support import BY_ENTITY, Support
 from ...graph.tabular import Column, data_frame
 from ...graph.values import NodeValues
+from ...linalg.stencils import reciprocal
 
 if TYPE_CHECKING:
     import pandas

@@ -13,9 +13,9 @@ from mgsp_kernels.stencil import Rows
 
 from ...errors import InputError
 from ...graph.reshape import with_coupling_as_edges
-from ...graph.stencils import reciprocal
 from ...graph.structure import Structure
 from ...graph.support import Support
+from ...linalg.stencils import reciprocal
 from .count import Goal
 from .members import MemberGraph, Members
 from .methods import joined

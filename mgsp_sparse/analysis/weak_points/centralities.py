@@ -20,12 +20,13 @@ from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.compact import CompactOperator, representing
 from ...graph.edges import canonical
 from ...graph.nodes import Nodes
-from ...graph.stencils import degree_sums, explicit, reciprocal, rescaled
+from ...graph.stencils import degree_sums, explicit
 from ...graph.structure import Structure
 from ...graph.support import BY_ENTITY, Support
 from ...graph.tabular import Column, Tabular, lazily, pads, unpadded
 from ...graph.values import NodeValues
-from ...spectral.linear.series import series_sum
+from ...linalg.solve.neumann_series import series_sum
+from ...linalg.stencils import reciprocal, rescaled
 from ...spectral.perron.vectors import Perron, perron
 from ...spectral.variation import adjacency_radius
 

@@ -16,7 +16,7 @@ from ...graph.components import rank_of_rows
 from ...graph.coupling import Coupling
 from ...graph.structure import Node, Structure
 from ...graph.support import Support
-from ...spectral.linear.nulls import NullSpace
+from ...linalg.solve.null_space import NullSpace
 from ...spectral.linear.system import System
 
 Pair = Sequence[Node]

@@ -24,9 +24,9 @@ from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.compact import representing
 from ...graph.coupling import Coupling
 from ...graph.reshape import undirected
-from ...graph.stencils import reciprocal, row_sums
 from ...graph.structure import Structure
 from ...graph.tabular import Listing
+from ...linalg.stencils import reciprocal, row_sums
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
 from ..clustering.entity_graph import LayerSum, one_layer, regularising_scale

@@ -19,9 +19,9 @@ from ..._html import ROWS_SHOWN, Columns
 from ..._progress import long_call, report
 from ...graph import MultilayerGraph
 from ...graph.compact import representing
-from ...graph.stencils import reciprocal, rescaled
 from ...graph.structure import Structure, as_tensor
 from ...graph.tabular import Listing
+from ...linalg.stencils import reciprocal, rescaled
 from ..layer_pairs import leading
 from .circuit import Circuit, Pair, conductances, pair_keys
 

@@ -11,12 +11,7 @@ from mgsp_kernels.shift import shift
 
 from ...errors import DefectiveError, warn
 from ...graph.compact import CompactOperator
-from ...graph.stencils import real_block
-from ..request import Effort, Pairs, Request
-from ..solvers.progress import Progress
-from ..solvers.task import ROUNDING, allowed_residual
-from ..undirected.pairs import SMALL_COMPONENT
-from .blocks import (
+from ...linalg.eigen.nonsymmetric import (
     DEFECTIVE,
     ArnoldiBlock,
     ArpackBlock,
@@ -26,7 +21,12 @@ from .blocks import (
     column_norms,
     duals,
 )
-from .ranking import ranked
+from ...linalg.eigen.progress import Progress
+from ...linalg.eigen.ranking import ranked
+from ...linalg.eigen.task import ROUNDING, allowed_residual
+from ...linalg.stencils import real_block
+from ..request import Effort, Pairs, Request
+from ..undirected.pairs import SMALL_COMPONENT
 from .spread import Downstream
 from .strong import StrongComponents
 

@@ -8,11 +8,12 @@ from scipy.sparse.linalg import LinearOperator, gmres, splu
 from mgsp_kernels.stencil import Rows
 
 from ...graph.compact import CompactOperator
-from ...graph.stencils import real_block
-from ..inverses import exact
-from ..solvers.progress import Progress
-from ..solvers.task import ROUNDING
-from .strong import Restriction, StrongComponents
+from ...linalg.block_operator import Restriction
+from ...linalg.eigen.progress import Progress
+from ...linalg.eigen.task import ROUNDING
+from ...linalg.precondition import factorization as exact
+from ...linalg.stencils import real_block
+from .strong import StrongComponents
 
 # A block up to this size is factorised whatever its fill.
 _SMALL = 1000

@@ -1,52 +1,17 @@
 """The strongly connected components of an operator, and its diagonal blocks on them."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from mgsp_kernels.entries import submatrix
-from mgsp_kernels.stencil import Stencil
 from mgsp_kernels.traverse import Search
 
 from ...graph.compact import CompactOperator
-from ...graph.stencils import has_light_coupling, rescaled
-from ..solvers.dense import stacked_blocks
-from ..solvers.space import Space
-from ..undirected.subproblem import sketch
-
-
-@dataclass(frozen=True, eq=False)
-class Restriction:
-    """The rows and columns of a stencil on some nodes, which lie at `rows` of its own.
-
-    They are written out, each row starting with its diagonal, unless coupling is too heavy for
-    that; all other rows then stay, as zeros.
-    """
-
-    stencil: Stencil
-    rows: np.ndarray
-
-    @classmethod
-    def of(cls, stencil: Stencil, nodes: np.ndarray) -> "Restriction":
-        """Restrict a stencil."""
-        if not stencil.uniform or has_light_coupling(stencil):
-            return cls(Stencil.plain(submatrix(stencil, nodes)), np.arange(len(nodes)))
-        inside = np.bincount(nodes, minlength=stencil.size) * 1.0
-        return cls(rescaled(stencil, inside, inside), nodes)
-
-    @cached_property
-    def T(self) -> "Restriction":
-        """The transpose."""
-        return Restriction(self.stencil.transposed(), self.rows)
-
-    def space(self, factor: float) -> Space:
-        """Return blocks under `factor` times the restriction, which has a norm of at most 1."""
-        keys = np.full(self.stencil.size, -1)
-        keys[self.rows] = self.rows
-        return Space(self.stencil, factor, (-1.0, 1.0), keys)
+from ...linalg.block_operator import Restriction
+from ...linalg.eigen.dense import stacked_blocks
+from ...linalg.stencils import sketch
 
 
 class StrongComponents:

@@ -14,16 +14,16 @@ from ..._progress import long_call
 from ..._words import counted
 from ...errors import ConvergenceError, InputError, warn
 from ...graph import ShiftOperator, compact_of
-from ...graph.border import Border
 from ...graph.compact import CompactOperator
 from ...graph.operator import any_operator
 from ...graph.support import Support
 from ...graph.tabular import lazily, unpadded
+from ...linalg.eigen.stages import block_width
+from ...linalg.eigen.task import ROUNDING
+from ...linalg.halo import Border
 from ..checkpoint import Checkpoint
 from ..directed.pairs import DirectedProblem
 from ..request import Effort, Pairs, Request, Start
-from ..solvers.stages import block_width
-from ..solvers.task import ROUNDING
 from ..undirected.pairs import symmetric_pairs
 from .result import JointSpectrum
 

@@ -18,9 +18,9 @@ from ...graph import ShiftOperator, compact_of
 from ...graph.compact import CompactOperator
 from ...graph.operator import any_operator
 from ...graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes
-from ...graph.stencils import real_block, reciprocal
 from ...graph.values import NodeValues
-from .nulls import NullSpace
+from ...linalg.solve.null_space import NullSpace
+from ...linalg.stencils import real_block, reciprocal
 from .system import Solution, System
 
 _MOST_RESTARTS = 300

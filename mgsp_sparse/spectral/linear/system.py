@@ -14,13 +14,13 @@ from mgsp_kernels.stencil import Rows, Stencil
 from ..._progress import report
 from ...graph.compact import CompactOperator
 from ...graph.layout import Layout
-from ...graph.stencils import has_light_coupling, plus_diagonal, reciprocal, rescaled
-from ..inverses import exact
-from ..inverses.multilevel import cycle_within
-from ..inverses.stars import with_stars
-from ..solvers.space import Space
-from .gradients import Gradients, Preconditioner
-from .nulls import NullSpace
+from ...linalg.block_operator import Space
+from ...linalg.precondition import factorization as exact
+from ...linalg.precondition.multigrid import cycle_within
+from ...linalg.precondition.star_expansion import with_stars
+from ...linalg.solve.conjugate_gradients import Gradients, Preconditioner
+from ...linalg.solve.null_space import NullSpace
+from ...linalg.stencils import has_light_coupling, plus_diagonal, reciprocal, rescaled
 
 # On a mesh, plain steps are too slow if the smoothest signal has a value below this. With few
 # rows, though, any set-up costs more than the steps.

@@ -9,7 +9,7 @@ import numpy as np
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Rows, Stencil
 
-from ..inverses import exact
+from ...linalg.precondition import factorization as exact
 from .iteration import Root
 
 _PRECISION = 1e-13

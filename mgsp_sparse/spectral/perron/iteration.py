@@ -7,11 +7,10 @@ import numpy as np
 
 from mgsp_kernels.threads import side_by_side
 
-from ..directed.arnoldi import leading
-from ..directed.strong import Restriction
-from ..solvers.krylov import Krylov
-from ..solvers.progress import Progress
-from ..solvers.space import Space
+from ...linalg.block_operator import Restriction, Space
+from ...linalg.eigen.arnoldi import leading
+from ...linalg.eigen.krylov import Krylov
+from ...linalg.eigen.progress import Progress
 
 # The error of the root, relative to the root.
 TOLERANCE = 1e-9

@@ -9,9 +9,10 @@ from mgsp_kernels.entries import submatrix
 from ..._resources import entry_budget
 from ...errors import ConvergenceError
 from ...graph.compact import CompactOperator
-from ...graph.stencils import row_sums
-from ..directed.blocks import DenseBlock, duals
-from ..directed.strong import Restriction, StrongComponents
+from ...linalg.block_operator import Restriction
+from ...linalg.eigen.nonsymmetric import DenseBlock, duals
+from ...linalg.stencils import row_sums
+from ..directed.strong import StrongComponents
 from .bisection import bisected_root
 from .iteration import TOLERANCE, Root, iterated_root
 

@@ -11,8 +11,8 @@ from ... import _checks
 from ..._progress import long_call, report
 from ..._resources import require_memory
 from ...graph import MultilayerGraph, ShiftOperator, compact_of
-from ...graph.stencils import reciprocal
 from ...graph.tabular import Tabular, numbered
+from ...linalg.stencils import reciprocal
 from .modes import Image, mode_product
 from .orderwise import SMALL_TENSOR, dense_error, error_from_norms
 from .singular import signed

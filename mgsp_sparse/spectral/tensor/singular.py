@@ -11,11 +11,11 @@ from mgsp_kernels.stencil import Rows, Stencil
 
 from ..._resources import require_memory
 from ...errors import ConvergenceError
-from ...graph.stencils import perron_bound
-from ..solvers import stages
-from ..solvers.arpack import arpack
-from ..solvers.space import Block, Space
-from ..solvers.task import ROUNDING, Task, allowed_residual
+from ...linalg.block_operator import Block, Space
+from ...linalg.eigen import stages
+from ...linalg.eigen.arpack import arpack
+from ...linalg.eigen.task import ROUNDING, Task, allowed_residual
+from ...linalg.stencils import perron_bound
 from ..undirected.pairs import SMALL_GRAPH
 from .unfolding import Unfolding
 

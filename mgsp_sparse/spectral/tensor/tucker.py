@@ -12,7 +12,7 @@ from ..._resources import require_memory
 from ...errors import InputError
 from ...graph import ShiftOperator, compact_of
 from ...graph.compact import CompactOperator
-from ..solvers.task import ROUNDING
+from ...linalg.eigen.task import ROUNDING
 from .modes import Factors, slices
 from .orderwise import OrderwiseSpectrum
 from .singular import Axis, entity_axis, layer_axis, signed

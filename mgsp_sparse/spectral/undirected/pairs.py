@@ -14,12 +14,12 @@ from mgsp_kernels.shift import shift
 
 from ...graph.compact import CompactOperator
 from ...graph.components import ranked_components
-from ...graph.stencils import reciprocal
+from ...linalg.eigen import choice
+from ...linalg.eigen.dense import stacked_blocks
+from ...linalg.eigen.starts import start_block
+from ...linalg.eigen.task import ROUNDING
+from ...linalg.stencils import reciprocal
 from ..request import Effort, Pairs, Request, Start
-from ..solvers.dense import stacked_blocks
-from ..solvers.starts import start_block
-from ..solvers.task import ROUNDING
-from . import choice
 from .running import Saving, is_tie, task_for
 from .subproblem import Subproblem, known_lowest, unit
 

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from ...graph.support import Support
+from ...linalg.block_operator import Space
+from ...linalg.eigen.progress import Progress
+from ...linalg.eigen.stages import Outcome
+from ...linalg.eigen.task import ROUNDING, Ritz, Task, allowed_residual
 from ..checkpoint import Checkpoint
 from ..request import Request, Start
-from ..solvers.progress import Progress
-from ..solvers.space import Space
-from ..solvers.stages import Outcome
-from ..solvers.task import ROUNDING, Ritz, Task, allowed_residual
 
 
 def task_for(

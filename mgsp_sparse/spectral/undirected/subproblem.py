@@ -1,21 +1,19 @@
 """The large components of a symmetric operator, laid out for the iterative solvers."""
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.typing import DTypeLike
 
-from mgsp_kernels.entries import submatrix
 from mgsp_kernels.stencil import Rows, Stencil
 
 from ...graph.compact import CompactOperator
 from ...graph.layout import Layout
-from ...graph.stencils import has_light_coupling, plus_diagonal, rescaled
-from ..inverses import exact
-from ..inverses.cycle import Cycle, PlainCycle
-from ..inverses.multilevel import Multilevel
-from ..inverses.stars import StarCycle, attracts, near_lowest, with_stars
-from ..solvers.space import Space
-from ..solvers.transforms import ShiftInvert
+from ...linalg.block_operator import Space
+from ...linalg.eigen.transforms import ShiftInvert
+from ...linalg.precondition import factorization as exact
+from ...linalg.precondition.multigrid import Multilevel
+from ...linalg.precondition.preconditioner import Cycle, PlainCycle
+from ...linalg.precondition.star_expansion import StarCycle, attracts, near_lowest, with_stars
+from ...linalg.stencils import has_light_coupling, plus_diagonal, rescaled, sketch
 
 # An operator is graded if its norm is this many times its typical diagonal entry.
 GRADED = 12
@@ -151,26 +149,3 @@ def _is_graded(F: CompactOperator) -> bool:
     """Tell whether a few rows set the norm, which a polynomial in F cannot make up for."""
     diagonal = F.stencil.diagonal
     return not F.normalized and F.norm_bound > GRADED * float(np.median(diagonal[diagonal > 0]))
-
-
-def sketch(stencil: Stencil, inside: np.ndarray) -> Rows:
-    """Write out a stencil's rows `inside`, each starting with its diagonal, in O(entries + n).
-
-    Heavy all-to-all coupling becomes two rings through each entity's replicas, which keep every
-    node's degree and component.
-    """
-    if stencil.uniform and not has_light_coupling(stencil):
-        pools = stencil.listed_pools()
-        node = pools.members[stencil.left[pools.members] != 0].astype(np.int64)
-        entity = pools.of_row[node].astype(np.int64)
-        first, count = np.searchsorted(entity, entity), np.bincount(entity)[entity]
-        place, rings = np.arange(len(node)) - first, stencil.edges.to_scipy()
-        # The stride varies with the entity, so that neighbours make up for each other's gaps.
-        stride = 1 + entity * 7919 % np.maximum(count - 1, 1)
-        for step in np.broadcast_arrays(1, -1, stride, -stride):
-            other = node[first + (place + step) % count]
-            weight = stencil.uniform * (count - 1) / 4 * stencil.left[node] * stencil.right[other]
-            rings = rings + sp.csr_array((weight, (node, other)), rings.shape)
-        stencil = Stencil.plain(Rows.from_scipy(rings), stencil.diagonal)
-    matrix = submatrix(stencil, np.arange(stencil.size))
-    return matrix if inside.all() else matrix.with_values(matrix.values * matrix.per_entry(inside))

@@ -1,0 +1,1 @@
+"""Numerical linear algebra on block operators. Nothing here knows of graphs."""

@@ -1,0 +1,1 @@
+"""Eigensolvers, and the choice among them."""

@@ -1,0 +1,174 @@
+"""An orthonormal basis of a block Krylov space, which can be cut back to its useful part."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from mgsp_kernels.krylov import PIECE, Sweeps
+from mgsp_kernels.threads import even_parts, run_parts
+
+from ..block_operator import Space
+
+Transform = Callable[[np.ndarray], np.ndarray]
+
+# One pass of Gram–Schmidt is enough if it takes away less than this, relative to what it leaves,
+# and the columns then need no more than this stretch to be orthonormal.
+_TAKEN, _STRETCH = 0.7, 30
+# A squared length this small, relative to the largest image's, is rounding: V is invariant.
+_NOTHING = 1e-30
+_MOST_PASSES = 8
+_TILE = 2048
+
+
+class Krylov:
+    """Vectors V and a next block Q with ``T V = V · projection + Q · remainder``.
+
+    All are float64, and orthogonal to each other and to the columns of `known`. A `slack` lets
+    that be off by so many times rounding, which saves passes; the relation holds regardless.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        transform: Transform,
+        start: np.ndarray,
+        *,
+        capacity: int,
+        rng: np.random.Generator,
+        known: np.ndarray | None = None,
+        slack: float = 1.0,
+    ) -> None:
+        self._space, self._transform, self._rng = space, transform, rng
+        self.width, self.capacity, self.size = start.shape[1], capacity, 0
+        self._fixed = 0 if known is None else known.shape[1]
+        self._length = len(start)
+        shape = self._fixed + capacity + self.width, -(-self._length // PIECE) * PIECE
+        self._rows = space.buffers.empty(shape, np.float64)
+        self._sweep, self._identity = Sweeps(shape[1], self.width), np.eye(self.width)
+        self._coefficients = np.zeros((capacity + self.width, capacity))
+        self._coupled_from = 0  # the first vector along which the next image is large
+        self.restarted, self._slack, self._needed_slack = False, slack, 1.0
+        if known is not None:
+            self._rows[: self._fixed, : self._length] = known.T
+            self._rows[: self._fixed, self._length :] = 0
+        self._append(start, self._fixed)
+
+    @property
+    def projection(self) -> np.ndarray:
+        """``Vᵀ T V``."""
+        return self._coefficients[: self.size, : self.size]
+
+    @property
+    def remainder(self) -> np.ndarray:
+        """``Qᵀ T V``."""
+        return self._coefficients[self.size : self.size + self.width, : self.size]
+
+    @property
+    def full(self) -> bool:
+        """Whether there is no room to grow."""
+        return self.size + self.width > self.capacity
+
+    def grow(self) -> None:
+        """Take Q into V, and make the next block from its image."""
+        image, old = self._transform(self._block), self.size
+        self.size += self.width
+        # All overlaps but the latest are small, or under a symmetric T only rounding.
+        large = self.size - self._coupled_from
+        if self._slack < self._needed_slack:
+            large = self.size
+        self._coefficients[: self.size + self.width, old : self.size] = self._append(image, large)
+        self._coupled_from = old
+
+    def _append(self, x: np.ndarray, large: int) -> np.ndarray:
+        """Make Q of what x adds to V, and return the coordinates of x in both.
+
+        A first pass takes the last `large` vectors out of x.
+        """
+        width, count, identity = self.width, self._fixed + self.size, self._identity
+        basis, self._block = self._rows[: count + width], x
+        along, mixing, team = np.zeros((count, width)), identity, self._space.team
+        first = team.total(self._sweep(basis, x, identity[:0], large + width))
+        along[count - large :], scale = first[:large], first[large:].max()
+        weights = np.concatenate([-first[:large], identity])
+        for attempt in range(_MOST_PASSES):
+            overlaps = team.total(self._sweep(basis, x, weights, count + width))
+            taken, mass = overlaps[:count], overlaps[count:]
+            squares = mass.diagonal()
+            shares = squares * (mixing * mixing).sum(axis=1) if attempt else squares
+            if shares.min() <= _NOTHING * scale:
+                # A column that is noise already has no share, and is not replaced again.
+                lost = (shares <= _NOTHING * scale) & mixing.any(axis=1)
+                if lost.any():
+                    self._replace_by_noise(lost)
+                    weights, mixing = identity[:0], mixing * ~lost[:, None]
+                    continue
+            forth, back = team.agreed(_orthonormalising(mass - taken.T @ taken, squares))
+            along += taken @ mixing
+            mixing, taken = back @ mixing, taken @ forth
+            weights = np.concatenate([-taken, forth])
+            # What V lacks of being orthogonal passes to Q, times this.
+            growth = max(np.sqrt(np.vdot(taken, taken)) / _TAKEN, 1)
+            if not attempt and large < self.size:
+                self._needed_slack = growth
+            if growth <= min(self._slack, _STRETCH) and (squares @ forth**2).max() < _STRETCH**2:
+                self._slack /= growth
+                break
+        self._sweep(basis, x, weights, 0)
+        return np.concatenate([along[self._fixed :], mixing])
+
+    def _replace_by_noise(self, lost: np.ndarray) -> None:
+        noise = self._space.random(self.width, np.float64, int(self._rng.integers(2**62)))
+        current = self._rows[self._fixed + self.size :][: self.width, : self._length]
+        self._block[:] = np.where(lost, noise, current.T)
+
+    def keep(self, coordinates: np.ndarray) -> None:
+        """Shrink V to ``V · coordinates``, an orthonormal, invariant part of `projection`."""
+        rows, old, new = self._rows[self._fixed :], self.size, coordinates.shape[1]
+        projection = coordinates.T @ self.projection @ coordinates
+        remainder = self.remainder @ coordinates
+
+        def rotate(tile: slice) -> None:
+            rows[:new, tile] = coordinates.T @ rows[:old, tile]
+            rows[new : new + self.width, tile] = rows[old : old + self.width, tile]
+
+        self._by_tiles(rotate, coordinates.size / 20)
+        self._coefficients[:] = 0
+        self._coefficients[: new + self.width, :new] = np.vstack([projection, remainder])
+        self.size, self._coupled_from, self.restarted = new, 0, True
+
+    def vectors(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return the block with these real coordinates in V, or in V and Q."""
+        rows = self._rows[self._fixed : self._fixed + len(coordinates)]
+        out = self._space.empty(coordinates.shape[1], np.float64)
+        coordinates = np.ascontiguousarray(coordinates)
+        self._by_tiles(
+            lambda tile: np.matmul(rows[:, tile].T, coordinates, out=out[tile]),
+            coordinates.size / 20,
+        )
+        return out
+
+    def images(self, coordinates: np.ndarray) -> np.ndarray:
+        """Return the coordinates in V and Q of ``T V · coordinates``."""
+        return self._coefficients[: self.size + self.width, : self.size] @ coordinates
+
+    def _by_tiles(self, work: Callable[[slice], object], cost: float) -> None:
+        def part(start: int, stop: int) -> None:
+            for first in range(start, stop, _TILE):
+                work(slice(first, min(first + _TILE, stop)))
+
+        run_parts(part, even_parts(self._length, cost))
+
+
+def _orthonormalising(mass: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return what makes columns of Gram matrix `mass` orthonormal, and its inverse.
+
+    What rounding hides, relative to the `squares` from before a projection, is stretched as far
+    as is safe, and another pass recovers it.
+    """
+    back, failed = dpotrf(mass)
+    for floor in (1e-14, 1e-10, 1.0):
+        if not failed and (back.diagonal() ** 2 > 1e-15 * squares).all():
+            break
+        back, failed = dpotrf(mass + np.diag(floor * squares))
+    return dtrtri(back)[0], back

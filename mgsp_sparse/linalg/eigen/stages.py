@@ -1,0 +1,169 @@
+"""Iteration on a block that holds all wanted pairs at once, in stages.
+
+It starts in float32, confirms the result in float64, and goes on there if it must. Such a block
+can start from earlier vectors, be saved, and live on a cluster.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..block_operator import Block
+from ..precondition.preconditioner import CycleMaker
+from . import smoothing
+from .chebyshev import chebyshev
+from .lobpcg import lobpcg
+from .starts import first_block, resumed
+from .task import SINGLE_ROUNDING, Ritz, Task
+
+# Chebyshev degrees still to go, above which a wider block or a preconditioner pays.
+SLOW = 100
+# Rounds in float64 that may pass without taking a tenth off the error.
+_FRUITLESS_ROUNDS = 3
+# A block holds the wanted pairs once their residuals are this share of the gap to its last value.
+_SPAN_FOUND = 0.2
+_SMOOTHINGS = 2
+# No polynomial parts values that lie within this share of the range from its top.
+_NEAR_THE_TOP = 1e-4
+# Within this share from the bottom, a cycle is faster than the filter.
+_NEAR_THE_BOTTOM = 0.02
+
+
+class Outcome(NamedTuple):
+    """Float64 Ritz pairs, the whole last block, and whether the pairs meet the task.
+
+    `spare` holds further vectors, beside those of the block.
+    """
+
+    ritz: Ritz
+    block: Ritz
+    converged: bool
+    spare: Block | None = None
+
+
+def block_width(count: int, room: float = np.inf, *, lean: bool = False) -> int:
+    """Return the columns for `count` pairs: whole registers, with spares or just the guard."""
+    spare = 1 if lean else max(4, count // 4)
+    return int(min(-(-(count + spare) // 8) * 8, max(count + 1, room // 3)))
+
+
+def iterate(
+    task: Task, method: str, make_cycle: CycleMaker | None, start: Block | None = None
+) -> Outcome:
+    """Run "lobpcg" or "chebyshev"; the latter hands over to LOBPCG where it proves slow.
+
+    The outcome has not converged only if the task expired or no method makes progress any more.
+    """
+    stages = _Stages(task, method, make_cycle)
+    ritz = stages.begin(start)
+    del start
+    stages.improve(ritz)
+    task.space.release()
+    return stages.confirm(ritz) or stages.finish(ritz)
+
+
+class _Stages:
+    def __init__(self, task: Task, method: str, make_cycle: CycleMaker | None) -> None:
+        self.task, self.method = task, method
+        self.cycle = cache(make_cycle) if make_cycle else None
+        self.cycle_precision: type = np.float32
+        self.widest = max(block_width(task.count, task.room), min(32, task.room // 3))
+        task.progress.enter(method)
+
+    def begin(self, start: Block | None) -> Ritz:
+        """Return the first pairs, from a warm start if there is one."""
+        task, filtering = self.task, self.method == "chebyshev"
+        width = block_width(task.count, task.room, lean=filtering)
+        if filtering and start is not None and start.shape[1] >= width:
+            ritz, complete = resumed(task, start, SLOW)
+            if complete:
+                return ritz
+            start = ritz.vectors
+        smoother = self.cycle(np.float32) if self.cycle and not filtering else None
+        return first_block(task, width, smoother, start)
+
+    def improve(self, ritz: Ritz) -> None:
+        """Iterate in the pairs' precision until they converge or stall."""
+        while self.method == "chebyshev":
+            slow = chebyshev(self.task, ritz, self._too_slow)
+            stuck = ritz.vectors.dtype == np.float64 and not self._over(ritz)
+            if not (slow or stuck):
+                return
+            self._strengthen(ritz)
+        lobpcg(self.task, ritz, self._directions, self._within_reach)
+
+    def confirm(self, ritz: Ritz) -> Outcome | None:
+        """Return the outcome, if what float32 has found holds in float64."""
+        task, ritz.residual_block = self.task, None
+        reachable = self._within_reach(ritz, slack=2)
+        exact_enough = task.target(ritz.values[: task.count]) > SINGLE_ROUNDING
+        if not reachable and not (self._over(ritz) and exact_enough):
+            return None
+        needed = task.space.convert(ritz.vectors, np.float64, slice(task.count + 1))
+        final = task.rayleigh_ritz(needed)
+        del needed
+        final.debt = ritz.debt
+        for _ in range(_SMOOTHINGS if reachable else 0):
+            if not self._over(final):
+                smoothing.smooth(task, final)
+        return Outcome(final, ritz, True) if task.is_met(final) else None
+
+    def finish(self, ritz: Ritz) -> Outcome:
+        """Iterate in float64 for as long as that helps."""
+        task, best, fruitless = self.task, np.inf, 0
+        while True:
+            ritz.residual_block = None
+            ritz.vectors = task.space.convert(ritz.vectors, np.float64)
+            task.renew(ritz, ritz.vectors)
+            error = task.excess(ritz).max()
+            fruitless += error >= 0.9 * best
+            if self._over(ritz) or fruitless > _FRUITLESS_ROUNDS:
+                return Outcome(ritz, ritz, task.is_met(ritz))
+            if best < np.inf:  # a round has fallen short, perhaps for the cycle's rounding
+                self.cycle_precision = np.float64
+            best = min(best, error)
+            self.improve(ritz)
+
+    def _within_reach(self, ritz: Ritz, slack: float = 1) -> bool:
+        """Tell whether smoothing should finish what LOBPCG has found in float32."""
+        task, count = self.task, self.task.count
+        if self.method != "lobpcg" or ritz.vectors.dtype != np.float32 or ritz.debt > 0:
+            return False
+        allowed = smoothing.reach(task, ritz) * task.target(ritz.values[:count])
+        # Smoothing does nothing for the span, so that must be right already.
+        allowed = min(allowed, _SPAN_FOUND * (ritz.values[-1] - ritz.values[count - 1]))
+        return bool(ritz.residuals[:count].max() <= slack * allowed)
+
+    def _over(self, ritz: Ritz) -> bool:
+        return self.task.is_met(ritz) or self.task.progress.expired
+
+    def _crowded(self, ritz: Ritz) -> bool:
+        """Tell whether the wanted values sit at one end, where no polynomial parts them."""
+        bottom, top = self.task.space.interval
+        if top - ritz.values[self.task.count - 1] < _NEAR_THE_TOP * (top - bottom):
+            return True
+        near_bottom = ritz.values[-1] - bottom < _NEAR_THE_BOTTOM * (top - bottom)
+        return self.cycle is not None and near_bottom
+
+    def _too_slow(self, ritz: Ritz, degrees: float) -> bool:
+        return degrees > SLOW and (self._crowded(ritz) or len(ritz.values) < self.widest)
+
+    def _strengthen(self, ritz: Ritz) -> None:
+        """Widen the filter's block or, where that cannot help, go over to LOBPCG."""
+        task, width, ritz.residual_block = self.task, self.widest, None
+        if self._crowded(ritz) or len(ritz.values) >= self.widest:
+            self.method, width = "lobpcg", block_width(task.count, task.room)
+            task.progress.enter(self.method)
+        if width > len(ritz.values):
+            ritz.vectors = task.widen(ritz.vectors, width)
+        task.renew(ritz, ritz.vectors)
+
+    def _directions(self, ritz: Ritz, first: int) -> Block:
+        space, dtype = self.task.space, ritz.vectors.dtype
+        factors = 1 / np.maximum(ritz.residuals, 1e-30)
+        if self.cycle is None:
+            return space.combine([(ritz.take_residuals(), np.diag(factors)[:, first:])])
+        cycle = self.cycle(self.cycle_precision)
+        b = cycle.prepare(ritz.take_residuals(), first, factors[first:])
+        return space.convert(cycle.apply(b), dtype)

@@ -1,0 +1,199 @@
+"""What an iterative solver is asked for, and the Ritz pairs with which it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..block_operator import Block, Space
+from .progress import Progress
+
+# The residuals, relative to the norm, that each precision reaches without fail.
+ROUNDING = 1e-14
+SINGLE_ROUNDING = 3e-7
+
+# The pair after the wanted ones guards the set: once its residual is this share of its distance
+# from them, it can hide little of a missed eigenvector.
+GUARD_SHARE = 0.2
+_MOST_PASSES = 10
+_SETTLED_FALL = 0.25
+
+
+@dataclass
+class Ritz:
+    """Orthonormal vectors with ascending Rayleigh quotients, and their residuals.
+
+    Solvers update it in place, so that no caller keeps an outdated block alive. `debt` is the log
+    of the gain that random columns still need before they would show a pair that a warm start
+    lacks, and `cut` is where the unwanted values begin, as far as is known.
+    """
+
+    vectors: Block
+    values: np.ndarray
+    residual_block: Block
+    residuals: np.ndarray
+    debt: float = 0.0
+    cut: float = np.inf
+
+    def errors(self, block: "Ritz") -> np.ndarray:
+        """Estimate each value's error: residual squared over distance from the block's end."""
+        distances = np.maximum(block.values[-1] - self.values, 1e-300)
+        return np.minimum(self.residuals, 10 * self.residuals**2 / distances)
+
+    def take_residuals(self) -> Block:
+        """Hand over the residual block, for overwriting."""
+        block, self.residual_block = self.residual_block, None
+        return block
+
+
+def allowed_residual(tolerance: float, largest_wanted: float) -> float:
+    """Return the residual that the contract allows; all three are relative to the norm."""
+    return min(tolerance, max(0.01 * largest_wanted, ROUNDING))
+
+
+@dataclass
+class Task:
+    """A request for the `count` lowest pairs of a space's operator, orthogonal to `known`.
+
+    `target` maps the wanted Ritz values to the residual that they must reach.
+    """
+
+    space: Space
+    count: int
+    target: Callable[[np.ndarray], float]
+    rng: np.random.Generator
+    known: Block | None = None
+    progress: Progress = field(default_factory=Progress)
+    observer: Callable[[Ritz], None] | None = None
+    _known_as: dict[Any, Block] = field(default_factory=dict)
+
+    def constraints(self, dtype: Any) -> list[Block]:
+        """Return the blocks that iterates must stay orthogonal to, in a precision."""
+        if self.known is None:
+            return []
+        if np.dtype(dtype) not in self._known_as:
+            self._known_as[np.dtype(dtype)] = self.space.convert(self.known, dtype)
+        return [self._known_as[np.dtype(dtype)]]
+
+    @property
+    def room(self) -> int:
+        """The dimension left for iterates."""
+        return self.space.dimension - (0 if self.known is None else self.known.shape[1])
+
+    def noise(self, width: int, dtype: Any) -> Block:
+        """Return fresh random columns."""
+        return self.space.random(width, dtype, int(self.rng.integers(2**62)))
+
+    def widen(self, x: Block, width: int, fresh: Block | None = None) -> Block:
+        """Return `x` followed by fresh columns, by default random ones."""
+        kept, added = np.split(np.eye(width), [x.shape[1]])
+        fresh = self.noise(len(added), x.dtype) if fresh is None else fresh
+        return self.space.combine([(x, kept), (fresh, added)])
+
+    def excess(self, ritz: Ritz) -> np.ndarray:
+        """Return each residual over what it must reach, for the wanted pairs and the guard."""
+        values, count = ritz.values, self.count
+        # A hair under the target, so that a user's own recomputation passes too.
+        goals = np.full(count + 1, 0.98 * self.target(values[:count]))
+        goals[count] = max(goals[count], GUARD_SHARE * (values[count] - values[count - 1]))
+        if ritz.vectors.dtype == np.float32:
+            goals = np.maximum(0.9 * goals, SINGLE_ROUNDING)
+        excess = ritz.residuals[: count + 1] / goals
+        excess[count] = max(excess[count], 1 + ritz.debt)
+        return excess
+
+    def is_met(self, ritz: Ritz) -> bool:
+        """Tell whether the wanted pairs and the guard have converged."""
+        return bool(self.excess(ritz).max() <= 1)
+
+    def pay_debt(self, ritz: Ritz, gain: float, earlier_last: float) -> None:
+        """Count a gain towards the debt, unless the block's last value has still been falling.
+
+        The gain is over what lies beyond that value, and so shows little until it has settled.
+        """
+        edge = ritz.values[self.count - 1]
+        fall, gap = earlier_last - ritz.values[-1], earlier_last - edge
+        if fall <= max(_SETTLED_FALL * gap, SINGLE_ROUNDING):
+            ritz.debt -= gain
+
+    def tick(self, method: str, ritz: Ritz) -> None:
+        """Count an iteration, and tell whoever follows the solve."""
+        self.progress.iterations += 1
+        self.progress.tell(method, int(np.count_nonzero(self.excess(ritz)[:-1] <= 1)), self.count)
+        if self.observer is not None:
+            self.observer(ritz)
+
+    def measured(self, x: np.ndarray) -> Ritz:
+        """Return orthonormal vectors as they are, with their Rayleigh quotients."""
+        image = self.space.apply(x)
+        values = np.diag(self.space.gram((x, image))[0])
+        return Ritz(x, values, image, self.space.subtract(image, x, values))
+
+    def renew(self, ritz: Ritz, x: Block) -> None:
+        """Replace some pairs by those in the span of `x`, which is overwritten."""
+        ritz.vectors = x
+        new = self.rayleigh_ritz(x)
+        ritz.vectors, ritz.values = new.vectors, new.values
+        ritz.residual_block, ritz.residuals = new.residual_block, new.residuals
+
+    def rayleigh_ritz(self, x: Block) -> Ritz:
+        """Return the Ritz pairs in the span of `x`, which is overwritten."""
+        space, width = self.space, x.shape[1]
+        # One pass in a precision ε leaves the basis off by ε times its squared condition.
+        for attempt in range(_MOST_PASSES + 1):
+            space.project_out(x, self.constraints(x.dtype))
+            (mass,) = space.gram((x, x))
+            # What a few passes do not recover was never there, and gives way to fresh noise.
+            original = np.diag(mass) if attempt % 4 == 3 else None
+            basis, condition = space.team.agreed(whiten(mass, x.dtype, original))
+            if (basis.shape[1] == width and condition < 10) or attempt == _MOST_PASSES:
+                break
+            x = space.combine([(x, basis)])
+            x = self.widen(x, width) if basis.shape[1] < width else x
+        image = space.apply(x)
+        (stiffness,) = space.gram((x, image))
+        projected = basis.T @ (stiffness + stiffness.T) @ basis / 2
+        values, rotation = space.team.agreed(tuple(np.linalg.eigh(projected)))
+        x, image = (space.combine([(block, basis @ rotation)], out=block) for block in (x, image))
+        return Ritz(x, values, image, space.subtract(image, x, values))
+
+
+def whiten(
+    mass: np.ndarray, dtype: Any, original: np.ndarray | None = None
+) -> tuple[np.ndarray, float]:
+    """Return coefficients that make columns of Gram matrix `mass` orthonormal, and its condition.
+
+    Directions lost in the rounding of `dtype` are scaled up as far as is safe, for another pass
+    to recover. Given the `original` squared lengths from before a projection, they are dropped.
+    """
+    lengths = np.sqrt(np.maximum(np.diag(mass) if original is None else original, 0))
+    alive = np.flatnonzero(lengths > 0)
+    unit = np.eye(len(mass))[:, alive] / lengths[alive]
+    sizes, directions = np.linalg.eigh(unit.T @ (mass + mass.T) @ unit / 2)
+    floor = (30 if dtype == np.float32 else 1e4) * np.finfo(dtype).eps
+    if original is not None:
+        sizes, directions = sizes[sizes > floor], directions[:, sizes > floor]
+    sizes = np.maximum(sizes, floor)
+    return unit @ directions / np.sqrt(sizes), float(sizes.max(initial=1) / sizes.min(initial=1))
+
+
+class Stall:
+    """Notices when the residuals have stopped improving, or rounding has taken over."""
+
+    def __init__(self, task: Task, patience: int) -> None:
+        self._task, self._patience, self._best, self._idle = task, patience, np.inf, 0
+
+    def __call__(self, ritz: Ritz) -> bool:
+        """Record a step, and tell whether to stop."""
+        task = self._task
+        if ritz.debt > 0:
+            return False
+        error, worst = task.excess(ritz).max(), ritz.residuals[: task.count].max()
+        self._idle = 0 if error < 0.9 * self._best else self._idle + 1
+        self._best = error if self._idle == 0 else self._best
+        # A hub's long sum loses digits, so the floor of float32 is known only roughly.
+        near_floor = (
+            ritz.vectors.dtype == np.float32 and worst < 1e-6 + 1e-9 * task.space.longest_row
+        )
+        return self._idle >= (2 if near_floor else self._patience) or error > 1e3 * self._best

@@ -1,0 +1,92 @@
+"""Functions of the operator B that make its lowest values their largest, and far apart."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..block_operator import Space
+from ..precondition.factorization import Inverse
+
+
+def chebyshev_term(
+    space: Space, x: np.ndarray, degree: int, centre: float, radius: float, factor: float = 1.0
+) -> np.ndarray:
+    """Return ``factor · T_degree((centre − B) / radius) x`` as a new block."""
+    scale, own = -1 / radius, centre / radius
+    previous, current = x, space.apply(x, scale=factor * scale, own=factor * own)
+    for _ in range(1, degree):
+        weight, spare = (-factor, None) if previous is x else (-1.0, previous)
+        terms = ((weight, previous),)
+        following = space.apply(current, scale=2 * scale, own=2 * own, plus=terms, out=spare)
+        previous, current = current, following
+    return current
+
+
+class SpectralTransform(Protocol):
+    """A symmetric ``T = f(B)``, where f falls over the wanted values."""
+
+    @property
+    def name(self) -> str:
+        """The method, as a result records it."""
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """Return ``T x`` as a new block."""
+
+    def values(self, images: np.ndarray) -> np.ndarray:
+        """Return the values of B behind some of T; infinity where f does not tell."""
+
+    def residuals(self, images: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """Bound the residuals under B of the vectors ``T x``, from those of x under T."""
+
+
+@dataclass(frozen=True)
+class ShiftInvert:
+    """``(B − σ)⁻¹``, for a σ just below the spectrum."""
+
+    space: Space
+    factors: Inverse
+    sigma: float
+    name = "shift-invert"
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """Return ``T x``; each solve counts as a shift."""
+        self.space.shifts += x.shape[1]
+        return self.factors.solve(x)
+
+    def values(self, images: np.ndarray) -> np.ndarray:
+        """Return the values of B."""
+        return self.sigma + 1 / np.maximum(images, 1e-100)
+
+    def residuals(self, images: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """Return the residuals under B, which are known exactly."""
+        return residuals / np.maximum(images, 1e-100) ** 2
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """The Chebyshev polynomial that stays within ±1 on [cut, top], and grows below.
+
+    Its degree is odd, so a value above `top` turns negative and is never taken for a wanted one.
+    """
+
+    space: Space
+    cut: float
+    top: float
+    degree: int
+    name = "lanczos"
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """Return ``T x``."""
+        radius = (self.top - self.cut) / 2
+        return chebyshev_term(self.space, x, self.degree, self.cut + radius, radius)
+
+    def values(self, images: np.ndarray) -> np.ndarray:
+        """Return the values of B that lie below the cut."""
+        mapped = np.cosh(np.arccosh(np.maximum(images, 1)) / self.degree)
+        return np.where(images > 1, self.cut - (mapped - 1) * (self.top - self.cut) / 2, np.inf)
+
+    def residuals(self, images: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """Bound the residuals under B: an error that T moves by 1, B moves by the whole range."""
+        span = self.top - np.minimum(self.values(images), self.cut)
+        return residuals * span / np.maximum((images - 1) * images, 1e-100)

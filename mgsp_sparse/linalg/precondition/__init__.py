@@ -1,0 +1,1 @@
+"""Exact and approximate inverses of matrices that resemble a Laplacian."""

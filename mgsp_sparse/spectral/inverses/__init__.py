@@ -1,1 +1,0 @@
-"""Exact and approximate inverses of Laplacian-like matrices."""
