@@ -134,7 +134,7 @@ def problem_of(operator, values, tol):
         matrix = norm * identity - explicit(F.stencil)
         return Problem(matrix, None, len(values), 2 * norm, residual, smooth, None), norm - values
     (matrix, pooled), adjacency = _written_out(F.stencil), None
-    if F.normalized and pooled is None and not F.support.lumped:
+    if F.normalized and pooled is None and not F.support.merges_idle:
         adjacency = explicit(compact_of(operator.graph.adjacency()).stencil)
     return Problem(matrix, pooled, len(values), norm, residual, smooth, adjacency), values
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import kernel
-from .stencil import Rows, frozen
+from .stencil import CSR, frozen
 
 
 class Tree(NamedTuple):
@@ -17,7 +17,7 @@ class Tree(NamedTuple):
 
 @kernel
 def _search(
-    matrix: Rows, sizes: np.ndarray, tree: Tree, below: np.ndarray, work: np.ndarray
+    matrix: CSR, sizes: np.ndarray, tree: Tree, below: np.ndarray, work: np.ndarray
 ) -> None:
     indptr, indices, _ = matrix
     parent, cut_off = tree
@@ -50,7 +50,7 @@ def _search(
                 cut_off[row] = min(below[row], below[root] - below[row])
 
 
-def search_tree(matrix: Rows, sizes: np.ndarray) -> Tree:
+def search_tree(matrix: CSR, sizes: np.ndarray) -> Tree:
     """Search a symmetric matrix, each of whose rows stands for some number of nodes."""
     size = matrix.size
     tree = Tree(np.full(size, -1), np.zeros(size, np.int64))

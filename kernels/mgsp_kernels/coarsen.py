@@ -1,20 +1,20 @@
 """Prolongators for a multilevel preconditioner of a Laplacian-like matrix.
 
 The matrix holds its diagonal among its entries and nearly annihilates the positive vector
-`smooth`. Entry (i, j) then stands for an edge of weight ``−a_ij · smooth_i · smooth_j``.
+`near_null`. Entry (i, j) then stands for an edge of weight ``−a_ij · smooth_i · smooth_j``.
 """
 
 import numpy as np
 from numpy import uint64
 
 from .jit import kernel
-from .stencil import Rows, frozen
+from .stencil import CSR, frozen
 from .threads import row_parts, run_parts
 
 
 @kernel
-def _survey(
-    matrix: Rows, smooth: np.ndarray, diagonal: np.ndarray, spread: np.ndarray,
+def _row_statistics(
+    matrix: CSR, near_null: np.ndarray, diagonal: np.ndarray, spread: np.ndarray,
     heaviest: np.ndarray, start: int, stop: int,
 ) -> None:  # fmt: skip
     indptr, indices, values = matrix
@@ -24,21 +24,28 @@ def _survey(
             if indices[entry] == row:
                 own += values[entry]
             else:
-                weight = -values[entry] * smooth[indices[entry]]
+                weight = -values[entry] * near_null[indices[entry]]
                 total, most = total + abs(weight), max(most, weight)
-        diagonal[row], spread[row], heaviest[row] = own, total / smooth[row], most * smooth[row]
+        diagonal[row], spread[row], heaviest[row] = (
+            own,
+            total / near_null[row],
+            most * near_null[row],
+        )
 
 
-def survey(matrix: Rows, smooth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def row_statistics(matrix: CSR, near_null: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each row's diagonal, its Gershgorin radius, and the weight of its heaviest edge."""
     out = np.empty(matrix.size), np.empty(matrix.size), np.empty(matrix.size)
-    run_parts(lambda *rows: _survey(matrix, frozen(smooth), *out, *rows), row_parts(matrix.indptr))
+    run_parts(
+        lambda *rows: _row_statistics(matrix, frozen(near_null), *out, *rows),
+        row_parts(matrix.indptr),
+    )
     return out
 
 
 @kernel
 def _aggregate(
-    matrix: Rows, smooth: np.ndarray, heaviest: np.ndarray, strong: float, group: np.ndarray,
+    matrix: CSR, near_null: np.ndarray, heaviest: np.ndarray, strong: float, group: np.ndarray,
     seeded: np.ndarray,
 ) -> int:  # fmt: skip
     indptr, indices, values = matrix
@@ -52,7 +59,7 @@ def _aggregate(
             free = False
             for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
                 other = indices[entry]
-                weight = -values[entry] * smooth[other] * smooth[row]
+                weight = -values[entry] * near_null[other] * near_null[row]
                 if other != row and weight >= strong * max(heaviest[row], heaviest[other]):
                     free = group[other] < 0 or group[other] == count
                     if claiming:
@@ -74,7 +81,7 @@ def _aggregate(
             best = strong * heaviest[row]
             for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
                 other = indices[entry]
-                weight = -values[entry] * smooth[other] * smooth[row]
+                weight = -values[entry] * near_null[other] * near_null[row]
                 if seeded[other] and weight >= best:
                     best, group[row] = weight, group[other]
     for row in range(len(group)):
@@ -85,16 +92,16 @@ def _aggregate(
 
 
 def aggregate(
-    matrix: Rows, smooth: np.ndarray, heaviest: np.ndarray, strong: float
+    matrix: CSR, near_null: np.ndarray, heaviest: np.ndarray, strong: float
 ) -> tuple[np.ndarray, int]:
     """Return each node's group (−1 for a node without edges), and the number of groups."""
     group, seeded = np.full(matrix.size, -1, np.int32), np.empty(matrix.size, bool)
-    return group, _aggregate(matrix, frozen(smooth), heaviest, strong, group, seeded)
+    return group, _aggregate(matrix, frozen(near_null), heaviest, strong, group, seeded)
 
 
 @kernel
 def _interpolate(
-    matrix: Rows, smooth: np.ndarray, heaviest: np.ndarray, group: np.ndarray, strong: float,
+    matrix: CSR, near_null: np.ndarray, heaviest: np.ndarray, group: np.ndarray, strong: float,
     damping: float, most: int, out_indices: np.ndarray, out_values: np.ndarray,
     start: int, stop: int,
 ) -> None:  # fmt: skip
@@ -106,7 +113,7 @@ def _interpolate(
         columns[0], used, total = group[row], 1, 0.0
         for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
             other = indices[entry]
-            weight = -values[entry] * smooth[other] * smooth[row]
+            weight = -values[entry] * near_null[other] * near_null[row]
             if other == row or weight < strong * heaviest[row] or group[other] < 0:
                 continue
             place = 0
@@ -120,26 +127,24 @@ def _interpolate(
             total += weight
         mixed = damping if total > 0 else 0.0
         for place in range(used):
-            shares[place] *= smooth[row] * mixed / total if total > 0 else 0.0
-        shares[0] += smooth[row] * (1 - mixed)
+            shares[place] *= near_null[row] * mixed / total if total > 0 else 0.0
+        shares[0] += near_null[row] * (1 - mixed)
 
 
 def smoothed_prolongator(
-    matrix: Rows, smooth: np.ndarray, heaviest: np.ndarray, group: np.ndarray, strong: float,
+    matrix: CSR, near_null: np.ndarray, heaviest: np.ndarray, group: np.ndarray, strong: float,
     most: int,
-) -> Rows:  # fmt: skip
+) -> CSR:  # fmt: skip
     """Blend each node's group with those of its strong neighbours, `most` groups at the most.
 
-    The result maps a vector of ones to `smooth`.
+    The result maps a vector of ones to `near_null`.
     """
     columns, shares = np.empty((matrix.size, most), np.uint32), np.zeros((matrix.size, most))
-    inputs = matrix, frozen(smooth), heaviest, group, strong, 2 / 3, most
+    inputs = matrix, frozen(near_null), heaviest, group, strong, 2 / 3, most
     run_parts(lambda *rows: _interpolate(*inputs, columns, shares, *rows), row_parts(matrix.indptr))
     indptr = np.zeros(matrix.size + 1, np.int64)
     _pack(columns.ravel(), shares.ravel(), most, indptr)
-    return Rows.of(
-        indptr, columns.ravel()[: indptr[-1]].copy(), shares.ravel()[: indptr[-1]].copy()
-    )
+    return CSR.of(indptr, columns.ravel()[: indptr[-1]].copy(), shares.ravel()[: indptr[-1]].copy())
 
 
 @kernel
@@ -153,7 +158,7 @@ def _pack(columns: np.ndarray, shares: np.ndarray, most: int, indptr: np.ndarray
 
 
 @kernel
-def _independent(matrix: Rows, candidates: np.ndarray, chosen: np.ndarray) -> None:
+def _independent(matrix: CSR, candidates: np.ndarray, chosen: np.ndarray) -> None:
     indptr, indices, _ = matrix
     for row in candidates:
         free = True
@@ -162,7 +167,7 @@ def _independent(matrix: Rows, candidates: np.ndarray, chosen: np.ndarray) -> No
         chosen[row] = free
 
 
-def independent_set(matrix: Rows, candidates: np.ndarray) -> np.ndarray:
+def independent_set(matrix: CSR, candidates: np.ndarray) -> np.ndarray:
     """Choose candidates greedily, in their order, so that no two are neighbours."""
     chosen = np.zeros(matrix.size, bool)
     _independent(matrix, candidates, chosen)

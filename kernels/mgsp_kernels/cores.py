@@ -4,12 +4,12 @@ import numpy as np
 from numpy import uint64
 
 from .jit import kernel
-from .stencil import Rows, frozen
+from .stencil import CSR, frozen
 
 
 @kernel
 def _peel(
-    matrix: Rows, copies: np.ndarray, degrees: np.ndarray, left: np.ndarray, stack: np.ndarray
+    matrix: CSR, copies: np.ndarray, degrees: np.ndarray, left: np.ndarray, stack: np.ndarray
 ) -> None:
     indptr, indices, counts = matrix
     n_left = len(left)
@@ -37,7 +37,7 @@ def _peel(
         n_left = kept
 
 
-def core_numbers(matrix: Rows, copies: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+def core_numbers(matrix: CSR, copies: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     """Return each row's core number, given its number of neighbours.
 
     The symmetric `matrix` counts the edges between a node of one row and each of the `copies`

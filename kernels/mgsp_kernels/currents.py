@@ -6,7 +6,7 @@ from numpy import uint64
 from .blocks import scramble
 from .jit import kernel
 from .simd import prefetch
-from .stencil import Rows, frozen
+from .stencil import CSR, frozen
 from .threads import row_parts, run_parts
 
 WIDTH = 16
@@ -14,7 +14,7 @@ _LOOK_AHEAD = 12
 
 
 @kernel
-def _inject(matrix: Rows, seed: np.uint64, out: np.ndarray, start: int, stop: int) -> None:
+def _inject(matrix: CSR, seed: np.uint64, out: np.ndarray, start: int, stop: int) -> None:
     indptr, indices, values = matrix
     for row in range(start, stop):
         own, target = uint64(row), out[row]
@@ -26,7 +26,7 @@ def _inject(matrix: Rows, seed: np.uint64, out: np.ndarray, start: int, stop: in
                 target[column] += current if (signs >> uint64(column)) & uint64(1) else -current
 
 
-def inject(matrix: Rows, seed: int, out: np.ndarray) -> None:
+def inject(matrix: CSR, seed: int, out: np.ndarray) -> None:
     """Send ±√w along each edge, in each of the `WIDTH` columns; add what arrives to `out`."""
     parts = row_parts(matrix.indptr, WIDTH / 4)
     run_parts(lambda *rows: _inject(matrix, np.uint64(seed), out, *rows), parts)
@@ -34,7 +34,7 @@ def inject(matrix: Rows, seed: int, out: np.ndarray) -> None:
 
 @kernel
 def _add_squares(
-    matrix: Rows,
+    matrix: CSR,
     degrees: np.ndarray,
     currents: np.ndarray,
     voltages: np.ndarray,
@@ -63,7 +63,7 @@ def _add_squares(
 
 
 def add_squared_voltages(
-    matrix: Rows, degrees: np.ndarray, currents: np.ndarray, voltages: np.ndarray, sums: np.ndarray
+    matrix: CSR, degrees: np.ndarray, currents: np.ndarray, voltages: np.ndarray, sums: np.ndarray
 ) -> None:
     """Add each entry's squared voltages, less what they would be with all other rows grounded."""
     arrays = frozen(degrees), frozen(currents), frozen(voltages)

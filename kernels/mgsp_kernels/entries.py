@@ -7,13 +7,13 @@ from numpy import uint64
 
 from .jit import kernel
 from .simd import prefetch
-from .stencil import Rows, Stencil, frozen
+from .stencil import CSR, Stencil, frozen
 from .threads import even_parts, row_parts, run_parts
 
 
 @kernel
 def _scale(
-    matrix: Rows, left: np.ndarray, right: np.ndarray, out: np.ndarray, start: int, stop: int
+    matrix: CSR, left: np.ndarray, right: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
     indptr, indices, values = matrix
     for row in range(start, stop):
@@ -21,7 +21,7 @@ def _scale(
             out[entry] = values[entry] * (left[row] * right[indices[entry]])
 
 
-def scaled(matrix: Rows, left: np.ndarray, right: np.ndarray, dtype: type = np.float64) -> Rows:
+def scaled(matrix: CSR, left: np.ndarray, right: np.ndarray, dtype: type = np.float64) -> CSR:
     """Return ``diag(left) · matrix · diag(right)``."""
     out: np.ndarray = np.empty(len(matrix.values), dtype)
     sides = frozen(left, np.float64), frozen(right, np.float64)
@@ -31,7 +31,7 @@ def scaled(matrix: Rows, left: np.ndarray, right: np.ndarray, dtype: type = np.f
 
 @kernel
 def _coordinates(
-    matrix: Rows, layer: np.ndarray, entity: np.ndarray, out: np.ndarray, start: int, stop: int
+    matrix: CSR, layer: np.ndarray, entity: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
     indptr, indices, _ = matrix
     for row in range(start, stop):
@@ -40,7 +40,7 @@ def _coordinates(
             out[2, entry], out[3, entry] = layer[indices[entry]], entity[indices[entry]]
 
 
-def coordinates(matrix: Rows, layer: np.ndarray, entity: np.ndarray) -> np.ndarray:
+def coordinates(matrix: CSR, layer: np.ndarray, entity: np.ndarray) -> np.ndarray:
     """Return the (α, i, β, j) of each entry, given the layer and the entity of each row."""
     out = np.empty((4, len(matrix.values)), np.int32)
     places = frozen(layer, np.int32), frozen(entity, np.int32)
@@ -50,7 +50,7 @@ def coordinates(matrix: Rows, layer: np.ndarray, entity: np.ndarray) -> np.ndarr
 
 @kernel
 def _place(
-    source: Rows, rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray
+    source: CSR, rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray
 ) -> None:
     old_indptr, old_indices, old_values = source
     for old_row, row in enumerate(rows):
@@ -62,7 +62,7 @@ def _place(
 
 
 def place_rows(
-    source: Rows, rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray
+    source: CSR, rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray
 ) -> None:
     """Copy each row into its place in `rows` of a larger matrix, or skip it for −1."""
     _place(source, frozen(rows, np.int64), frozen(indptr), indices, values)
@@ -125,7 +125,7 @@ def _gather(
 
 def submatrix(
     stencil: Stencil, nodes: np.ndarray, approve: Callable[[int], None] | None = None
-) -> Rows:
+) -> CSR:
     """Return the rows and columns `nodes`, in that order, with their coupling written out.
 
     Each row starts with its diagonal; other columns are unsorted and may repeat. `approve` hears
@@ -137,10 +137,10 @@ def submatrix(
     indptr = np.zeros(len(nodes) + 1, np.int64)
     parts = even_parts(len(nodes), 20.0)
 
-    def gather(count: int) -> Rows:
+    def gather(count: int) -> CSR:
         out = np.empty(count, np.uint32), np.empty(count)
         run_parts(lambda *rows: _gather(stencil, nodes, position, indptr, *out, *rows), parts)
-        return Rows.of(indptr, *out)
+        return CSR.of(indptr, *out)
 
     gather(0)
     np.cumsum(indptr, out=indptr)
@@ -150,7 +150,7 @@ def submatrix(
 
 
 @kernel
-def _faults(matrix: Rows, n_columns: int, start: int, stop: int) -> int:
+def _faults(matrix: CSR, n_columns: int, start: int, stop: int) -> int:
     indptr, indices, values = matrix
     faults = 0
     for row in range(start, stop):
@@ -162,7 +162,7 @@ def _faults(matrix: Rows, n_columns: int, start: int, stop: int) -> int:
     return faults
 
 
-def is_canonical(matrix: Rows, n_columns: int) -> bool:
+def is_canonical(matrix: CSR, n_columns: int) -> bool:
     """Tell whether each row's columns ascend and are in range, and the values are finite."""
     return not any(
         run_parts(lambda *rows: _faults(matrix, n_columns, *rows), row_parts(matrix.indptr))

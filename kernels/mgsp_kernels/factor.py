@@ -12,7 +12,7 @@ from numpy import uint64
 from .jit import kernel
 from .min_degree import Cliques
 from .simd import Lanes, add_scaled, load, store, zeros
-from .stencil import Rows
+from .stencil import CSR
 
 
 class Panels(NamedTuple):
@@ -125,8 +125,8 @@ def panels_of(cliques: Cliques) -> Panels:
 @kernel
 def _factor_rows(
     panels: Panels,
-    matrix: Rows,
-    mirror: Rows,
+    matrix: CSR,
+    mirror: CSR,
     values: np.ndarray,
     pivots: np.ndarray,
     spans: np.ndarray,
@@ -185,7 +185,7 @@ def _factor_rows(
     return True
 
 
-def factorise(panels: Panels, matrix: Rows, mirror: Rows | None = None) -> Factored | None:
+def factorise(panels: Panels, matrix: CSR, mirror: CSR | None = None) -> Factored | None:
     """Return the factors, or None if a pivot is not positive.
 
     `mirror` is the transpose of a matrix that is not symmetric.

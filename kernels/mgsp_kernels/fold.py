@@ -4,13 +4,13 @@ import numpy as np
 from numpy import uint64
 
 from .jit import kernel
-from .stencil import Pools, Rows, frozen
+from .stencil import CSR, Pools, frozen
 from .threads import even_parts, row_parts, run_parts
 
 
 @kernel
 def _interleave(
-    matrix: Rows,
+    matrix: CSR,
     replicas: Pools,
     indptr: np.ndarray,
     indices: np.ndarray,
@@ -28,7 +28,7 @@ def _interleave(
                 free += uint64(1)
 
 
-def fold_layers(matrix: Rows, replicas: Pools) -> Rows:
+def fold_layers(matrix: CSR, replicas: Pools) -> CSR:
     """Return ``Σ_αβ F_αβ`` of a symmetric F, sorted and without zeros."""
     entities = len(replicas.starts) - 1
     counts = np.bincount(replicas.of_row, np.diff(matrix.indptr), entities).astype(np.int64)
@@ -40,10 +40,10 @@ def fold_layers(matrix: Rows, replicas: Pools) -> Rows:
     parts = even_parts(entities, len(matrix.values) / entities)
     run_parts(lambda *span: _interleave(matrix, replicas, *arrays, *span), parts)
     # Transposing sorts the columns in linear time, and changes nothing else.
-    folded = Rows.of(*arrays).to_scipy().T.tocsr()
+    folded = CSR.of(*arrays).to_scipy().T.tocsr()
     folded.sum_duplicates()
     folded.eliminate_zeros()
-    return Rows.from_scipy(folded)
+    return CSR.from_scipy(folded)
 
 
 @kernel
@@ -67,7 +67,7 @@ def grouped_products(
 
 
 @kernel
-def _inside(matrix: Rows, labels: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+def _inside(matrix: CSR, labels: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
     indptr, indices, values = matrix
     for row in range(start, stop):
         total = 0.0
@@ -76,7 +76,7 @@ def _inside(matrix: Rows, labels: np.ndarray, out: np.ndarray, start: int, stop:
         out[row] = total
 
 
-def weight_inside(matrix: Rows, labels: np.ndarray) -> np.ndarray:
+def weight_inside(matrix: CSR, labels: np.ndarray) -> np.ndarray:
     """Return, for each row, the weight of its entries whose column has the same label."""
     out, labels = np.empty(matrix.size), frozen(labels, np.int32)
     run_parts(lambda *rows: _inside(matrix, labels, out, *rows), row_parts(matrix.indptr))

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from .jit import kernel
-from .stencil import Rows, frozen
+from .stencil import CSR, frozen
 
 
 @kernel
 def _match(
-    links: Rows,
+    links: CSR,
     starts: np.ndarray,
     entity: np.ndarray,
     free: np.ndarray,
@@ -36,8 +36,8 @@ def _match(
 
 
 def linked_replicas(
-    links: Rows, starts: np.ndarray, entity: np.ndarray, approve: Callable[[int], None]
-) -> Rows:
+    links: CSR, starts: np.ndarray, entity: np.ndarray, approve: Callable[[int], None]
+) -> CSR:
     """Write out an M×M coupling among nodes that are sorted by layer, and then by `entity`.
 
     Layer α has the nodes from ``starts[α]`` on. `approve` hears the number of entries before they
@@ -50,4 +50,4 @@ def linked_replicas(
     approve(int(indptr[-1]))
     indices, values = np.empty(indptr[-1], np.uint32), np.empty(indptr[-1])
     _match(links, *nodes, indptr[:-1].copy(), indices, values)
-    return Rows.of(indptr, indices, values)
+    return CSR.of(indptr, indices, values)

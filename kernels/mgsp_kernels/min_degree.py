@@ -10,7 +10,7 @@ import numpy as np
 from numpy import uint64
 
 from .jit import kernel, step
-from .stencil import Rows
+from .stencil import CSR
 
 # What is known of a node, side by side in one cache line. A list holds the node's cliques and
 # then its neighbours; once the node is eliminated, START and LENGTH locate its clique instead.
@@ -232,7 +232,7 @@ def _eliminate(
     return runs
 
 
-def minimum_degree(pattern: Rows, most_work: float) -> Cliques | None:
+def minimum_degree(pattern: CSR, most_work: float) -> Cliques | None:
     """Order a symmetric pattern, unless factorising would pass `most_work` multiplications."""
     size, entries = pattern.size, len(pattern.indices)
     room = _CLIQUE_ROOM * (entries + size)

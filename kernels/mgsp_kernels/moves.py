@@ -6,17 +6,17 @@ import numpy as np
 from numpy import uint64
 
 from .jit import kernel, step
-from .stencil import Pools, Rows, frozen
+from .stencil import CSR, Pools, frozen
 
 # Both objectives are of order 1, so a smaller gain is rounding.
 _LEAST_GAIN = 1e-13
 _MOST_SWEEPS = 200
 
 
-class Ties(NamedTuple):
+class Adjacency(NamedTuple):
     """Symmetric weights between rows: `edges`, and ``shares[i] * shares[j]`` within a pool."""
 
-    edges: Rows
+    edges: CSR
     pools: Pools
     shares: np.ndarray
 
@@ -29,7 +29,7 @@ class _Clusters(NamedTuple):
     inside: np.ndarray
 
 
-class _Tally(NamedTuple):
+class _ClusterWeights(NamedTuple):
     """Weights from one row and from one pool to each cluster, and the clusters that have any."""
 
     of_row: np.ndarray
@@ -55,17 +55,17 @@ def _add(weights: np.ndarray, touched: np.ndarray, count: int, label: int, weigh
 
 @kernel
 def _sweep(
-    ties: Ties,
+    ties: Adjacency,
     volumes: np.ndarray,
     free: np.ndarray,
     total: float,
     labels: np.ndarray,
     waiting: np.ndarray,
     clusters: _Clusters,
-    tally: _Tally,
+    to_cluster: _ClusterWeights,
 ) -> int:
     (indptr, indices, values), (_, starts, members), shares = ties
-    weights, pooled, touched = tally
+    weights, pooled, touched = to_cluster
     pooling, moved = len(members) > 0, 0
     for pool in range(len(starts) - 1 if pooling else len(labels)):
         first, last = (starts[pool], starts[pool + 1]) if pooling else (pool, pool + 1)
@@ -121,7 +121,7 @@ def _sweep(
 
 
 def improve(
-    ties: Ties,
+    ties: Adjacency,
     volumes: np.ndarray,
     labels: np.ndarray,
     free: np.ndarray,
@@ -141,11 +141,11 @@ def improve(
         return labels
     total = clusters.volumes.sum() if inside is None else 0.0
     room = 2 * count + int(ties.pools.sizes.max(initial=0)) + 1
-    tally = _Tally(np.zeros(count), np.zeros(count), np.empty(room, np.int32))
+    to_cluster = _ClusterWeights(np.zeros(count), np.zeros(count), np.empty(room, np.int32))
     given = ties, frozen(volumes), frozen(free & (labels >= 0)), float(total)
     waiting, everyone = np.ones(len(labels), bool), True
     for _ in range(_MOST_SWEEPS):
-        moved = _sweep(*given, labels, waiting, clusters, tally)
+        moved = _sweep(*given, labels, waiting, clusters, to_cluster)
         if everyone and not moved:
             break
         # Only the neighbours of a move are tried again. But it changes volumes too, so all rows

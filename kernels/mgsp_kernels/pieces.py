@@ -5,7 +5,7 @@ from numpy import uint64
 
 from .jit import kernel, step
 from .simd import prefetch
-from .stencil import Rows, frozen
+from .stencil import CSR, frozen
 
 _LOOK_AHEAD = 16
 
@@ -19,7 +19,7 @@ def _root(parent: np.ndarray, member: int) -> int:
 
 
 @kernel
-def _unite(matrix: Rows, labels: np.ndarray, member_of: np.ndarray, parent: np.ndarray) -> None:
+def _unite(matrix: CSR, labels: np.ndarray, member_of: np.ndarray, parent: np.ndarray) -> None:
     indptr, indices, _ = matrix
     for row in range(len(labels)):
         for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
@@ -32,7 +32,7 @@ def _unite(matrix: Rows, labels: np.ndarray, member_of: np.ndarray, parent: np.n
 
 
 def piece_leaders(
-    matrix: Rows, labels: np.ndarray, member_of: np.ndarray, n_members: int
+    matrix: CSR, labels: np.ndarray, member_of: np.ndarray, n_members: int
 ) -> np.ndarray:
     """Return the first member of each member's piece.
 

@@ -6,12 +6,12 @@ import numpy as np
 from numpy import uint64
 
 from .jit import kernel
-from .stencil import Rows
+from .stencil import CSR
 from .threads import row_parts, run_parts
 
 
 @kernel
-def _count(a: Rows, b: Rows, seen: np.ndarray, counts: np.ndarray, start: int, stop: int) -> None:
+def _count(a: CSR, b: CSR, seen: np.ndarray, counts: np.ndarray, start: int, stop: int) -> None:
     (a_start, a_column, _), (b_start, b_column, _) = a, b
     for row in range(start, stop):
         count = 0
@@ -25,7 +25,7 @@ def _count(a: Rows, b: Rows, seen: np.ndarray, counts: np.ndarray, start: int, s
 
 @kernel
 def _fill(
-    a: Rows, b: Rows, slot: np.ndarray, indptr: np.ndarray, indices: np.ndarray,
+    a: CSR, b: CSR, slot: np.ndarray, indptr: np.ndarray, indices: np.ndarray,
     values: np.ndarray, start: int, stop: int,
 ) -> None:  # fmt: skip
     (a_start, a_column, a_value), (b_start, b_column, b_value) = a, b
@@ -44,9 +44,7 @@ def _fill(
                 values[uint64(place)] += factor * b_value[other]
 
 
-def multiply(
-    a: Rows, b: Rows, n_columns: int, approve: Callable[[int], None] | None = None
-) -> Rows:
+def multiply(a: CSR, b: CSR, n_columns: int, approve: Callable[[int], None] | None = None) -> CSR:
     """Return ``a @ b``, its columns unsorted.
 
     `approve` hears the number of entries before they are allocated, and may raise.
@@ -59,4 +57,4 @@ def multiply(
         approve(int(indptr[-1]))
     product = indptr, np.empty(indptr[-1], np.uint32), np.zeros(indptr[-1])
     run_parts(lambda *rows: _fill(a, b, np.full(n_columns, -1), *product, *rows), parts)
-    return Rows.of(*product)
+    return CSR.of(*product)

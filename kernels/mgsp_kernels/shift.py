@@ -19,7 +19,7 @@ from .simd import (
     store,
     zeros,
 )
-from .stencil import Pools, Rows, Stencil, frozen
+from .stencil import CSR, Pools, Stencil, frozen
 from .threads import even_parts, row_parts, run_parts
 
 Term = tuple[float, np.ndarray]
@@ -146,7 +146,7 @@ def _shift_rows(
 
 @kernel
 def _shift_uncoupled(
-    edges: Rows,
+    edges: CSR,
     diagonal: np.ndarray,
     x: np.ndarray,
     same: np.ndarray,

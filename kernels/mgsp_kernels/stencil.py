@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 
-class Rows(NamedTuple):
+class CSR(NamedTuple):
     """A CSR matrix in the one set of index types for which kernels are compiled."""
 
     indptr: np.ndarray
@@ -14,25 +14,25 @@ class Rows(NamedTuple):
     values: np.ndarray
 
     @classmethod
-    def of(cls, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray) -> "Rows":
+    def of(cls, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray) -> "CSR":
         """Wrap CSR arrays, copying only those of another type."""
         if indices.dtype == np.int32:
             indices = indices.view(np.uint32)
         return cls(frozen(indptr, np.int64), frozen(indices, np.uint32), frozen(values))
 
     @classmethod
-    def from_scipy(cls, matrix: Any) -> "Rows":
+    def from_scipy(cls, matrix: Any) -> "CSR":
         """Wrap a scipy sparse matrix."""
         matrix = matrix.tocsr()
         return cls.of(matrix.indptr, matrix.indices, matrix.data.astype(np.float64, copy=False))
 
     @classmethod
-    def empty(cls, size: int) -> "Rows":
+    def empty(cls, size: int) -> "CSR":
         """Return `size` rows without entries."""
         return cls.of(np.zeros(size + 1, np.int64), np.empty(0, np.uint32), np.empty(0))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Rows.of, tuple(self)
+        return CSR.of, tuple(self)
 
     @property
     def size(self) -> int:
@@ -45,11 +45,11 @@ class Rows(NamedTuple):
         shape = (self.size, self.size if n_columns is None else n_columns)
         return sp.csr_array((self.values, self.indices.view(np.int32), indptr), shape=shape)
 
-    def transposed(self, n_columns: int | None = None) -> "Rows":
+    def transposed(self, n_columns: int | None = None) -> "CSR":
         """Return the transpose, with sorted columns."""
-        return Rows.from_scipy(self.to_scipy(n_columns).T)
+        return CSR.from_scipy(self.to_scipy(n_columns).T)
 
-    def with_values(self, values: np.ndarray) -> "Rows":
+    def with_values(self, values: np.ndarray) -> "CSR":
         """Return the same pattern with other values."""
         return self._replace(values=frozen(values))
 
@@ -61,20 +61,20 @@ class Rows(NamedTuple):
         """Return the row of each of these entries."""
         return np.searchsorted(self.indptr, entries, "right") - 1
 
-    def renumbered(self, places: np.ndarray, size: int) -> "Rows":
+    def renumbered(self, places: np.ndarray, size: int) -> "CSR":
         """Move the rows and columns to ascending `places`; an unused one may have −1."""
         kept = places >= 0
         indptr = np.zeros(size + 1, np.int64)
         indptr[places[kept] + 1] = np.diff(self.indptr)[kept]
         np.cumsum(indptr, out=indptr)
-        return Rows.of(indptr, places.astype(np.int32)[self.indices], self.values)
+        return CSR.of(indptr, places.astype(np.int32)[self.indices], self.values)
 
-    def extended(self, size: int) -> "Rows":
+    def extended(self, size: int) -> "CSR":
         """Return the matrix with empty rows added, up to `size`."""
         if size == self.size:
             return self
         indptr = np.pad(self.indptr, (0, size - self.size), "edge")
-        return Rows.of(indptr, self.indices, self.values)
+        return CSR.of(indptr, self.indices, self.values)
 
 
 class Pools(NamedTuple):
@@ -125,19 +125,19 @@ class Stencil(NamedTuple):
     `diagonal` stands for zeros.
     """
 
-    edges: Rows
+    edges: CSR
     diagonal: np.ndarray
-    links: Rows
+    links: CSR
     uniform: float
     left: np.ndarray
     right: np.ndarray
     pools: Pools = NO_POOLS
 
     @classmethod
-    def plain(cls, edges: Rows, diagonal: np.ndarray | None = None) -> "Stencil":
+    def plain(cls, edges: CSR, diagonal: np.ndarray | None = None) -> "Stencil":
         """Return an uncoupled stencil."""
         nothing = frozen(np.empty(0, edges.values.dtype))
-        links = Rows.empty(1).with_values(nothing)
+        links = CSR.empty(1).with_values(nothing)
         diagonal = nothing if diagonal is None else frozen(diagonal)
         return cls(edges, diagonal, links, 0.0, nothing, nothing)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from .jit import kernel, step
-from .stencil import Pools, Rows, frozen
+from .stencil import CSR, Pools, frozen
 
 # A node's present cluster wins a tie, so that sweeps come to an end.
 _HABIT = 1e-9
@@ -33,7 +33,7 @@ class _Paths(NamedTuple):
 
 @step
 def _trace(
-    matrix: Rows,
+    matrix: CSR,
     rows: np.ndarray,
     options: np.ndarray,
     labels: np.ndarray,
@@ -73,7 +73,7 @@ def _trace(
 
 @kernel
 def _sweep(
-    matrix: Rows,
+    matrix: CSR,
     replicas: Pools,
     degrees: np.ndarray,
     entities: np.ndarray,
@@ -107,7 +107,7 @@ def _sweep(
 
 
 def retrace(
-    matrix: Rows,
+    matrix: CSR,
     replicas: Pools,
     degrees: np.ndarray,
     entities: np.ndarray,

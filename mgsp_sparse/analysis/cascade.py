@@ -163,7 +163,7 @@ class SIS(_ForItsGraph):
         else:
             values = on_nodes(p, self._nodes, name="p", finite=False, real=True)
         support = self._transition.support.carrying(values)
-        if single_nodes and support.lumped:
+        if single_nodes and support.merges_idle:
             support = Support(support.nodes.all_present("A random run"))
         chances = support.samples(values)
         if chances.ndim != 1 or not 0 <= chances.min() <= chances.max() <= 1:

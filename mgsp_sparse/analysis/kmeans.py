@@ -12,7 +12,7 @@ from scipy.linalg import qr
 from mgsp_kernels.nearest import Assignment, assign
 from mgsp_kernels.threads import serial_blas
 
-from ..linalg.communicator import ALONE, Team
+from ..linalg.communicator import SERIAL, Communicator
 
 
 class Effort(NamedTuple):
@@ -46,23 +46,23 @@ def kmeans(
     seed: int,
     weights: np.ndarray | None = None,
     effort: Effort = THOROUGH,
-    team: Team = ALONE,
+    comm: Communicator = SERIAL,
 ) -> np.ndarray:
     """Return a label for each row; there are fewer than `count` if too few rows differ."""
     rng, size = np.random.default_rng(seed), sample_size(count, effort)
     weights = np.ones(len(rows)) if weights is None else weights
-    total = team.total(len(rows))
+    total = comm.allreduce_sum(len(rows))
     share = -(-size * len(rows) // total)
     sample = rng.choice(len(rows), share, replace=False) if total > size else slice(None)
 
     def choose(samples: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
         chosen, their_weights = map(np.concatenate, zip(*samples, strict=True))
-        return [centres(chosen, count, rng, their_weights, effort)] * team.size
+        return [centres(chosen, count, rng, their_weights, effort)] * comm.size
 
-    start = team.led((rows[sample], weights[sample]), choose)
+    start = comm.on_root((rows[sample], weights[sample]), choose)
     with serial_blas():
         _, found = _lloyd(
-            np.ascontiguousarray(rows, float), weights, start, effort.final_steps, team
+            np.ascontiguousarray(rows, float), weights, start, effort.final_steps, comm
         )
     return found.labels
 
@@ -82,7 +82,7 @@ def centres(
     with serial_blas():
         firsts = [_most_independent(rows, count)] if count <= min(rows.shape) else []
         firsts += [_spread_out(rows, weights, count, rng) for _ in range(len(firsts), starts)]
-        fits = (_lloyd(rows, weights, first, effort.sample_steps, ALONE) for first in firsts)
+        fits = (_lloyd(rows, weights, first, effort.sample_steps, SERIAL) for first in firsts)
         return min(fits, key=lambda fit: float(fit[1].distances @ weights))[0]
 
 
@@ -110,18 +110,20 @@ def _spread_out(
 
 
 def _lloyd(
-    rows: np.ndarray, weights: np.ndarray, start: np.ndarray, most_steps: int, team: Team
+    rows: np.ndarray, weights: np.ndarray, start: np.ndarray, most_steps: int, comm: Communicator
 ) -> tuple[np.ndarray, Assignment]:
     """Return settled centres, and the rows' assignment to them."""
     current, found = start, assign(rows, weights, start)
-    variance = team.most(rows[:: len(rows) // 1000 + 1].var(axis=0).mean() if len(rows) else 0.0)
+    variance = comm.allreduce_max(
+        rows[:: len(rows) // 1000 + 1].var(axis=0).mean() if len(rows) else 0.0
+    )
     for _ in range(most_steps):
-        sums, sizes = team.total(found.sums), team.total(found.weights)
+        sums, sizes = comm.allreduce_sum(found.sums), comm.allreduce_sum(found.weights)
         empty = sizes == 0
         moved = np.where(empty[:, None], current, sums / (sizes + empty)[:, None])
         if empty.any():  # such a cluster starts again from the row that fits worst
             worst = [(found.distances.max(), rows[found.distances.argmax()])] if len(rows) else []
-            distance, row = max(team.total(worst), key=itemgetter(0))
+            distance, row = max(comm.allreduce_sum(worst), key=itemgetter(0))
             if distance > 1e-12 * variance:
                 moved[np.argmax(empty)] = row
         if np.square(moved - current).sum() <= _SETTLED * variance:
@@ -145,12 +147,12 @@ def largest_gap(values: np.ndarray, least: int = 2) -> int:
 
 
 def by_size(
-    labels: np.ndarray, weights: np.ndarray | None = None, team: Team = ALONE
+    labels: np.ndarray, weights: np.ndarray | None = None, comm: Communicator = SERIAL
 ) -> np.ndarray:
     """Renumber clusters from the largest down, ties by first member; −1 stays."""
-    sizes = team.tally(labels.ravel() + 1, weights)[1:]
+    sizes = comm.bincount(labels.ravel() + 1, weights)[1:]
     found, places = np.unique(labels, return_index=True)
     first = np.full(len(sizes) + 1, np.iinfo(np.int64).max)
-    first[found] = places + (team.rank << 32)
-    first = team.reduced(first[:-1], np.minimum)
+    first[found] = places + (comm.rank << 32)
+    first = comm.allreduce(first[:-1], np.minimum)
     return np.r_[np.argsort(np.lexsort((first, -sizes))), -1][labels]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mgsp_kernels.stencil import Rows, Stencil, frozen
+from mgsp_kernels.stencil import CSR, Stencil, frozen
 
 from .. import _checks
 from ..errors import InputError
@@ -35,14 +35,14 @@ def rates(name: str, value: ArrayLike, shape: tuple[int, ...], high: float) -> n
     return given.copy()
 
 
-def _entry_rates(infection: np.ndarray, nodes: Nodes, entries: Rows) -> np.ndarray:
+def _entry_rates(infection: np.ndarray, nodes: Nodes, entries: CSR) -> np.ndarray:
     """Return the infection rate of each entry between held nodes, or the one rate of all."""
     if not infection.ndim:
         return infection
     return infection[entries.per_entry(nodes.layer), nodes.layer[entries.indices]]
 
 
-def loops(entries: Rows) -> np.ndarray:
+def loops(entries: CSR) -> np.ndarray:
     """Tell for each entry whether it lies on the diagonal."""
     if not entries.to_scipy().diagonal().any():  # the usual case, and several times as quick
         return np.zeros(len(entries.values), bool)
@@ -75,7 +75,7 @@ class Transition:
     def support(self) -> Support:
         """The fewest rows on which T is exact."""
         support = self.contagion.support()
-        if support.lumped and np.ptp(self.recovery):
+        if support.merges_idle and np.ptp(self.recovery):
             task = "Recovery that differs by layer tells idle replicas apart, so the grid"
             return Support(support.nodes.all_present(task))
         return support
@@ -114,7 +114,7 @@ class Transition:
         if support.nodes.full and support.nodes.shape[0] <= _MOST_LAYERS_LINKED_DIRECTLY:
             return stencil._replace(links=self.contagion.coupling.on_grid(), uniform=0.0)
         pools, copies = stencil.listed_pools(), frozen(support.copies)
-        return stencil._replace(links=Rows.empty(1), right=copies, pools=pools)
+        return stencil._replace(links=CSR.empty(1), right=copies, pools=pools)
 
 
 def _rate_between_layers(infection: np.ndarray) -> float | None:
@@ -125,7 +125,7 @@ def _rate_between_layers(infection: np.ndarray) -> float | None:
     return float(between.max(initial=0)) if np.all(between == between[:1]) else None
 
 
-def _checked_edges(structure: Structure, infection: np.ndarray, recovery: np.ndarray) -> Rows:
+def _checked_edges(structure: Structure, infection: np.ndarray, recovery: np.ndarray) -> CSR:
     edges, nodes = structure.edges, structure.nodes
     rate = _entry_rates(infection, nodes, edges)
     chances = values = edges.values * rate

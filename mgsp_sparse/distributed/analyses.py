@@ -34,7 +34,7 @@ from .graph import DistributedGraph, DistributedOperator, Recipe
 from .part import Output
 from .results import DistributedCentrality, DistributedClustering, DistributedSpectrum, Kept
 from .shards import Shard
-from .transport import Workers
+from .transport import DaskCommunicator
 
 _NOTHING = np.empty(0)
 
@@ -76,14 +76,14 @@ def _spectrum(
 
 
 def _spectrum_job(
-    recipe: Recipe, request: Request, seconds: float, team: Workers, shard: Shard
+    recipe: Recipe, request: Request, seconds: float, comm: DaskCommunicator, shard: Shard
 ) -> Output[tuple[Pairs, tuple[float, float], int]]:
-    request = request._replace(deadline=team.clock() + seconds)
-    F = recipe.on(team, shard, lambda structure: structure.support().with_spares(request.k + 1))
+    request = request._replace(deadline=comm.clock() + seconds)
+    F = recipe.on(comm, shard, lambda structure: structure.support().with_spares(request.k + 1))
     require_room(F, request.k)
     pairs = signed_pairs(F, request)
-    answer = pairs._replace(vectors=_NOTHING), F.interval, team.total(team.bytes_sent)
-    return Output(answer, shard.result(team, v=F.support.values(pairs.vectors)))
+    answer = pairs._replace(vectors=_NOTHING), F.interval, comm.allreduce_sum(comm.bytes_sent)
+    return Output(answer, shard.result(comm, v=F.support.values(pairs.vectors)))
 
 
 @run.register(DistributedOperator)
@@ -104,20 +104,20 @@ def _filter_job(
     recipe: Recipe,
     recurrence: Recurrence,
     check: Check | None,
-    team: Workers,
+    comm: DaskCommunicator,
     shard: Shard,
     chunk: SignalLike,
 ) -> Output[None]:
-    values = received(team, shard, chunk, "s")
-    F = recipe.on(team, shard, partial(carrying, values=values))
+    values = received(comm, shard, chunk, "s")
+    F = recipe.on(comm, shard, partial(carrying, values=values))
     x = F.support.coordinates(values)
-    team.require_memory(6 * x.nbytes, "Filtering", "filter fewer signals at a time")
+    comm.require_memory(6 * x.nbytes, "Filtering", "filter fewer signals at a time")
     (block,) = run_on_rows(F, real_block(as_block(x)), 0, recurrence)
     result = block.view(x.dtype).reshape(x.shape)
     if check is not None:  # it looks at the largest values alone
-        given, found = team.most(np.array([np.abs(x).max(), np.abs(result).max()]))
+        given, found = comm.allreduce_max(np.array([np.abs(x).max(), np.abs(result).max()]))
         check(given, [found])
-    return Output(None, shard.result(team, s=F.support.values(result)))
+    return Output(None, shard.result(comm, s=F.support.values(result)))
 
 
 @solution.register(DistributedOperator)
@@ -132,11 +132,16 @@ def _solution(
 
 
 def _solve_job(
-    recipe: Recipe, ridge: float, tol: float, team: Workers, shard: Shard, chunk: SignalLike
+    recipe: Recipe,
+    ridge: float,
+    tol: float,
+    comm: DaskCommunicator,
+    shard: Shard,
+    chunk: SignalLike,
 ) -> Output[Solution]:
-    b = received(team, shard, chunk, "b")
-    x, found = solved_on_rows(recipe.on(team, shard, partial(carrying, values=b)), b, ridge, tol)
-    return Output(found._replace(x=_NOTHING), shard.result(team, x=x))
+    b = received(comm, shard, chunk, "b")
+    x, found = solved_on_rows(recipe.on(comm, shard, partial(carrying, values=b)), b, ridge, tol)
+    return Output(found._replace(x=_NOTHING), shard.result(comm, x=x))
 
 
 class _Found(NamedTuple):
@@ -174,14 +179,14 @@ def _clustered(g: DistributedGraph, asked: Asked) -> DistributedClustering:
 
 
 def _cluster_job(
-    coupling: Coupling, asked: Asked, team: Workers, shard: Shard
+    coupling: Coupling, asked: Asked, comm: DaskCommunicator, shard: Shard
 ) -> Output[tuple[_Found, Quality]]:
-    structure = shard.joined(team, coupling)
+    structure = shard.joined(comm, coupling)
     result: Clustering = clustered(MultilayerGraph(structure), asked)
     labels = result._columns()["cluster"]
     facts = _Found(result.values, result.method, result.level, result.notes, result.scores)
     quality = replace(result.quality, _structure=None, _of_row=_NOTHING)
-    return Output((facts, quality), shard.result(team, cluster=labels))
+    return Output((facts, quality), shard.result(comm, cluster=labels))
 
 
 @scores.register(DistributedGraph)
@@ -200,9 +205,9 @@ def _scores(
 
 
 def _centrality_job(
-    coupling: Coupling, kind: str, damping: float, tol: float, team: Workers, shard: Shard
+    coupling: Coupling, kind: str, damping: float, tol: float, comm: DaskCommunicator, shard: Shard
 ) -> Output[None]:
-    found = scores(MultilayerGraph(shard.joined(team, coupling)), kind, damping, None, tol)
+    found = scores(MultilayerGraph(shard.joined(comm, coupling)), kind, damping, None, tol)
     return Output(
-        None, shard.result(team, nodes=unpadded(found, "nodes"), **{kind: found.entities})
+        None, shard.result(comm, nodes=unpadded(found, "nodes"), **{kind: found.entities})
     )

@@ -18,7 +18,7 @@ from ..graph.signals import Signal, SignalLike, is_sparse, on_nodes
 from ..graph.structure import Structure
 from ..graph.support import BY_ENTITY, Support
 from ..graph.values import NodeValues
-from ..linalg.communicator import Team
+from ..linalg.communicator import Communicator
 from .session import Input, Loaded
 from .shards import Header, Run, Shard
 
@@ -99,14 +99,14 @@ class GivenSignal:
 
 
 def received(
-    team: Team, shard: Shard, chunk: SignalLike, name: str, *, real: bool = False
+    comm: Communicator, shard: Shard, chunk: SignalLike, name: str, *, real: bool = False
 ) -> NodeValues:
     """Check a run of a signal, and return the values of the part's own nodes, in float64."""
     values = on_nodes(chunk, shard.run.nodes, name=name, finite=False, real=real)
     if not (np.isfinite(values.held).all() and np.isfinite(values.rest).all()):
         raise InputError(f"{name} has values that are not finite; replace them.")
     values = values.map(lambda part: part.astype(np.result_type(part, np.float64), copy=False))
-    return shard.to_working_order(team, values)
+    return shard.to_working_order(comm, values)
 
 
 def carrying(structure: Structure, values: NodeValues, least: Support | None = None) -> Support:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgsp_kernels import cascade as kernels
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
 from .. import _checks
 from ..analysis.cascade import SIS, model_for
@@ -18,8 +18,8 @@ from ..graph.coupling import Coupling
 from ..graph.signals import SignalLike, shape_of
 from ..graph.support import Support
 from ..graph.values import NodeValues
-from ..linalg.communicator import Team
-from ..linalg.halo import NO_BORDER
+from ..linalg.communicator import Communicator
+from ..linalg.halo import NO_HALO
 from .arrays import carrying, kept_array, received
 from .graph import DistributedGraph
 from .part import Output
@@ -76,26 +76,26 @@ def _step_job(
     coupling: Coupling,
     infection: np.ndarray,
     recovery: np.ndarray,
-    team: Team,
+    comm: Communicator,
     shard: Shard,
     p: SignalLike,
 ) -> Output[None]:
-    structure = shard.joined(team, coupling)
+    structure = shard.joined(comm, coupling)
     if isinstance(p, float):
         values = NodeValues.constant(structure.nodes, p)
     else:
-        values = received(team, shard, p, "p", real=True)
-    transition = Transition.of(replace(structure, border=NO_BORDER), infection, recovery)
+        values = received(comm, shard, p, "p", real=True)
+    transition = Transition.of(replace(structure, halo=NO_HALO), infection, recovery)
     support = carrying(structure, values, transition.support)
-    if support.lumped and np.ptp(recovery):
+    if support.merges_idle and np.ptp(recovery):
         support = Support(support.nodes.all_present("Recovery that differs by layer"))
     chances = support.samples(values)
     if chances.ndim != 1 or not 0 <= chances.min() <= chances.max() <= 1:
         raise InputError("p must have one probability in [0, 1] for each node.")
 
-    border = structure.holding(support.nodes).border.extended(support.size)
-    outside, layer = border.merged(Rows.empty(support.size)), support.along(0)
-    layer = np.r_[layer, border.ghosts(layer)]
+    halo = structure.holding(support.nodes).halo.extended(support.size)
+    outside, layer = halo.merged(CSR.empty(support.size)), support.along(0)
+    layer = np.r_[layer, halo.ghosts(layer)]
     rate = (
         infection[outside.per_entry(layer), layer[outside.indices]] if infection.ndim else infection
     )
@@ -106,6 +106,6 @@ def _step_job(
             "scale the weights down."
         )
     stencil = Stencil.plain(outside, np.zeros(outside.size))
-    abroad = kernels.step(stencil, np.r_[chances, border.ghosts(chances)])[: support.size]
+    abroad = kernels.step(stencil, np.r_[chances, halo.ghosts(chances)])[: support.size]
     within = kernels.step(transition.chances(support), chances)
-    return Output(None, shard.result(team, p=support.spread(within + (1 - within) * abroad)))
+    return Output(None, shard.result(comm, p=support.spread(within + (1 - within) * abroad)))

@@ -3,36 +3,36 @@
 import numpy as np
 
 from ..graph.values import sums_by
-from ..linalg.communicator import Team
-from ..linalg.halo import Joints, Ranking
+from ..linalg.communicator import Communicator
+from ..linalg.halo import GlobalComponents, Ranking
 from .routes import Route
 
 _RANK_BITS = 32
 
 
-def own_names(team: Team, count: int) -> np.ndarray:
+def own_names(comm: Communicator, count: int) -> np.ndarray:
     """Name some pieces by their part and their number there."""
-    return np.arange(count) + (team.rank << _RANK_BITS)
+    return np.arange(count) + (comm.rank << _RANK_BITS)
 
 
-class SplitJoints(Joints):
+class DistributedComponents(GlobalComponents):
     """Each piece has the least name in its whole, and `own` as its own."""
 
-    def __init__(self, team: Team, names: np.ndarray, own: np.ndarray) -> None:
-        self._team, self._names, self._own = team, names, own
+    def __init__(self, comm: Communicator, names: np.ndarray, own: np.ndarray) -> None:
+        self._comm, self._names, self._own = comm, names, own
         self._route: tuple[Route, np.ndarray] | None = None
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Add up in the part that has the first piece."""
         if self._route is None:
-            route = Route(self._team, self._names >> _RANK_BITS)
+            route = Route(self._comm, self._names >> _RANK_BITS)
             self._route = route, np.unique(route.send(self._names), return_inverse=True)[1]
         route, whole = self._route
         return route.reply(sums_by(whole, whole.max(initial=0) + 1, route.send(values))[whole])
 
-    def among(self, pieces: np.ndarray) -> "SplitJoints":
+    def among(self, pieces: np.ndarray) -> "DistributedComponents":
         """Keep some pieces."""
-        return SplitJoints(self._team, self._names[pieces], self._own[pieces])
+        return DistributedComponents(self._comm, self._names[pieces], self._own[pieces])
 
     def first(self, pieces: np.ndarray) -> np.ndarray:
         """Return those that have kept their own name."""
@@ -45,9 +45,9 @@ class SplitJoints(Joints):
             self.first(np.arange(len(own.sizes))),
         )
         largest = firsts[np.argsort(-sizes[firsts], kind="stable")[:most]]
-        listed = np.hstack(self._team.gathered(np.array([sizes[largest], self._names[largest]])))
+        listed = np.hstack(self._comm.allgather(np.array([sizes[largest], self._names[largest]])))
         sizes, names = listed[:, np.lexsort((listed[1], -listed[0]))[:most]]
         order = np.argsort(names)
         rank = order[np.searchsorted(names, self._names, sorter=order) % len(names)]
         rank = np.r_[np.where(names[rank] == self._names, rank, len(names)), len(names)]
-        return Ranking(rank[own.of_row], sizes, self._team.total(len(firsts)))
+        return Ranking(rank[own.of_row], sizes, self._comm.allreduce_sum(len(firsts)))

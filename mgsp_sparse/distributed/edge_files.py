@@ -16,7 +16,7 @@ from ..io.events.dates import date_order
 from ..io.files import Source
 from ..io.formats.parquet import noted_layers
 from ..io.store.stored_graph import Strip
-from ..linalg.communicator import Team
+from ..linalg.communicator import Communicator
 from .edge_tables import Options, read_share
 from .entity_order import entity_order
 from .routes import Route, owners
@@ -35,23 +35,23 @@ class _Coded(NamedTuple):
 
 
 def edge_strip(
-    team: Team, places: list[Path | str], options: Options
+    comm: Communicator, places: list[Path | str], options: Options
 ) -> tuple[Facts, np.ndarray, Strip]:
     """Read edge tables as `mgsp_sparse.read` would read them joined."""
-    lists, notes = read_share(team, places, options)
+    lists, notes = read_share(comm, places, options)
     edges = _coded(lists, bool(options.directed or notes.get("directed")))
     del lists
     pa.default_memory_pool().release_unused()
     log = options.bin is not None
     if log and options.directed is False:
         edges.directed[:] = False
-    one_way = bool(team.most(edges.directed.any()))
+    one_way = bool(comm.allreduce_max(edges.directed.any()))
     if one_way and options.directed is False:
         raise InputError(
             "Making a graph undirected is not supported on a cluster; convert it first."
         )
-    layers = _all_layers(team, Source.named(str(places[0])), edges.layers, notes, options)
-    order = entity_order(team, edges.entities)
+    layers = _all_layers(comm, Source.named(str(places[0])), edges.layers, notes, options)
+    order = entity_order(comm, edges.entities)
 
     bounds, ends = order.bounds, order.places[edges.ends]
     keys = labels.positions("layers", edges.layers, layers)[edges.end_layers] * bounds[-1] + ends
@@ -60,12 +60,12 @@ def edge_strip(
     # Each edge goes, in order, to each part that owns one of its ends.
     owner = owners(ends, bounds).T
     row, side = np.nonzero(np.column_stack([np.ones(len(owner), bool), owner[:, 0] != owner[:, 1]]))
-    route = Route(team, owner[row, side])
+    route = Route(comm, owner[row, side])
     arrived = [route.send(column[row]) for column in (*keys, edges.weight, edges.directed)]
     del edges, ends, keys, owner, row, side, route
 
     rule = "total" if log and options.duplicates == "sum" else options.duplicates
-    strip = _assembled(team, arrived, len(layers), order.entities, bounds, rule)
+    strip = _assembled(comm, arrived, len(layers), order.entities, bounds, rule)
     aligned = bool(notes.get("aligned", not log)) if options.aligned is None else options.aligned
     return Facts(layers, aligned, one_way, Coupling.none(len(layers))), bounds, strip
 
@@ -95,9 +95,9 @@ def _coded(lists: list[EdgeList], directed: bool) -> _Coded:
 
 
 def _all_layers(
-    team: Team, file: Source, own: np.ndarray, notes: dict[str, object], options: Options
+    comm: Communicator, file: Source, own: np.ndarray, notes: dict[str, object], options: Options
 ) -> np.ndarray:
-    found = labels.encode("layers", team.gathered(own))[1]
+    found = labels.encode("layers", comm.allgather(own))[1]
     if not len(found):
         raise file.error(None, "the files hold no data, so the graph has no nodes.")
     if options.bin is not None:
@@ -108,7 +108,7 @@ def _all_layers(
 
 
 def _assembled(
-    team: Team,
+    comm: Communicator,
     arrived: list[np.ndarray],
     m: int,
     entities: np.ndarray,
@@ -117,7 +117,7 @@ def _assembled(
 ) -> Strip:
     """Merge the edges that have `arrived`, which are used up, and keep the rows of own nodes."""
     (first, last), directed, weight = (
-        bounds[team.rank : team.rank + 2],
+        bounds[comm.rank : comm.rank + 2],
         arrived.pop(),
         arrived.pop(),
     )

@@ -21,7 +21,7 @@ from ..io.formats.parquet import mention_joined_files
 from ..io.tables.column_values import SAMPLE
 from ..io.tables.parquet_parts import are_named_like_layers, conformed
 from ..io.tables.table import Table
-from ..linalg.communicator import Team
+from ..linalg.communicator import Communicator
 from .parquet_files import Listed, listed_files, parquet_file
 
 _TEXT_NAME = r"(?i)\.(csv|tsv|txt)$"
@@ -50,14 +50,14 @@ class Share(NamedTuple):
     notes: dict[str, object]
 
 
-def read_share(team: Team, places: list[Path | str], options: Options) -> Share:
+def read_share(comm: Communicator, places: list[Path | str], options: Options) -> Share:
     """Read this worker's rows."""
     if not all(re.search(_TEXT_NAME, str(place)) for place in places):
-        return _parquet_share(team, places, options)
+        return _parquet_share(comm, places, options)
     if len(places) > 1:
         raise FormatError(f"{places[0]}: a cluster reads one text file at a time; join them.")
     with file_errors("read", places[0]), opened(places[0]) as stream:
-        return Share(_text_share(team, str(places[0]), stream, options), {})
+        return Share(_text_share(comm, str(places[0]), stream, options), {})
 
 
 def _edges(table: Table, roles: Mapping[str, int], options: Options) -> list[EdgeList]:
@@ -77,11 +77,11 @@ def _mention_guesses(file: Source) -> None:
         warn(f"{file.name}: {guess}")
 
 
-def _parquet_share(team: Team, places: list[Path | str], options: Options) -> Share:
+def _parquet_share(comm: Communicator, places: list[Path | str], options: Options) -> Share:
     whole = Source.named(str(places[0]))
     files, schema = listed_files(places)
     rows = sum(file.layout.num_rows for file in files)
-    team.require_memory(_BYTES_PER_ROW * rows / team.size, f"Reading {rows:,} rows", _REMEDY)
+    comm.require_memory(_BYTES_PER_ROW * rows / comm.size, f"Reading {rows:,} rows", _REMEDY)
     notes = read_notes(whole, (schema.metadata or {}).get(b"mgsp", b""))
     if options.columns is not None or options.bin is not None:
         notes = {"directed": notes.get("directed", False)}
@@ -95,7 +95,7 @@ def _parquet_share(team: Team, places: list[Path | str], options: Options) -> Sh
     _mention_guesses(whole)
 
     groups = [(file, g) for file in files for g in range(file.layout.num_row_groups)]
-    first, last = np.array([team.rank, team.rank + 1]) * len(groups) // team.size
+    first, last = np.array([comm.rank, comm.rank + 1]) * len(groups) // comm.size
     tables = [schema.empty_table()]
     for file in files:
         if own := [group for holder, group in groups[first:last] if holder is file]:
@@ -120,10 +120,12 @@ def _first_rows(files: list[Listed], schema: pa.Schema) -> pa.Table:
     return pa.concat_tables(tables)
 
 
-def _text_share(team: Team, name: str, stream: BinaryIO, options: Options) -> list[EdgeList]:
+def _text_share(
+    comm: Communicator, name: str, stream: BinaryIO, options: Options
+) -> list[EdgeList]:
     """Read the lines that start in this worker's run of bytes, below the file's own header."""
     size, given = stream.seek(0, io.SEEK_END), given_columns(options.columns, options.weight)
-    team.require_memory(_BYTES_PER_BYTE * size / team.size, f"Reading {name}", _REMEDY)
+    comm.require_memory(_BYTES_PER_BYTE * size / comm.size, f"Reading {name}", _REMEDY)
     opening = _lines(stream, 0, min(size, _SAMPLED_BYTES))
     whole, log = Source.named(name, opening), options.bin is not None
     sample = text_table(whole, given, log)
@@ -135,19 +137,19 @@ def _text_share(team: Team, name: str, stream: BinaryIO, options: Options) -> li
     _mention_guesses(whole)
     header = b"".join(opening.splitlines(keepends=True)[: sample.header_lines])
     start, stop = (
-        len(header) + (size - len(header)) * rank // team.size
-        for rank in (team.rank, team.rank + 1)
+        len(header) + (size - len(header)) * rank // comm.size
+        for rank in (comm.rank, comm.rank + 1)
     )
     lines = _lines(stream, start, stop)
     # An odd count means that a run starts within a quoted cell.
-    if sample.quote and team.most(lines.count(sample.quote.encode()) % 2):
+    if sample.quote and comm.allreduce_max(lines.count(sample.quote.encode()) % 2):
         raise whole.error(
             None,
             "a quoted cell may span lines, so a cluster cannot split the file; see mgsp convert.",
         )
     if not lines.strip():
         return []
-    own = Source.named(f"{name} from byte {start:,} on" if team.rank else name, header + lines)
+    own = Source.named(f"{name} from byte {start:,} on" if comm.rank else name, header + lines)
     del lines
     return _edges(text_table(own, given, log, delimiter=sample.delimiter), roles, options)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..graph import labels
-from ..linalg.communicator import Team
+from ..linalg.communicator import Communicator
 from .routes import Route, even_bounds, placed_at
 
 _SAMPLES = 64
@@ -19,21 +19,21 @@ class Order(NamedTuple):
     bounds: np.ndarray
 
 
-def entity_order(team: Team, names: np.ndarray) -> Order:
+def entity_order(comm: Communicator, names: np.ndarray) -> Order:
     """Sort all workers' distinct `names`, each by the worker whose range it falls in."""
     # Labels sort by value only if all are numbers, so every sort must see one that is not.
     words = (name for name in names if isinstance(name, str) and not labels.is_decimal(name))
-    found = [word for word in team.gathered(next(words, None)) if word is not None]
+    found = [word for word in comm.allgather(next(words, None)) if word is not None]
     witness = labels.as_array("entities", found[:1])
-    samples = team.gathered(names[:: max(1, len(names) // _SAMPLES)])
+    samples = comm.allgather(names[:: max(1, len(names) // _SAMPLES)])
     ordered = labels.encode("entities", [*samples, witness])[1]
-    splitters = ordered[np.arange(1, team.size) * len(ordered) // team.size]
+    splitters = ordered[np.arange(1, comm.size) * len(ordered) // comm.size]
     own, cuts, _ = labels.encode("entities", [names, splitters, witness])[0]
-    route = Route(team, np.searchsorted(cuts, own, "right"))
+    route = Route(comm, np.searchsorted(cuts, own, "right"))
 
     (codes, _), ordered = labels.encode("entities", [route.send(names), witness])
     used, ranks = np.unique(codes, return_inverse=True)
-    starts = np.cumsum([0, *team.gathered(len(used))])
-    first, bounds = starts[team.rank], even_bounds(int(starts[-1]), team.size)
-    entities = placed_at(team, np.arange(len(used)) + first, bounds, ordered[used])
+    starts = np.cumsum([0, *comm.allgather(len(used))])
+    first, bounds = starts[comm.rank], even_bounds(int(starts[-1]), comm.size)
+    entities = placed_at(comm, np.arange(len(used)) + first, bounds, ordered[used])
     return Order(route.reply(ranks + first), entities, bounds)

@@ -27,7 +27,7 @@ from ..graph.support import Support
 from ..graph.tabular import Column
 from ..graph.values import NodeValues
 from ..io.events.bins import parse_width
-from ..linalg.communicator import Team
+from ..linalg.communicator import Communicator
 from .arrays import GivenSignal, dask_array
 from .edge_tables import Options
 from .loading import load_edges, load_stored
@@ -205,7 +205,7 @@ def _present(shard: Shard) -> np.ndarray:
     return NodeValues.constant(shard.run.nodes, True).padded("use n_nodes")
 
 
-def _labelled(names: list[str], team: Team, shard: Shard, *chunks: Signal) -> Output[None]:
+def _labelled(names: list[str], comm: Communicator, shard: Shard, *chunks: Signal) -> Output[None]:
     values: dict[str, Column] = {}
     for name, chunk in zip(names, chunks, strict=True):
         signal = on_nodes(chunk, shard.run.nodes, name=name, finite=False)
@@ -221,9 +221,11 @@ class Recipe(NamedTuple):
     kind: str
     normalized: bool
 
-    def on(self, team: Team, shard: Shard, rows: Callable[[Structure], Support]) -> CompactOperator:
+    def on(
+        self, comm: Communicator, shard: Shard, rows: Callable[[Structure], Support]
+    ) -> CompactOperator:
         """Build the operator, on the rows that a function chooses."""
-        structure = shard.joined(team, self.coupling)
+        structure = shard.joined(comm, self.coupling)
         return representing(structure, self.kind, self.normalized, rows(structure))
 
 
@@ -276,5 +278,5 @@ class DistributedOperator(_checks.OnCluster):
         return run(self, s, 1, lambda space, x: [space.apply(x)])  # type: ignore[arg-type, return-value]
 
 
-def _interval(recipe: Recipe, team: Team, shard: Shard) -> Output[tuple[float, float]]:
-    return Output(recipe.on(team, shard, Structure.support).interval)
+def _interval(recipe: Recipe, comm: Communicator, shard: Shard) -> Output[tuple[float, float]]:
+    return Output(recipe.on(comm, shard, Structure.support).interval)

@@ -12,25 +12,25 @@ from mgsp_kernels.blocks import take_rows
 from mgsp_kernels.buffers import Recycler, aligned
 from mgsp_kernels.entries import scaled
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
 from ..graph.nodes import Nodes
-from ..linalg.communicator import Team
-from ..linalg.halo import Border, Ranking
-from .components import SplitJoints, own_names
+from ..linalg.communicator import Communicator
+from ..linalg.halo import Halo, Ranking
+from .components import DistributedComponents, own_names
 from .routes import by_owner
 
 
 @dataclass(frozen=True, eq=False)
-class SplitBorder(Border):
+class DistributedHalo(Halo):
     """A `matrix` from ghosts, which are rows of other parts, to this part's rows.
 
     The ghosts come part by part, with these `counts`; `needed` has this part's rows that are each
     other part's ghosts. `positions` gives its entities' places among the graph's `n_entities`.
     """
 
-    team: Team = field()  # without the default of a whole graph
-    matrix: Rows
+    comm: Communicator = field()  # without the default of a whole graph
+    matrix: CSR
     counts: dict[int, int]
     needed: dict[int, np.ndarray]
     positions: np.ndarray
@@ -48,7 +48,7 @@ class SplitBorder(Border):
         sources: tuple[np.ndarray, np.ndarray],
         values: np.ndarray,
         row_of: Callable[[np.ndarray], np.ndarray] = np.asarray,
-    ) -> "SplitBorder":
+    ) -> "DistributedHalo":
         """Return another border; a source is a part and a name, which that turns into a row."""
         (owner, names), wanted = sources, {}
         columns, first = np.empty(len(rows), np.int32), 0
@@ -58,11 +58,11 @@ class SplitBorder(Border):
             first += len(ghosts)
         return replace(
             self,
-            matrix=Rows.from_scipy(sp.csr_array((values, (rows, columns)), (size, first))),
+            matrix=CSR.from_scipy(sp.csr_array((values, (rows, columns)), (size, first))),
             counts={part: len(keys) for part, keys in wanted.items()},
             needed={
                 part: np.array(row_of(keys), np.int64)
-                for part, keys in self.team.exchanged(wanted).items()
+                for part, keys in self.comm.exchange(wanted).items()
             },
             joins_layers=False,
         )
@@ -76,14 +76,14 @@ class SplitBorder(Border):
         """Return the matrix."""
         return self.matrix.to_scipy(self.n_ghosts)
 
-    def halos(self, packets: dict[int, np.ndarray]) -> list[np.ndarray]:
+    def swap_ghosts(self, packets: dict[int, np.ndarray]) -> list[np.ndarray]:
         """Send each neighbour its `needed` rows, and return those that arrive, part by part."""
-        return list(self.team.exchanged(packets, list(self.counts)).values())
+        return list(self.comm.exchange(packets, list(self.counts)).values())
 
     def ghosts(self, values: np.ndarray) -> np.ndarray:
         """Fetch the values of the ghosts."""
         packets = {part: values[rows] for part, rows in self.needed.items()}
-        return np.concatenate([values[:0], *self.halos(packets)])
+        return np.concatenate([values[:0], *self.swap_ghosts(packets)])
 
     def row_sums(self) -> np.ndarray:
         """Add up each row's entries."""
@@ -96,7 +96,7 @@ class SplitBorder(Border):
         )
         totals = np.zeros(self.matrix.size)
         packets = dict(zip(self.counts, sums, strict=False))
-        for part, own in self.team.exchanged(packets, list(self.needed)).items():
+        for part, own in self.comm.exchange(packets, list(self.needed)).items():
             totals[self.needed[part]] += own
         return totals
 
@@ -111,7 +111,7 @@ class SplitBorder(Border):
         rows = np.flatnonzero(np.diff(indptr))
         if 4 * len(rows) > self.matrix.size:
             return None, Stencil.plain(self.matrix)
-        return rows, Stencil.plain(Rows.of(np.r_[indptr[rows], indptr[-1]], indices, values))
+        return rows, Stencil.plain(CSR.of(np.r_[indptr[rows], indptr[-1]], indices, values))
 
     @contextmanager
     def adding_product(
@@ -123,22 +123,22 @@ class SplitBorder(Border):
             part: take_rows(x, rows, buffers.empty((len(rows), width), x.dtype))
             for part, rows in self.needed.items()
         }
-        arriving = self.team.posted(packets, list(self.counts))
+        arriving = self.comm.start_exchange(packets, list(self.counts))
         yield
         arrived = list(arriving().values())
         del packets
         if not arrived:
             return
         if len(arrived) == 1:
-            halo = aligned(arrived.pop(), buffers.empty)
+            ghosts = aligned(arrived.pop(), buffers.empty)
         else:
-            halo = np.concatenate(arrived, out=buffers.empty((self.n_ghosts, width), x.dtype))
+            ghosts = np.concatenate(arrived, out=buffers.empty((self.n_ghosts, width), x.dtype))
         del arrived
         rows, stencil = self._filled
         if rows is None:
-            shift(stencil, halo, out, scale=scale, plus=((1, out),))
+            shift(stencil, ghosts, out, scale=scale, plus=((1, out),))
         else:
-            out[rows] += shift(stencil, halo, scale=scale)
+            out[rows] += shift(stencil, ghosts, scale=scale)
 
     def _within(self, labels: np.ndarray) -> np.ndarray:
         """Tell for each entry whether both its ends have one label."""
@@ -149,53 +149,53 @@ class SplitBorder(Border):
         within = self._within(labels)
         return self.mapped(lambda values: values * within).row_sums()
 
-    def merged(self, edges: Rows) -> Rows:
+    def merged(self, edges: CSR) -> CSR:
         """Put the ghosts after the part's own rows."""
         both = sp.hstack([edges.to_scipy(), self.to_scipy()], format="csr")
-        return Rows.from_scipy(both).extended(both.shape[1])
+        return CSR.from_scipy(both).extended(both.shape[1])
 
-    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "SplitBorder":
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "DistributedHalo":
         """Change the weights."""
         return replace(self, matrix=self.matrix.with_values(function(self.matrix.values)))
 
-    def rescaled(self, left: np.ndarray, right: np.ndarray) -> "SplitBorder":
+    def rescaled(self, left: np.ndarray, right: np.ndarray) -> "DistributedHalo":
         """Scale rows and columns."""
         return replace(self, matrix=scaled(self.matrix, left, self.ghosts(right)))
 
-    def renumbered(self, places: np.ndarray, size: int) -> "SplitBorder":
+    def renumbered(self, places: np.ndarray, size: int) -> "DistributedHalo":
         """Move the rows; the ghosts stay."""
         indptr = np.zeros(size + 1, np.int64)
         indptr[places[places >= 0] + 1] = np.diff(self.matrix.indptr)[places >= 0]
-        matrix = Rows.of(np.cumsum(indptr), self.matrix.indices, self.matrix.values)
+        matrix = CSR.of(np.cumsum(indptr), self.matrix.indices, self.matrix.values)
         needed = {part: places[rows].astype(np.int64) for part, rows in self.needed.items()}
         return replace(self, matrix=matrix, needed=needed)
 
-    def extended(self, size: int) -> "SplitBorder":
+    def extended(self, size: int) -> "DistributedHalo":
         """Add empty rows."""
         return replace(self, matrix=self.matrix.extended(size))
 
-    def folded(self, entity: np.ndarray, n_entities: int) -> "SplitBorder":
+    def folded(self, entity: np.ndarray, n_entities: int) -> "DistributedHalo":
         """Add up the entries between each two entities."""
         matrix, parts = self.matrix, np.array(list(self.counts), np.int16)
         owner = np.repeat(parts, list(self.counts.values()))
         sources = owner[matrix.indices], self.ghosts(entity)[matrix.indices]
         return self.with_entries(n_entities, matrix.per_entry(entity), sources, matrix.values)
 
-    def joints(
+    def global_components(
         self, piece: np.ndarray, count: int, labels: np.ndarray | None = None
-    ) -> SplitJoints:
+    ) -> DistributedComponents:
         """Pass names along the entries, until each piece has the least that it can reach."""
         here, ghost = self.matrix.per_entry(piece), self.matrix.indices
         used = here < count if labels is None else self._within(labels)
         here, ghost = here[used], ghost[used]
-        names = np.r_[own_names(self.team, count), np.iinfo(np.int64).max]
+        names = np.r_[own_names(self.comm, count), np.iinfo(np.int64).max]
         while True:
             there = self.ghosts(names[piece])[ghost]
             lower = there < names[here]
-            if not self.team.most(lower.any()):
-                return SplitJoints(self.team, names[:-1], own_names(self.team, count))
+            if not self.comm.allreduce_max(lower.any()):
+                return DistributedComponents(self.comm, names[:-1], own_names(self.comm, count))
             np.minimum.at(names, here[lower], there[lower])
 
     def ranked(self, own: Ranking, most: int) -> Ranking:
         """Join the part's components with those of the others."""
-        return self.joints(own.of_row, len(own.sizes)).ranked(own, most)
+        return self.global_components(own.of_row, len(own.sizes)).ranked(own, most)

@@ -30,7 +30,7 @@ class Done(NamedTuple, Generic[Answer]):
 def run_job(
     client: Client, workers: list[str], job: Job[Answer], inputs: Sequence[Sequence[Future]] = ()
 ) -> Done[Answer]:
-    """Run ``job(team, *own inputs)`` on all workers at once; each input has a future a worker."""
+    """Run ``job(comm, *own inputs)`` on all workers at once; each input has a future a worker."""
     name = uuid.uuid4().hex
     contacts = [(address, f"mgsp-mailbox-{name}{rank}") for rank, address in enumerate(workers)]
     with client.as_current():  # an actor looks for its client by itself

@@ -14,12 +14,12 @@ from mgsp_kernels import blocks, coarsen
 from mgsp_kernels.buffers import Recycler
 from mgsp_kernels.entries import scaled
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
-from ..linalg.block_operator import Space
-from ..linalg.precondition import multigrid as multilevel
+from ..linalg.block_operator import BlockOperator
+from ..linalg.precondition import multigrid
 from ..linalg.stencils import reciprocal
-from .halo import SplitBorder
+from .halo import DistributedHalo
 from .routes import owners
 
 _GATHERED = 40_000
@@ -28,7 +28,7 @@ _GATHERED = 40_000
 class _Level(NamedTuple):
     """With each matrix's rows divided by the diagonal of their level."""
 
-    matrix: Space
+    matrix: BlockOperator
     restrict: Stencil | None = None
     prolong: Stencil | None = None
 
@@ -37,76 +37,76 @@ class _Coarsening:
     """A part's share of one level, and the groups that make the next."""
 
     def __init__(
-        self, matrix: Rows, border: SplitBorder, smooth: np.ndarray, volume: np.ndarray | None
+        self, matrix: CSR, halo: DistributedHalo, near_null: np.ndarray, volume: np.ndarray | None
     ) -> None:
-        self.matrix, self.border, self._smooth = matrix, border, smooth
-        outside = border.mapped(np.abs).product(smooth) / smooth
-        diagonal, spread, self._heaviest = coarsen.survey(matrix, smooth)
-        self._volume = np.abs(diagonal) * smooth**2 if volume is None else volume
-        self.inverse = multilevel.inverse_diagonal(
-            diagonal, spread + outside, self._volume / smooth**2
+        self.matrix, self.halo, self._near_null = matrix, halo, near_null
+        outside = halo.mapped(np.abs).product(near_null) / near_null
+        diagonal, spread, self._heaviest = coarsen.row_statistics(matrix, near_null)
+        self._volume = np.abs(diagonal) * near_null**2 if volume is None else volume
+        self.inverse = multigrid.inverse_diagonal(
+            diagonal, spread + outside, self._volume / near_null**2
         )
-        self._group, size = coarsen.aggregate(matrix, smooth, self._heaviest, multilevel.STRONG)
+        self._group, size = coarsen.aggregate(matrix, near_null, self._heaviest, multigrid.STRONG)
         # A node whose neighbours are all elsewhere stands for itself; no part may be left empty.
         lone = (self._group < 0) & (outside > 0)
         lone[0] |= size == 0
         self.size = size + int(np.count_nonzero(lone))
         self._group[lone] = np.arange(size, self.size)
-        self.starts = np.cumsum([0, *border.team.gathered(self.size)])
+        self.starts = np.cumsum([0, *halo.comm.allgather(self.size)])
 
-    def space(self, buffers: Recycler) -> Space:
+    def operator(self, buffers: Recycler) -> BlockOperator:
         """Return the level's matrix, for smoothing."""
         ones = np.ones(self.matrix.size)
         stencil = Stencil.plain(scaled(self.matrix, self.inverse, ones))
-        return Space(
+        return BlockOperator(
             stencil,
             1.0,
             (0, 0),
             np.arange(len(ones)),
             buffers,
-            self.border.rescaled(self.inverse, ones),
+            self.halo.rescaled(self.inverse, ones),
         )
 
-    def coarse(self) -> tuple[Rows, Rows, Rows, sp.coo_array, np.ndarray]:
+    def coarse(self) -> tuple[CSR, CSR, CSR, sp.coo_array, np.ndarray]:
         """Return P, Pᵀ, the part's own share of PᵀAP and its other entries, and the volumes."""
-        border, size, total = self.border, self.size, self.starts[-1]
-        prolong, restrict, own = multilevel.galerkin(
-            self.matrix, self._smooth, self._heaviest, self._group, size
+        halo, size, total = self.halo, self.size, self.starts[-1]
+        prolong, restrict, own = multigrid.galerkin(
+            self.matrix, self._near_null, self._heaviest, self._group, size
         )
-        numbered = _widened(prolong, self.starts[border.team.rank], total)
-        halos = border.halos({part: numbered[rows] for part, rows in border.needed.items()})
+        numbered = _widened(prolong, self.starts[halo.comm.rank], total)
+        swap_ghosts = halo.swap_ghosts({part: numbered[rows] for part, rows in halo.needed.items()})
         adding = restrict.to_scipy(self.matrix.size)
-        across = adding @ (border.to_scipy() @ sp.vstack([numbered[:0], *halos], format="csr"))
+        across = adding @ (halo.to_scipy() @ sp.vstack([numbered[:0], *swap_ghosts], format="csr"))
         return (
             prolong,
             restrict,
             own,
             across.tocoo(),
-            np.abs(adding @ (self._volume / self._smooth)),
+            np.abs(adding @ (self._volume / self._near_null)),
         )
 
 
-def _widened(matrix: Rows, first: int, total: int) -> sp.csr_array:
+def _widened(matrix: CSR, first: int, total: int) -> sp.csr_array:
     """Number a part's columns among those of all parts."""
     return matrix._replace(indices=matrix.indices + np.uint32(first)).to_scipy(total)
 
 
-class SplitMultilevel:
-    """As `Multilevel`, for a matrix given by each part's own entries and its border."""
+class DistributedMultigrid:
+    """As `Multigrid`, for a matrix given by each part's own entries and its border."""
 
     def __init__(
         self,
-        border: SplitBorder,
-        matrix: Rows,
-        smooth: np.ndarray,
+        halo: DistributedHalo,
+        matrix: CSR,
+        near_null: np.ndarray,
         buffers: Recycler,
         dtype: DTypeLike,
     ) -> None:
-        self._team, self._buffers, self._dtype = border.team, buffers, dtype
+        self._comm, self._buffers, self._dtype = halo.comm, buffers, dtype
         self._levels: list[_Level] = []
-        self._coarsest: multilevel.Multilevel | None = None
-        level = _Coarsening(matrix, border.extended(matrix.size), smooth, None)
-        self._entry_scale, self._sizes = level.inverse, [self._team.total(matrix.size)]
+        self._coarsest: multigrid.Multigrid | None = None
+        level = _Coarsening(matrix, halo.extended(matrix.size), near_null, None)
+        self._entry_scale, self._sizes = level.inverse, [self._comm.allreduce_sum(matrix.size)]
         while level.starts[-1] < 0.8 * self._sizes[-1]:
             self._sizes.append(int(level.starts[-1]))
             prolong, restrict, own, across, volume = level.coarse()
@@ -116,31 +116,31 @@ class SplitMultilevel:
             restrict = scaled(restrict, inverse, reciprocal(level.inverse), np.dtype(dtype).type)
             self._levels.append(
                 _Level(
-                    level.space(buffers),
+                    level.operator(buffers),
                     Stencil.plain(restrict),
                     Stencil.plain(prolong).astype(dtype),
                 )
             )
             if coarser is None:
-                rows = _widened(own, level.starts[self._team.rank], self._sizes[-1]) + across
-                self._team.led((rows, volume), self._take_over)
+                rows = _widened(own, level.starts[self._comm.rank], self._sizes[-1]) + across
+                self._comm.on_root((rows, volume), self._take_over)
                 return
             level = coarser
-        self._levels.append(_Level(level.space(buffers)))
+        self._levels.append(_Level(level.operator(buffers)))
 
     @staticmethod
     def _coarser(
-        level: _Coarsening, own: Rows, across: sp.coo_array, volume: np.ndarray
+        level: _Coarsening, own: CSR, across: sp.coo_array, volume: np.ndarray
     ) -> _Coarsening:
         owner = owners(across.col, level.starts)
         sources = owner, across.col - level.starts[owner]
-        border = level.border.with_entries(level.size, across.row, sources, across.data)
-        return _Coarsening(own, border, np.ones(level.size), volume)
+        halo = level.halo.with_entries(level.size, across.row, sources, across.data)
+        return _Coarsening(own, halo, np.ones(level.size), volume)
 
     def _take_over(self, parts: list[tuple[sp.csr_array, np.ndarray]]) -> list[None]:
         rows, volumes = zip(*parts, strict=True)
-        matrix = Rows.from_scipy(sp.vstack(rows))
-        self._coarsest = multilevel.Multilevel(
+        matrix = CSR.from_scipy(sp.vstack(rows))
+        self._coarsest = multigrid.Multigrid(
             matrix, np.ones(matrix.size), self._buffers, self._dtype, np.concatenate(volumes)
         )
         return [None] * len(parts)
@@ -160,9 +160,9 @@ class SplitMultilevel:
 
     def apply(self, b: np.ndarray, depth: int = 0) -> np.ndarray:
         """Run one cycle."""
-        space, restrict, prolong = self._levels[depth]
+        operator, restrict, prolong = self._levels[depth]
         if restrict is None or prolong is None:
-            return multilevel.smoothed(space.apply, b, None)
+            return multigrid.smoothed(operator.apply, b, None)
 
         def correct(rest: np.ndarray, x: np.ndarray) -> None:
             coarse_b = shift(
@@ -170,15 +170,15 @@ class SplitMultilevel:
             )
             shift(prolong, self._coarse_answer(coarse_b, depth + 1), x, plus=((1, x),))
 
-        return multilevel.smoothed(space.apply, b, correct)
+        return multigrid.smoothed(operator.apply, b, correct)
 
     def _coarse_answer(self, b: np.ndarray, depth: int) -> np.ndarray:
         if depth == len(self._levels):
-            return self._team.led(b, self._solve_coarsest)
+            return self._comm.on_root(b, self._solve_coarsest)
         x = self.apply(b, depth)
         if 4 * self._sizes[depth] < self._sizes[depth - 1]:
             x += self.apply(self._levels[depth].matrix.apply(x, scale=-1, plus=((1, b),)), depth)
         return x
 
 
-multilevel.cycle_within.register(SplitBorder, SplitMultilevel)
+multigrid.multigrid_for.register(DistributedHalo, DistributedMultigrid)

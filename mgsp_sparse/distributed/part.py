@@ -16,7 +16,7 @@ from mgsp_kernels.threads import limited, serial_blas
 from .._progress import listener
 from .._resources import headroom
 from ..errors import ConvergenceError, MGSPError
-from .transport import Mailbox, Sealed, WorkerLost, Workers, inboxes
+from .transport import DaskCommunicator, Mailbox, Sealed, WorkerLost, inboxes
 
 Answer = TypeVar("Answer")
 
@@ -52,8 +52,8 @@ def run_part(job: bytes, contacts: list[Contact], rank: int, *inputs: object) ->
     secede()
     mailboxes = [Actor(Mailbox, *contact) for contact in contacts]
     try:
-        team = Workers(rank, mailboxes, inbox)
-        return copy_context().run(_run, pickle.loads(job), team, mailboxes[0], inputs)
+        comm = DaskCommunicator(rank, mailboxes, inbox)
+        return copy_context().run(_run, pickle.loads(job), comm, mailboxes[0], inputs)
     except Exception as error:
         if isinstance(error, ConvergenceError):
             error.partial = None  # it is this part's share alone
@@ -64,23 +64,25 @@ def run_part(job: bytes, contacts: list[Contact], rank: int, *inputs: object) ->
         return None
 
 
-def _run(job: Job[Answer], team: Workers, first: Actor, inputs: tuple[object, ...]) -> object:
+def _run(
+    job: Job[Answer], comm: DaskCommunicator, first: Actor, inputs: tuple[object, ...]
+) -> object:
     warnings: list[str] = []
 
     def listen(level: int, message: str) -> None:
         if level == logging.WARNING:
             warnings.append(message)
-        elif team.rank == 0:
+        elif comm.rank == 0:
             first.announce(Sealed(message))
 
     listener.set(listen)
     headroom.set(_headroom)
-    team.gathered(None)
+    comm.allgather(None)
     listen(logging.INFO, STARTED)
     with limited(get_worker().state.nthreads), serial_blas():
-        answer, kept = job(team, *inputs)
-    heard = list(dict.fromkeys(team.total(warnings)))
-    if team.rank == 0:
+        answer, kept = job(comm, *inputs)
+    heard = list(dict.fromkeys(comm.allreduce_sum(warnings)))
+    if comm.rank == 0:
         first.announce(Sealed(Finished(answer, heard)))
     return kept
 

@@ -6,7 +6,7 @@ import scipy.sparse as sp
 from .._progress import report
 from ..graph.nodes import Nodes, distinct
 from ..io.store.stored_graph import Strip
-from ..linalg.communicator import Team
+from ..linalg.communicator import Communicator
 from .routes import Route, even_bounds, lookup, owners, placed_at
 
 _MOST_SEARCHES = 8
@@ -14,37 +14,42 @@ _MOST_LEVELS = 100_000
 _EDGES_SAMPLED = 10_000
 
 
-def reordered(team: Team, bounds: np.ndarray, strip: Strip) -> tuple[np.ndarray, Strip]:
+def reordered(comm: Communicator, bounds: np.ndarray, strip: Strip) -> tuple[np.ndarray, Strip]:
     """Return new bounds and a new strip; or the same, if edges are short or no order would help."""
     size, sample = int(bounds[-1]), slice(None, None, len(strip.rows) // _EDGES_SAMPLED + 1)
-    here = strip.nodes.entity[strip.rows[sample]] + bounds[team.rank]
+    here = strip.nodes.entity[strip.rows[sample]] + bounds[comm.rank]
     lengths = np.abs(strip.sources[sample] % size - here)
-    if team.size == 1 or team.total(lengths.sum()) <= team.total(len(lengths)) * size / 10:
+    if (
+        comm.size == 1
+        or comm.allreduce_sum(lengths.sum()) <= comm.allreduce_sum(len(lengths)) * size / 10
+    ):
         return bounds, strip
-    levels = _levels(team, bounds, strip)
+    levels = _levels(comm, bounds, strip)
     if levels is None:
         return bounds, strip
     # Level by level, and within a level part by part.
-    counts = np.array(team.gathered(np.bincount(levels, minlength=team.most(levels.max()) + 1)))
-    starts = (np.cumsum(counts.T).reshape(counts.T.shape) - counts.T)[:, team.rank]
-    own = counts[team.rank]
+    counts = np.array(
+        comm.allgather(np.bincount(levels, minlength=comm.allreduce_max(levels.max()) + 1))
+    )
+    starts = (np.cumsum(counts.T).reshape(counts.T.shape) - counts.T)[:, comm.rank]
+    own = counts[comm.rank]
     places = np.argsort(np.argsort(levels, kind="stable")) + (starts - np.cumsum(own) + own)[levels]
-    new = even_bounds(size, team.size)
-    return new, _dealt(team, strip, places, bounds, new)
+    new = even_bounds(size, comm.size)
+    return new, _dealt(comm, strip, places, bounds, new)
 
 
-def _levels(team: Team, bounds: np.ndarray, strip: Strip) -> np.ndarray | None:
+def _levels(comm: Communicator, bounds: np.ndarray, strip: Strip) -> np.ndarray | None:
     """Return each entity's level in a search; None for an expander, which has no short order."""
-    size, first = int(bounds[-1]), bounds[team.rank]
+    size, first = int(bounds[-1]), bounds[comm.rank]
     ends = strip.nodes.entity[strip.rows], (strip.sources % size).astype(np.int32)
     matrix = sp.csr_array((np.ones(len(strip.rows), bool), ends), (strip.nodes.shape[1], size))
     del ends
     levels, depth, deepest = np.full(matrix.shape[0], -1), 0, 0
     for _ in range(_MOST_SEARCHES):
         degrees = np.diff(matrix.indptr) * (levels < 0)
-        if team.total(np.count_nonzero(degrees)) < size / 20:
+        if comm.allreduce_sum(np.count_nonzero(degrees)) < size / 20:
             break
-        root = max(team.gathered((degrees.max(), degrees.argmax() + first)))[1]
+        root = max(comm.allgather((degrees.max(), degrees.argmax() + first)))[1]
         found = np.flatnonzero(np.arange(len(levels)) + first == root)
         began = depth
         while depth < _MOST_LEVELS:
@@ -53,35 +58,37 @@ def _levels(team: Team, bounds: np.ndarray, strip: Strip) -> np.ndarray | None:
             others = distinct(matrix[found].indices)
             runs = np.split(others, np.searchsorted(others, bounds[1:-1]))
             found = (
-                distinct(np.concatenate(list(team.exchanged(dict(enumerate(runs))).values())))
+                distinct(np.concatenate(list(comm.exchange(dict(enumerate(runs))).values())))
                 - first
             )
             found = found[levels[found] < 0]
             if depth < began + 32 or depth % 16 == 0:
                 report(f"Ordering the entities: level {depth}")
-                if not team.total(len(found)):
+                if not comm.allreduce_sum(len(found)):
                     break
         deepest = max(deepest, depth - began)
     return np.where(levels < 0, depth, levels) if deepest >= 1.5 * np.log2(size) else None
 
 
-def _dealt(team: Team, strip: Strip, places: np.ndarray, old: np.ndarray, new: np.ndarray) -> Strip:
+def _dealt(
+    comm: Communicator, strip: Strip, places: np.ndarray, old: np.ndarray, new: np.ndarray
+) -> Strip:
     """Move each entity, with its nodes and its edges, to its new place."""
     nodes, size, owner = strip.nodes, int(old[-1]), owners(places, new)
-    shape = nodes.shape[0], int(np.diff(new)[team.rank])
+    shape = nodes.shape[0], int(np.diff(new)[comm.rank])
     keys = nodes.layer * np.diff(new)[owner][nodes.entity] + (places - new[owner])[nodes.entity]
-    held = Nodes.of(shape, np.sort(Route(team, owner[nodes.entity]).send(keys)))
+    held = Nodes.of(shape, np.sort(Route(comm, owner[nodes.entity]).send(keys)))
 
     layer, entity = np.divmod(strip.sources, size)
     neighbours, (which,) = Nodes.named((1, size), [entity])
-    sources = layer * size + lookup(team, places, old, neighbours.keys)[which]
+    sources = layer * size + lookup(comm, places, old, neighbours.keys)[which]
     del layer, entity, which
-    route = Route(team, owner[nodes.entity][strip.rows])
+    route = Route(comm, owner[nodes.entity][strip.rows])
     return Strip(
         nodes=held,
         rows=held.find(route.send(keys[strip.rows])).astype(np.int32),
         sources=route.send(sources),
         values=route.send(strip.values),
-        entities=placed_at(team, places, new, strip.entities),
-        positions=placed_at(team, places, new, strip.positions),
+        entities=placed_at(comm, places, new, strip.entities),
+        positions=placed_at(comm, places, new, strip.positions),
     )

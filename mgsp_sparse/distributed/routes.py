@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import InputError
-from ..linalg.communicator import Team
+from ..linalg.communicator import Communicator
 
 
 def even_bounds(n_entities: int, parts: int) -> np.ndarray:
@@ -27,35 +27,39 @@ def by_owner(owner: np.ndarray) -> dict[int, np.ndarray]:
 class Route:
     """Sends each row of an array to the part that `owner` names, and answers back."""
 
-    def __init__(self, team: Team, owner: np.ndarray) -> None:
-        self._team, self._size, self._plan = team, len(owner), by_owner(owner)
-        self._counts = team.exchanged({part: len(rows) for part, rows in self._plan.items()})
-        self._senders = [part for part in self._counts if part != team.rank]
+    def __init__(self, comm: Communicator, owner: np.ndarray) -> None:
+        self._comm, self._size, self._plan = comm, len(owner), by_owner(owner)
+        self._counts = comm.exchange({part: len(rows) for part, rows in self._plan.items()})
+        self._senders = [part for part in self._counts if part != comm.rank]
 
     def send(self, column: np.ndarray) -> np.ndarray:
         """Return the rows that arrive, in the order of their senders."""
         packets = {part: column[rows] for part, rows in self._plan.items()}
-        return np.concatenate([column[:0], *self._team.exchanged(packets, self._senders).values()])
+        return np.concatenate([column[:0], *self._comm.exchange(packets, self._senders).values()])
 
     def reply(self, answers: np.ndarray) -> np.ndarray:
         """Return an answer for each row that arrived to the place from which it was sent."""
         runs = np.split(answers, np.cumsum(list(self._counts.values()), dtype=int))
-        receivers = [part for part in self._plan if part != self._team.rank]
-        arrived = self._team.exchanged(dict(zip(self._counts, runs, strict=False)), receivers)
+        receivers = [part for part in self._plan if part != self._comm.rank]
+        arrived = self._comm.exchange(dict(zip(self._counts, runs, strict=False)), receivers)
         result = np.empty((self._size, *answers.shape[1:]), answers.dtype)
         for part, rows in self._plan.items():
             result[rows] = arrived[part]
         return result
 
 
-def lookup(team: Team, table: np.ndarray, bounds: np.ndarray, places: np.ndarray) -> np.ndarray:
+def lookup(
+    comm: Communicator, table: np.ndarray, bounds: np.ndarray, places: np.ndarray
+) -> np.ndarray:
     """Return ``table[places]`` of a table whose rows are split at `bounds`."""
-    route = Route(team, owners(places, bounds))
-    return route.reply(table[route.send(places) - bounds[team.rank]])
+    route = Route(comm, owners(places, bounds))
+    return route.reply(table[route.send(places) - bounds[comm.rank]])
 
 
-def placed_at(team: Team, places: np.ndarray, bounds: np.ndarray, column: np.ndarray) -> np.ndarray:
+def placed_at(
+    comm: Communicator, places: np.ndarray, bounds: np.ndarray, column: np.ndarray
+) -> np.ndarray:
     """Move rows to their places, a permutation, in a table that is split at `bounds`."""
-    route = Route(team, owners(places, bounds))
+    route = Route(comm, owners(places, bounds))
     order = np.argsort(route.send(places))
     return route.send(column)[order]

@@ -60,7 +60,7 @@ class Session:
         return self._persevere(self._current)
 
     def run(self, job: Job[Answer], inputs: Sequence[Input] = ()) -> Result[Answer]:
-        """Run ``job(team, shard, *inputs)``, from its start again after each loss of a worker."""
+        """Run ``job(comm, shard, *inputs)``, from its start again after each loss of a worker."""
 
         def attempt() -> Result[Answer]:
             loaded = self._current()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from ..errors import InputError
 from ..graph.coupling import Coupling
@@ -16,8 +16,8 @@ from ..graph.structure import Structure
 from ..graph.tabular import Column
 from ..graph.values import NodeValues
 from ..io.store.stored_graph import Strip
-from ..linalg.communicator import ALONE, Team
-from .halo import SplitBorder
+from ..linalg.communicator import SERIAL, Communicator
+from .halo import DistributedHalo
 from .routes import Route, owners, placed_at
 
 
@@ -62,49 +62,51 @@ class Shard:
     """
 
     structure: Structure
-    border: SplitBorder
+    halo: DistributedHalo
     header: Header
     run: Run
     places: np.ndarray | None
 
     def __sizeof__(self) -> int:
-        arrays = *self.structure.edges, *self.border.matrix, *self.border.needed.values()
+        arrays = *self.structure.edges, *self.halo.matrix, *self.halo.needed.values()
         return sum(array.nbytes for array in arrays) + 2 * self.run.__sizeof__()
 
-    def joined(self, team: Team, coupling: Coupling) -> Structure:
+    def joined(self, comm: Communicator, coupling: Coupling) -> Structure:
         """Return the part as a job works on it."""
         # What a job caches must go with it, or Dask would hold more than it has counted.
         nodes = replace(self.structure.nodes)
         return replace(
-            self.structure, nodes=nodes, coupling=coupling, border=replace(self.border, team=team)
+            self.structure, nodes=nodes, coupling=coupling, halo=replace(self.halo, comm=comm)
         )
 
-    def to_working_order(self, team: Team, values: NodeValues) -> NodeValues:
+    def to_working_order(self, comm: Communicator, values: NodeValues) -> NodeValues:
         """Take values on the run to the part's own entities."""
-        return values if self.places is None else _moved(team, values, self.places, self.header)
+        return values if self.places is None else _moved(comm, values, self.places, self.header)
 
-    def result(self, team: Team, **columns: Column) -> Run:
+    def result(self, comm: Communicator, **columns: Column) -> Run:
         """Take results from the part's own entities to the run."""
-        positions, bounds = self.border.positions, self.header.bounds
+        positions, bounds = self.halo.positions, self.header.bounds
         for name, values in columns.items() if self.places is not None else ():
             if isinstance(values, NodeValues):
-                columns[name] = _moved(team, values, positions, self.header)
+                columns[name] = _moved(comm, values, positions, self.header)
             else:
-                columns[name] = placed_at(team, positions, bounds, values)
+                columns[name] = placed_at(comm, positions, bounds, values)
         return replace(self.run, values=columns)
 
 
-def _moved(team: Team, values: NodeValues, places: np.ndarray, header: Header) -> NodeValues:
+def _moved(
+    comm: Communicator, values: NodeValues, places: np.ndarray, header: Header
+) -> NodeValues:
     nodes, bounds, tail = values.nodes, header.bounds, values.held.shape[1:]
     (m, n), owner = nodes.shape, owners(places, bounds)
-    route = Route(team, owner[nodes.entity])
+    route = Route(comm, owner[nodes.entity])
     keys = route.send(
         nodes.layer * np.diff(bounds)[owner][nodes.entity] + (places - bounds[owner])[nodes.entity]
     )
     order, rest = np.argsort(keys), values.rest
     held = route.send(values.held)[order]
-    if header.aligned and team.most(nodes.n_idle):
-        rest = placed_at(team, places, bounds, np.broadcast_to(rest, (1, n, *tail))[0])[None]
+    if header.aligned and comm.allreduce_max(nodes.n_idle):
+        rest = placed_at(comm, places, bounds, np.broadcast_to(rest, (1, n, *tail))[0])[None]
     return NodeValues(Nodes.of((m, n), keys[order], aligned=header.aligned), held, rest)
 
 
@@ -117,32 +119,32 @@ class Facts(NamedTuple):
     coupling: Coupling
 
 
-def shard_of(team: Team, facts: Facts, bounds: np.ndarray, strip: Strip) -> Shard:
+def shard_of(comm: Communicator, facts: Facts, bounds: np.ndarray, strip: Strip) -> Shard:
     """Split a strip into the part's own edges and its border."""
     nodes = Nodes.of(strip.nodes.shape, strip.nodes.keys, aligned=facts.aligned)
     if not len(nodes) and not facts.aligned:
         raise InputError("A worker's entities have no node at all; use fewer workers.")
     layer, place = np.divmod(strip.sources, bounds[-1])
-    joins_layers = bool(team.most(np.any(layer != nodes.layer[strip.rows])))
+    joins_layers = bool(comm.allreduce_max(np.any(layer != nodes.layer[strip.rows])))
     owner = owners(place, bounds)
     keys = layer * np.diff(bounds)[owner] + place - bounds[owner]
     del layer, place
-    own, size = owner == team.rank, len(nodes)
+    own, size = owner == comm.rank, len(nodes)
     ends = strip.rows[own], _rows_of(nodes, keys[own]).astype(np.int32)
     edges = canonical(sp.csr_array((strip.values[own], ends), (size, size)))
     del ends
-    border = SplitBorder(team, Rows.empty(size), {}, {}, strip.positions, int(bounds[-1]))
+    halo = DistributedHalo(comm, CSR.empty(size), {}, {}, strip.positions, int(bounds[-1]))
     sources = owner[~own], keys[~own]
     del keys
-    border = border.with_entries(
+    halo = halo.with_entries(
         size, strip.rows[~own], sources, strip.values[~own], lambda keys: _rows_of(nodes, keys)
     )
-    lightest = -float(team.most(-strip.values.min(initial=0)))
-    border = replace(border, team=ALONE, lightest=lightest, joins_layers=joins_layers)
+    lightest = -float(comm.allreduce_max(-strip.values.min(initial=0)))
+    halo = replace(halo, comm=SERIAL, lightest=lightest, joins_layers=joins_layers)
     structure = Structure.uncoupled(
         nodes, edges, one_way=facts.one_way, layers=facts.layers, entities=strip.entities
     )
-    structure = replace(structure, border=border)
+    structure = replace(structure, halo=halo)
     if facts.aligned and 2 * size >= nodes.cells:
         structure = structure.holding(Nodes.grid(nodes.shape))
     elif not size:
@@ -150,17 +152,17 @@ def shard_of(team: Team, facts: Facts, bounds: np.ndarray, strip: Strip) -> Shar
     header = Header(
         layers=facts.layers,
         bounds=bounds,
-        entity_type=np.result_type(*team.gathered(strip.entities.dtype)),
+        entity_type=np.result_type(*comm.allgather(strip.entities.dtype)),
         aligned=facts.aligned,
         one_way=facts.one_way,
         coupling=facts.coupling,
-        n_nodes=team.total(nodes.n_present),
-        n_entries=team.total(len(strip.values)),
-        halo_size=team.total(border.n_ghosts),
+        n_nodes=comm.allreduce_sum(nodes.n_present),
+        n_entries=comm.allreduce_sum(len(strip.values)),
+        halo_size=comm.allreduce_sum(halo.n_ghosts),
     )
-    assert isinstance(structure.border, SplitBorder)
+    assert isinstance(structure.halo, DistributedHalo)
     return Shard(
-        structure, structure.border, header, *_run_of(team, structure, strip.positions, header)
+        structure, structure.halo, header, *_run_of(comm, structure, strip.positions, header)
     )
 
 
@@ -171,12 +173,12 @@ def _rows_of(nodes: Nodes, keys: np.ndarray) -> np.ndarray:
 
 
 def _run_of(
-    team: Team, structure: Structure, positions: np.ndarray, header: Header
+    comm: Communicator, structure: Structure, positions: np.ndarray, header: Header
 ) -> tuple[Run, np.ndarray | None]:
     nodes, entities, bounds = structure.nodes, structure.entities, header.bounds
-    own = np.arange(*bounds[team.rank : team.rank + 2])
-    if not team.most(np.any(positions != own)):
+    own = np.arange(*bounds[comm.rank : comm.rank + 2])
+    if not comm.allreduce_max(np.any(positions != own)):
         return Run(nodes, header.layers, entities, {}), None
-    nodes = _moved(team, NodeValues.of(nodes, np.zeros(len(nodes), bool)), positions, header).nodes
-    run = Run(nodes, header.layers, placed_at(team, positions, bounds, entities), {})
-    return run, placed_at(team, positions, bounds, own)
+    nodes = _moved(comm, NodeValues.of(nodes, np.zeros(len(nodes), bool)), positions, header).nodes
+    run = Run(nodes, header.layers, placed_at(comm, positions, bounds, entities), {})
+    return run, placed_at(comm, positions, bounds, own)

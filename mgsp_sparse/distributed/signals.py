@@ -19,7 +19,7 @@ from ..io.tables.export import texts
 from ..io.tables.node_table import ID_NAMES
 from ..io.tables.parquet_parts import conformed
 from ..io.tables.table import Table
-from ..linalg.communicator import Team
+from ..linalg.communicator import Communicator
 from .arrays import kept_array
 from .graph import DistributedGraph, Place
 from .parquet_files import listed_files, parquet_file
@@ -36,7 +36,7 @@ def read_signals(path: Place, graph: DistributedGraph) -> tuple[list[str], da.Ar
     return names, kept_array(loaded.header, runs, "s", np.float64, (len(names),), form=form)
 
 
-def _own_rows(place: Path | str, team: Team, shard: Shard) -> Output[list[str]]:
+def _own_rows(place: Path | str, comm: Communicator, shard: Shard) -> Output[list[str]]:
     (files, schema), source, run = listed_files([place]), Source.named(str(place)), shard.run
     head = Table(source, schema.names, [])
     layers, entities = head.find(NAMES["layer"].split()), head.find(ID_NAMES)
@@ -73,11 +73,11 @@ def _own_rows(place: Path | str, team: Team, shard: Shard) -> Output[list[str]]:
                 np.add.at(seen, rows, 1)
     if seen.max() > 1:
         raise FormatError(f"{place}: two rows have the same labels; keep one of them.")
-    if missing := team.total(np.count_nonzero(np.isnan(values).any(axis=1))):
+    if missing := comm.allreduce_sum(np.count_nonzero(np.isnan(values).any(axis=1))):
         raise FormatError(
             f"{place} lacks values for {counted(int(missing), 'node')}; fill them first."
         )
-    if unknown := sum(file.layout.num_rows for file in files) - team.total(matched):
+    if unknown := sum(file.layout.num_rows for file in files) - comm.allreduce_sum(matched):
         warn(f"{place}: ignored {counted(unknown, 'row')} for nodes that the graph lacks.")
     kept = replace(run, values={"s": NodeValues.of(nodes, values)})
     return Output([head.names[column] for column in columns], kept)

@@ -16,7 +16,7 @@ from distributed import Actor, BaseActorFuture
 from .._resources import available_memory, in_units
 from .._words import counted
 from ..errors import ClusterError, TooLargeError
-from ..linalg.communicator import Answer, Team, Value
+from ..linalg.communicator import Answer, Communicator, Value
 
 POLL_SECONDS = 0.25
 _BYTES_BETWEEN_COLLECTIONS = 2**25
@@ -113,7 +113,7 @@ class Mailbox:
         self._inbox.close()
 
 
-class Workers(Team):
+class DaskCommunicator(Communicator):
     """The parts of one job; `bytes_sent` counts the arrays that this one has exchanged."""
 
     def __init__(self, rank: int, mailboxes: list[Actor], inbox: Inbox) -> None:
@@ -153,7 +153,7 @@ class Workers(Team):
             else:
                 self._receipts.pop()
 
-    def led(self, value: Value, decide: Callable[[list[Value]], list[Answer]]) -> Answer:
+    def on_root(self, value: Value, decide: Callable[[list[Value]], list[Answer]]) -> Answer:
         """Send to the first part, and wait for its answer."""
         others = range(1, self.size)
         if self.rank:
@@ -162,7 +162,7 @@ class Workers(Team):
         values = [value, *(self._take(sender, "led").value for sender in others)]
         return self._to_the_others("led", decide(cast(list[Value], values)))
 
-    def agreed(self, value: Value) -> Value:
+    def broadcast(self, value: Value) -> Value:
         """Pass on the first part's value."""
         if self.rank:
             return self._from_the_first("agreed")
@@ -180,7 +180,7 @@ class Workers(Team):
         self._finish_sending()
         return answers[0]
 
-    def posted(
+    def start_exchange(
         self, packets: dict[int, Value], senders: list[int] | None = None
     ) -> Callable[[], dict[int, Value]]:
         """Send packets straight to their receivers."""
@@ -207,7 +207,7 @@ class Workers(Team):
 
     def require_memory(self, size: float, task: str, remedy: str) -> None:
         """Refuse a task that passes what a worker has free, or what its limit leaves."""
-        needs, rooms = np.array(self.gathered((size, available_memory()))).T
+        needs, rooms = np.array(self.allgather((size, available_memory()))).T
         worst = int(np.argmax(needs - rooms))
         if needs[worst] > max(rooms[worst], _WORTH_CHECKING):
             raise TooLargeError(

@@ -17,7 +17,7 @@ from ..errors import InputError, warn
 from ..graph import ShiftOperator, compact_of
 from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike, shape_of
-from ..linalg.block_operator import Block, Space
+from ..linalg.block_operator import Block, BlockOperator
 from ..spectral.tensor.orderwise import gains
 from .recurrence import chebyshev_terms, clenshaw, run, run_bank
 
@@ -102,7 +102,7 @@ def bank(
     size = max(rows * math.prod(shape_of(s)[2:]), np.size(s) if isinstance(s, np.ndarray) else 0)
     require_memory(16 * size * (len(every) + 4), f"A bank of {len(every)}", "use fewer signals")
 
-    def recurrence(space: Space, x: Block) -> list[Block]:
+    def recurrence(space: BlockOperator, x: Block) -> list[Block]:
         totals = [np.zeros(x.shape) for _ in every]
         for k, term in enumerate(islice(chebyshev_terms(space, x, interval), length)):
             for total, series in zip(totals, every, strict=True):

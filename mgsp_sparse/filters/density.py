@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from ..graph import ShiftOperator, compact_of
-from ..linalg.block_operator import Block, Space
+from ..linalg.block_operator import Block, BlockOperator
 from .chebyshev import filter_interval
 from .recurrence import chebyshev_terms, run_on_rows
 
@@ -40,7 +40,7 @@ def spectral_density(
     signs = _checks.generator(seed).integers(2, size=shape, dtype=np.int8) * 2.0 - 1
     products: list[float] = []
 
-    def recurrence(space: Space, x: Block) -> list[Block]:
+    def recurrence(space: BlockOperator, x: Block) -> list[Block]:
         for term in islice(chebyshev_terms(space, x, interval), order // 2 + 1):
             products.extend([np.vdot(term, x), np.vdot(term, term)])
             x = term

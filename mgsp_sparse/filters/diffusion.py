@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..graph import ShiftOperator, compact_of
 from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike
-from ..linalg.block_operator import Block, Space
+from ..linalg.block_operator import Block, BlockOperator
 from .chebyshev import Response, bank, filter_interval, spectral
 from .recurrence import Recurrence, run, run_bank
 
@@ -102,20 +102,20 @@ def _walks(F: ShiftOperator, times: Sequence[float], tol: float) -> Recurrence:
     weights = np.exp(xlogy(steps, means) - means - gammaln(steps + 1))
     weights /= weights.sum(axis=1, keepdims=True)
 
-    def recurrence(space: Space, x: Block) -> list[Block]:
+    def recurrence(space: BlockOperator, x: Block) -> list[Block]:
         return [_in_powers(space, x, np.trim_zeros(row, "b"), rate) for row in weights]
 
     return recurrence
 
 
-def _in_powers(space: Space, x: Block, weights: np.ndarray, rate: float) -> Block:
+def _in_powers(space: BlockOperator, x: Block, weights: np.ndarray, rate: float) -> Block:
     total = space.apply(x, scale=0, own=weights[-1])
     for weight in weights[-2::-1]:
         total = space.apply(total, scale=-1 / rate, own=1, plus=((weight, x),))
     return total
 
 
-def _differences(recurrence: Recurrence, space: Space, x: Block) -> list[Block]:
+def _differences(recurrence: Recurrence, space: BlockOperator, x: Block) -> list[Block]:
     diffused = recurrence(space, x)
     return [diffused[0], *(short - long for long, short in pairwise(diffused))]
 

@@ -13,10 +13,10 @@ from ..graph.compact import CompactOperator
 from ..graph.layout import Layout
 from ..graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes, stack_in_form_of
 from ..graph.values import NodeValues
-from ..linalg.block_operator import Block, Space
+from ..linalg.block_operator import Block, BlockOperator
 from ..linalg.stencils import real_block
 
-Recurrence = Callable[[Space, Block], list[Block]]
+Recurrence = Callable[[BlockOperator, Block], list[Block]]
 # Looks at a signal and its results, and may warn.
 Check = Callable[[Block, list[Block]], None]
 
@@ -62,15 +62,15 @@ def run_on_rows(F: CompactOperator, x: Block, order: int, recurrence: Recurrence
         layout = Layout(F, np.arange(len(F.search.sizes)))
     with serial_blas():
         if layout is not None and layout.rewritten:
-            space = Space(layout.stencil, 1.0, (0, 0), layout.nodes)
+            space = BlockOperator(layout.stencil, 1.0, (0, 0), layout.nodes)
             results = list(map(layout.scatter, recurrence(space, layout.gather(x, np.float64))))
         else:
-            space = Space(F.stencil, 1.0, (0, 0), np.arange(len(x)), border=F.border)
+            space = BlockOperator(F.stencil, 1.0, (0, 0), np.arange(len(x)), halo=F.halo)
             results = recurrence(space, aligned(x))
     return results
 
 
-def horner(space: Space, x: Block, coefficients: np.ndarray) -> Block:
+def horner(space: BlockOperator, x: Block, coefficients: np.ndarray) -> Block:
     """Return ``Σ a_k Bᵏ x``."""
     *lower, top = coefficients
     if not lower:
@@ -88,7 +88,7 @@ def _mapping(interval: tuple[float, float]) -> tuple[float, float]:
 
 
 def clenshaw(
-    space: Space, x: Block, coefficients: np.ndarray, interval: tuple[float, float]
+    space: BlockOperator, x: Block, coefficients: np.ndarray, interval: tuple[float, float]
 ) -> Block:
     """Return ``Σ c_k T_k(B) x`` on an interval, in one fused pass for each order."""
     scale, offset = _mapping(interval)
@@ -107,7 +107,9 @@ def clenshaw(
     return current[1]
 
 
-def chebyshev_terms(space: Space, x: Block, interval: tuple[float, float]) -> Iterator[Block]:
+def chebyshev_terms(
+    space: BlockOperator, x: Block, interval: tuple[float, float]
+) -> Iterator[Block]:
     """Yield ``T_k(B) x`` on an interval for k = 0, 1, … without end."""
     scale, offset = _mapping(interval)
     yield x

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from .. import _checks
 from ..errors import InputError, warn
@@ -72,7 +72,7 @@ def from_edge_list(
     del source, target, columns
     nodes, rows = Nodes.named(shape, keys)
     del keys
-    named = Structure.uncoupled(nodes, Rows.empty(0), layers=layers, entities=entities)
+    named = Structure.uncoupled(nodes, CSR.empty(0), layers=layers, entities=entities)
     edges = merged_edges(
         rows,
         None if weight is None else np.broadcast_to(weight, count),
@@ -88,7 +88,7 @@ def from_edge_list(
     return _with_presence(structure, present)
 
 
-def _marked_pairs(edges: Rows, ends: Sequence[np.ndarray], chosen: np.ndarray) -> Rows | None:
+def _marked_pairs(edges: CSR, ends: Sequence[np.ndarray], chosen: np.ndarray) -> CSR | None:
     """Mark one entry of each chosen edge, if both its directions are stored."""
     source, target = (end[chosen & (ends[0] != ends[1])] for end in ends)
     pairs = np.maximum(source, target), np.minimum(source, target)
@@ -104,7 +104,7 @@ def merged_edges(
     directed: bool | np.ndarray,
     duplicates: str,
     name: Callable[[int], str],
-) -> Rows:
+) -> CSR:
     """Return the matrix of edges between rows, and tell of repeats among them."""
     try:
         edges, merged = assemble(ends[0], ends[1], weight, size, directed, duplicates)

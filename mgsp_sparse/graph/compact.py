@@ -10,12 +10,12 @@ from numpy.typing import DTypeLike
 from mgsp_kernels.buffers import Recycler, aligned
 from mgsp_kernels.product import multiply
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 from mgsp_kernels.traverse import Search, breadth_first
 
 from .. import _checks
 from .._resources import entry_budget
-from ..linalg.halo import NO_BORDER, Border
+from ..linalg.halo import NO_HALO, Halo
 from ..linalg.stencils import perron_bound, real_block, reciprocal
 from . import stencils
 from .edges import canonical, is_symmetric
@@ -38,7 +38,7 @@ class CompactOperator:
     of that, hold more nodes: `rebuild` gives the same F on a larger support.
 
     A `derived` operator, such as a product, has none of the known structure of its graph. On a
-    cluster, the `border` has the rest of F's rows.
+    cluster, the `halo` has the rest of F's rows.
     """
 
     structure: Structure
@@ -50,7 +50,7 @@ class CompactOperator:
     idle_value: float = 0.0
     derived: bool = False
     known_symmetric: bool = False
-    border: Border = NO_BORDER
+    halo: Halo = NO_HALO
 
     def __getstate__(self) -> dict[str, object]:
         return {name: vars(self)[name] for name in self.__dataclass_fields__}
@@ -124,7 +124,7 @@ class CompactOperator:
         *,
         idle_value: float = 0.0,
         symmetric: bool = False,
-        border: Border = NO_BORDER,
+        halo: Halo = NO_HALO,
     ) -> "CompactOperator":
         """Return another operator on the same rows; `symmetric` spares it the test."""
         return replace(
@@ -134,7 +134,7 @@ class CompactOperator:
             idle_value=idle_value,
             derived=True,
             known_symmetric=symmetric,
-            border=border,
+            halo=halo,
         )
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
@@ -142,7 +142,7 @@ class CompactOperator:
         if len(self.stencil.edges.indices) >= _READS_WORTH_A_COPY * len(block):
             block = aligned(block, self._buffers.empty)
         out = self._buffers.empty(block.shape, block.dtype)
-        with self.border.adding_product(block, out, 1.0, self._buffers):
+        with self.halo.adding_product(block, out, 1.0, self._buffers):
             shift(self.stencil_in(block.dtype), block, out)
         return out.view(x.dtype).reshape(x.shape)
 
@@ -174,15 +174,15 @@ class CompactOperator:
         rebuild = partial(_transposed_on, replace(self))
         return self.derive(self.stencil.transposed(), rebuild, idle_value=self.idle_value)
 
-    def entries(self) -> tuple[Nodes, Rows]:
+    def entries(self) -> tuple[Nodes, CSR]:
         """Write out F between single nodes; idle ones are held only if they have entries."""
-        F = self.on_all_present() if self.support.lumped or self.idle_value else self
-        return F.nodes, Rows.from_scipy(explicit(F.stencil))
+        F = self.on_all_present() if self.support.merges_idle or self.idle_value else self
+        return F.nodes, CSR.from_scipy(explicit(F.stencil))
 
     @cached_property
     def symmetric(self) -> bool:
         """Whether F equals its transpose."""
-        if self.known_symmetric or self.border:
+        if self.known_symmetric or self.halo:
             return self.known_symmetric
         stencil = self.stencil
         same_sides = np.allclose(np.abs(stencil.left), stencil.right, rtol=1e-14, atol=0)
@@ -209,17 +209,17 @@ class CompactOperator:
             return 2.0 if self.kind == "laplacian" else 1.0
         if self.symmetric:
             absolute, roots = self.stencil.map_values(np.abs), np.sqrt(self.support.copies)
-            outside = self.border.mapped(np.abs)
+            outside = self.halo.mapped(np.abs)
             bound = perron_bound(
                 lambda x: shift(absolute, x[:, None]).ravel() + outside.product(x),
                 roots,
-                outside.team,
+                outside.comm,
             )
         else:
             rows = self._absolute_sums(self.stencil).max()
             columns = self._absolute_sums(self._transposed.stencil).max()
             bound = float(np.sqrt(rows) * np.sqrt(columns))
-        return float(self.border.team.most(max(bound, abs(self.idle_value))))
+        return float(self.halo.comm.allreduce_max(max(bound, abs(self.idle_value))))
 
     @cached_property
     def interval(self) -> tuple[float, float]:
@@ -227,7 +227,7 @@ class CompactOperator:
         norm, diagonal = self.norm_bound, self.stencil.diagonal
         if self.kind == "laplacian" and self.null_vector is not None:
             return 0.0, norm
-        if not len(diagonal) or self.border:
+        if not len(diagonal) or self.halo:
             return -norm, norm
         lowest = float(np.min(diagonal + np.abs(diagonal) - self._absolute_sums(self.stencil)))
         if self.support.n_left_out:
@@ -238,7 +238,7 @@ class CompactOperator:
     def degrees(self) -> np.ndarray:
         """The weight that enters a node of each row, in the graph behind F."""
         adjacency = stencils.adjacency_stencil(self.structure, self.support)
-        outside = self.structure.border.extended(self.size).row_sums()
+        outside = self.structure.halo.extended(self.size).row_sums()
         return stencils.degree_sums(adjacency, self.structure.coupling, self.support) + outside
 
     @cached_property
@@ -276,17 +276,17 @@ def representing(
         rebuild=partial(representing, structure, kind, normalized),
         idle_value=_idle_value(structure, kind, normalized),
         known_symmetric=not structure.directed,
-        border=structure.border.extended(support.size),
+        halo=structure.halo.extended(support.size),
     )
     if kind == "adjacency" and not normalized:
         return F
-    degrees = stencils.degree_sums(stencil, coupling, support) + F.border.row_sums()
+    degrees = stencils.degree_sums(stencil, coupling, support) + F.halo.row_sums()
     factors = stencils.scalings(kind, normalized, structure.directed, degrees)
     if structure.directed and kind == "adjacency":
         leaving = stencils.degree_sums(stencil.transposed(), coupling, support)
-        factors = factors._replace(right=reciprocal(np.sqrt(leaving + F.border.column_sums())))
-    border = F.border.rescaled(factors.left, factors.right)
-    F = replace(F, stencil=stencils.represented(stencil, factors), border=border)
+        factors = factors._replace(right=reciprocal(np.sqrt(leaving + F.halo.column_sums())))
+    halo = F.halo.rescaled(factors.left, factors.right)
+    F = replace(F, stencil=stencils.represented(stencil, factors), halo=halo)
     vars(F)["degrees"] = degrees
     return F
 
@@ -309,7 +309,7 @@ def product(
 ) -> CompactOperator:
     """Return ``F ⊙ G``, written out. It counts as a Laplacian if either factor does."""
     support = support or F.support.union(G.support)
-    first, second = (Rows.from_scipy(explicit(factor.on(support).stencil)) for factor in (F, G))
+    first, second = (CSR.from_scipy(explicit(factor.on(support).stencil)) for factor in (F, G))
     approve = entry_budget("The contraction", "shift by each factor in turn instead")
     matrix = canonical(multiply(first, second, support.size, approve).to_scipy().copy())
     result = F.on(support).derive(
@@ -324,7 +324,7 @@ def from_entries(
     structure: Structure,
     kind: str,
     normalized: bool,
-    entries: tuple[Nodes, Rows],
+    entries: tuple[Nodes, CSR],
     support: Support | None = None,
 ) -> CompactOperator:
     """Return the derived operator of which `CompactOperator.entries` gave these."""
@@ -338,6 +338,6 @@ def from_entries(
 def identity(F: CompactOperator, support: Support | None = None) -> CompactOperator:
     """Return the identity on the present nodes of F."""
     F = F.on(support or F.support)
-    stencil = Stencil.plain(Rows.empty(F.size), np.ones(F.size))
+    stencil = Stencil.plain(CSR.empty(F.size), np.ones(F.size))
     idle_value = float(F.nodes.n_idle > 0)
     return F.derive(stencil, partial(identity, F), idle_value=idle_value, symmetric=True)

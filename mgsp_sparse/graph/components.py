@@ -18,7 +18,7 @@ def ranked_components(F: CompactOperator) -> tuple[np.ndarray, np.ndarray]:
     Of two that are equally large, the one with the earlier first node leads.
     """
     search, sizes = F.search, F.search.sizes
-    if not F.support.lumped:
+    if not F.support.merges_idle:
         order = np.argsort(-sizes, kind="stable")
         return order, sizes[order]
     firsts = search.bounds[:-1]
@@ -39,9 +39,9 @@ def rank_of_rows(F: CompactOperator, order: np.ndarray) -> np.ndarray:
 def ranking(F: CompactOperator, most: int) -> Ranking:
     """Rank the components of ``F.search``; on a cluster, only the `most` largest."""
     if not len(F.search.sizes):  # they all lie in other parts
-        return F.border.ranked(Ranking(np.zeros(F.size, int), np.empty(0, int), 0), most)
+        return F.halo.ranked(Ranking(np.zeros(F.size, int), np.empty(0, int), 0), most)
     order, sizes = ranked_components(F)
-    return F.border.ranked(Ranking(rank_of_rows(F, order), sizes, len(sizes)), most)
+    return F.halo.ranked(Ranking(rank_of_rows(F, order), sizes, len(sizes)), most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Components:
             rows = A.search.nodes_of(self.order[:1])
         entities = np.flatnonzero(np.bincount(A.support.along(1)[rows]))
         layers = np.arange(A.nodes.shape[0])
-        if A.support.lumped:  # all replicas of an entity hang together
+        if A.support.merges_idle:  # all replicas of an entity hang together
             return moved(self.structure, layers, entities), entities
         kept = np.zeros(A.size, bool)
         kept[rows] = True

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from mgsp_kernels.links import linked_replicas
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from .. import _checks
 from .._resources import entry_budget, require_memory
@@ -29,21 +29,21 @@ class Coupling:
     `consecutive` is a weight between each node and its entity's next present one.
     """
 
-    links: Rows
+    links: CSR
     uniform: float = 0.0
     consecutive: float = 0.0
 
     @classmethod
     def none(cls, n_layers: int) -> "Coupling":
         """Return the coupling that joins nothing."""
-        return cls(Rows.empty(n_layers))
+        return cls(CSR.empty(n_layers))
 
     @classmethod
-    def of_links(cls, links: Rows) -> "Coupling":
+    def of_links(cls, links: CSR) -> "Coupling":
         """Wrap a canonical matrix with a zero diagonal, noticing if it is all-to-all."""
         n_layers, weights = links.size, links.values
         if 0 < len(weights) == n_layers * (n_layers - 1) and np.all(weights == weights[0]):
-            return cls(Rows.empty(n_layers), uniform=float(weights[0]))
+            return cls(CSR.empty(n_layers), uniform=float(weights[0]))
         return cls(links)
 
     @classmethod
@@ -58,9 +58,9 @@ class Coupling:
         if n_layers == 1:
             return cls.none(n_layers)
         if kind == "categorical":
-            return cls(Rows.empty(n_layers), uniform=weight)
+            return cls(CSR.empty(n_layers), uniform=weight)
         if kind == "consecutive":
-            return cls(Rows.empty(n_layers), consecutive=weight)
+            return cls(CSR.empty(n_layers), consecutive=weight)
         return cls.of_links(canonical(_chain(kind, n_layers) * weight))
 
     def __bool__(self) -> bool:
@@ -91,16 +91,16 @@ class Coupling:
         if len(layers) == 1 or not self:
             return Coupling.none(len(layers))
         if self.uniform or self.consecutive:
-            return Coupling(Rows.empty(len(layers)), self.uniform, self.consecutive)
+            return Coupling(CSR.empty(len(layers)), self.uniform, self.consecutive)
         return Coupling.of_links(canonical(self.links.to_scipy()[layers][:, layers]))
 
-    def on_grid(self) -> Rows:
+    def on_grid(self) -> CSR:
         """Return the M×M matrix that this is where every node is present."""
         n_layers = self.links.size
         if self.uniform:
             task = f"The matrix that couples all of {n_layers:,} layers"
             require_memory(40 * n_layers**2, task, "leave the coupling implicit")
-            return Rows.from_scipy(sp.csr_array(~np.eye(n_layers, dtype=bool)) * self.uniform)
+            return CSR.from_scipy(sp.csr_array(~np.eye(n_layers, dtype=bool)) * self.uniform)
         if self.consecutive:
             return canonical(_chain("ordinal", n_layers) * self.consecutive)
         return self.links
@@ -113,7 +113,7 @@ class Coupling:
         joined = sp.csr_array((np.ones(len(later), bool), (earlier, later)), (nodes.shape[0],) * 2)
         return (joined + joined.T) * self.consecutive
 
-    def written_out(self, nodes: Nodes) -> Rows:
+    def written_out(self, nodes: Nodes) -> CSR:
         """Return the coupling among the held nodes as entries between their rows."""
         if self.consecutive:
             earlier, later = _successive(nodes)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mgsp_kernels.scatter import rows_of_edges
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from ..errors import InputError
 
@@ -21,15 +21,15 @@ class RepeatedEdge(InputError):
         self.row = row
 
 
-def canonical(matrix: Any) -> Rows:
+def canonical(matrix: Any) -> CSR:
     """Sort a float64 CSR matrix that nobody else holds, sum its repeats and drop its zeros."""
     matrix.sum_duplicates()
     if not matrix.data.all():
         matrix.eliminate_zeros()
-    return Rows.from_scipy(matrix)
+    return CSR.from_scipy(matrix)
 
 
-def is_symmetric(matrix: Rows, rounding: float = 0.0) -> bool:
+def is_symmetric(matrix: CSR, rounding: float = 0.0) -> bool:
     """Tell whether a canonical matrix equals its transpose, within a relative `rounding`."""
     other = matrix.transposed()
     return (
@@ -46,7 +46,7 @@ def assemble(
     size: int,
     directed: bool | np.ndarray,
     duplicates: str = "sum",
-) -> tuple[Rows, int]:
+) -> tuple[CSR, int]:
     """Return the matrix of edges between flat nodes, and how many repeats were merged.
 
     `directed` holds for all edges, or for each. Under the rule "total" every row adds its weight,

@@ -28,7 +28,7 @@ class Layout:
         largest = components[np.argmax(search.sizes[components])]
         self.mesh_like = search.is_mesh(largest)
         pays = rewrite or self.mesh_like or len(nodes) < 0.7 * F.size
-        self.rewritten = pays and not F.border and has_light_coupling(F.stencil)
+        self.rewritten = pays and not F.halo and has_light_coupling(F.stencil)
         self.row_of = np.full(F.size, -1)
         if self.rewritten:
             self.nodes, self.stencil = nodes, Stencil.plain(submatrix(F.stencil, nodes))

@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
-from mgsp_kernels.stencil import Rows, Stencil, frozen
+from mgsp_kernels.stencil import CSR, Stencil, frozen
 from mgsp_kernels.traverse import Search
 
 from .. import _checks
@@ -214,7 +214,7 @@ class ShiftOperator(LinearOperator, Generic[Graph]):
         return Stencil(
             edges=F.stencil.edges.renumbered(F.nodes.keys, len(grid)),
             diagonal=padded(F.stencil.diagonal),
-            links=Rows.empty(grid.shape[0]),
+            links=CSR.empty(grid.shape[0]),
             uniform=F.stencil.uniform,
             left=padded(F.stencil.left),
             right=padded(F.stencil.right),

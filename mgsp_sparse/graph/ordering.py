@@ -4,7 +4,7 @@ import numpy as np
 
 from mgsp_kernels.fold import fold_layers
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 from mgsp_kernels.traverse import breadth_first
 
 from .reshape import undirected
@@ -32,6 +32,6 @@ def locality_order(structure: Structure) -> np.ndarray:
     return min(orders, key=lambda order: _total_length(folded, order))
 
 
-def _total_length(edges: Rows, order: np.ndarray) -> float:
+def _total_length(edges: CSR, order: np.ndarray) -> float:
     place = np.argsort(order).astype(np.int32)
     return float(np.abs(edges.per_entry(place) - place[edges.indices]) @ edges.values)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from ..errors import InputError
 from . import labels
@@ -21,7 +21,7 @@ from .values import NodeValues, down_rows, sums_by
 SYMMETRY_RULES = ("max", "sum", "mean")
 
 
-def relocate(edges: Rows, destination: np.ndarray, size: int, *, new_loops: bool = True) -> Rows:
+def relocate(edges: CSR, destination: np.ndarray, size: int, *, new_loops: bool = True) -> CSR:
     """Move each node to its destination, or drop it for −1; edges that meet are summed."""
     origin = edges.per_entry(np.arange(edges.size))
     row, column = destination[origin], destination[edges.indices]
@@ -103,7 +103,7 @@ def with_coupling_as_edges(structure: Structure) -> Structure:
     )
 
 
-def symmetrized(edges: Rows, rule: str) -> Rows:
+def symmetrized(edges: CSR, rule: str) -> CSR:
     """Combine the two directions of each edge by `rule`; self-loops stay as they are."""
     matrix = edges.to_scipy()
     mirror = matrix.T.tocsr()

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mgsp_kernels.entries import submatrix
-from mgsp_kernels.stencil import Pools, Rows, Stencil, frozen
+from mgsp_kernels.stencil import CSR, Pools, Stencil, frozen
 
 from .._resources import entry_budget
 from ..errors import InputError
@@ -41,7 +41,7 @@ def adjacency_stencil(structure: Structure, support: Support) -> Stencil:
     return Stencil.plain(canonical(edges.to_scipy() + links.to_scipy()))
 
 
-def grid_stencil(edges: Rows, coupling: Coupling, present: np.ndarray) -> Stencil:
+def grid_stencil(edges: CSR, coupling: Coupling, present: np.ndarray) -> Stencil:
     """Return the edges with their coupling, on a row for every node of a grid."""
     plain = Stencil.plain(edges)
     if not coupling:
@@ -54,10 +54,10 @@ def grid_stencil(edges: Rows, coupling: Coupling, present: np.ndarray) -> Stenci
     return coupled._replace(links=coupling.on_grid())
 
 
-def _pooled_stencil(edges: Rows, weight: float, support: Support) -> Stencil:
+def _pooled_stencil(edges: CSR, weight: float, support: Support) -> Stencil:
     """Couple all rows of each entity; a lump's diagonal holds the coupling inside it."""
     copies, entity = support.copies, support.along(1)
-    plain = Stencil.plain(edges, weight * (copies - 1) if support.lumped else None)
+    plain = Stencil.plain(edges, weight * (copies - 1) if support.merges_idle else None)
     pools = Pools.grouping(entity, support.nodes.shape[1])
     if pools.sizes.max() < 2:
         return plain
@@ -67,7 +67,7 @@ def _pooled_stencil(edges: Rows, weight: float, support: Support) -> Stencil:
 
 def degree_sums(adjacency: Stencil, coupling: Coupling, support: Support) -> np.ndarray:
     """Return the weight that enters a node of each row."""
-    if support.lumped:
+    if support.merges_idle:
         others = support.nodes.shape[0] - 1
         degrees = row_sums(Stencil.plain(adjacency.edges)) + coupling.uniform * others
     else:

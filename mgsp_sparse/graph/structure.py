@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mgsp_kernels.entries import coordinates
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from .. import _checks
 from ..errors import InputError
-from ..linalg.halo import NO_BORDER, Border
+from ..linalg.halo import NO_HALO, Halo
 from . import labels
 from .coupling import Coupling
 from .nodes import Nodes
@@ -34,23 +34,23 @@ class Structure:
 
     ``edges[r, c]`` leads from the node in row c of `nodes` to that in row r. `one_way` tells
     whether the edges have a direction, whatever the coupling has. If only some have, `two_way`
-    marks one entry of each of the others. On a cluster this is a part of a graph, with a `border`.
+    marks one entry of each of the others. On a cluster this is a part of a graph, with a `halo`.
     """
 
     nodes: Nodes
-    edges: Rows
+    edges: CSR
     one_way: bool
     coupling: Coupling
     layers: np.ndarray
     entities: np.ndarray
-    two_way: Rows | None = None
-    border: Border = NO_BORDER
+    two_way: CSR | None = None
+    halo: Halo = NO_HALO
 
     @classmethod
     def uncoupled(
         cls,
         nodes: Nodes,
-        edges: Rows,
+        edges: CSR,
         *,
         one_way: bool = False,
         layers: np.ndarray | None = None,
@@ -75,7 +75,7 @@ class Structure:
     @property
     def has_negative_weights(self) -> bool:
         """Whether an edge or the coupling is negative."""
-        lightest = self.edges.values.min(initial=0), self.coupling.lightest, self.border.lightest
+        lightest = self.edges.values.min(initial=0), self.coupling.lightest, self.halo.lightest
         return bool(min(lightest) < 0)
 
     def has_edge(self) -> np.ndarray:
@@ -97,7 +97,7 @@ class Structure:
         """Return the number of stored edges inside each layer, counted as `n_edges` does."""
         layer, m = self.nodes.layer, self.nodes.shape[0]
 
-        def inside(entries: Rows) -> np.ndarray:
+        def inside(entries: CSR) -> np.ndarray:
             target = entries.per_entry(layer)
             return np.bincount(target[target == layer[entries.indices]], minlength=m)
 
@@ -118,7 +118,7 @@ class Structure:
     @cached_property
     def joins_layers(self) -> bool:
         """Whether a stored edge runs between two layers."""
-        if self.border.joins_layers:
+        if self.halo.joins_layers:
             return True
         starts, indices = self.nodes.starts, self.edges.indices
         bounds = self.edges.indptr[starts]
@@ -142,8 +142,8 @@ class Structure:
         rows = nodes.find(self.nodes.keys)
         two_way = None if self.two_way is None else self.two_way.renumbered(rows, len(nodes))
         edges = self.edges.renumbered(rows, len(nodes))
-        border = self.border.renumbered(rows, len(nodes))
-        return replace(self, nodes=nodes, edges=edges, two_way=two_way, border=border)
+        halo = self.halo.renumbered(rows, len(nodes))
+        return replace(self, nodes=nodes, edges=edges, two_way=two_way, halo=halo)
 
     def aligned(self) -> "Structure":
         """Make every node present; those without an edge are held only if they are few."""
@@ -238,8 +238,8 @@ class Structure:
         if not self.has_negative_weights:
             return
         place, weight = "coupling", self.coupling.lightest
-        if weight == 0 and self.border:
-            place, weight = "lightest edge", self.border.lightest
+        if weight == 0 and self.halo:
+            place, weight = "lightest edge", self.halo.lightest
         elif weight == 0:
             entry = int(np.argmin(self.edges.values))
             place, weight = self.entry_name(entry), self.edges.values[entry]
@@ -248,7 +248,7 @@ class Structure:
         )
 
 
-def as_tensor(matrix: Rows, nodes: Nodes) -> "sparse.COO":
+def as_tensor(matrix: CSR, nodes: Nodes) -> "sparse.COO":
     """Return a canonical matrix between held nodes as a 4-way COO that shares its values."""
     import sparse
 

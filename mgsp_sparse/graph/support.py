@@ -34,7 +34,7 @@ class Support:
         return np.flatnonzero(self._idle_counts)
 
     @property
-    def lumped(self) -> bool:
+    def merges_idle(self) -> bool:
         """Whether there are lumps."""
         return len(self.owners) > 0
 
@@ -56,7 +56,7 @@ class Support:
     @cached_property
     def keys(self) -> np.ndarray:
         """The key of each row's node; for a lump, that of its first."""
-        if not self.lumped:
+        if not self.merges_idle:
             return self.nodes.keys
         nodes, n = self.nodes, self.nodes.shape[1]
         if self.axis == BY_LAYER:
@@ -68,7 +68,7 @@ class Support:
 
     def along(self, axis: int) -> np.ndarray:
         """Return the layer (axis 0) or the entity (axis 1) of each row's first node."""
-        if not self.lumped:
+        if not self.merges_idle:
             return self.nodes.along(axis)
         return np.divmod(self.keys, self.nodes.shape[1])[axis].astype(np.int32)
 
@@ -92,7 +92,7 @@ class Support:
         nodes = self.nodes
         if not self.n_left_out:
             return self
-        if self.lumped:
+        if self.merges_idle:
             # Holding two or more of an entity's idle nodes adds a copy for at least every other.
             idle = nodes.shape[0] - nodes.held_counts(1)
             entities = np.flatnonzero(idle > 1)
@@ -119,7 +119,7 @@ class Support:
     def spread(self, samples: np.ndarray, absent: int = 0) -> NodeValues:
         """Give each node the value of its row; the inverse of `samples`."""
         held = len(self.nodes)
-        if self.axis is None or not self.lumped:
+        if self.axis is None or not self.merges_idle:
             return NodeValues.of(self.nodes, samples, absent)
         rest = np.zeros((self.nodes.shape[self.axis], *samples.shape[1:]), samples.dtype)
         rest[self.owners] = samples[held:]
@@ -127,7 +127,7 @@ class Support:
 
     def coordinates(self, values: NodeValues) -> np.ndarray:
         """Project values onto the rows. Their `rest` must not vary within a lump."""
-        if self.axis is None or not self.lumped:
+        if self.axis is None or not self.merges_idle:
             return self.samples(values)
         held, copies = len(self.nodes), self._idle_counts[self.owners]
         rest = values.rest_at(self.keys[held:])
@@ -135,13 +135,13 @@ class Support:
         if (inside := self.nodes.find(values.nodes.keys) < 0).any():
             owner = values.nodes.along(self.axis)[inside]
             sums += sums_by(owner, len(self._idle_counts), values.excess()[inside])[self.owners]
-        lumps = sums / down_rows(np.sqrt(copies), sums)
-        return np.concatenate([values.at(self.nodes.keys), lumps], dtype=values.held.dtype)
+        merged_rows = sums / down_rows(np.sqrt(copies), sums)
+        return np.concatenate([values.at(self.nodes.keys), merged_rows], dtype=values.held.dtype)
 
     def values(self, coordinates: np.ndarray) -> NodeValues:
         """Return the signal that has these coordinates."""
         values = self.spread(coordinates)
-        if self.lumped:
+        if self.merges_idle:
             roots = np.sqrt(np.maximum(self._idle_counts, 1))
             rest = values.rest.reshape(len(roots), *coordinates.shape[1:])
             np.divide(rest, down_rows(roots, rest), out=rest)

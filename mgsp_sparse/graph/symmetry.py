@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from ..errors import warn
 from .edges import canonical, is_symmetric
@@ -14,7 +14,7 @@ _ROUNDING = 16
 _NEARLY = 1e-4
 
 
-def undirected_form(edges: Rows, precision: np.finfo) -> Rows | None:
+def undirected_form(edges: CSR, precision: np.finfo) -> CSR | None:
     """Return the mean of both directions if only rounding parts them, and otherwise None."""
     if is_symmetric(edges):
         return edges

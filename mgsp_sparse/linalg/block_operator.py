@@ -1,6 +1,6 @@
 """Blocks of vectors, and the operator that acts on them.
 
-The block solvers touch vectors only through a `Space`, which on a cluster has one part's rows.
+The block solvers touch vectors only through a `BlockOperator`.
 """
 
 from collections.abc import Sequence
@@ -17,22 +17,22 @@ from mgsp_kernels.entries import submatrix
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Stencil
 
-from .communicator import Team
-from .halo import NO_BORDER, Border
+from .communicator import Communicator
+from .halo import NO_HALO, Halo
 from .stencils import has_light_coupling, rescaled
 
 Block = Any  # has `shape` and `dtype`; all else is the business of its space
 Terms = Sequence[tuple[Block, np.ndarray]]
 
 
-class Space:
+class BlockOperator:
     """In-memory blocks under ``B = factor · stencil``, whose spectrum lies in `interval`.
 
     `keys` numbers the rows for random starts. Rows with a negative key stay zero; the operator
     must not lead into them.
     """
 
-    border: Border = NO_BORDER
+    halo: Halo = NO_HALO
 
     def __init__(
         self,
@@ -41,20 +41,20 @@ class Space:
         interval: tuple[float, float],
         keys: np.ndarray,
         buffers: Recycler | None = None,
-        border: Border = NO_BORDER,
+        halo: Halo = NO_HALO,
     ) -> None:
         self.stencil, self.factor, self.interval, self.keys = stencil, factor, interval, keys
-        self.border = self._single_border = border
-        self.dimension = self.team.total(int(np.count_nonzero(keys >= 0)))
-        self.longest_row = int(self.team.most(np.diff(stencil.edges.indptr).max()))
+        self.halo = self._single_halo = halo
+        self.dimension = self.comm.allreduce_sum(int(np.count_nonzero(keys >= 0)))
+        self.longest_row = int(self.comm.allreduce_max(np.diff(stencil.edges.indptr).max()))
         self.shifts = 0
         self.buffers = buffers or Recycler(keep=12)
         self._single: Stencil | None = None
 
     @property
-    def team(self) -> Team:
+    def comm(self) -> Communicator:
         """Those who hold the rows."""
-        return self.border.team
+        return self.halo.comm
 
     def empty(self, width: int, dtype: Any, rows: int | None = None) -> Block:
         """Return a block to write into."""
@@ -77,27 +77,27 @@ class Space:
         self.shifts += x.shape[1]
         out = self.empty(x.shape[1], x.dtype) if out is None else out
         if x.dtype == np.float64:
-            stencil, border, scale = self.stencil, self.border, scale * self.factor
+            stencil, halo, scale = self.stencil, self.halo, scale * self.factor
         else:
-            stencil, border = self._in_single_precision()
-        with border.adding_product(x, out, scale, self.buffers):
+            stencil, halo = self._in_single_precision()
+        with halo.adding_product(x, out, scale, self.buffers):
             shift(stencil, x, out, scale=scale, own=own, plus=plus)
         return out
 
-    def _in_single_precision(self) -> tuple[Stencil, Border]:
+    def _in_single_precision(self) -> tuple[Stencil, Halo]:
         if self._single is None:
             self._single = self.stencil.astype(np.float32, self.factor)
-            self._single_border = self.border.mapped(lambda w: (w * self.factor).astype(np.float32))
-        return self._single, self._single_border
+            self._single_halo = self.halo.mapped(lambda w: (w * self.factor).astype(np.float32))
+        return self._single, self._single_halo
 
     def release(self) -> None:
         """Give back the memory that served only the work in float32."""
-        self._single, self._single_border = None, self.border
+        self._single, self._single_halo = None, self.halo
         self.buffers.clear()
 
     def gram(self, *pairs: tuple[Block, Block]) -> list[np.ndarray]:
         """Return ``aᵀ b`` for each pair."""
-        return self.team.reduced(
+        return self.comm.allreduce(
             blocks.gram(pairs), lambda ones, others: list(map(add, ones, others))
         )
 
@@ -109,7 +109,7 @@ class Space:
 
     def subtract(self, image: Block, x: Block, values: np.ndarray) -> np.ndarray:
         """Take ``x · diag(values)`` from `image`, in place, and return its column norms."""
-        return np.sqrt(self.team.total(blocks.residuals(image, x, values)))
+        return np.sqrt(self.comm.allreduce_sum(blocks.residuals(image, x, values)))
 
     def convert(self, x: Block, dtype: Any, columns: slice = slice(None)) -> Block:
         """Return a run of a block's columns in a precision; the block itself if that is all."""
@@ -149,8 +149,8 @@ class Restriction:
         """The transpose."""
         return Restriction(self.stencil.transposed(), self.rows)
 
-    def space(self, factor: float) -> Space:
+    def operator(self, factor: float) -> BlockOperator:
         """Return blocks under `factor` times the restriction, which has a norm of at most 1."""
         keys = np.full(self.stencil.size, -1)
         keys[self.rows] = self.rows
-        return Space(self.stencil, factor, (-1.0, 1.0), keys)
+        return BlockOperator(self.stencil, factor, (-1.0, 1.0), keys)

@@ -19,26 +19,26 @@ Value = TypeVar("Value")
 Answer = TypeVar("Answer")
 
 
-class Team:
+class Communicator:
     """A team of one; `distributed` has the other kind."""
 
     rank, size = 0, 1
 
-    def led(self, value: Value, decide: Callable[[list[Value]], list[Answer]]) -> Answer:
+    def on_root(self, value: Value, decide: Callable[[list[Value]], list[Answer]]) -> Answer:
         """Have the first member turn everyone's value into an answer for each."""
         return decide([value])[0]
 
-    def agreed(self, value: Value) -> Value:
+    def broadcast(self, value: Value) -> Value:
         """Return the first member's value; other CPUs might have rounded theirs differently."""
         return value
 
-    def exchanged(
+    def exchange(
         self, packets: dict[int, Value], senders: list[int] | None = None
     ) -> dict[int, Value]:
         """Turn ``{receiver: packet}`` into ``{sender: packet}``; known `senders` save messages."""
-        return self.posted(packets, senders)()
+        return self.start_exchange(packets, senders)()
 
-    def posted(
+    def start_exchange(
         self, packets: dict[int, Value], senders: list[int] | None = None
     ) -> Callable[[], dict[int, Value]]:
         """Start an exchange, and return what ends it; no other step may come between."""
@@ -52,25 +52,25 @@ class Team:
         """Refuse a task, on all members, if one has no room for its `size` bytes."""
         _resources.require_memory(size, task, remedy)
 
-    def reduced(self, value: Value, combine: Callable[[Value, Value], Value]) -> Value:
+    def allreduce(self, value: Value, combine: Callable[[Value, Value], Value]) -> Value:
         """Combine the members' values, in the order of their ranks."""
-        return self.led(value, lambda values: [reduce(combine, values)] * self.size)
+        return self.on_root(value, lambda values: [reduce(combine, values)] * self.size)
 
-    def gathered(self, value: Value) -> list[Value]:
+    def allgather(self, value: Value) -> list[Value]:
         """Return every member's value."""
-        return self.reduced([value], add)
+        return self.allreduce([value], add)
 
-    def total(self, value: Value) -> Value:
+    def allreduce_sum(self, value: Value) -> Value:
         """Return the sum of the members' numbers or arrays."""
-        return self.reduced(value, add)
+        return self.allreduce(value, add)
 
-    def most(self, value: Value) -> Value:
+    def allreduce_max(self, value: Value) -> Value:
         """Return the largest of the members' numbers, or of their arrays place by place."""
-        return self.reduced(value, cast(Callable[[Value, Value], Value], np.maximum))
+        return self.allreduce(value, cast(Callable[[Value, Value], Value], np.maximum))
 
-    def tally(self, codes: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    def bincount(self, codes: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """Return `numpy.bincount` of all members' codes."""
-        return self.reduced(np.bincount(codes, weights), _padded_sum)
+        return self.allreduce(np.bincount(codes, weights), _padded_sum)
 
 
 def _padded_sum(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -78,4 +78,4 @@ def _padded_sum(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.pad(one, (0, size - len(one))) + np.pad(other, (0, size - len(other)))
 
 
-ALONE = Team()
+SERIAL = Communicator()

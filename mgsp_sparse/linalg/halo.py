@@ -11,19 +11,19 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsp_kernels.buffers import Recycler
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
-from .communicator import ALONE, Team
+from .communicator import SERIAL, Communicator
 
 
-class Joints:
+class GlobalComponents:
     """Tells which of a part's pieces continue in other parts, as one connected whole."""
 
     def total(self, values: np.ndarray) -> np.ndarray:
         """Return for each piece the sum of the values of its whole."""
         return values
 
-    def among(self, pieces: np.ndarray) -> "Joints":
+    def among(self, pieces: np.ndarray) -> "GlobalComponents":
         """Return the joints of some pieces, which must be those of entire wholes."""
         return self
 
@@ -43,10 +43,10 @@ class Ranking(NamedTuple):
     n_components: int
 
 
-class Border:
+class Halo:
     """The border of a whole graph. `lightest` and `joins_layers` tell of all parts' edges."""
 
-    team: Team = ALONE
+    comm: Communicator = SERIAL
     lightest: float = 0.0
     joins_layers: bool = False
 
@@ -79,37 +79,39 @@ class Border:
         """Return the values of the other parts' rows that the entries come from."""
         return values[:0]
 
-    def merged(self, edges: Rows) -> Rows:
+    def merged(self, edges: CSR) -> CSR:
         """Return a part's own edges with these entries, and an empty row for each ghost."""
         return edges
 
-    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Border":
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Halo":
         """Apply a function to the weights."""
         return self
 
-    def rescaled(self, left: np.ndarray, right: np.ndarray) -> "Border":
+    def rescaled(self, left: np.ndarray, right: np.ndarray) -> "Halo":
         """Return the border of ``diag(left) · matrix · diag(right)``."""
         return self
 
-    def renumbered(self, places: np.ndarray, size: int) -> "Border":
-        """Move the rows as `Rows.renumbered` does."""
+    def renumbered(self, places: np.ndarray, size: int) -> "Halo":
+        """Move the rows as `CSR.renumbered` does."""
         return self
 
-    def extended(self, size: int) -> "Border":
+    def extended(self, size: int) -> "Halo":
         """Add empty rows, up to `size`."""
         return self
 
-    def folded(self, entity: np.ndarray, n_entities: int) -> "Border":
+    def folded(self, entity: np.ndarray, n_entities: int) -> "Halo":
         """Return the border of the sum of all layers, given each row's entity."""
         return self
 
-    def joints(self, piece: np.ndarray, count: int, labels: np.ndarray | None = None) -> Joints:
+    def global_components(
+        self, piece: np.ndarray, count: int, labels: np.ndarray | None = None
+    ) -> GlobalComponents:
         """Join pieces along the entries, or those within a label; a row in none has `count`."""
-        return Joints()
+        return GlobalComponents()
 
     def ranked(self, own: Ranking, most: int) -> Ranking:
         """Turn the ranking of a part's components into that of the `most` largest in the graph."""
         return own
 
 
-NO_BORDER = Border()
+NO_HALO = Halo()

@@ -7,9 +7,9 @@ import scipy.sparse as sp
 
 from mgsp_kernels.entries import scaled, submatrix
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil, frozen
+from mgsp_kernels.stencil import CSR, Stencil, frozen
 
-from .communicator import ALONE, Team
+from .communicator import SERIAL, Communicator
 
 # Coupling is written out only while that adds at most this many entries a node.
 _LIGHT_COUPLING = 4
@@ -49,17 +49,17 @@ def row_sums(stencil: Stencil) -> np.ndarray:
 
 
 def perron_bound(
-    product: Callable[[np.ndarray], np.ndarray], x: np.ndarray, team: Team = ALONE
+    product: Callable[[np.ndarray], np.ndarray], x: np.ndarray, comm: Communicator = SERIAL
 ) -> float:
     """Bound the spectral radius of a matrix without negative entries, from a positive column."""
     # Collatz–Wielandt: max (Ax / x) is a bound for every positive x. Hubs make the row sums
     # (x = 1) a poor choice, so x moves towards the Perron vector while that pays.
     ratio = product(x) / x
-    bound = float(team.most(ratio.max()))
+    bound = float(comm.allreduce_max(ratio.max()))
     while bound > 0:
         x = np.maximum(x * np.sqrt(ratio / bound), 1e-100)
         ratio = product(x) / x
-        bound, previous = min(bound, float(team.most(ratio.max()))), bound
+        bound, previous = min(bound, float(comm.allreduce_max(ratio.max()))), bound
         if bound > 0.95 * previous:
             break
     return bound * (1 + 1e-12)
@@ -76,7 +76,7 @@ def has_light_coupling(stencil: Stencil) -> bool:
     return entries <= _LIGHT_COUPLING * stencil.size + len(stencil.edges.values)
 
 
-def sketch(stencil: Stencil, inside: np.ndarray) -> Rows:
+def sparsified(stencil: Stencil, inside: np.ndarray) -> CSR:
     """Write out a stencil's rows `inside`, each starting with its diagonal, in O(entries + n).
 
     Heavy all-to-all coupling becomes two rings through each entity's replicas, which keep every
@@ -94,6 +94,6 @@ def sketch(stencil: Stencil, inside: np.ndarray) -> Rows:
             other = node[first + (place + step) % count]
             weight = stencil.uniform * (count - 1) / 4 * stencil.left[node] * stencil.right[other]
             rings = rings + sp.csr_array((weight, (node, other)), rings.shape)
-        stencil = Stencil.plain(Rows.from_scipy(rings), stencil.diagonal)
+        stencil = Stencil.plain(CSR.from_scipy(rings), stencil.diagonal)
     matrix = submatrix(stencil, np.arange(stencil.size))
     return matrix if inside.all() else matrix.with_values(matrix.values * matrix.per_entry(inside))

@@ -12,7 +12,7 @@ class Start(NamedTuple):
     """Blocks of an earlier result's vectors, and its operator's known lowest eigenvector."""
 
     vectors: list[NodeValues]
-    smooth: NodeValues | None
+    near_null: NodeValues | None
 
 
 class Request(NamedTuple):

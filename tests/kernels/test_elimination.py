@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.sparse.linalg import splu
 
-from mgsp_kernels.stencil import Rows
-from mgsp_sparse.linalg.precondition import factorization as exact
+from mgsp_kernels.stencil import CSR
+from mgsp_sparse.linalg.precondition import factorization
 from tests.reference import lattice, path
 
 
 def dominant(weights):
-    return Rows.from_scipy(sp.diags_array(weights.sum(axis=1) + 0.1) - weights)
+    return CSR.from_scipy(sp.diags_array(weights.sum(axis=1) + 0.1) - weights)
 
 
 @given(
@@ -26,8 +26,8 @@ def test_solves_agree_with_numpy(size, density, symmetric, width, seed):
     weights = sp.random_array((size, size), density=density, rng=seed)
     matrix = dominant(weights + weights.T if symmetric else weights)
     mirror = matrix.transposed()
-    panels = exact.plan(exact.both_ways(matrix, mirror), np.inf)
-    factors = exact.Factors.of(panels, matrix, None if symmetric else mirror)
+    panels = factorization.plan(factorization.both_ways(matrix, mirror), np.inf)
+    factors = factorization.Factors.of(panels, matrix, None if symmetric else mirror)
     b, dense = np.random.default_rng(seed).normal(size=(size, width)), matrix.to_scipy().toarray()
     assert_allclose(factors.solve(b), np.linalg.solve(dense, b), atol=1e-10)
     assert_allclose(factors.T.solve(b), np.linalg.solve(dense.T, b), atol=1e-10)
@@ -36,20 +36,24 @@ def test_solves_agree_with_numpy(size, density, symmetric, width, seed):
 def test_a_tree_has_no_fill_and_a_lattice_no_more_than_superlu_gives():
     parents = np.random.default_rng(0).integers(np.arange(1, 3000))
     tree = sp.coo_array((np.ones(2999), (np.arange(1, 3000), parents)), (3000, 3000))
-    assert len(exact.plan(dominant(tree + tree.T), np.inf).columns) < 2 * 3000
+    assert len(factorization.plan(dominant(tree + tree.T), np.inf).columns) < 2 * 3000
     matrix = dominant(lattice(60, 60))
-    ours = exact.Factors.of(exact.plan(matrix, np.inf), matrix).parts.spans[:, 2].sum()
+    ours = (
+        factorization.Factors.of(factorization.plan(matrix, np.inf), matrix).parts.spans[:, 2].sum()
+    )
     options = {"SymmetricMode": True}
     assert ours < 1.1 * splu(matrix.to_scipy().tocsc(), "MMD_AT_PLUS_A", options=options).L.nnz
 
 
 def test_an_expander_is_given_up():
     weights = sp.random_array((3000, 3000), density=0.002, rng=0)
-    assert exact.plan(dominant(weights + weights.T), 1e7) is None
+    assert factorization.plan(dominant(weights + weights.T), 1e7) is None
 
 
 @pytest.mark.parametrize(("sigma", "positive"), [(-1e-9, True), (1e-9, False)])
 def test_pivots_tell_which_side_of_the_spectrum_a_shift_is_on(sigma, positive):
-    laplacian = Rows.from_scipy(sp.csgraph.laplacian(path(50)))
-    factors = exact.Factors.of(exact.plan(laplacian, np.inf), exact.shifted(laplacian, 1, sigma))
+    laplacian = CSR.from_scipy(sp.csgraph.laplacian(path(50)))
+    factors = factorization.Factors.of(
+        factorization.plan(laplacian, np.inf), factorization.shifted(laplacian, 1, sigma)
+    )
     assert (factors is not None) == positive

@@ -8,7 +8,7 @@ from mgsp_kernels import blocks
 from mgsp_kernels.buffers import Recycler
 from mgsp_kernels.product import multiply
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 from tests.reference import random_case
 
 
@@ -28,8 +28,8 @@ def test_fused_terms_at_every_width(dtype, width, coupling):
 def test_rectangular_shift_and_product():
     a, b = (sp.random_array(shape, density=0.1, rng=0) for shape in [(70, 30), (30, 50)])
     x = np.arange(90.0).reshape(30, 3)
-    np.testing.assert_allclose(shift(Stencil.plain(Rows.from_scipy(a)), x), a @ x)
-    product = multiply(Rows.from_scipy(a), Rows.from_scipy(b), 50).to_scipy(50)
+    np.testing.assert_allclose(shift(Stencil.plain(CSR.from_scipy(a)), x), a @ x)
+    product = multiply(CSR.from_scipy(a), CSR.from_scipy(b), 50).to_scipy(50)
     np.testing.assert_allclose(product.toarray(), (a @ b).toarray())
 
 

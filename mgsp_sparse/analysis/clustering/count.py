@@ -156,9 +156,9 @@ def _noise(graph: MemberGraph, inside: np.ndarray) -> float:
 
     In a sparse graph of equal weights and degrees d, this is 1 / √d.
     """
-    edges, border, team = graph.edges, graph.border, graph.border.team
+    edges, halo, comm = graph.edges, graph.halo, graph.halo.comm
     degrees = graph.volumes * inside
-    if not (total := team.total(degrees.sum())):
+    if not (total := comm.allreduce_sum(degrees.sum())):
         return 0.0
 
     def squared(weights: np.ndarray) -> np.ndarray:
@@ -166,7 +166,9 @@ def _noise(graph: MemberGraph, inside: np.ndarray) -> float:
 
     shares = degrees / total
     squares = edges.with_values(squared(edges.values)).to_scipy() @ np.ones(edges.size)
-    squares += border.mapped(squared).row_sums()
-    nearby = edges.to_scipy() @ shares + border.product(shares)
-    departures = squares - 2 * shares * nearby / total + shares**2 * team.total(shares @ shares)
-    return float(team.total(np.sqrt(np.maximum(departures, 0)) @ inside))
+    squares += halo.mapped(squared).row_sums()
+    nearby = edges.to_scipy() @ shares + halo.product(shares)
+    departures = (
+        squares - 2 * shares * nearby / total + shares**2 * comm.allreduce_sum(shares @ shares)
+    )
+    return float(comm.allreduce_sum(np.sqrt(np.maximum(departures, 0)) @ inside))

@@ -106,7 +106,7 @@ def clustered(g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum, asked: Ask
         method = "cp" if g.method == "orthogonal_cp" else "singular"
     nodes = structure.nodes
     limit = nodes.n_present if level == "node" else int(np.count_nonzero(nodes.counts(1)))
-    limit = structure.border.team.total(limit)
+    limit = structure.halo.comm.allreduce_sum(limit)
     if n_clusters is not None:
         n_clusters = _checks.integer("n_clusters", n_clusters, 1, limit, f"one for each {level}")
     pinned_to = pins.entity_pins(pinned, structure, n_clusters or min(most or limit, limit))
@@ -185,7 +185,7 @@ def _clusters(
 
 def _can_follow(graph: MultilayerGraph, goal: Goal) -> bool:
     """Tell whether clusters of nodes can start from as many clusters of entities."""
-    if goal.level != "node" or structure_of(graph).border or not timeline.is_timeline(graph):
+    if goal.level != "node" or structure_of(graph).halo or not timeline.is_timeline(graph):
         return False
     return (goal.count or 0) <= int(np.count_nonzero(structure_of(graph).nodes.counts(1)))
 
@@ -195,7 +195,9 @@ def _numbered(found: Partition, pinned_to: np.ndarray) -> Column:
     members, support = found.members, found.members.support
     sizes = members.sizes(found.labels)
     total = (
-        members.count if members.level == "entity" else members.team.total(support.nodes.n_present)
+        members.count
+        if members.level == "entity"
+        else members.comm.allreduce_sum(support.nodes.n_present)
     )
     if aside := total - sizes.sum():
         found.notes.append(

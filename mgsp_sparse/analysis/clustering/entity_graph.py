@@ -10,7 +10,7 @@ from mgsp_kernels.stencil import Stencil
 
 from ...graph.nodes import Nodes
 from ...graph.structure import Structure
-from ...linalg.communicator import ALONE, Team
+from ...linalg.communicator import SERIAL, Communicator
 from ...linalg.stencils import reciprocal, row_sums
 from .members import MemberGraph
 from .quality import layer_modularity
@@ -27,10 +27,10 @@ _FULL_VOICE = 10
 
 
 def regularising_scale(
-    degrees: np.ndarray, layer: np.ndarray, share: float, team: Team = ALONE
+    degrees: np.ndarray, layer: np.ndarray, share: float, comm: Communicator = SERIAL
 ) -> np.ndarray:
     """Return ``(D + τ)^-½``, where τ is a `share` of the mean degree in each row's `layer`."""
-    mean = team.tally(layer, degrees) / np.maximum(team.tally(layer, degrees != 0), 1)
+    mean = comm.bincount(layer, degrees) / np.maximum(comm.bincount(layer, degrees != 0), 1)
     return reciprocal(np.sqrt(degrees + (share * mean)[layer]))
 
 
@@ -38,7 +38,7 @@ def one_layer(graph: MemberGraph, structure: Structure) -> Structure:
     """Return the graph of a sum of layers, between a structure's entities."""
     nodes = Nodes.grid((1, len(structure.entities)))
     total = Structure.uncoupled(nodes, graph.edges, entities=structure.entities)
-    total = replace(total, border=graph.border)
+    total = replace(total, halo=graph.halo)
     return total.holding(Nodes.marked(structure.nodes.counts(1)[None] > 0))
 
 
@@ -52,30 +52,30 @@ class LayerSum:
         if (own := structure.same_at_both_ends(1)).any():
             edges = edges.with_values(np.where(own, 0, edges.values))
             counts = counts - np.bincount(edges.per_entry(nodes.layer)[own], minlength=len(counts))
-        self._border = border = structure.border
-        self._edges, self._degrees = edges, row_sums(Stencil.plain(edges)) + border.row_sums()
-        outside = np.broadcast_to(border.mapped(np.ones_like).row_sums(), len(nodes))
-        counts = border.team.total(counts) + self._by_layer(outside)
-        self._scale = regularising_scale(self._degrees, nodes.layer, _REGULARISATION, border.team)
+        self._halo = halo = structure.halo
+        self._edges, self._degrees = edges, row_sums(Stencil.plain(edges)) + halo.row_sums()
+        outside = np.broadcast_to(halo.mapped(np.ones_like).row_sums(), len(nodes))
+        counts = halo.comm.allreduce_sum(counts) + self._by_layer(outside)
+        self._scale = regularising_scale(self._degrees, nodes.layer, _REGULARISATION, halo.comm)
         density = counts / np.maximum(self._by_layer(self._degrees != 0), 1)
         self._voices = np.minimum(density / min(_FULL_VOICE, density.max() or 1), 1)
 
     def _by_layer(self, values: np.ndarray) -> np.ndarray:
         nodes = self._structure.nodes
-        return self._border.team.total(np.bincount(nodes.layer, values, nodes.shape[0]))
+        return self._halo.comm.allreduce_sum(np.bincount(nodes.layer, values, nodes.shape[0]))
 
     def total(self, weights: np.ndarray | float = 1.0) -> MemberGraph:
         """Return the weighted sum, with a row for each entity."""
         nodes = self._structure.nodes
         scale = self._scale * np.sqrt(weights * self._voices)[nodes.layer]
-        edges, border = scaled(self._edges, scale, scale), self._border.rescaled(scale, scale)
-        return MemberGraph.of_entities(replace(self._structure, edges=edges, border=border))
+        edges, halo = scaled(self._edges, scale, scale), self._halo.rescaled(scale, scale)
+        return MemberGraph.of_entities(replace(self._structure, edges=edges, halo=halo))
 
     def trust(self, labels: np.ndarray) -> np.ndarray:
         """Return a weight for each layer: 1, or less if it follows the clusters like noise."""
         nodes, totals = self._structure.nodes, self._by_layer(self._degrees)
         of_row = (labels + 1).astype(np.int32)[nodes.entity]
-        kept = weight_inside(self._edges, of_row) + self._border.weight_inside(of_row)
+        kept = weight_inside(self._edges, of_row) + self._halo.weight_inside(of_row)
         inside = self._by_layer(kept) * reciprocal(totals)
         modularity = layer_modularity(self._structure, self._degrees, kept, of_row)
         if modularity.max() <= 0:

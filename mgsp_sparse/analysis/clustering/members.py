@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mgsp_kernels.fold import fold_layers, weight_inside
-from mgsp_kernels.moves import Ties, improve
-from mgsp_kernels.stencil import NO_POOLS, Pools, Rows, frozen
+from mgsp_kernels.moves import Adjacency, improve
+from mgsp_kernels.stencil import CSR, NO_POOLS, Pools, frozen
 
 from ...graph.edges import canonical
 from ...graph.structure import Structure
 from ...graph.support import Support
-from ...linalg.communicator import ALONE, Team
-from ...linalg.halo import NO_BORDER, Border
+from ...linalg.communicator import SERIAL, Communicator
+from ...linalg.halo import NO_HALO, Halo
 from ..kmeans import THOROUGH, Effort, kmeans
 
 # The model is fitted again after moves of more than this share of the members.
@@ -30,27 +30,27 @@ class Members:
     support: Support
     level: str
     taking_part: np.ndarray
-    team: Team = ALONE
+    comm: Communicator = SERIAL
 
     @classmethod
-    def present(cls, support: Support, level: str, team: Team = ALONE) -> "Members":
+    def present(cls, support: Support, level: str, comm: Communicator = SERIAL) -> "Members":
         """Return all that exist."""
         exists = support.nodes.counts(1) > 0 if level == "entity" else np.ones(support.size, bool)
-        return cls(support, level, exists, team)
+        return cls(support, level, exists, comm)
 
     @cached_property
     def count(self) -> int:
         """The number that take part."""
-        return self.team.total(int(np.count_nonzero(self.taking_part)))
+        return self.comm.allreduce_sum(int(np.count_nonzero(self.taking_part)))
 
     @property
     def weights(self) -> np.ndarray | None:
         """How many nodes each member stands for, if not one."""
-        return self.support.copies if self.level == "node" and self.support.lumped else None
+        return self.support.copies if self.level == "node" and self.support.merges_idle else None
 
     def sizes(self, labels: np.ndarray) -> np.ndarray:
         """Count the entities or nodes of each label but −1."""
-        return self.team.tally(labels + 1, self.weights)[1:].astype(np.int64)
+        return self.comm.bincount(labels + 1, self.weights)[1:].astype(np.int64)
 
     def of_entities(self, values: np.ndarray) -> np.ndarray:
         """Give each member the value of its entity."""
@@ -67,7 +67,7 @@ class Members:
         chosen = slice(None) if self.taking_part.all() else self.taking_part
         labels, weights = np.full(len(rows), -1, np.int32), self.weights
         weights = None if weights is None else weights[chosen]
-        labels[chosen] = kmeans(rows[chosen], count, seed, weights, effort, self.team)
+        labels[chosen] = kmeans(rows[chosen], count, seed, weights, effort, self.comm)
         return labels
 
 
@@ -86,32 +86,32 @@ class BlockModel(NamedTuple):
 class MemberGraph:
     """Symmetric `edges` between members; its `ties` also have the coupling of nodes."""
 
-    edges: Rows
-    ties: Ties
-    border: Border = NO_BORDER
+    edges: CSR
+    ties: Adjacency
+    halo: Halo = NO_HALO
 
     @classmethod
-    def plain(cls, edges: Rows, border: Border = NO_BORDER) -> "MemberGraph":
+    def plain(cls, edges: CSR, halo: Halo = NO_HALO) -> "MemberGraph":
         """Return a graph without coupling."""
-        return cls(edges, Ties(edges, NO_POOLS, frozen(np.empty(0))), border)
+        return cls(edges, Adjacency(edges, NO_POOLS, frozen(np.empty(0))), halo)
 
     @classmethod
     def of_entities(cls, structure: Structure) -> "MemberGraph":
         """Return the plain sum of the layers."""
         nodes = structure.nodes
         total = fold_layers(structure.edges, nodes.replicas())
-        return cls.plain(total, structure.border.folded(nodes.entity, nodes.shape[1]))
+        return cls.plain(total, structure.halo.folded(nodes.entity, nodes.shape[1]))
 
     @classmethod
     def of_nodes(cls, structure: Structure, support: Support) -> "MemberGraph":
         """Return the graph between the rows of a support."""
         nodes, coupling = support.nodes, structure.coupling
         held = structure.holding(nodes)
-        graph = cls.plain(held.edges.extended(support.size), held.border.extended(support.size))
+        graph = cls.plain(held.edges.extended(support.size), held.halo.extended(support.size))
         if coupling.uniform:
             pools = Pools.grouping(support.along(1), nodes.shape[1])
             shares = frozen(np.sqrt(coupling.uniform) * support.copies)
-            return replace(graph, ties=Ties(graph.edges, pools, shares))
+            return replace(graph, ties=Adjacency(graph.edges, pools, shares))
         if coupling:
             links = coupling.written_out(nodes).extended(support.size)
             joined = canonical(graph.edges.to_scipy() + links.to_scipy())
@@ -121,12 +121,12 @@ class MemberGraph:
     @cached_property
     def volumes(self) -> np.ndarray:
         """The weight of each member's edges."""
-        return weight_inside(self.edges, np.zeros(self.edges.size)) + self.border.row_sums()
+        return weight_inside(self.edges, np.zeros(self.edges.size)) + self.halo.row_sums()
 
     def totals(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the weight inside each cluster, and its volume."""
-        inside = weight_inside(self.edges, labels) + self.border.weight_inside(labels)
-        tally = self.border.team.tally
+        inside = weight_inside(self.edges, labels) + self.halo.weight_inside(labels)
+        tally = self.halo.comm.bincount
         return tally(labels + 1, inside)[1:], tally(labels + 1, self.volumes)[1:]
 
     def modularity(self, labels: np.ndarray) -> float:
@@ -141,8 +141,8 @@ class MemberGraph:
         total = volumes.sum() or 1.0
         by_chance = np.square(volumes / total).sum()
         # Even if no edge is cut, the next one might be.
-        entries = len(self.edges.values) + np.sum(self.border.mapped(np.ones_like).row_sums())
-        share = min(inside.sum() / total, 1 - 1 / (self.border.team.total(entries) + 1))
+        entries = len(self.edges.values) + np.sum(self.halo.mapped(np.ones_like).row_sums())
+        share = min(inside.sum() / total, 1 - 1 / (self.halo.comm.allreduce_sum(entries) + 1))
         if share <= by_chance * (1 + 1e-9):
             return None
         within, across = share / by_chance, (1 - share) / (1 - by_chance)
@@ -155,7 +155,7 @@ class MemberGraph:
             model = self.block_model(labels)
             resolution = 1.0 if model is None else model.resolution
             volumes, before = resolution * self.volumes, labels
-            if self.border:
+            if self.halo:
                 labels = self._improved_in_turns(volumes, labels, free)
             else:
                 labels = improve(self.ties, volumes, labels, free)
@@ -165,15 +165,15 @@ class MemberGraph:
 
     def _settled(self, labels: np.ndarray, before: np.ndarray) -> bool:
         counts = np.array([np.count_nonzero(labels != before), len(labels)])
-        moved, total = self.border.team.total(counts)
+        moved, total = self.halo.comm.allreduce_sum(counts)
         return bool(moved < _SETTLED * total)
 
     def _improved_in_turns(
         self, volumes: np.ndarray, labels: np.ndarray, free: np.ndarray
     ) -> np.ndarray:
         """Let the parts of a graph move their members in turns, so that few act on old labels."""
-        team, merged = self.border.team, self.border.merged(self.ties.edges)
-        count, turns = len(team.tally(labels + 1)) - 1, min(team.size, _TURNS)
+        comm, merged = self.halo.comm, self.halo.merged(self.ties.edges)
+        count, turns = len(comm.bincount(labels + 1)) - 1, min(comm.size, _TURNS)
         # A fixed row for each cluster has its volume in the other parts.
         ties = self.ties._replace(edges=merged.extended(merged.size + count))
         free = np.pad(free, (0, ties.edges.size - len(free)))
@@ -181,12 +181,16 @@ class MemberGraph:
             before = labels
             for turn in range(turns):
                 own = np.bincount(labels + 1, volumes, count + 1)[1:]
-                ghosts, elsewhere, moved = self.border.ghosts(labels), team.total(own) - own, labels
-                if team.rank % turns == turn:
+                ghosts, elsewhere, moved = (
+                    self.halo.ghosts(labels),
+                    comm.allreduce_sum(own) - own,
+                    labels,
+                )
+                if comm.rank % turns == turn:
                     all_volumes = np.r_[volumes, np.zeros(len(ghosts)), elsewhere]
                     all_labels = np.r_[labels, ghosts, np.arange(count)]
                     moved = improve(ties, all_volumes, all_labels, free)[: len(labels)]
-                used = (np.count_nonzero(team.tally(each + 1)[1:]) for each in (labels, moved))
+                used = (np.count_nonzero(comm.bincount(each + 1)[1:]) for each in (labels, moved))
                 if eq(*used):  # no cluster has emptied
                     labels = moved
             if self._settled(labels, before):

@@ -62,12 +62,12 @@ def by_joint_spectrum(structure: Structure, goal: Goal) -> Partition:
 
 def joined(structure: Structure) -> tuple[Structure, list[str]]:
     """Couple layers that nothing joins; their spectrum would only tell the layers apart."""
-    n_layers, team = structure.nodes.shape[0], structure.border.team
-    lone = team.most(structure.nodes.counts(1).max()) < 2
+    n_layers, comm = structure.nodes.shape[0], structure.halo.comm
+    lone = comm.allreduce_max(structure.nodes.counts(1).max()) < 2
     if structure.coupling or lone or structure.joins_layers:
         return structure, []
     degrees = representing(structure, "adjacency", False).degrees
-    total, count = team.total(np.array([degrees.sum(), np.count_nonzero(degrees)]))
+    total, count = comm.allreduce_sum(np.array([degrees.sum(), np.count_nonzero(degrees)]))
     mean = total / count if count else 1.0
     weight = mean / (n_layers - 1)
     note = f"Coupled all layers with weight {weight:.3g}, as nothing joined them."

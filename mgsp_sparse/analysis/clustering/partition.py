@@ -65,19 +65,19 @@ class Partition:
 
 def partition(structure: Structure, goal: Goal, entities: MemberGraph | None) -> Partition:
     """Cluster by the normalised Laplacian; entities are scored on the graph of `entities`."""
-    count, level, team = goal.count, goal.level, structure.border.team
+    count, level, comm = goal.count, goal.level, structure.halo.comm
     support = structure.support().with_spares(count or EVERY_COUNT + 1)
     F = representing(structure, "laplacian", True, support)
     graph = entities or MemberGraph.of_nodes(structure, support)
     component, sizes, n_components = ranking(F, max(_RANKED_ON_A_CLUSTER, 2 * (count or 0)))
-    everyone = Members.present(support, level, team)
+    everyone = Members.present(support, level, comm)
     exists, home = everyone.taking_part, component
     if level == "entity":  # an entity goes with the largest component that holds one of its nodes
         home = np.full(len(exists), len(sizes))
         np.minimum.at(home, support.along(1), component)
-    present = team.total(F.nodes.n_present)
-    replicas = present / team.total(np.count_nonzero(F.nodes.counts(1)))
-    holding_enough = int(np.searchsorted(np.cumsum(team.tally(home[exists])), count or 1)) + 1
+    present = comm.allreduce_sum(F.nodes.n_present)
+    replicas = present / comm.allreduce_sum(np.count_nonzero(F.nodes.counts(1)))
+    holding_enough = int(np.searchsorted(np.cumsum(comm.bincount(home[exists])), count or 1)) + 1
     large = max(_count_large(sizes, count or 4, replicas), holding_enough)
     main = replace(everyone, taking_part=exists & (home < large))
 
@@ -91,7 +91,7 @@ def partition(structure: Structure, goal: Goal, entities: MemberGraph | None) ->
         goal = replace(goal, count=count, least=max(goal.least, large))
         result = _embed_and_split(_on_rows(F, component < large), goal, main, graph)
     result.members = everyone
-    result.n_aside = n_components - large + present - int(team.total(support.copies.sum()))
+    result.n_aside = n_components - large + present - int(comm.allreduce_sum(support.copies.sum()))
     return result
 
 
@@ -182,9 +182,13 @@ def _regularised_embedding(
     searched = np.zeros(F.size, bool)
     searched[F.search.order] = True
     # The nodes of a lump must stay alike, so all layers then share one regularisation.
-    layer = np.zeros(F.size, int) if members.team.most(F.support.lumped) else F.nodes.layer
-    scale = regularising_scale(F.degrees * searched, layer, 1.0, members.team)
-    stencil, border = rescaled(A.stencil, scale, scale), A.border.rescaled(scale, scale)
-    damped = A.derive(stencil, symmetric=True, border=border).on_components(F.search)
+    layer = (
+        np.zeros(F.size, int)
+        if members.comm.allreduce_max(F.support.merges_idle)
+        else F.nodes.layer
+    )
+    scale = regularising_scale(F.degrees * searched, layer, 1.0, members.comm)
+    stencil, halo = rescaled(A.stencil, scale, scale), A.halo.rescaled(scale, scale)
+    damped = A.derive(stencil, symmetric=True, halo=halo).on_components(F.search)
     pairs = converged_pairs(damped, Request(width, tol=_tolerance(goal) / 10, seed=goal.seed))
     return Embedding(members.embedding(pairs.vectors), 1 - pairs.values), False

@@ -65,7 +65,7 @@ def enforced(found: Partition, pins: np.ndarray, count: int) -> Partition:
 
 def numbered(labels: np.ndarray, pins: np.ndarray, members: Members) -> np.ndarray:
     """Give pinned clusters their numbers, and the others the rest from the largest down."""
-    labels = by_size(labels, members.weights, members.team)
+    labels = by_size(labels, members.weights, members.comm)
     number = np.full(labels.max() + 1, -1)
     number[labels[pins >= 0]] = pins[pins >= 0]
     number[number < 0] = np.setdiff1d(np.arange(len(number)), number)

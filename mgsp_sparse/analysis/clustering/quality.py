@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mgsp_kernels.fold import weight_inside
 from mgsp_kernels.pieces import piece_leaders
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from ... import _checks
 from ..._html import Columns, Previewed
@@ -175,7 +175,7 @@ def measured(
 ) -> Quality:
     """Measure labels of entities or nodes, which are places in `names`, or −1."""
     structure.forbid_negative_weights("Measuring clusters", "use absolute weights")
-    count, team = len(names), structure.border.team
+    count, comm = len(names), structure.halo.comm
     if isinstance(labels, NodeValues):
         structure, support = structure.holding(labels.nodes), Support(labels.nodes, BY_ENTITY)
         samples = support.samples(labels)
@@ -188,18 +188,18 @@ def measured(
         sizes = np.bincount(labels + 1, minlength=count + 1)[1:]
         of_member, member = labels, structure.nodes.entity
     of_row, edges = of_member.astype(np.int32)[member], structure.edges
-    sizes, border = team.total(sizes), structure.border
+    sizes, halo = comm.allreduce_sum(sizes), structure.halo
     if structure.one_way:
-        edges = Rows.from_scipy(edges.to_scipy() + edges.to_scipy().T)
+        edges = CSR.from_scipy(edges.to_scipy() + edges.to_scipy().T)
 
-    degrees = weight_inside(edges, np.zeros(edges.size)) + border.row_sums()
-    kept = weight_inside(edges, of_row) + border.weight_inside(of_row)
-    total = team.total(degrees.sum()) or 1.0
-    volumes = team.total(np.bincount(of_row + 1, degrees, count + 1)[1:])
-    cuts = team.total(np.bincount(of_row + 1, degrees - kept, count + 1)[1:])
+    degrees = weight_inside(edges, np.zeros(edges.size)) + halo.row_sums()
+    kept = weight_inside(edges, of_row) + halo.weight_inside(of_row)
+    total = comm.allreduce_sum(degrees.sum()) or 1.0
+    volumes = comm.allreduce_sum(np.bincount(of_row + 1, degrees, count + 1)[1:])
+    cuts = comm.allreduce_sum(np.bincount(of_row + 1, degrees - kept, count + 1)[1:])
     leader = piece_leaders(edges, of_row, member, len(of_member))
-    joints = border.joints(leader[member], len(leader), of_row)
-    firsts = of_member[joints.first(np.flatnonzero(leader == np.arange(len(leader))))]
+    global_components = halo.global_components(leader[member], len(leader), of_row)
+    firsts = of_member[global_components.first(np.flatnonzero(leader == np.arange(len(leader))))]
     by_layer = layer_modularity(structure, degrees, kept, of_row)
     return Quality(
         modularity=float((volumes - cuts).sum() / total - np.square(volumes / total).sum()),
@@ -207,7 +207,7 @@ def measured(
         clusters=names,
         sizes=sizes,
         conductance=cuts * reciprocal(np.minimum(volumes, total - volumes)),
-        pieces=team.total(np.bincount(firsts + 1, minlength=count + 1)[1:]),
+        pieces=comm.allreduce_sum(np.bincount(firsts + 1, minlength=count + 1)[1:]),
         agreement=by_layer,
         weight=np.ones(len(by_layer)) if weight is None else weight,
         _structure=structure,
@@ -219,11 +219,11 @@ def layer_modularity(
     structure: Structure, degrees: np.ndarray, kept: np.ndarray, of_row: np.ndarray
 ) -> np.ndarray:
     """Return each layer's modularity, from the weight that each row has and keeps in its label."""
-    nodes, labelled, team = structure.nodes, of_row >= 0, structure.border.team
-    m, width = nodes.shape[0], int(team.most(of_row.max())) + 2
-    per_weight = reciprocal(team.total(np.bincount(nodes.layer, degrees, m)))
+    nodes, labelled, comm = structure.nodes, of_row >= 0, structure.halo.comm
+    m, width = nodes.shape[0], int(comm.allreduce_max(of_row.max())) + 2
+    per_weight = reciprocal(comm.allreduce_sum(np.bincount(nodes.layer, degrees, m)))
     shares = degrees * labelled * per_weight[nodes.layer]
     volumes = sp.csr_array((shares, of_row + 1, nodes.starts.copy()), (m, width))
     # A product adds up the repeats in each row without sorting them.
-    by_chance = team.total(volumes @ sp.eye_array(width, format="csr")).power(2).sum(axis=1)
-    return team.total(np.bincount(nodes.layer, kept * labelled, m)) * per_weight - by_chance
+    by_chance = comm.allreduce_sum(volumes @ sp.eye_array(width, format="csr")).power(2).sum(axis=1)
+    return comm.allreduce_sum(np.bincount(nodes.layer, kept * labelled, m)) * per_weight - by_chance

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from mgsp_kernels.fold import fold_layers
 from mgsp_kernels.moves import improve
 from mgsp_kernels.pieces import piece_leaders
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from ...errors import InputError
 from ...graph.reshape import with_coupling_as_edges
@@ -53,7 +53,7 @@ class _Level:
     def contracted(self, groups: np.ndarray) -> "_Level":
         """Return the graph of groups, with the weight inside each as a loop."""
         spread = sp.csr_array((np.ones(self.size), groups, np.arange(self.size + 1)))
-        edges = Rows.from_scipy(spread.T.tocsr() @ (self.graph.edges.to_scipy() @ spread))
+        edges = CSR.from_scipy(spread.T.tocsr() @ (self.graph.edges.to_scipy() @ spread))
         return _Level(MemberGraph.plain(edges), np.bincount(groups, self.fixed) > 0)
 
     def normalized_cut(self, labels: np.ndarray) -> float:
@@ -85,7 +85,7 @@ def regions_of(
         return structure.node_name(members.support.keys[row])
 
     paths = backbones(matrix, labels[rows], pins, name)
-    level = _Level(MemberGraph.plain(Rows.from_scipy(matrix)), paths >= 0)
+    level = _Level(MemberGraph.plain(CSR.from_scipy(matrix)), paths >= 0)
     start = np.where(level.fixed, paths, labels[rows])
     count = _reachable_count(level, start, goal)
     labels = np.full(len(labels), -1)

@@ -83,7 +83,7 @@ class Clustering(Tabular):
     def quality(self) -> Quality:
         """How good the clusters are; measured on first use."""
         structure, labels = structure_of(self.graph), self._columns()["cluster"]
-        names = np.arange(structure.border.team.most(self.n_clusters))
+        names = np.arange(structure.halo.comm.allreduce_max(self.n_clusters))
         return measured(structure, labels, names, self._layer_weights)
 
     def moves(self) -> "pandas.DataFrame":

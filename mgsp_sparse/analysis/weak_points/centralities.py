@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 
 from mgsp_kernels.cores import core_numbers
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from ... import _checks
 from ..._html import ROWS_SHOWN, Columns
@@ -181,18 +181,20 @@ def _on_every_node(structure: Structure) -> CompactOperator:
 def _pagerank(structure: Structure, damping: float, tol: float) -> NodeValues:
     # Jumps arrive evenly, so their total only scales the solution.
     A = _on_every_node(structure)
-    even, team = np.sqrt(A.support.copies), A.border.team
+    even, comm = np.sqrt(A.support.copies), A.halo.comm
     if structure.directed:
         leaving = degree_sums(A.stencil.transposed(), structure.coupling, A.support)
-        sides = np.ones(A.size), reciprocal(leaving + A.border.column_sums())
-        walk, border = rescaled(A.stencil, *sides), A.border.rescaled(*sides)
-        x = series_sum(walk, damping, even, tol, weights=None, border=border)
+        sides = np.ones(A.size), reciprocal(leaving + A.halo.column_sums())
+        walk, halo = rescaled(A.stencil, *sides), A.halo.rescaled(*sides)
+        x = series_sum(walk, damping, even, tol, weights=None, halo=halo)
     else:
-        roots = np.sqrt(np.where(A.degrees > 0, A.degrees, team.most(A.degrees.max()) or 1))
+        roots = np.sqrt(
+            np.where(A.degrees > 0, A.degrees, comm.allreduce_max(A.degrees.max()) or 1)
+        )
         sides = 1 / roots, 1 / roots
-        walk, border = rescaled(A.stencil, *sides), A.border.rescaled(*sides)
-        x = roots * series_sum(walk, damping, even / roots, tol, weights=roots, border=border)
-    return A.support.values(x / team.total(x @ even))
+        walk, halo = rescaled(A.stencil, *sides), A.halo.rescaled(*sides)
+        x = roots * series_sum(walk, damping, even / roots, tol, weights=roots, halo=halo)
+    return A.support.values(x / comm.allreduce_sum(x @ even))
 
 
 def _attenuation(g: MultilayerGraph, given: float | None, damping: float) -> float:
@@ -264,4 +266,4 @@ def _cores(A: CompactOperator) -> np.ndarray:
     if directions == 2:
         counts = counts + counts.T
     degrees = counts @ copies + directions * (copies - 1)
-    return core_numbers(Rows.from_scipy(counts), copies, degrees)
+    return core_numbers(CSR.from_scipy(counts), copies, degrees)

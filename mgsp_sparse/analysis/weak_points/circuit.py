@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mgsp_kernels.bridges import Tree, search_tree
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 from mgsp_kernels.threads import serial_blas
 
 from ...errors import ConvergenceError, InputError
@@ -89,12 +89,12 @@ class Circuit:
         return self.voltages(currents, 1e-11)
 
     @cached_property
-    def links(self) -> Rows:
+    def links(self) -> CSR:
         """The coupling as entries; all-to-all coupling gives only a chain through its nodes."""
         coupling, nodes = self.structure.coupling, self.L.nodes
         if coupling.uniform:
             coupling = Coupling.parse("consecutive", nodes.shape[0], coupling.uniform)
-        return coupling.written_out(nodes) if coupling else Rows.empty(len(nodes))
+        return coupling.written_out(nodes) if coupling else CSR.empty(len(nodes))
 
     @cached_property
     def alongside(self) -> np.ndarray:
@@ -122,9 +122,9 @@ class Circuit:
     def _tree(self) -> Tree:
         edges, nodes = self.structure.edges, self.L.nodes
         if self.structure.coupling:
-            edges = Rows.from_scipy(edges.to_scipy() + self.links.to_scipy())
+            edges = CSR.from_scipy(edges.to_scipy() + self.links.to_scipy())
         sizes = np.ones(len(nodes), np.int64)
-        if self.L.support.lumped:  # idle nodes stay with their entity, as do all of its others
+        if self.L.support.merges_idle:  # idle nodes stay with their entity, as do all of its others
             entities, first = np.unique(nodes.entity, return_index=True)
             sizes[first] += (nodes.counts(1) - nodes.held_counts(1))[entities]
         return search_tree(edges, sizes)

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mgsp_kernels.entries import scaled
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
 from ... import _checks
 from ..._progress import long_call
@@ -258,7 +258,7 @@ class _Patterns:
         edges = edges.with_values(edges.values * inside)
         self.totals = totals = np.bincount(nodes.layer, row_sums(Stencil.plain(edges)), m)
         edges = scaled(edges, reciprocal(totals)[nodes.layer], np.ones(len(nodes)))
-        self.shares = Rows.of(edges.indptr, nodes.entity[edges.indices], edges.values)
+        self.shares = CSR.of(edges.indptr, nodes.entity[edges.indices], edges.values)
         matrix = edges.to_scipy()
         self._ends = (matrix.sum(axis=0) + matrix.sum(axis=1)) / 2
         self._places = x = _places(replace(structure, edges=edges, coupling=Coupling.none(m)), seed)
@@ -276,7 +276,7 @@ class _Patterns:
     def _rows(self, start: int, stop: int) -> sp.csr_array:
         indptr, indices, values = self.shares
         run = slice(indptr[start], indptr[stop])
-        rows = Rows.of(indptr[start : stop + 1] - run.start, indices[run], values[run])
+        rows = CSR.of(indptr[start : stop + 1] - run.start, indices[run], values[run])
         return rows.to_scipy(self._nodes.shape[1])
 
     def activity(self) -> sp.csr_array:

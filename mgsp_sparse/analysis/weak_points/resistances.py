@@ -12,7 +12,7 @@ from mgsp_kernels.blocks import noise
 from mgsp_kernels.buffers import aligned_empty
 from mgsp_kernels.currents import WIDTH, add_squared_voltages, inject
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from ... import _checks
 from ..._html import ROWS_SHOWN, Columns
@@ -241,7 +241,7 @@ def _random_currents(circuit: Circuit, rng: np.random.Generator) -> Iterator[np.
     currents, weight = aligned_empty((circuit.size, WIDTH), np.float64), structure.coupling.uniform
     if weight:
         # Among an entity's p nodes, the coupling's Laplacian is w·p times a projection.
-        bare = replace(structure, edges=Rows.empty(len(structure.nodes)))
+        bare = replace(structure, edges=CSR.empty(len(structure.nodes)))
         scale = np.sqrt(3 / (weight * structure.nodes.counts(1)[support.along(1)]))
         root = rescaled(
             representing(bare, "laplacian", False, support).stencil, scale, np.ones(len(scale))

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from mgsp_kernels.entries import is_canonical, place_rows
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 from mgsp_kernels.threads import even_parts, run_parts
 
 from ..._resources import require_memory
@@ -98,20 +98,20 @@ def write_graph(archive: Writer, graph: MultilayerGraph, order: np.ndarray | Non
             archive.array(f"part{part}/{name}", values)
 
 
-def write_matrix(archive: Writer, name: str, matrix: Rows) -> None:
+def write_matrix(archive: Writer, name: str, matrix: CSR) -> None:
     """Add a square matrix as CSR arrays."""
     for part, values in zip(("offsets", "columns", "values"), matrix, strict=True):
         archive.array(f"{name}/{part}", values)
 
 
-def read_matrix(archive: Reader, name: str, size: int) -> Rows:
+def read_matrix(archive: Reader, name: str, size: int) -> CSR:
     """Return a checked square matrix."""
     offsets = archive.numbers(f"{name}/offsets", "i", (size + 1,))
     columns = archive.numbers(f"{name}/columns", "u")
     ascending = offsets[0] == 0 and np.all(np.diff(offsets) >= 0)
     require(ascending and columns.shape == (offsets[-1],), name)
     values = archive.numbers(f"{name}/values", "f", columns.shape)
-    matrix = Rows.of(offsets, columns, values.astype(np.float64))
+    matrix = CSR.of(offsets, columns, values.astype(np.float64))
     require(is_canonical(matrix, size), name)
     return matrix
 
@@ -185,7 +185,7 @@ class StoredGraph:
 
     def _rows(
         self, nodes: Nodes, parts: list[_Part], column_of: Callable[[np.ndarray], np.ndarray]
-    ) -> Rows:
+    ) -> CSR:
         """Read a row for each of `nodes`; `column_of` turns keys on the whole grid into columns."""
         places, indptr = [nodes.find(part.keys) for part in parts], np.zeros(len(nodes) + 1, int)
         for part, rows in zip(parts, places, strict=True):
@@ -201,15 +201,15 @@ class StoredGraph:
                 offsets = np.r_[0, np.cumsum(part.counts)]
                 keys = self._archive.numbers(f"{part.name}/columns", "u", (offsets[-1],))
                 weights = self._archive.numbers(f"{part.name}/values", "f", keys.shape)
-                source = Rows.of(offsets, column_of(keys), weights.astype(np.float64, copy=False))
+                source = CSR.of(offsets, column_of(keys), weights.astype(np.float64, copy=False))
                 place_rows(source, rows, indptr, columns, values)
 
         run_parts(load, even_parts(len(parts), _PART_SIZE))
-        return Rows.of(indptr, columns, values)
+        return CSR.of(indptr, columns, values)
 
     def _two_way(
         self, parts: list[_Part], size: int, row_of: Callable[[np.ndarray], np.ndarray]
-    ) -> Rows:
+    ) -> CSR:
         """Return the marks of the undirected edges in a graph that has directed ones too."""
         keys = np.vstack([self._archive.numbers(f"{part.name}/two_way", "u") for part in parts])
         rows = row_of(keys)
@@ -264,7 +264,7 @@ class StoredGraph:
         edges = self._rows(nodes, parts, column_of)
         if not whole:
             require(edges.indices.max(initial=0) <= outside, "the edges")
-            edges = Rows.from_scipy(edges.to_scipy(outside + 1)[:, :outside])
+            edges = CSR.from_scipy(edges.to_scipy(outside + 1)[:, :outside])
         require(is_canonical(edges, len(nodes)), "the edges")
         entities, positions, attributes = self._entity_columns(start, stop)
         structure = Structure.uncoupled(

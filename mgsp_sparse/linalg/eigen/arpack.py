@@ -20,7 +20,7 @@ def arpack(task: Task, start: np.ndarray | None) -> Ritz:
     """Return the wanted pairs and their guard, or the best at hand when time runs out."""
     task.progress.enter("arpack")
     recent: deque[np.ndarray] = deque(maxlen=2 * task.count + 2)
-    found = np.empty((len(task.space.keys), 0))
+    found = np.empty((len(task.operator.keys), 0))
     tolerance = task.target(np.ones(task.count))
     try:
         while True:
@@ -39,7 +39,7 @@ def _complete_set(
     task: Task, tolerance: float, start: np.ndarray | None, recent: deque[np.ndarray]
 ) -> Ritz:
     count = task.count
-    values, vectors = np.empty(0), np.empty((len(task.space.keys), 0))
+    values, vectors = np.empty(0), np.empty((len(task.operator.keys), 0))
     asked = count
     while True:
         new_values, new_vectors = _run(task, asked, vectors, tolerance, start, recent)
@@ -61,10 +61,10 @@ def _run(
     recent: deque[np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return up to `asked` of the lowest pairs orthogonal to those found."""
-    space = task.space
+    operator = task.operator
     locked = np.asfortranarray(np.hstack([*task.constraints(np.float64), found]))
-    inside = (space.keys >= 0)[:, None]
-    basis_size = min(max(3 * asked, 40), space.dimension - locked.shape[1])
+    inside = (operator.keys >= 0)[:, None]
+    basis_size = min(max(3 * asked, 40), operator.dimension - locked.shape[1])
     calls = 0
 
     def deflate(x: np.ndarray) -> np.ndarray:
@@ -77,15 +77,15 @@ def _run(
         if task.progress.expired:
             raise _Expired
         recent.append(deflate(x.reshape(-1, 1)))
-        return deflate(space.apply(recent[-1], scale=-1, own=_OFFSET))
+        return deflate(operator.apply(recent[-1], scale=-1, own=_OFFSET))
 
     first = task.noise(1, np.float64)
     if start is not None:
         first = start.sum(axis=1, keepdims=True) + 1e-2 * first / np.linalg.norm(first)
-    operator = LinearOperator((len(locked),) * 2, matvec, dtype=np.float64)
+    deflated = LinearOperator((len(locked),) * 2, matvec, dtype=np.float64)
     try:
         values, vectors = eigsh(
-            operator,
+            deflated,
             asked,
             which="LA",
             v0=deflate(first).ravel(),

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from ..block_operator import Space
+from ..block_operator import BlockOperator
 from .progress import Progress
 from .ranking import rank_key
 
@@ -21,13 +21,13 @@ class _Expired(Exception):
 
 
 def leading_subspace(
-    space: Space, count: int, sign: int, progress: Progress, rng: np.random.Generator
+    operator: BlockOperator, count: int, sign: int, progress: Progress, rng: np.random.Generator
 ) -> tuple[np.ndarray, bool]:
     """Return orthonormal columns that span the first `count` values or more, and whether they do.
 
     The first values have the least real part or, for a `sign` of 0, the largest modulus.
     """
-    size, inside = len(space.keys), (space.keys >= 0)[:, None]
+    size, inside = len(operator.keys), (operator.keys >= 0)[:, None]
     basis, values = np.empty((size, 0)), np.empty(0, complex)
     recent: deque[np.ndarray] = deque(maxlen=count)
     progress.enter("arpack")
@@ -36,11 +36,11 @@ def leading_subspace(
         return (x - basis @ (basis.T @ x)) * inside
 
     def moved(x: np.ndarray) -> np.ndarray:
-        progress.iterations += space.shifts % _BASIS == _BASIS - 1
+        progress.iterations += operator.shifts % _BASIS == _BASIS - 1
         if progress.expired:
             raise _Expired
         recent.append(deflate(x.reshape(-1, 1)))
-        return deflate(space.apply(recent[-1], scale=-sign or 1, own=sign * _OFFSET))
+        return deflate(operator.apply(recent[-1], scale=-sign or 1, own=sign * _OFFSET))
 
     while True:
         asked = max(1, count - len(values))
@@ -50,7 +50,7 @@ def leading_subspace(
                 asked,
                 which="LR" if sign else "LM",
                 v0=deflate(rng.normal(size=(size, 1))).ravel(),
-                ncv=min(max(3 * asked, _BASIS), space.dimension - basis.shape[1]),
+                ncv=min(max(3 * asked, _BASIS), operator.dimension - basis.shape[1]),
                 tol=1e-13,
                 maxiter=2000,
                 rng=rng,
@@ -66,5 +66,5 @@ def leading_subspace(
             return basis, True
         added = scipy.linalg.orth(deflate(np.hstack([vectors.real, vectors.imag])), rcond=1e-7)
         basis = np.ascontiguousarray(np.hstack([basis, np.linalg.qr(deflate(added))[0]]))
-        values = np.linalg.eigvals(basis.T @ space.apply(basis)).astype(complex)
+        values = np.linalg.eigvals(basis.T @ operator.apply(basis)).astype(complex)
         progress.tell("arpack", min(len(values), count), count)

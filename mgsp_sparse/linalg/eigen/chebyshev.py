@@ -30,35 +30,35 @@ def _filter(
     All shifts run in float32. For float64 pairs the recurrence carries only the small correction
     ``T_k(B) X − X T_k(Θ)``, so that rounding is relative to the residuals and not to X.
     """
-    space, x, identity = task.space, ritz.vectors, np.eye(len(ritz.values))
-    radius = (space.interval[1] - cut) / 2
+    operator, x, identity = task.operator, ritz.vectors, np.eye(len(ritz.values))
+    radius = (operator.interval[1] - cut) / 2
     centre, correcting = cut + radius, x.dtype == np.float64
     mapped = (centre - ritz.values) / radius
     mapped[:locked] = 0  # their gain could overflow, and is not used
     gains = [np.ones(len(mapped)), mapped]
-    residual = space.convert(ritz.take_residuals(), np.float32)
+    residual = operator.convert(ritz.take_residuals(), np.float32)
     # The residuals hold B X already, which saves the first shift.
     if correcting:
-        previous, current = (space.combine([(residual, identity * f)]) for f in (0, -1 / radius))
+        previous, current = (operator.combine([(residual, identity * f)]) for f in (0, -1 / radius))
     else:
         terms = [(residual, -identity / radius), (x, np.diag(mapped))]
-        previous, current = x, space.combine(terms, out=residual)
-    single = [space.convert(block, np.float32) for block in dominant]
+        previous, current = x, operator.combine(terms, out=residual)
+    single = [operator.convert(block, np.float32) for block in dominant]
     for step in range(1, degree):
         if task.progress.expired:
             break
         if step % stride == 0:
-            space.project_out(previous, single)
-            space.project_out(current, single)
+            operator.project_out(previous, single)
+            operator.project_out(current, single)
         if correcting:
-            space.combine([(residual, np.diag(2 * gains[1] / radius))], previous, previous)
+            operator.combine([(residual, np.diag(2 * gains[1] / radius))], previous, previous)
             gains = [gains[1], 2 * mapped * gains[1] - gains[0]]
         scale, own = -2 / radius, 2 * centre / radius
-        space.apply(current, scale=scale, own=own, plus=((-1, previous),), out=previous)
+        operator.apply(current, scale=scale, own=own, plus=((-1, previous),), out=previous)
         previous, current = current, previous
     if not correcting:
         return current
-    return space.combine([(x, np.diag(gains[1]))], space.convert(current, np.float64), x)
+    return operator.combine([(x, np.diag(gains[1]))], operator.convert(current, np.float64), x)
 
 
 def _beyond_the_copies(ritz: Ritz, edge: float, top: float) -> float:
@@ -74,8 +74,8 @@ def _beyond_the_copies(ritz: Ritz, edge: float, top: float) -> float:
 
 def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) -> bool:
     """Improve Ritz pairs until they converge or stall; True if ``give_up(pairs, degrees left)``."""
-    space, count, width = task.space, task.count, len(ritz.values)
-    bottom, top = space.interval
+    operator, count, width = task.operator, task.count, len(ritz.values)
+    bottom, top = operator.interval
     headroom = _HEADROOM[ritz.vectors.dtype.itemsize]
     stalled, degree, spent = Stall(task, 8), 0, 0
     # With a known cut there is no need to feel the way by short filters.
@@ -95,7 +95,7 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         # The guard may sit at the cut itself; its residual then falls as 1 / degree.
         needs = np.log(2 * np.maximum(excess, 0.5)) / rates
         needs[count] = min(needs[count], (spent + 1) * (1.3 * excess[count] - 1))
-        needs[count] = max(needs[count], ritz.debt / rates[count - 1])
+        needs[count] = max(needs[count], ritz.remaining_amplification / rates[count - 1])
         if stalled(ritz) or degree > _HOPELESS_DEGREE:
             break
         if degree and give_up(ritz, needs.max()):
@@ -113,7 +113,7 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         fastest = float(growth(bottom, cut, top)) if dominant else rates[0]
         identity = np.eye(width)
         if locked:
-            dominant = [*dominant, space.combine([(ritz.vectors, identity[:, :locked])])]
+            dominant = [*dominant, operator.combine([(ritz.vectors, identity[:, :locked])])]
         x = _filter(
             task,
             ritz,
@@ -124,13 +124,13 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
             max(1, int(_HEADROOM[4] / max(fastest, 1e-9))),
         )
         if locked:
-            space.project_out(x, dominant)
+            operator.project_out(x, dominant)
             identity[:locked, :locked] = 0
-            x = space.combine([(x, identity), (dominant[-1], np.eye(locked, width))])
+            x = operator.combine([(x, identity), (dominant[-1], np.eye(locked, width))])
         watched = min(last, count - 1)
         before = ritz.residuals[watched]
         task.renew(ritz, x)
-        task.pay_debt(ritz, degree * rates[count - 1], values[-1])
+        task.count_amplification(ritz, degree * rates[count - 1], values[-1])
         promised = np.log(np.cosh(min(degree * rates[watched], 50)))
         delivered = promised > 2 and ritz.residuals[watched] < before * np.exp(-0.8 * promised)
         ritz.cut = cut if delivered else ritz.values[-1]
@@ -144,18 +144,18 @@ def nothing_missing(task: Task, ritz: Ritz, most: int) -> bool:
     The filter leaves all above the block's last value no longer than it was, and would raise a
     missing pair from its share of about 1 / √n to a thousand times that length.
     """
-    space, cut = task.space, ritz.values[-1]
-    bottom, top = space.interval
+    operator, cut = task.operator, ritz.values[-1]
+    bottom, top = operator.interval
     rate = growth(ritz.values[task.count - 1], cut, top) if cut < top else 0.0
     fastest = max(float(growth(bottom, cut, top)), 1e-9) if rate else 1.0
-    needed, longest = np.log(1e3 * np.sqrt(space.dimension)), int(3 * _HEADROOM[4] / fastest)
+    needed, longest = np.log(1e3 * np.sqrt(operator.dimension)), int(3 * _HEADROOM[4] / fastest)
     if needed > most * rate or longest * rate < 2:
         return False
-    known = [*task.constraints(np.float32), space.convert(ritz.vectors, np.float32)]
-    x, length = space.project_out(task.noise(1, np.float32), known), 1.0
+    known = [*task.constraints(np.float32), operator.convert(ritz.vectors, np.float32)]
+    x, length = operator.project_out(task.noise(1, np.float32), known), 1.0
     while needed > 0 and length < 2:  # in runs short enough that nothing overflows
         degree = min(longest, int(np.ceil((needed + np.log(2)) / rate)))
         x = _filter(task, task.rayleigh_ritz(x), degree, cut, 0, known, max(1, longest // 3))
-        length *= np.sqrt(space.gram((space.project_out(x, known), x))[0].item())
+        length *= np.sqrt(operator.gram((operator.project_out(x, known), x))[0].item())
         needed -= degree * rate - np.log(2)
     return length < 2 and not task.progress.expired

@@ -5,10 +5,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..precondition.preconditioner import Cycle
+from ..precondition.preconditioner import Preconditioner
 from . import stages
 from .arpack import arpack
-from .density import survey
+from .density import estimate_density
 from .lanczos import capacity, lanczos
 from .stages import Outcome
 from .task import Task
@@ -26,17 +26,17 @@ _WARM_COUNT, _WARM_SHARE = 28, 0.45
 class Problem(Protocol):
     """What the choice asks of an operator, here or on a cluster.
 
-    It is `stiff` if only a cycle reaches its wanted values, and `smooth` is its lowest vector on
+    It is `stiff` if only a cycle reaches its wanted values, and `near_null` is its lowest vector on
     every component, if that is known.
     """
 
     stiff: bool
-    smooth: np.ndarray | None
+    near_null: np.ndarray | None
 
     def exact_inverse(self, count: int) -> SpectralTransform | None:
         """Factorise, if that pays for `count` pairs."""
 
-    def preconditioner(self, dtype: DTypeLike) -> Cycle:
+    def preconditioner(self, dtype: DTypeLike) -> Preconditioner:
         """Build an approximate inverse."""
 
 
@@ -54,17 +54,17 @@ def solve(
         return stages.iterate(task, block_method, problem.preconditioner, start)
 
     # Where the lowest value is known, the inverse can be taken right below it.
-    if problem.smooth is not None and (inverse := problem.exact_inverse(task.count)):
+    if problem.near_null is not None and (inverse := problem.exact_inverse(task.count)):
         return _by_lanczos(problem, task, inverse, _SOLVE_WIDTH)
     if problem.stiff or (start is not None and _is_near(task, start)):
         return stages.iterate(task, block_method, problem.preconditioner, start)
 
-    bottom, top = task.space.interval
+    bottom, top = task.operator.interval
     nearest = bottom + _CROWDED * (top - bottom)
-    values = survey(task, nearest)
+    values = estimate_density(task, nearest)
     if values.cut >= nearest:
         return _by_lanczos(problem, task, values.filter(task), _FILTER_WIDTH)
-    if problem.smooth is None and (inverse := problem.exact_inverse(task.count)):
+    if problem.near_null is None and (inverse := problem.exact_inverse(task.count)):
         return _by_lanczos(problem, task, inverse, _SOLVE_WIDTH)
     return stages.iterate(task, "lobpcg", problem.preconditioner, start)
 
@@ -77,7 +77,7 @@ def _is_near(task: Task, start: np.ndarray) -> bool:
     ritz = task.measured(start)
     target = task.target(ritz.values[: task.count])
     digits_left = np.log(max(ritz.residuals[: task.count].max() / target, 1))
-    return bool(digits_left < _WARM_SHARE * np.log(np.sqrt(task.space.dimension) / target))
+    return bool(digits_left < _WARM_SHARE * np.log(np.sqrt(task.operator.dimension) / target))
 
 
 def _by_lanczos(problem: Problem, task: Task, transform: SpectralTransform, width: int) -> Outcome:

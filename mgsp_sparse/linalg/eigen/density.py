@@ -25,7 +25,7 @@ _LEAST_DEGREE, _PAIRS_A_DEGREE = 5, 16
 _ROUNDING = 1e-13
 
 
-class Survey(NamedTuple):
+class DensityEstimate(NamedTuple):
     """Estimates of the lowest value, a typical wanted one, one past all wanted, and the top."""
 
     lowest: float
@@ -41,7 +41,7 @@ class Survey(NamedTuple):
 
     def filter(self, task: Task) -> Polynomial:
         """Return the polynomial that suits these values."""
-        bottom, top = task.space.interval
+        bottom, top = task.operator.interval
         cut, end = self.cut, self.top
         wished = _GAIN / max(self.gain, 1e-9)
         headroom = np.log(np.clip(task.target(np.array([cut])) / _ROUNDING, 1e2, 1e7))
@@ -50,25 +50,25 @@ class Survey(NamedTuple):
         safe = headroom / max(growth(self.lowest, cut, end), hidden, 1e-9)
         least = _LEAST_DEGREE + task.count // _PAIRS_A_DEGREE
         degree = int(min(max(min(wished, self.steps), least), safe))
-        return Polynomial(task.space, cut, end, degree | 1)
+        return Polynomial(task.operator, cut, end, degree | 1)
 
 
-def survey(task: Task, nearest: float) -> Survey:
+def estimate_density(task: Task, nearest: float) -> DensityEstimate:
     """Run until the cut settles, or falls below `nearest`."""
-    space = task.space
-    x = space.project_out(task.noise(1, np.float64), task.constraints(np.float64))
-    previous, length = x, float(space.team.reduced(np.linalg.norm(x), np.hypot))
+    operator = task.operator
+    x = operator.project_out(task.noise(1, np.float64), task.constraints(np.float64))
+    previous, length = x, float(operator.comm.allreduce(np.linalg.norm(x), np.hypot))
     diagonal: list[float] = []
     lengths = [np.inf, length]  # the vectors stay unscaled, which saves a pass over them
     earlier_cut, steps = np.inf, _FIRST_STEPS
     while True:
         while len(diagonal) < steps and lengths[-1] > 1e-8:
             before, length = lengths[-2:]
-            image = space.apply(x, scale=1 / length, plus=((-length / before, previous),))
-            diagonal.append(float(space.team.total(np.vdot(x, image))) / length)
-            lengths.append(space.subtract(image, x, np.array([diagonal[-1] / length]))[0])
+            image = operator.apply(x, scale=1 / length, plus=((-length / before, previous),))
+            diagonal.append(float(operator.comm.allreduce_sum(np.vdot(x, image))) / length)
+            lengths.append(operator.subtract(image, x, np.array([diagonal[-1] / length]))[0])
             previous, x = x, image
-        found = space.team.agreed(_estimates(task, diagonal, lengths[2:]))
+        found = operator.comm.broadcast(_estimates(task, diagonal, lengths[2:]))
         settled = earlier_cut - found.cut < _SETTLED * (found.cut - found.lowest)
         ended = len(diagonal) < steps or steps >= _MOST_STEPS or task.progress.expired
         if settled or ended or found.cut < nearest:
@@ -76,7 +76,7 @@ def survey(task: Task, nearest: float) -> Survey:
         earlier_cut, steps = found.cut, int(steps * _LONGER) + 1
 
 
-def _estimates(task: Task, diagonal: list[float], beside: list[float]) -> Survey:
+def _estimates(task: Task, diagonal: list[float], beside: list[float]) -> DensityEstimate:
     values, vectors = eigh_tridiagonal(diagonal, beside[:-1])
     counts, count = task.room * vectors[0] ** 2, task.count
     # The count from one vector is off by about √(2k), and only part of a node's lies below it.
@@ -84,9 +84,9 @@ def _estimates(task: Task, diagonal: list[float], beside: list[float]) -> Survey
     last = len(values) - 1
     place = min(int(np.searchsorted(np.cumsum(counts) - 0.75 * counts, enough)), last)
     middle = min(int(np.searchsorted(np.cumsum(counts), count / 2)), place)
-    bottom, top = task.space.interval
+    bottom, top = task.operator.interval
     margin = beside[-1] * abs(vectors[-1, -1]) + 0.01 * (values[-1] - bottom)
     following = values[place + 1] if place < last else values[place] + margin
     cut = values[place] + 0.1 * (following - values[place])
     end = max(min(top, values[-1] + margin), cut + 1e-3 * (top - bottom))
-    return Survey(values[0], values[middle], cut, end, len(values))
+    return DensityEstimate(values[0], values[middle], cut, end, len(values))

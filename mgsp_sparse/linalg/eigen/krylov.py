@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from mgsp_kernels.krylov import PIECE, Sweeps
 from mgsp_kernels.threads import even_parts, run_parts
 
-from ..block_operator import Space
+from ..block_operator import BlockOperator
 
 Transform = Callable[[np.ndarray], np.ndarray]
 
@@ -30,7 +30,7 @@ class Krylov:
 
     def __init__(
         self,
-        space: Space,
+        operator: BlockOperator,
         transform: Transform,
         start: np.ndarray,
         *,
@@ -39,12 +39,12 @@ class Krylov:
         known: np.ndarray | None = None,
         slack: float = 1.0,
     ) -> None:
-        self._space, self._transform, self._rng = space, transform, rng
+        self._operator, self._transform, self._rng = operator, transform, rng
         self.width, self.capacity, self.size = start.shape[1], capacity, 0
         self._fixed = 0 if known is None else known.shape[1]
         self._length = len(start)
         shape = self._fixed + capacity + self.width, -(-self._length // PIECE) * PIECE
-        self._rows = space.buffers.empty(shape, np.float64)
+        self._rows = operator.buffers.empty(shape, np.float64)
         self._sweep, self._identity = Sweeps(shape[1], self.width), np.eye(self.width)
         self._coefficients = np.zeros((capacity + self.width, capacity))
         self._coupled_from = 0  # the first vector along which the next image is large
@@ -87,12 +87,12 @@ class Krylov:
         """
         width, count, identity = self.width, self._fixed + self.size, self._identity
         basis, self._block = self._rows[: count + width], x
-        along, mixing, team = np.zeros((count, width)), identity, self._space.team
-        first = team.total(self._sweep(basis, x, identity[:0], large + width))
+        along, mixing, comm = np.zeros((count, width)), identity, self._operator.comm
+        first = comm.allreduce_sum(self._sweep(basis, x, identity[:0], large + width))
         along[count - large :], scale = first[:large], first[large:].max()
         weights = np.concatenate([-first[:large], identity])
         for attempt in range(_MOST_PASSES):
-            overlaps = team.total(self._sweep(basis, x, weights, count + width))
+            overlaps = comm.allreduce_sum(self._sweep(basis, x, weights, count + width))
             taken, mass = overlaps[:count], overlaps[count:]
             squares = mass.diagonal()
             shares = squares * (mixing * mixing).sum(axis=1) if attempt else squares
@@ -103,7 +103,7 @@ class Krylov:
                     self._replace_by_noise(lost)
                     weights, mixing = identity[:0], mixing * ~lost[:, None]
                     continue
-            forth, back = team.agreed(_orthonormalising(mass - taken.T @ taken, squares))
+            forth, back = comm.broadcast(_orthonormalising(mass - taken.T @ taken, squares))
             along += taken @ mixing
             mixing, taken = back @ mixing, taken @ forth
             weights = np.concatenate([-taken, forth])
@@ -118,7 +118,7 @@ class Krylov:
         return np.concatenate([along[self._fixed :], mixing])
 
     def _replace_by_noise(self, lost: np.ndarray) -> None:
-        noise = self._space.random(self.width, np.float64, int(self._rng.integers(2**62)))
+        noise = self._operator.random(self.width, np.float64, int(self._rng.integers(2**62)))
         current = self._rows[self._fixed + self.size :][: self.width, : self._length]
         self._block[:] = np.where(lost, noise, current.T)
 
@@ -140,7 +140,7 @@ class Krylov:
     def vectors(self, coordinates: np.ndarray) -> np.ndarray:
         """Return the block with these real coordinates in V, or in V and Q."""
         rows = self._rows[self._fixed : self._fixed + len(coordinates)]
-        out = self._space.empty(coordinates.shape[1], np.float64)
+        out = self._operator.empty(coordinates.shape[1], np.float64)
         coordinates = np.ascontiguousarray(coordinates)
         self._by_tiles(
             lambda tile: np.matmul(rows[:, tile].T, coordinates, out=out[tile]),

@@ -39,7 +39,7 @@ def capacity(count: int, width: int) -> int:
 def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -> Found:
     """Iterate from a random block, and from a wider one if a value fills that with its copies."""
     basis = Krylov(
-        task.space,
+        task.operator,
         transform,
         task.noise(width, np.float64),
         capacity=capacity(task.count, width),
@@ -53,7 +53,9 @@ def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -
         del basis
         return lanczos(task, transform, 16, spares)
     # One more product with T is free, and damps what is left of the unwanted values.
-    wanted = task.space.team.agreed(np.linalg.qr(basis.images(coordinates[:, : task.count + 1]))[0])
+    wanted = task.operator.comm.broadcast(
+        np.linalg.qr(basis.images(coordinates[:, : task.count + 1]))[0]
+    )
     spare = basis.vectors(coordinates[:, task.count + 1 :][:, :spares]).astype(np.float32)
     return Found(basis.vectors(wanted), spare, converged and not saturated)
 
@@ -70,7 +72,9 @@ def _converge(
                 break
             basis.grow()
         task.progress.iterations += 1
-        images, coordinates = task.space.team.agreed(tuple(np.linalg.eigh(-basis.projection, "U")))
+        images, coordinates = task.operator.comm.broadcast(
+            tuple(np.linalg.eigh(-basis.projection, "U"))
+        )
         images = -images
         residuals = np.linalg.norm(basis.remainder @ coordinates[:, : count + 1], axis=0)
         excess = _excess(task, transform, images[: count + 1], residuals)

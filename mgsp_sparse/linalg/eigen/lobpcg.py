@@ -9,18 +9,18 @@ from ..block_operator import Block
 from .task import Ritz, Stall, Task, whiten
 
 # (pairs, first column) -> search directions from that column on; it takes the residual block
-Preconditioner = Callable[[Ritz, int], Block]
+SearchDirections = Callable[[Ritz, int], Block]
 
 
-# What a step takes off `Ritz.debt`. After the start's own cycles, two or three steps follow.
+# What a step takes off `Ritz.remaining_amplification`; two or three steps use it up.
 _GAIN_OF_A_STEP = 3.5
 
 
 def lobpcg(
-    task: Task, ritz: Ritz, precondition: Preconditioner, near: Callable[[Ritz], bool]
+    task: Task, ritz: Ritz, precondition: SearchDirections, near: Callable[[Ritz], bool]
 ) -> None:
     """Improve Ritz pairs until they converge, stall, or are `near` enough."""
-    space = task.space
+    operator = task.operator
     x, values = ritz.vectors, ritz.values
     width, dtype = len(values), x.dtype
     steps: list[Block] = []  # the last step P, once there is one
@@ -32,40 +32,44 @@ def lobpcg(
         # Leading converged pairs get no new directions, in whole vector registers.
         first = int(np.argmax(excess > 1)) // 8 * 8
         if steps and first:
-            steps = [space.convert(steps[0], dtype, slice(first, None))]
+            steps = [operator.convert(steps[0], dtype, slice(first, None))]
             active = np.ix_(*[np.r_[:width, width + first : 2 * width]] * 2)
             mass, stiffness = mass[active], stiffness[active]
         w = precondition(ritz, first)
-        space.project_out(w, [*task.constraints(dtype), x])
-        image = space.apply(w)
-        grams = space.gram(*((old, new) for new in (image, w) for old in (x, *steps, w)))
+        operator.project_out(w, [*task.constraints(dtype), x])
+        image = operator.apply(w)
+        grams = operator.gram(*((old, new) for new in (image, w) for old in (x, *steps, w)))
         del image
         stiffness = _bordered(stiffness, grams[: len(grams) // 2])
         mass = _bordered(mass, grams[len(grams) // 2 :])
 
         # Search in X and in an orthonormal basis of what P and W add to it.
         overlap, others = mass[:width, width:], mass[width:, width:]
-        added = space.team.agreed(whiten(others - overlap.T @ overlap, dtype, np.diag(others))[0])
+        added = operator.comm.broadcast(
+            whiten(others - overlap.T @ overlap, dtype, np.diag(others))[0]
+        )
         basis = block_diag(np.eye(width), added)
         basis[:width, width:] = -overlap @ added
-        values, rotation = space.team.agreed(tuple(np.linalg.eigh(basis.T @ stiffness @ basis)))
+        values, rotation = operator.comm.broadcast(
+            tuple(np.linalg.eigh(basis.T @ stiffness @ basis))
+        )
         values, update = values[:width], basis @ rotation[:, :width]
 
         parts = np.split(update[width:], [block.shape[1] for block in steps])
         steps = [
-            space.combine(
+            operator.combine(
                 list(zip([*steps, w], parts, strict=True)),
                 out=steps[0] if steps and not first else None,
             )
         ]
         del w
-        space.combine([(x, update[:width])], steps[0], out=x)
+        operator.combine([(x, update[:width])], steps[0], out=x)
         kept = np.hstack([update, np.vstack([np.zeros((width, width)), update[width:]])])
         mass, stiffness = kept.T @ mass @ kept, kept.T @ stiffness @ kept
         earlier_last = ritz.values[-1]
-        ritz.values, ritz.residual_block = values, space.apply(x)
-        ritz.residuals = space.subtract(ritz.residual_block, x, values)
-        task.pay_debt(ritz, _GAIN_OF_A_STEP, earlier_last)
+        ritz.values, ritz.residual_block = values, operator.apply(x)
+        ritz.residuals = operator.subtract(ritz.residual_block, x, values)
+        task.count_amplification(ritz, _GAIN_OF_A_STEP, earlier_last)
         task.tick("lobpcg", ritz)
 
 

@@ -9,7 +9,7 @@ import scipy.linalg
 
 from mgsp_kernels.threads import side_by_side
 
-from ..block_operator import Restriction, Space
+from ..block_operator import BlockOperator, Restriction
 from ..stencils import real_block
 from . import arpack_directed as arpack
 from .arnoldi import leading
@@ -109,29 +109,33 @@ class _SparseBlock:
     def __init__(self, block: Restriction, goal: Goal) -> None:
         self.block, self.goal = block, goal
         self.factor = (goal.sign or 1) / goal.norm
-        self.spaces = [block.space(self.factor)]
+        self.operators = [block.operator(self.factor)]
 
     @property
     def shifts(self) -> int:
         """The signals shifted so far."""
-        return sum(space.shifts for space in self.spaces)
+        return sum(operator.shifts for operator in self.operators)
 
-    def mirror(self) -> Space:
+    def mirror(self) -> BlockOperator:
         """Return the blocks under Bᵀ."""
-        if len(self.spaces) == 1:
-            self.spaces.append(self.block.T.space(self.factor))
-        return self.spaces[1]
+        if len(self.operators) == 1:
+            self.operators.append(self.block.T.operator(self.factor))
+        return self.operators[1]
 
-    def side(self, space: Space, basis: np.ndarray) -> Side:
+    def side(self, operator: BlockOperator, basis: np.ndarray) -> Side:
         """Return the Ritz pairs of F in the span of nearly orthonormal columns, ranked."""
-        image = space.apply(basis)
-        projection = np.linalg.solve(*space.gram((basis, basis), (basis, image)))
+        image = operator.apply(basis)
+        projection = np.linalg.solve(*operator.gram((basis, basis), (basis, image)))
         values, rotation = np.linalg.eig(projection)
         order = ranked(values, abs(self.goal.sign), 1.0)
         values, rotation = values[order].astype(complex), rotation[:, order].astype(complex)
-        rest = space.combine([(basis, -projection)], image, image)
-        squares = np.einsum("ij,ik,kj->j", rotation.conj(), space.gram((rest, rest))[0], rotation)
-        vectors = space.combine([(basis, np.ascontiguousarray(rotation).view(float))]).view(complex)
+        rest = operator.combine([(basis, -projection)], image, image)
+        squares = np.einsum(
+            "ij,ik,kj->j", rotation.conj(), operator.gram((rest, rest))[0], rotation
+        )
+        vectors = operator.combine([(basis, np.ascontiguousarray(rotation).view(float))]).view(
+            complex
+        )
         if len(vectors) > len(self.block.rows):
             vectors = vectors[self.block.rows]
         return Side(values / self.factor, vectors, np.sqrt(np.abs(squares)) * self.goal.norm)
@@ -142,15 +146,15 @@ class ArpackBlock(_SparseBlock):
 
     def __init__(self, block: Restriction, goal: Goal) -> None:
         super().__init__(block, goal)
-        self._right, self.converged = self._solved(self.spaces[0])
+        self._right, self.converged = self._solved(self.operators[0])
         self.values = self._right.values
 
-    def _solved(self, space: Space) -> tuple[Side, bool]:
+    def _solved(self, operator: BlockOperator) -> tuple[Side, bool]:
         goal = self.goal
         basis, converged = arpack.leading_subspace(
-            space, goal.count, abs(goal.sign), goal.progress, goal.rng
+            operator, goal.count, abs(goal.sign), goal.progress, goal.rng
         )
-        return self.side(space, basis), converged
+        return self.side(operator, basis), converged
 
     def sides(self, wanted: np.ndarray) -> tuple[Side, Side]:
         """Solve for the left pairs too."""
@@ -170,12 +174,12 @@ class _Run:
 
     @cached_property
     def basis(self) -> Krylov:
-        transform, space = self.transform, self.transform.space
-        start = space.random(transform.width, np.float64, int(self.rng.integers(2**62)))
+        transform, operator = self.transform, self.transform.operator
+        start = operator.random(transform.width, np.float64, int(self.rng.integers(2**62)))
         room = 3 * self.goal.count + transform.spare_room
-        capacity = min(room, space.dimension - 3 * transform.width)
+        capacity = min(room, operator.dimension - 3 * transform.width)
         return Krylov(
-            space,
+            operator,
             transform,
             start,
             capacity=capacity,
@@ -199,7 +203,7 @@ class _Run:
         span, self.found = basis.vectors(coordinates), coordinates.shape[1]
         if transform.known is not None:
             span = np.hstack([transform.known, span])
-        self.pairs = self.block.side(transform.space, span)
+        self.pairs = self.block.side(transform.operator, span)
 
     def complete(self) -> bool:
         """Find as many pairs as it takes to be sure of the wanted ones, if there is room."""
@@ -220,16 +224,16 @@ class ArnoldiBlock(_SparseBlock):
 
     def __init__(self, block: Restriction, goal: Goal) -> None:
         super().__init__(block, goal)
-        space = self.spaces[0]
+        operator = self.operators[0]
         fast: DirectedTransform | None = None
         if goal.is_laplacian and goal.sign == 1:
-            fast = Inverse.of(block, space)
+            fast = Inverse.of(block, operator)
         if fast is None and goal.sign:
-            fast = Ellipse.fitted(space, goal.count, goal.rng)
+            fast = Ellipse.fitted(operator, goal.count, goal.rng)
         if fast is not None:
             self._solve(fast)
         if fast is None or not (self.converged or goal.progress.expired):
-            self._solve(Plain(space, abs(goal.sign)))
+            self._solve(Plain(operator, abs(goal.sign)))
         self.values = self._right.pairs.values
 
     def _solve(self, transform: DirectedTransform) -> None:

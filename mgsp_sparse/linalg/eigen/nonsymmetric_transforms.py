@@ -9,14 +9,14 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg.blas import dger
 
-from ..block_operator import Restriction, Space
-from ..precondition import factorization as exact
+from ..block_operator import BlockOperator, Restriction
+from ..precondition import factorization
 from .krylov import Krylov
 from .ranking import rank_key
 from .task import ROUNDING
 from .transforms import chebyshev_term
 
-_SURVEY_STEPS = 30
+_ESTIMATE_STEPS = 30
 # Higher degrees would save little more orthogonalising, and raise complex values more.
 _DEGREE = 7
 _SIGMA = -1e-13
@@ -30,10 +30,10 @@ _BOUNDARY_POINTS = 48
 
 
 class DirectedTransform(Protocol):
-    """``T = f(B)`` in a `space`, for blocks of a `width`."""
+    """``T = f(B)`` in a `operator`, for blocks of a `width`."""
 
     @property
-    def space(self) -> Space:
+    def operator(self) -> BlockOperator:
         """The blocks under B."""
 
     @property
@@ -47,7 +47,7 @@ class DirectedTransform(Protocol):
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Return ``T x`` as a new block."""
 
-    def mirrored(self, space: Space) -> "DirectedTransform":
+    def mirrored(self, operator: BlockOperator) -> "DirectedTransform":
         """Return the same function of the transpose."""
 
     def key(self, images: np.ndarray) -> np.ndarray:
@@ -64,18 +64,18 @@ class DirectedTransform(Protocol):
 class Plain:
     """B itself, by real part or, for a `sign` of 0, by modulus."""
 
-    space: Space
+    operator: BlockOperator
     sign: int
     name, width, spare_room = "arnoldi", 8, 80
     known = None
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Return ``B x``."""
-        return self.space.apply(x)
+        return self.operator.apply(x)
 
-    def mirrored(self, space: Space) -> "Plain":
+    def mirrored(self, operator: BlockOperator) -> "Plain":
         """Return the transpose."""
-        return replace(self, space=space)
+        return replace(self, operator=operator)
 
     def key(self, images: np.ndarray) -> np.ndarray:
         """Rank as the request does."""
@@ -97,7 +97,7 @@ class Ellipse:
     It is 1 at `cut`, the left end of the ellipse that holds the unwanted values.
     """
 
-    space: Space
+    operator: BlockOperator
     cut: float
     centre: float
     focus: float
@@ -105,18 +105,20 @@ class Ellipse:
     known = None
 
     @classmethod
-    def fitted(cls, space: Space, count: int, rng: np.random.Generator) -> "Ellipse | None":
+    def fitted(
+        cls, operator: BlockOperator, count: int, rng: np.random.Generator
+    ) -> "Ellipse | None":
         """Fit the Ritz values of a short run, unless they are no wider than high."""
-        start = space.random(1, np.float64, int(rng.integers(2**62)))
-        basis = Krylov(space, space.apply, start, capacity=_SURVEY_STEPS, rng=rng)
+        start = operator.random(1, np.float64, int(rng.integers(2**62)))
+        basis = Krylov(operator, operator.apply, start, capacity=_ESTIMATE_STEPS, rng=rng)
         while not basis.full:
             basis.grow()
         values, vectors = np.linalg.eig(basis.projection)
-        counts = space.dimension * np.abs(vectors[0] * np.linalg.pinv(vectors)[:, 0])
+        counts = operator.dimension * np.abs(vectors[0] * np.linalg.pinv(vectors)[:, 0])
         order = np.argsort(values.real)
         before = np.cumsum(counts[order]) - counts[order]
         unwanted = values[order][before > 2 * count + 8]
-        if len(unwanted) < _SURVEY_STEPS // 2:
+        if len(unwanted) < _ESTIMATE_STEPS // 2:
             return None
         cut, top = unwanted.real.min(), unwanted.real.max()
         centre, length = (cut + top) / 2, (top - cut) / 2
@@ -124,7 +126,7 @@ class Ellipse:
             return None
         rise = np.sqrt(np.maximum(1 - ((unwanted.real - centre) / length) ** 2, 0.25))
         height = min((np.abs(unwanted.imag) / rise).max(), 0.9 * length)
-        return cls(space, cut, centre, np.sqrt(length**2 - height**2))
+        return cls(operator, cut, centre, np.sqrt(length**2 - height**2))
 
     def _polynomial(self, value: float) -> float:
         return float(np.cosh(_DEGREE * np.arccosh(max((self.centre - value) / self.focus, 1))))
@@ -132,11 +134,11 @@ class Ellipse:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Return ``T x``."""
         first = 1 / self._polynomial(self.cut)
-        return chebyshev_term(self.space, x, _DEGREE, self.centre, self.focus, first)
+        return chebyshev_term(self.operator, x, _DEGREE, self.centre, self.focus, first)
 
-    def mirrored(self, space: Space) -> "Ellipse":
+    def mirrored(self, operator: BlockOperator) -> "Ellipse":
         """Return the same polynomial of the transpose."""
-        return replace(self, space=space)
+        return replace(self, operator=operator)
 
     def key(self, images: np.ndarray) -> np.ndarray:
         """Rank by modulus."""
@@ -160,38 +162,38 @@ class Inverse:
     rounding. Its right and left vectors are then `known`, and left out.
     """
 
-    space: Space
-    factors: exact.Factors
+    operator: BlockOperator
+    factors: factorization.Factors
     radius: float
     known: np.ndarray | None = None
     known_left: np.ndarray | None = None
     name, width, spare_room = "shift-invert", 4, 240
 
     @classmethod
-    def of(cls, block: Restriction, space: Space) -> "Inverse | None":
+    def of(cls, block: Restriction, operator: BlockOperator) -> "Inverse | None":
         """Factorise a Laplacian's block, if it stays sparse."""
         if block.stencil.coupled:
             return None
         edges, mirror = block.stencil.edges, block.T.stencil.edges
-        if (panels := exact.directed_plan(edges, mirror, _WORK_PER_ROW)) is None:
+        if (panels := factorization.directed_plan(edges, mirror, _WORK_PER_ROW)) is None:
             return None
-        sides = (exact.shifted(side, space.factor, _SIGMA) for side in (edges, mirror))
-        factors = exact.Factors.of(panels, *sides)
-        radius = float(edges.values[edges.indptr[:-1]].max() * space.factor)
+        sides = (factorization.shifted(side, operator.factor, _SIGMA) for side in (edges, mirror))
+        factors = factorization.Factors.of(panels, *sides)
+        radius = float(edges.values[edges.indptr[:-1]].max() * operator.factor)
         if factors is None:
             return None
         right = np.full((edges.size, 1), edges.size**-0.5)
-        if np.abs(space.apply(right)).max() > ROUNDING * right[0, 0]:
-            return cls(space, factors, radius)
+        if np.abs(operator.apply(right)).max() > ROUNDING * right[0, 0]:
+            return cls(operator, factors, radius)
         left = right
         for _ in range(_NULL_STEPS):
             left = factors.T.solve(left)
             left /= np.linalg.norm(left)
-        return cls(space, factors, radius, right, left)
+        return cls(operator, factors, radius, right, left)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Return ``T x``; each solve counts as a shift."""
-        self.space.shifts += x.shape[1]
+        self.operator.shifts += x.shape[1]
         if self.known is None or self.known_left is None:
             return self.factors.solve(x)
         own, other = self.known, self.known_left
@@ -199,9 +201,9 @@ class Inverse:
         y = self.factors.solve(x)
         return dger(-1, own[:, 0] @ y, own[:, 0], a=y.T, overwrite_a=True).T
 
-    def mirrored(self, space: Space) -> "Inverse":
+    def mirrored(self, operator: BlockOperator) -> "Inverse":
         """Return the inverse of the transpose, from the same factors."""
-        return Inverse(space, self.factors.T, self.radius, self.known_left, self.known)
+        return Inverse(operator, self.factors.T, self.radius, self.known_left, self.known)
 
     def key(self, images: np.ndarray) -> np.ndarray:
         """Rank by modulus."""
@@ -229,7 +231,7 @@ class Inverse:
             ritz, vectors = np.linalg.eig(basis.projection)
             start = np.linalg.solve(vectors, np.eye(basis.size, basis.width))
             shares = (basis.remainder @ vectors / (1 / boundary[:, None, None] - ritz)) @ start
-            short = np.linalg.norm(shares, axis=(1, 2)).max() * np.sqrt(self.space.dimension)
+            short = np.linalg.norm(shares, axis=(1, 2)).max() * np.sqrt(self.operator.dimension)
             if short < _LEAST_SHARE:
                 others = 1 / ritz[np.argsort(-np.abs(ritz))[found:]]
                 in_disc = np.abs(others - self.radius) <= self.radius

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..block_operator import Block
-from ..precondition.preconditioner import CycleMaker
+from ..precondition.preconditioner import PreconditionerFactory
 from . import smoothing
 from .chebyshev import chebyshev
 from .lobpcg import lobpcg
@@ -49,25 +49,30 @@ def block_width(count: int, room: float = np.inf, *, lean: bool = False) -> int:
 
 
 def iterate(
-    task: Task, method: str, make_cycle: CycleMaker | None, start: Block | None = None
+    task: Task,
+    method: str,
+    build_preconditioner: PreconditionerFactory | None,
+    start: Block | None = None,
 ) -> Outcome:
     """Run "lobpcg" or "chebyshev"; the latter hands over to LOBPCG where it proves slow.
 
     The outcome has not converged only if the task expired or no method makes progress any more.
     """
-    stages = _Stages(task, method, make_cycle)
+    stages = _Stages(task, method, build_preconditioner)
     ritz = stages.begin(start)
     del start
     stages.improve(ritz)
-    task.space.release()
+    task.operator.release()
     return stages.confirm(ritz) or stages.finish(ritz)
 
 
 class _Stages:
-    def __init__(self, task: Task, method: str, make_cycle: CycleMaker | None) -> None:
+    def __init__(
+        self, task: Task, method: str, build_preconditioner: PreconditionerFactory | None
+    ) -> None:
         self.task, self.method = task, method
-        self.cycle = cache(make_cycle) if make_cycle else None
-        self.cycle_precision: type = np.float32
+        self.preconditioner = cache(build_preconditioner) if build_preconditioner else None
+        self.preconditioner_precision: type = np.float32
         self.widest = max(block_width(task.count, task.room), min(32, task.room // 3))
         task.progress.enter(method)
 
@@ -80,7 +85,9 @@ class _Stages:
             if complete:
                 return ritz
             start = ritz.vectors
-        smoother = self.cycle(np.float32) if self.cycle and not filtering else None
+        smoother = (
+            self.preconditioner(np.float32) if self.preconditioner and not filtering else None
+        )
         return first_block(task, width, smoother, start)
 
     def improve(self, ritz: Ritz) -> None:
@@ -100,10 +107,10 @@ class _Stages:
         exact_enough = task.target(ritz.values[: task.count]) > SINGLE_ROUNDING
         if not reachable and not (self._over(ritz) and exact_enough):
             return None
-        needed = task.space.convert(ritz.vectors, np.float64, slice(task.count + 1))
+        needed = task.operator.convert(ritz.vectors, np.float64, slice(task.count + 1))
         final = task.rayleigh_ritz(needed)
         del needed
-        final.debt = ritz.debt
+        final.remaining_amplification = ritz.remaining_amplification
         for _ in range(_SMOOTHINGS if reachable else 0):
             if not self._over(final):
                 smoothing.smooth(task, final)
@@ -114,21 +121,25 @@ class _Stages:
         task, best, fruitless = self.task, np.inf, 0
         while True:
             ritz.residual_block = None
-            ritz.vectors = task.space.convert(ritz.vectors, np.float64)
+            ritz.vectors = task.operator.convert(ritz.vectors, np.float64)
             task.renew(ritz, ritz.vectors)
             error = task.excess(ritz).max()
             fruitless += error >= 0.9 * best
             if self._over(ritz) or fruitless > _FRUITLESS_ROUNDS:
                 return Outcome(ritz, ritz, task.is_met(ritz))
             if best < np.inf:  # a round has fallen short, perhaps for the cycle's rounding
-                self.cycle_precision = np.float64
+                self.preconditioner_precision = np.float64
             best = min(best, error)
             self.improve(ritz)
 
     def _within_reach(self, ritz: Ritz, slack: float = 1) -> bool:
         """Tell whether smoothing should finish what LOBPCG has found in float32."""
         task, count = self.task, self.task.count
-        if self.method != "lobpcg" or ritz.vectors.dtype != np.float32 or ritz.debt > 0:
+        if (
+            self.method != "lobpcg"
+            or ritz.vectors.dtype != np.float32
+            or ritz.remaining_amplification > 0
+        ):
             return False
         allowed = smoothing.reach(task, ritz) * task.target(ritz.values[:count])
         # Smoothing does nothing for the span, so that must be right already.
@@ -140,11 +151,11 @@ class _Stages:
 
     def _crowded(self, ritz: Ritz) -> bool:
         """Tell whether the wanted values sit at one end, where no polynomial parts them."""
-        bottom, top = self.task.space.interval
+        bottom, top = self.task.operator.interval
         if top - ritz.values[self.task.count - 1] < _NEAR_THE_TOP * (top - bottom):
             return True
         near_bottom = ritz.values[-1] - bottom < _NEAR_THE_BOTTOM * (top - bottom)
-        return self.cycle is not None and near_bottom
+        return self.preconditioner is not None and near_bottom
 
     def _too_slow(self, ritz: Ritz, degrees: float) -> bool:
         return degrees > SLOW and (self._crowded(ritz) or len(ritz.values) < self.widest)
@@ -160,10 +171,10 @@ class _Stages:
         task.renew(ritz, ritz.vectors)
 
     def _directions(self, ritz: Ritz, first: int) -> Block:
-        space, dtype = self.task.space, ritz.vectors.dtype
+        operator, dtype = self.task.operator, ritz.vectors.dtype
         factors = 1 / np.maximum(ritz.residuals, 1e-30)
-        if self.cycle is None:
-            return space.combine([(ritz.take_residuals(), np.diag(factors)[:, first:])])
-        cycle = self.cycle(self.cycle_precision)
-        b = cycle.prepare(ritz.take_residuals(), first, factors[first:])
-        return space.convert(cycle.apply(b), dtype)
+        if self.preconditioner is None:
+            return operator.combine([(ritz.take_residuals(), np.diag(factors)[:, first:])])
+        preconditioner = self.preconditioner(self.preconditioner_precision)
+        b = preconditioner.prepare(ritz.take_residuals(), first, factors[first:])
+        return operator.convert(preconditioner.apply(b), dtype)

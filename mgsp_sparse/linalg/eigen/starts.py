@@ -3,20 +3,20 @@
 import numpy as np
 
 from ..block_operator import Block
-from ..precondition.preconditioner import Cycle
+from ..precondition.preconditioner import Preconditioner
 from .chebyshev import chebyshev, nothing_missing
 from .task import Ritz, Task
 
 
 def start_block(task: Task, earlier: list[Block]) -> Block | None:
     """Return the columns of earlier blocks that add to the known vectors, as one block."""
-    space = task.space
+    operator = task.operator
     for block in earlier:
-        space.project_out(block, task.constraints(np.float32))
-    lengths = np.concatenate([np.diag(mass) for mass in space.gram(*((b, b) for b in earlier))])
+        operator.project_out(block, task.constraints(np.float32))
+    lengths = np.concatenate([np.diag(mass) for mass in operator.gram(*((b, b) for b in earlier))])
     useful = np.flatnonzero(lengths > 0.1)[: min(max(2 * task.count, 32), task.room // 3)]
     picks = np.split(np.eye(len(lengths))[:, useful], [earlier[0].shape[1]])
-    return space.combine(list(zip(earlier, picks, strict=False))) if len(useful) else None
+    return operator.combine(list(zip(earlier, picks, strict=False))) if len(useful) else None
 
 
 def resumed(task: Task, start: Block, most_degrees: int) -> tuple[Ritz, bool]:
@@ -27,26 +27,30 @@ def resumed(task: Task, start: Block, most_degrees: int) -> tuple[Ritz, bool]:
     return ritz, not slow and nothing_missing(task, ritz, 4 * most_degrees)
 
 
-def first_block(task: Task, width: int, cycle: Cycle | None, start: Block | None) -> Ritz:
+def first_block(
+    task: Task, width: int, preconditioner: Preconditioner | None, start: Block | None
+) -> Ritz:
     """Return the pairs in a warm start, if any, and in random columns smoothed by the cycle."""
     if start is None:
-        return task.rayleigh_ritz(_smooth_noise(task, width, cycle, []))
+        return task.rayleigh_ritz(_smooth_noise(task, width, preconditioner, []))
     # Half of the spare columns start afresh: old vectors can be blind to a new eigenvector.
     width = max(width, min(-(-start.shape[1] // 8) * 8, task.room // 3))
-    kept = task.space.convert(start, np.float32, slice((task.count + width) // 2))
-    fresh = _smooth_noise(task, width - kept.shape[1], cycle, [kept])
-    ritz = task.rayleigh_ritz(task.widen(kept, width, task.space.project_out(fresh, [kept])))
-    ritz.debt = np.log(task.space.dimension) / 2
+    kept = task.operator.convert(start, np.float32, slice((task.count + width) // 2))
+    fresh = _smooth_noise(task, width - kept.shape[1], preconditioner, [kept])
+    ritz = task.rayleigh_ritz(task.widen(kept, width, task.operator.project_out(fresh, [kept])))
+    ritz.remaining_amplification = np.log(task.operator.dimension) / 2
     return ritz
 
 
-def _smooth_noise(task: Task, width: int, cycle: Cycle | None, kept: list[Block]) -> Block:
-    space, x = task.space, task.noise(width, np.float32)
-    if cycle is None:
+def _smooth_noise(
+    task: Task, width: int, preconditioner: Preconditioner | None, kept: list[Block]
+) -> Block:
+    operator, x = task.operator, task.noise(width, np.float32)
+    if preconditioner is None:
         return x
     for _ in range(2):
-        space.project_out(x, [*task.constraints(np.float32), *kept])
-        (mass,) = space.gram((x, x))
-        x = cycle.prepare(x, 0, np.maximum(np.diag(mass), 1e-30) ** -0.5)
-        x = cycle.apply(x)
+        operator.project_out(x, [*task.constraints(np.float32), *kept])
+        (mass,) = operator.gram((x, x))
+        x = preconditioner.prepare(x, 0, np.maximum(np.diag(mass), 1e-30) ** -0.5)
+        x = preconditioner.apply(x)
     return x

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..block_operator import Block, Space
+from ..block_operator import Block, BlockOperator
 from .progress import Progress
 
 # The residuals, relative to the norm, that each precision reaches without fail.
@@ -24,7 +24,8 @@ _SETTLED_FALL = 0.25
 class Ritz:
     """Orthonormal vectors with ascending Rayleigh quotients, and their residuals.
 
-    Solvers update it in place, so that no caller keeps an outdated block alive. `debt` is the log
+    Solvers update it in place, so that no caller keeps an outdated block alive.
+    `remaining_amplification` is the log
     of the gain that random columns still need before they would show a pair that a warm start
     lacks, and `cut` is where the unwanted values begin, as far as is known.
     """
@@ -33,7 +34,7 @@ class Ritz:
     values: np.ndarray
     residual_block: Block
     residuals: np.ndarray
-    debt: float = 0.0
+    remaining_amplification: float = 0.0
     cut: float = np.inf
 
     def errors(self, block: "Ritz") -> np.ndarray:
@@ -59,7 +60,7 @@ class Task:
     `target` maps the wanted Ritz values to the residual that they must reach.
     """
 
-    space: Space
+    operator: BlockOperator
     count: int
     target: Callable[[np.ndarray], float]
     rng: np.random.Generator
@@ -73,23 +74,23 @@ class Task:
         if self.known is None:
             return []
         if np.dtype(dtype) not in self._known_as:
-            self._known_as[np.dtype(dtype)] = self.space.convert(self.known, dtype)
+            self._known_as[np.dtype(dtype)] = self.operator.convert(self.known, dtype)
         return [self._known_as[np.dtype(dtype)]]
 
     @property
     def room(self) -> int:
         """The dimension left for iterates."""
-        return self.space.dimension - (0 if self.known is None else self.known.shape[1])
+        return self.operator.dimension - (0 if self.known is None else self.known.shape[1])
 
     def noise(self, width: int, dtype: Any) -> Block:
         """Return fresh random columns."""
-        return self.space.random(width, dtype, int(self.rng.integers(2**62)))
+        return self.operator.random(width, dtype, int(self.rng.integers(2**62)))
 
     def widen(self, x: Block, width: int, fresh: Block | None = None) -> Block:
         """Return `x` followed by fresh columns, by default random ones."""
         kept, added = np.split(np.eye(width), [x.shape[1]])
         fresh = self.noise(len(added), x.dtype) if fresh is None else fresh
-        return self.space.combine([(x, kept), (fresh, added)])
+        return self.operator.combine([(x, kept), (fresh, added)])
 
     def excess(self, ritz: Ritz) -> np.ndarray:
         """Return each residual over what it must reach, for the wanted pairs and the guard."""
@@ -100,14 +101,14 @@ class Task:
         if ritz.vectors.dtype == np.float32:
             goals = np.maximum(0.9 * goals, SINGLE_ROUNDING)
         excess = ritz.residuals[: count + 1] / goals
-        excess[count] = max(excess[count], 1 + ritz.debt)
+        excess[count] = max(excess[count], 1 + ritz.remaining_amplification)
         return excess
 
     def is_met(self, ritz: Ritz) -> bool:
         """Tell whether the wanted pairs and the guard have converged."""
         return bool(self.excess(ritz).max() <= 1)
 
-    def pay_debt(self, ritz: Ritz, gain: float, earlier_last: float) -> None:
+    def count_amplification(self, ritz: Ritz, gain: float, earlier_last: float) -> None:
         """Count a gain towards the debt, unless the block's last value has still been falling.
 
         The gain is over what lies beyond that value, and so shows little until it has settled.
@@ -115,7 +116,7 @@ class Task:
         edge = ritz.values[self.count - 1]
         fall, gap = earlier_last - ritz.values[-1], earlier_last - edge
         if fall <= max(_SETTLED_FALL * gap, SINGLE_ROUNDING):
-            ritz.debt -= gain
+            ritz.remaining_amplification -= gain
 
     def tick(self, method: str, ritz: Ritz) -> None:
         """Count an iteration, and tell whoever follows the solve."""
@@ -126,9 +127,9 @@ class Task:
 
     def measured(self, x: np.ndarray) -> Ritz:
         """Return orthonormal vectors as they are, with their Rayleigh quotients."""
-        image = self.space.apply(x)
-        values = np.diag(self.space.gram((x, image))[0])
-        return Ritz(x, values, image, self.space.subtract(image, x, values))
+        image = self.operator.apply(x)
+        values = np.diag(self.operator.gram((x, image))[0])
+        return Ritz(x, values, image, self.operator.subtract(image, x, values))
 
     def renew(self, ritz: Ritz, x: Block) -> None:
         """Replace some pairs by those in the span of `x`, which is overwritten."""
@@ -139,24 +140,26 @@ class Task:
 
     def rayleigh_ritz(self, x: Block) -> Ritz:
         """Return the Ritz pairs in the span of `x`, which is overwritten."""
-        space, width = self.space, x.shape[1]
+        operator, width = self.operator, x.shape[1]
         # One pass in a precision ε leaves the basis off by ε times its squared condition.
         for attempt in range(_MOST_PASSES + 1):
-            space.project_out(x, self.constraints(x.dtype))
-            (mass,) = space.gram((x, x))
+            operator.project_out(x, self.constraints(x.dtype))
+            (mass,) = operator.gram((x, x))
             # What a few passes do not recover was never there, and gives way to fresh noise.
             original = np.diag(mass) if attempt % 4 == 3 else None
-            basis, condition = space.team.agreed(whiten(mass, x.dtype, original))
+            basis, condition = operator.comm.broadcast(whiten(mass, x.dtype, original))
             if (basis.shape[1] == width and condition < 10) or attempt == _MOST_PASSES:
                 break
-            x = space.combine([(x, basis)])
+            x = operator.combine([(x, basis)])
             x = self.widen(x, width) if basis.shape[1] < width else x
-        image = space.apply(x)
-        (stiffness,) = space.gram((x, image))
+        image = operator.apply(x)
+        (stiffness,) = operator.gram((x, image))
         projected = basis.T @ (stiffness + stiffness.T) @ basis / 2
-        values, rotation = space.team.agreed(tuple(np.linalg.eigh(projected)))
-        x, image = (space.combine([(block, basis @ rotation)], out=block) for block in (x, image))
-        return Ritz(x, values, image, space.subtract(image, x, values))
+        values, rotation = operator.comm.broadcast(tuple(np.linalg.eigh(projected)))
+        x, image = (
+            operator.combine([(block, basis @ rotation)], out=block) for block in (x, image)
+        )
+        return Ritz(x, values, image, operator.subtract(image, x, values))
 
 
 def whiten(
@@ -187,13 +190,13 @@ class Stall:
     def __call__(self, ritz: Ritz) -> bool:
         """Record a step, and tell whether to stop."""
         task = self._task
-        if ritz.debt > 0:
+        if ritz.remaining_amplification > 0:
             return False
         error, worst = task.excess(ritz).max(), ritz.residuals[: task.count].max()
         self._idle = 0 if error < 0.9 * self._best else self._idle + 1
         self._best = error if self._idle == 0 else self._best
         # A hub's long sum loses digits, so the floor of float32 is known only roughly.
         near_floor = (
-            ritz.vectors.dtype == np.float32 and worst < 1e-6 + 1e-9 * task.space.longest_row
+            ritz.vectors.dtype == np.float32 and worst < 1e-6 + 1e-9 * task.operator.longest_row
         )
         return self._idle >= (2 if near_floor else self._patience) or error > 1e3 * self._best

@@ -5,20 +5,25 @@ from typing import Protocol
 
 import numpy as np
 
-from ..block_operator import Space
+from ..block_operator import BlockOperator
 from ..precondition.factorization import Inverse
 
 
 def chebyshev_term(
-    space: Space, x: np.ndarray, degree: int, centre: float, radius: float, factor: float = 1.0
+    operator: BlockOperator,
+    x: np.ndarray,
+    degree: int,
+    centre: float,
+    radius: float,
+    factor: float = 1.0,
 ) -> np.ndarray:
     """Return ``factor · T_degree((centre − B) / radius) x`` as a new block."""
     scale, own = -1 / radius, centre / radius
-    previous, current = x, space.apply(x, scale=factor * scale, own=factor * own)
+    previous, current = x, operator.apply(x, scale=factor * scale, own=factor * own)
     for _ in range(1, degree):
         weight, spare = (-factor, None) if previous is x else (-1.0, previous)
         terms = ((weight, previous),)
-        following = space.apply(current, scale=2 * scale, own=2 * own, plus=terms, out=spare)
+        following = operator.apply(current, scale=2 * scale, own=2 * own, plus=terms, out=spare)
         previous, current = current, following
     return current
 
@@ -44,14 +49,14 @@ class SpectralTransform(Protocol):
 class ShiftInvert:
     """``(B − σ)⁻¹``, for a σ just below the spectrum."""
 
-    space: Space
+    operator: BlockOperator
     factors: Inverse
     sigma: float
     name = "shift-invert"
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Return ``T x``; each solve counts as a shift."""
-        self.space.shifts += x.shape[1]
+        self.operator.shifts += x.shape[1]
         return self.factors.solve(x)
 
     def values(self, images: np.ndarray) -> np.ndarray:
@@ -70,7 +75,7 @@ class Polynomial:
     Its degree is odd, so a value above `top` turns negative and is never taken for a wanted one.
     """
 
-    space: Space
+    operator: BlockOperator
     cut: float
     top: float
     degree: int
@@ -79,7 +84,7 @@ class Polynomial:
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Return ``T x``."""
         radius = (self.top - self.cut) / 2
-        return chebyshev_term(self.space, x, self.degree, self.cut + radius, radius)
+        return chebyshev_term(self.operator, x, self.degree, self.cut + radius, radius)
 
     def values(self, images: np.ndarray) -> np.ndarray:
         """Return the values of B that lie below the cut."""

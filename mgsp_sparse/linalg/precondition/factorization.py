@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from mgsp_kernels.buffers import Recycler
 from mgsp_kernels.factor import Factored, Panels, factorise, panels_of, substitute
 from mgsp_kernels.min_degree import minimum_degree
-from mgsp_kernels.stencil import Rows, Stencil, frozen
+from mgsp_kernels.stencil import CSR, Stencil, frozen
 from mgsp_kernels.traverse import Search, breadth_first
 
 from ..._resources import available_memory
@@ -48,13 +48,13 @@ def may_stay_sparse(search: Search, entries: int, most_work: float) -> bool:
     return bool(entries <= sparse * len(search.order) or _MESH_WORK * width**3 <= most_work)
 
 
-def both_ways(matrix: Rows, mirror: Rows) -> Rows:
+def both_ways(matrix: CSR, mirror: CSR) -> CSR:
     """Return a symmetric pattern, with repeats, that holds a matrix and its transpose."""
     beside = sp.hstack([matrix.to_scipy(), mirror.to_scipy()], format="csr")
-    return Rows.of(beside.indptr, beside.indices % matrix.size, beside.data)
+    return CSR.of(beside.indptr, beside.indices % matrix.size, beside.data)
 
 
-def raised(matrix: Rows, diagonal: np.ndarray, factor: float = 1.0) -> Rows:
+def raised(matrix: CSR, diagonal: np.ndarray, factor: float = 1.0) -> CSR:
     """Return ``factor · matrix + diag(diagonal)``; a row needs an entry there to be raised."""
     if not diagonal.any() and factor == 1:
         return matrix
@@ -67,12 +67,12 @@ def raised(matrix: Rows, diagonal: np.ndarray, factor: float = 1.0) -> Rows:
     return matrix.with_values(values)
 
 
-def shifted(matrix: Rows, factor: float, sigma: float) -> Rows:
+def shifted(matrix: CSR, factor: float, sigma: float) -> CSR:
     """Return ``factor · matrix − σ I``, for rows that each have an entry on the diagonal."""
     return raised(matrix, np.full(matrix.size, -sigma), factor)
 
 
-def plan(pattern: Rows, most_work: float) -> Panels | None:
+def plan(pattern: CSR, most_work: float) -> Panels | None:
     """Return the layout of the factors of a symmetric pattern, if work and memory allow."""
     cliques = minimum_degree(pattern, most_work)
     if cliques is None:
@@ -82,7 +82,7 @@ def plan(pattern: Rows, most_work: float) -> Panels | None:
     return panels if size < 2**26 or size < min(available_memory() / 3, 16 * 2**32) else None
 
 
-def directed_plan(matrix: Rows, mirror: Rows, per_row: float) -> Panels | None:
+def directed_plan(matrix: CSR, mirror: CSR, per_row: float) -> Panels | None:
     """Plan for a strongly connected matrix and its transpose; only a mesh gets work `per_row`."""
     pattern = both_ways(matrix, mirror)
     search = breadth_first(Stencil.plain(pattern), np.ones(matrix.size, bool))
@@ -91,7 +91,7 @@ def directed_plan(matrix: Rows, mirror: Rows, per_row: float) -> Panels | None:
     return plan(pattern, work) if may_stay_sparse(search, entries, work) else None
 
 
-def by_superlu(matrix: Rows) -> Inverse | None:
+def by_superlu(matrix: CSR) -> Inverse | None:
     """Factorise a small, narrow, positive definite matrix without any kernel of ours."""
     if matrix.size > _SUPERLU_ROWS:
         return None
@@ -120,7 +120,7 @@ class Factors:
     buffers: Recycler
 
     @classmethod
-    def of(cls, panels: Panels, matrix: Rows, mirror: Rows | None = None) -> "Factors | None":
+    def of(cls, panels: Panels, matrix: CSR, mirror: CSR | None = None) -> "Factors | None":
         """Factorise, unless a pivot is not positive; `mirror` is the transpose, if it differs."""
         parts = factorise(panels, matrix, mirror)
         return None if parts is None else cls(parts, Recycler(keep=4))

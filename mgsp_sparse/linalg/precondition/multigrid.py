@@ -18,10 +18,10 @@ from mgsp_kernels.buffers import Recycler
 from mgsp_kernels.entries import scaled
 from mgsp_kernels.product import multiply
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
-from ..halo import Border
-from .preconditioner import Cycle
+from ..halo import Halo
+from .preconditioner import Preconditioner
 
 # A level this small is inverted densely.
 _COARSEST = 300
@@ -45,13 +45,13 @@ class _Level(NamedTuple):
     eliminated: np.ndarray | None
 
 
-class Multilevel:
-    """Approximates the inverse of a positive semidefinite `matrix` that nearly nulls `smooth`."""
+class Multigrid:
+    """Approximately inverts a positive semidefinite `matrix` that nearly nulls `near_null`."""
 
     def __init__(
         self,
-        matrix: Rows,
-        smooth: np.ndarray,
+        matrix: CSR,
+        near_null: np.ndarray,
         buffers: Recycler,
         dtype: Any,
         volume: np.ndarray | None = None,
@@ -61,15 +61,15 @@ class Multilevel:
         self._levels: list[_Level] = []
         self._inverse: np.ndarray | None = None
         self.sizes = [matrix.size]
-        diagonal, spread, heaviest = coarsen.survey(matrix, smooth)
-        volume = np.abs(diagonal) * smooth**2 if volume is None else volume
-        self._entry_scale = inverse = inverse_diagonal(diagonal, spread, volume / smooth**2)
+        diagonal, spread, heaviest = coarsen.row_statistics(matrix, near_null)
+        volume = np.abs(diagonal) * near_null**2 if volume is None else volume
+        self._entry_scale = inverse = inverse_diagonal(diagonal, spread, volume / near_null**2)
         while matrix.size > _COARSEST:
             ones = np.ones(matrix.size)
             chosen = _low_degree_nodes(matrix)
             if chosen is not None:
                 prolong, size = _eliminator(matrix, chosen, inverse)
-                coarse_smooth = smooth[~chosen]
+                coarse_near_null = near_null[~chosen]
                 restrict = prolong.transposed(size)
                 coarse = multiply(restrict, multiply(matrix, prolong, size), size)
                 level = _Level(None, None, None, chosen.astype(np.float64))
@@ -77,17 +77,17 @@ class Multilevel:
                 level = _Level(
                     Stencil.plain(scaled(matrix, inverse, ones, dtype)), None, None, None
                 )
-                group, size = coarsen.aggregate(matrix, smooth, heaviest, STRONG)
+                group, size = coarsen.aggregate(matrix, near_null, heaviest, STRONG)
                 if not 0 < size < 0.8 * matrix.size:
                     self._levels.append(level)
                     return
-                prolong, restrict, coarse = galerkin(matrix, smooth, heaviest, group, size)
-                coarse_smooth = np.ones(size)
-            volume = shift(Stencil.plain(restrict), (volume / smooth)[:, None]).ravel()
-            volume = np.abs(volume) * coarse_smooth
-            matrix, smooth, outer = coarse, coarse_smooth, inverse
-            diagonal, spread, heaviest = coarsen.survey(matrix, smooth)
-            inverse = inverse_diagonal(diagonal, spread, volume / smooth**2)
+                prolong, restrict, coarse = galerkin(matrix, near_null, heaviest, group, size)
+                coarse_near_null = np.ones(size)
+            volume = shift(Stencil.plain(restrict), (volume / near_null)[:, None]).ravel()
+            volume = np.abs(volume) * coarse_near_null
+            matrix, near_null, outer = coarse, coarse_near_null, inverse
+            diagonal, spread, heaviest = coarsen.row_statistics(matrix, near_null)
+            inverse = inverse_diagonal(diagonal, spread, volume / near_null**2)
             undo = np.divide(1, outer, out=np.zeros(len(outer)), where=outer > 0)
             restrict = scaled(restrict, inverse, undo, dtype)
             self._levels.append(
@@ -140,11 +140,11 @@ class Multilevel:
 
 
 @singledispatch
-def cycle_within(
-    border: Border, matrix: Rows, smooth: np.ndarray, buffers: Recycler, dtype: DTypeLike
-) -> Cycle:
-    """Build the cycle that suits a matrix with this `border`."""
-    return Multilevel(matrix, smooth, buffers, dtype)
+def multigrid_for(
+    halo: Halo, matrix: CSR, near_null: np.ndarray, buffers: Recycler, dtype: DTypeLike
+) -> Preconditioner:
+    """Build the cycle that suits a matrix with this `halo`."""
+    return Multigrid(matrix, near_null, buffers, dtype)
 
 
 def smoothed(times: Callable[..., Any], b: Any, correct: Callable[[Any, Any], None] | None) -> Any:
@@ -164,7 +164,7 @@ def inverse_diagonal(diagonal: np.ndarray, spread: np.ndarray, size: np.ndarray)
     return np.divide(1, safe, out=np.zeros(len(safe)), where=diagonal > 1e-13 * size)
 
 
-def _low_degree_nodes(matrix: Rows) -> np.ndarray | None:
+def _low_degree_nodes(matrix: CSR) -> np.ndarray | None:
     """Return independent nodes whose elimination adds few entries, if there are enough."""
     degrees = np.diff(matrix.indptr) - 1
     candidates = np.flatnonzero(degrees <= _ELIMINATED_DEGREE)
@@ -175,7 +175,7 @@ def _low_degree_nodes(matrix: Rows) -> np.ndarray | None:
     return chosen if _ELIMINATED_SHARE <= chosen.mean() < 1 else None
 
 
-def _eliminator(matrix: Rows, chosen: np.ndarray, inverse: np.ndarray) -> tuple[Rows, int]:
+def _eliminator(matrix: CSR, chosen: np.ndarray, inverse: np.ndarray) -> tuple[CSR, int]:
     """Return the prolongator that solves for the chosen nodes from their neighbours."""
     place = np.cumsum(~chosen) - 1
     rows = matrix.per_entry(np.arange(matrix.size))
@@ -183,7 +183,7 @@ def _eliminator(matrix: Rows, chosen: np.ndarray, inverse: np.ndarray) -> tuple[
     kept = np.flatnonzero(~chosen)
     values = np.r_[-matrix.values[taken] * inverse[rows[taken]], np.ones(len(kept))]
     ends = np.r_[rows[taken], kept], place[np.r_[matrix.indices[taken], kept]]
-    return Rows.from_scipy(sp.csr_array((values, ends), (matrix.size, len(kept)))), len(kept)
+    return CSR.from_scipy(sp.csr_array((values, ends), (matrix.size, len(kept)))), len(kept)
 
 
 class _TooDense(Exception):
@@ -191,8 +191,8 @@ class _TooDense(Exception):
 
 
 def galerkin(
-    matrix: Rows, smooth: np.ndarray, heaviest: np.ndarray, group: np.ndarray, size: int
-) -> tuple[Rows, Rows, Rows]:
+    matrix: CSR, near_null: np.ndarray, heaviest: np.ndarray, group: np.ndarray, size: int
+) -> tuple[CSR, CSR, CSR]:
     """Return P, Pᵀ and PᵀAP; P is left unsmoothed where smoothing fills in, as on expanders."""
 
     def approve(count: int) -> None:
@@ -200,7 +200,9 @@ def galerkin(
             raise _TooDense
 
     for most in (_MOST_PARENTS, 1):
-        prolong = coarsen.smoothed_prolongator(matrix, smooth, heaviest, group, _INTERPOLATED, most)
+        prolong = coarsen.smoothed_prolongator(
+            matrix, near_null, heaviest, group, _INTERPOLATED, most
+        )
         try:
             limit = 1.7
             image = multiply(matrix, prolong, size, approve)
@@ -212,7 +214,7 @@ def galerkin(
     return prolong, restrict, coarse
 
 
-def _grounded_inverse(matrix: Rows, inverse: np.ndarray) -> np.ndarray:
+def _grounded_inverse(matrix: CSR, inverse: np.ndarray) -> np.ndarray:
     """Return the map from D⁻¹b to a solution, with a node of each component tied to zero."""
     root = np.sqrt(inverse)
     sparse = scaled(matrix, root, root).to_scipy()

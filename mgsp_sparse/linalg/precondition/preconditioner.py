@@ -12,7 +12,7 @@ from mgsp_kernels.buffers import Recycler
 from ..block_operator import Block
 
 
-class Cycle(Protocol):
+class Preconditioner(Protocol):
     """A preconditioner in two halves, so that the residuals can be let go in between."""
 
     def prepare(self, residual: Block, first: int, factors: np.ndarray) -> Block:
@@ -23,10 +23,10 @@ class Cycle(Protocol):
 
 
 # Builds a cycle that works in a precision.
-CycleMaker = Callable[[DTypeLike], Cycle]
+PreconditionerFactory = Callable[[DTypeLike], Preconditioner]
 
 
-class PlainCycle:
+class FunctionPreconditioner:
     """A function of blocks as a cycle; without one, the residuals themselves are the directions."""
 
     def __init__(

@@ -10,22 +10,22 @@ from numpy.typing import DTypeLike
 
 from mgsp_kernels.buffers import Recycler
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
-from .multigrid import Multilevel
+from .multigrid import Multigrid
 
 # Each step damps what differs between an entity's nodes by about their number.
 _POWER_STEPS = 4
 
 
-def attracts(stencil: Stencil, sign: int) -> bool:
+def is_z_matrix(stencil: Stencil, sign: int) -> bool:
     """Tell whether ``sign · stencil`` has no positive entry off its diagonal, as a Laplacian."""
     coupling = stencil.uniform * stencil.left * stencil.right
     return all(np.all(sign * entries <= 0) for entries in (coupling, stencil.edges.values))
 
 
 def near_lowest(stencil: Stencil, start: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return a positive vector near the lowest one of a stencil that `attracts`, and a bound.
+    """Return a positive vector near the lowest one of a stencil that `is_z_matrix`, and a bound.
 
     The lowest values of many coupled layers lie far closer together than to the bottom of the
     norm's interval. Collatz and Wielandt's ``min(Bx / x)`` lies right below them.
@@ -40,39 +40,39 @@ def near_lowest(stencil: Stencil, start: np.ndarray) -> tuple[np.ndarray, float]
     return best[0].ravel() / best[0].max(), best[1] - 1e-10
 
 
-def with_stars(stencil: Stencil, smooth: np.ndarray) -> tuple[Rows, np.ndarray]:
+def star_expansion(stencil: Stencil, near_null: np.ndarray) -> tuple[CSR, np.ndarray]:
     """Return a Laplacian-like stencil as a matrix with a row more for each star's centre.
 
-    The stencil must nearly annihilate the positive vector `smooth`, which is returned extended.
+    The stencil must nearly annihilate the positive vector `near_null`, which is returned extended.
     """
     # Inside a pool, entry (r, c) is −root[r] · root[c].
     root = np.sqrt(np.abs(stencil.uniform * stencil.left * stencil.right))
     rows = np.flatnonzero(root)
     star = np.unique(stencil.listed_pools().of_row[rows], return_inverse=True)[1]
     # Any value will do at a centre; this one weighs as much as its star.
-    centres = np.sqrt(np.bincount(star, smooth[rows] ** 2))
-    ties = np.bincount(star, (root * smooth)[rows]) / centres
+    centres = np.sqrt(np.bincount(star, near_null[rows] ** 2))
+    ties = np.bincount(star, (root * near_null)[rows]) / centres
     spokes = sp.csr_array((-root[rows] * ties[star], (rows, star)), (stencil.size, len(ties)))
     # Every row keeps an entry on its diagonal, which a sum of scipy's would drop if it is 0.
     diagonal = stencil.diagonal + root**2
     own = stencil.edges.to_scipy() + sp.diags_array(np.where(diagonal == 0, 1e-300, diagonal))
     matrix = sp.block_array([[own, spokes], [spokes.T, sp.diags_array(ties**2)]], format="csr")
-    return Rows.from_scipy(matrix), np.r_[smooth, centres]
+    return CSR.from_scipy(matrix), np.r_[near_null, centres]
 
 
-class StarCycle:
-    """A multilevel cycle on `with_stars`, seen from the stencil's own rows."""
+class StarMultigrid:
+    """A multilevel cycle on `star_expansion`, seen from the stencil's own rows."""
 
     def __init__(
-        self, stencil: Stencil, smooth: np.ndarray, buffers: Recycler, dtype: DTypeLike
+        self, stencil: Stencil, near_null: np.ndarray, buffers: Recycler, dtype: DTypeLike
     ) -> None:
         self._size = stencil.size
-        self._cycle = Multilevel(*with_stars(stencil, smooth), buffers, dtype)
+        self._multigrid = Multigrid(*star_expansion(stencil, near_null), buffers, dtype)
 
     def prepare(self, residual: np.ndarray, first: int, factors: np.ndarray) -> np.ndarray:
         """Return the columns from `first` on, times their factors, as input for `apply`."""
-        return self._cycle.prepare(residual, first, factors)
+        return self._multigrid.prepare(residual, first, factors)
 
     def apply(self, b: np.ndarray) -> np.ndarray:
         """Run one cycle."""
-        return self._cycle.apply(b)[: self._size]
+        return self._multigrid.apply(b)[: self._size]

@@ -6,24 +6,24 @@ import numpy as np
 
 from mgsp_kernels.columns import dots, update
 
-from ..block_operator import Space
+from ..block_operator import BlockOperator
 from ..stencils import reciprocal
 
-Preconditioner = Callable[[np.ndarray], np.ndarray]
+ApproximateInverse = Callable[[np.ndarray], np.ndarray]
 
 
 # A column that is this far ahead of its goal rests, or its rounding would take over.
 _RESTING = 1e-6
 
 
-class Gradients:
+class ConjugateGradients:
     """Solves ``B x = r`` in stretches, between which the caller may correct the residual.
 
     The search direction lives on from one stretch to the next, so no convergence is lost.
     """
 
-    def __init__(self, space: Space, precondition: Preconditioner | None) -> None:
-        self._space, self._precondition = space, precondition
+    def __init__(self, operator: BlockOperator, precondition: ApproximateInverse | None) -> None:
+        self._operator, self._precondition = operator, precondition
         self._direction: np.ndarray | None = None
         self._image: np.ndarray | None = None
         self._curvature = self._squares = np.empty(0)
@@ -31,7 +31,7 @@ class Gradients:
 
     def reduce(self, r: np.ndarray, factors: np.ndarray, most_steps: int) -> np.ndarray:
         """Return an x that lowers each column of r, in place, by its factor if the steps allow."""
-        x = self._space.empty(r.shape[1], r.dtype)
+        x = self._operator.empty(r.shape[1], r.dtype)
         x[:] = 0
         squares = self._dots(r, r)
         goals = squares * factors**2
@@ -40,22 +40,22 @@ class Gradients:
                 break
             z = r if self._precondition is None else self._precondition(r)
             p = self._turn(z, squares)
-            self._image = self._space.apply(p, out=self._image)
+            self._image = self._operator.apply(p, out=self._image)
             self._curvature = self._dots(p, self._image)
             descent = squares if z is r else self._dots(p, r)
             lengths = descent * reciprocal(self._curvature) * (squares > _RESTING * goals)
             update(x, 1, p, lengths)
-            squares = self._space.team.total(update(r, 1, self._image, -lengths))
+            squares = self._operator.comm.allreduce_sum(update(r, 1, self._image, -lengths))
             self.steps += 1
         return x
 
     def _dots(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return self._space.team.total(dots(a, b))
+        return self._operator.comm.allreduce_sum(dots(a, b))
 
     def _turn(self, z: np.ndarray, squares: np.ndarray) -> np.ndarray:
         """Make z conjugate to the last direction."""
         if self._direction is None or self._image is None:
-            self._direction = self._space.empty(z.shape[1], z.dtype)
+            self._direction = self._operator.empty(z.shape[1], z.dtype)
             self._direction[:] = z
         elif self._precondition is None:
             update(self._direction, squares * reciprocal(self._squares), z, 1)

@@ -5,13 +5,13 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import LinearOperator, gmres, splu
 
-from mgsp_kernels.stencil import Rows
+from mgsp_kernels.stencil import CSR
 
 from ...graph.compact import CompactOperator
 from ...linalg.block_operator import Restriction
 from ...linalg.eigen.progress import Progress
 from ...linalg.eigen.task import ROUNDING
-from ...linalg.precondition import factorization as exact
+from ...linalg.precondition import factorization
 from ...linalg.stencils import real_block
 from .strong import StrongComponents
 
@@ -36,7 +36,7 @@ class Downstream:
         self.rows, self.shifts = np.flatnonzero(reached), 0
         if not len(self.rows):
             return
-        self._operator, self._norm = F.T if left else F, F.norm_bound
+        self._F, self._norm = F.T if left else F, F.norm_bound
         # scipy numbers strong components in a topological order; were it not so, only speed
         # would suffer.
         matrix, label = parts.mirror if left else parts.matrix, parts.label * (-1 if left else 1)
@@ -45,8 +45,8 @@ class Downstream:
         kept = (entries.row >= entries.col) | whole[entries.row]
         places = entries.row[kept], entries.col[kept]
         self._sweep = sp.csc_array((-entries.data[kept], places), entries.shape)
-        self._block = Restriction.of(self._operator.stencil, self.rows)
-        self._space = self._block.space(1 / self._norm)
+        self._block = Restriction.of(self._F.stencil, self.rows)
+        self._operator = self._block.operator(1 / self._norm)
 
     def extend(
         self, vectors: np.ndarray, columns: np.ndarray, value: complex, progress: Progress
@@ -58,7 +58,7 @@ class Downstream:
         if not len(self.rows):
             return
         own = vectors.take(columns, axis=1)
-        inflows = ((self._operator @ own)[self.rows] - value * own[self.rows]).T / self._norm
+        inflows = ((self._F @ own)[self.rows] - value * own[self.rows]).T / self._norm
         # The nudge keeps the system regular where the value recurs.
         nudged: complex = value / self._norm + ROUNDING * (1 + 1j * bool(value.imag))
         if not value.imag and not inflows.imag.any():
@@ -90,7 +90,7 @@ class Downstream:
         self.shifts += 1
         placed = np.zeros((self._block.stencil.size, 1), x.dtype)
         placed[self._block.rows, 0] = x
-        return self._space.apply(real_block(placed)).view(x.dtype)[self._block.rows, 0]
+        return self._operator.apply(real_block(placed)).view(x.dtype)[self._block.rows, 0]
 
 
 def _in_sweeping_order(
@@ -105,8 +105,8 @@ def _in_sweeping_order(
     whole = np.repeat(sizes <= _SMALL, sizes)
     for start, size in zip(starts[sizes > _SMALL], sizes[sizes > _SMALL], strict=True):
         own = rows[start : start + size]
-        block = Rows.from_scipy(matrix[own][:, own])
-        panels = exact.directed_plan(block, block.transposed(), _WORK_PER_ROW)
+        block = CSR.from_scipy(matrix[own][:, own])
+        panels = factorization.directed_plan(block, block.transposed(), _WORK_PER_ROW)
         if panels is not None:
             own[:], whole[start : start + size] = own[panels.order], True
     return rows, whole

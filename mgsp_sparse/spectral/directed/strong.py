@@ -11,7 +11,7 @@ from mgsp_kernels.traverse import Search
 from ...graph.compact import CompactOperator
 from ...linalg.block_operator import Restriction
 from ...linalg.eigen.dense import stacked_blocks
-from ...linalg.stencils import sketch
+from ...linalg.stencils import sparsified
 
 
 class StrongComponents:
@@ -19,7 +19,7 @@ class StrongComponents:
 
     def __init__(self, F: CompactOperator) -> None:
         self.stencil = F.stencil
-        self.matrix = sketch(F.stencil, np.ones(F.size, bool)).to_scipy().copy()
+        self.matrix = sparsified(F.stencil, np.ones(F.size, bool)).to_scipy().copy()
         # scipy's search does not end if a column repeats in a row.
         self.matrix.sum_duplicates()
         self.matrix.eliminate_zeros()

@@ -20,7 +20,7 @@ from ...graph.support import Support
 from ...graph.tabular import lazily, unpadded
 from ...linalg.eigen.stages import block_width
 from ...linalg.eigen.task import ROUNDING
-from ...linalg.halo import Border
+from ...linalg.halo import Halo
 from ..checkpoint import Checkpoint
 from ..directed.pairs import DirectedProblem
 from ..request import Effort, Pairs, Request, Start
@@ -176,9 +176,9 @@ def converged_pairs(F: CompactOperator, request: Request) -> Pairs:
 def require_room(F: CompactOperator, k: int) -> None:
     """Refuse a solve that cannot fit."""
     rows = min(F.size + 2 * k, F.nodes.n_present)
-    F.border.team.require_memory(
+    F.halo.comm.require_memory(
         8 * rows * (2 * k + 5 * block_width(k)) * (1 if F.symmetric else 2),
-        f"Solving for k={k:,} pairs on {F.border.team.total(rows):,} nodes",
+        f"Solving for k={k:,} pairs on {F.halo.comm.allreduce_sum(rows):,} nodes",
         "ask for fewer pairs, or take the largest component",
     )
 
@@ -198,19 +198,19 @@ def require_converged(
 
 
 @singledispatch
-def pairs_within(border: Border, F: CompactOperator, request: Request) -> Pairs:
-    """Run the solvers that suit the `border` of F: all of them, unless it is a part's."""
+def pairs_within(halo: Halo, F: CompactOperator, request: Request) -> Pairs:
+    """Run the solvers that suit the `halo` of F: all of them, unless it is a part's."""
     return symmetric_pairs(F, request) if F.symmetric else DirectedProblem(F, request).pairs()
 
 
 def signed_pairs(F: CompactOperator, request: Request) -> Pairs:
     """Solve, and make each vector's largest value real and positive."""
     with serial_blas():
-        pairs = pairs_within(F.border, F, request)
+        pairs = pairs_within(F.halo, F, request)
     samples = pairs.vectors
-    if F.support.lumped:
+    if F.support.merges_idle:
         samples = samples / np.sqrt(F.support.copies)[:, None]
-    peaks = np.array(F.border.team.gathered(largest_entries(samples)))
+    peaks = np.array(F.halo.comm.allgather(largest_entries(samples)))
     phases = np.sign(largest_entries(peaks)).conj()
     for vectors in (pairs.vectors, pairs.left_vectors):
         if vectors is not None:
@@ -251,5 +251,5 @@ def _earlier_vectors(F: ShiftOperator, earlier: JointSpectrum | None) -> Start |
         raise InputError("warm_start works on undirected graphs only; leave it out.")
     if vars(earlier)["_spare"] is not None:
         blocks.append(unpadded(earlier, "_spare"))
-    smooth = before.null_vector
-    return Start(blocks, None if smooth is None else before.support.values(smooth))
+    near_null = before.null_vector
+    return Start(blocks, None if near_null is None else before.support.values(near_null))

@@ -98,7 +98,7 @@ def solved_on_rows(
     block = real_block(as_block(given))
     size = 3 * block.nbytes + 800 * F.size * min(block.shape[1], 16) // 8
     task = f"Solving for {counted(block.shape[1], 'signal')}"
-    F.border.team.require_memory(size, task, "solve for fewer at a time")
+    F.halo.comm.require_memory(size, task, "solve for fewer at a time")
     with serial_blas():
         if not block.size:
             found = Solution(block, np.zeros(1), np.ones(1, bool))
@@ -110,15 +110,15 @@ def solved_on_rows(
 
 
 def _in_laplacian(L: CompactOperator, b: np.ndarray, ridge: float, tol: float) -> Solution:
-    system, team = System(L, np.full(L.size, ridge), np.ones(L.size, bool)), L.border.team
+    system, comm = System(L, np.full(L.size, ridge), np.ones(L.size, bool)), L.halo.comm
     if ridge:
         return system.solve(b, tol, scaled=False)
     assert L.null_vector is not None
     smooth = np.where(L.null_vector > 0, L.null_vector, 1.0)
-    nulls = NullSpace(L.search, smooth, np.ones(L.size, bool), np.arange(L.size), L.border)
-    unbalanced = nulls.coordinates(b) * reciprocal(team.reduced(_lengths(b), np.hypot))
-    once = unbalanced[nulls.joints.first(np.arange(len(unbalanced)))]
-    if np.sqrt(team.total(np.sum(once**2, axis=0))).max() > max(0.8 * tol, 1e-14):
+    nulls = NullSpace(L.search, smooth, np.ones(L.size, bool), np.arange(L.size), L.halo)
+    unbalanced = nulls.coordinates(b) * reciprocal(comm.allreduce(_lengths(b), np.hypot))
+    once = unbalanced[nulls.global_components.first(np.arange(len(unbalanced)))]
+    if np.sqrt(comm.allreduce_sum(np.sum(once**2, axis=0))).max() > max(0.8 * tol, 1e-14):
         _refuse(L, nulls, np.abs(unbalanced).max(axis=1), tol)
     # What is left of the tolerance, beside the part of b that no x can give.
     found = system.solve(nulls.remove(b.copy()), 0.6 * tol, scaled=False)
@@ -135,9 +135,7 @@ def _lengths(b: np.ndarray) -> np.ndarray:
 
 def _refuse(L: CompactOperator, nulls: NullSpace, imbalances: np.ndarray, tol: float) -> NoReturn:
     node = L.structure.node_labels(L.support.keys[nulls.first_rows[imbalances.argmax()]])
-    worst, (layer, entity) = max(
-        L.border.team.gathered((imbalances.max(), node)), key=itemgetter(0)
-    )
+    worst, (layer, entity) = max(L.halo.comm.allgather((imbalances.max(), node)), key=itemgetter(0))
     weighted = ", weighted by the roots of the degrees," if L.normalized else ""
     raise InputError(
         f"There is no solution: b{weighted} must add up to 0 on each component. On that of "
@@ -147,7 +145,7 @@ def _refuse(L: CompactOperator, nulls: NullSpace, imbalances: np.ndarray, tol: f
 
 
 def _in_any(F: CompactOperator, b: np.ndarray, ridge: float, tol: float) -> Solution:
-    if F.border:
+    if F.halo:
         raise _checks.unsupported("solve in any but an undirected, non-negative Laplacian")
     if F.is_laplacian and not ridge:
         raise InputError(

@@ -9,16 +9,16 @@ import numpy as np
 from mgsp_kernels import blocks
 from mgsp_kernels.columns import dots, update
 from mgsp_kernels.entries import submatrix
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
 from ..._progress import report
 from ...graph.compact import CompactOperator
 from ...graph.layout import Layout
-from ...linalg.block_operator import Space
-from ...linalg.precondition import factorization as exact
-from ...linalg.precondition.multigrid import cycle_within
-from ...linalg.precondition.star_expansion import with_stars
-from ...linalg.solve.conjugate_gradients import Gradients, Preconditioner
+from ...linalg.block_operator import BlockOperator
+from ...linalg.precondition import factorization
+from ...linalg.precondition.multigrid import multigrid_for
+from ...linalg.precondition.star_expansion import star_expansion
+from ...linalg.solve.conjugate_gradients import ApproximateInverse, ConjugateGradients
 from ...linalg.solve.null_space import NullSpace
 from ...linalg.stencils import has_light_coupling, plus_diagonal, reciprocal, rescaled
 
@@ -48,7 +48,7 @@ class _Method(NamedTuple):
     steps. The method is given up unless it has then fallen by `least_gain`.
     """
 
-    precondition: Preconditioner | None
+    precondition: ApproximateInverse | None
     dtype: type
     stretch: float
     patience: int
@@ -63,20 +63,22 @@ class System:
     """The system, scaled to a unit diagonal and laid out; rows that are not `free` stay zero."""
 
     def __init__(self, L: CompactOperator, ties: np.ndarray, free: np.ndarray) -> None:
-        self._operator = L
+        self._laplacian = L
         self._layout = layout = Layout(L, np.arange(len(L.search.sizes)))
         roots = np.sqrt(np.maximum(L.stencil.diagonal + ties, 0)) * free
         self._roots, self._scale = roots[layout.nodes], reciprocal(roots)[layout.nodes]
         stencil = rescaled(layout.stencil, self._scale, self._scale)
         if ties.any():
             stencil = plus_diagonal(stencil, ties[layout.nodes] * self._scale**2)
-        border, self._team = L.border.rescaled(self._scale, self._scale), L.border.team
-        self._space = Space(stencil, 1.0, (0.0, 2.0), layout.nodes, border=border)
+        halo, self._comm = L.halo.rescaled(self._scale, self._scale), L.halo.comm
+        self._operator = BlockOperator(stencil, 1.0, (0.0, 2.0), layout.nodes, halo=halo)
         assert L.null_vector is not None
-        smooth = L.null_vector * roots
-        smooth = np.where(smooth > 0, smooth / (self._team.most(smooth.max()) or 1), 1.0)
-        self._smooth = smooth[layout.nodes]
-        self._nulls = NullSpace(L.search, smooth, free & (ties == 0), layout.row_of, L.border)
+        near_null = L.null_vector * roots
+        near_null = np.where(
+            near_null > 0, near_null / (self._comm.allreduce_max(near_null.max()) or 1), 1.0
+        )
+        self._near_null = near_null[layout.nodes]
+        self._nulls = NullSpace(L.search, near_null, free & (ties == 0), layout.row_of, L.halo)
         self._columns = 1
 
     def solve(self, b: np.ndarray, tol: float, *, scaled: bool) -> Solution:
@@ -87,35 +89,35 @@ class System:
         return parts[0] if len(parts) == 1 else Solution(*map(np.hstack, zip(*parts, strict=True)))
 
     def _solve_block(self, given: np.ndarray, tol: float, scaled: bool) -> Solution:
-        space, width = self._space, given.shape[1]
+        operator, width = self._operator, given.shape[1]
         b, ones = self._layout.gather(given, np.float64), np.ones(width)
         # Each column is brought to a size near 1, which float32 can hold.
         sizes = np.abs(blocks.largest_entries(blocks.rescale(b, 0, self._scale, ones, b)))
-        sizes = np.maximum(self._team.most(sizes), 1e-300)
+        sizes = np.maximum(self._comm.allreduce_max(sizes), 1e-300)
         blocks.rescale(b, 0, np.ones(len(b)), reciprocal(sizes), b)
         weights = self._scale if scaled else self._roots
-        weights = weights / (self._team.most(weights.max()) or 1)
+        weights = weights / (self._comm.allreduce_max(weights.max()) or 1)
 
         def lengths(block: np.ndarray) -> np.ndarray:
-            weighted = blocks.rescale(block, 0, weights, ones, space.empty(width, np.float64))
-            return np.sqrt(self._team.total(dots(weighted, weighted)))
+            weighted = blocks.rescale(block, 0, weights, ones, operator.empty(width, np.float64))
+            return np.sqrt(self._comm.allreduce_sum(dots(weighted, weighted)))
 
         x, residual = np.zeros(b.shape), self._nulls.remove(b)
         initial = lengths(b)
         errors, excess = np.sign(initial), np.sign(initial) / tol
         for method in self._methods() if excess.max() > 1 else ():
-            gradients, gain = Gradients(space, method.precondition), 0.0
+            gradients, gain = ConjugateGradients(operator, method.precondition), 0.0
             while excess.max() > 1 and gain <= method.least_gain:
                 factors = np.clip(0.7 / np.maximum(excess, 1e-9), method.stretch, 1)
-                r = space.convert(residual, method.dtype)
+                r = operator.convert(residual, method.dtype)
                 with np.errstate(all="ignore"):
                     step = gradients.reduce(
                         r.copy() if r is residual else r, factors, method.patience
                     )
-                if not np.isfinite(self._team.total(dots(step, step))).all():
+                if not np.isfinite(self._comm.allreduce_sum(dots(step, step))).all():
                     break  # beyond this precision
                 update(x, 1, step, 1)
-                residual = self._nulls.remove(space.apply(x, scale=-1, plus=((1, b),)))
+                residual = self._nulls.remove(operator.apply(x, scale=-1, plus=((1, b),)))
                 errors = lengths(residual) * reciprocal(initial)
                 allowed = np.maximum(tol, _ROUNDING * lengths(x) * reciprocal(initial))
                 gain, excess = (errors / allowed).max() / excess.max(), errors / allowed
@@ -132,47 +134,55 @@ class System:
         if self._factors is not None:
             yield _Method(self._factors.solve, np.float64, 0, patience=2, least_gain=0.5)
             return
-        yield _Method(self._single_cycle, np.float32, 1e-3, patience=25, least_gain=0.05)
-        yield _Method(self._cycle(np.float64), np.float64, 1e-9, patience=500, least_gain=0.5)
+        yield _Method(self._single_multigrid, np.float32, 1e-3, patience=25, least_gain=0.05)
+        yield _Method(self._multigrid(np.float64), np.float64, 1e-9, patience=500, least_gain=0.5)
 
     @cached_property
     def _stiff(self) -> bool:
-        if not self._team.most(self._layout.mesh_like) or self._space.dimension < _LEAST_ROWS:
+        if (
+            not self._comm.allreduce_max(self._layout.mesh_like)
+            or self._operator.dimension < _LEAST_ROWS
+        ):
             return False
-        smooth = (self._smooth * (self._scale > 0))[:, None]
-        products = np.vdot(smooth, self._space.apply(smooth)), np.vdot(smooth, smooth)
-        energy, mass = self._team.total(np.array(products))
+        near_null = (self._near_null * (self._scale > 0))[:, None]
+        products = (
+            np.vdot(near_null, self._operator.apply(near_null)),
+            np.vdot(near_null, near_null),
+        )
+        energy, mass = self._comm.allreduce_sum(np.array(products))
         return bool(energy < _STIFF * mass)
 
     @cached_property
-    def _written_out(self) -> tuple[Rows, np.ndarray]:
+    def _written_out(self) -> tuple[CSR, np.ndarray]:
         """The system as a matrix, perhaps with further rows, and a vector that it nearly nulls."""
-        stencil: Stencil = self._space.stencil
+        stencil: Stencil = self._operator.stencil
         if stencil.uniform and not has_light_coupling(stencil):
-            return with_stars(stencil, self._smooth)
+            return star_expansion(stencil, self._near_null)
         if not self._layout.rewritten:
-            return submatrix(stencil, np.arange(stencil.size)), self._smooth
-        return exact.raised(stencil.edges, stencil.diagonal), self._smooth
+            return submatrix(stencil, np.arange(stencil.size)), self._near_null
+        return factorization.raised(stencil.edges, stencil.diagonal), self._near_null
 
     @cached_property
-    def _factors(self) -> exact.Factors | None:
-        L = self._operator
-        work = exact.work_allowed(L.size, _WORK_PER_ROW + _WORK_PER_COLUMN * self._columns)
-        if L.border or not exact.may_stay_sparse(L.search, len(L.stencil.edges.values), work):
+    def _factors(self) -> factorization.Factors | None:
+        L = self._laplacian
+        work = factorization.work_allowed(L.size, _WORK_PER_ROW + _WORK_PER_COLUMN * self._columns)
+        if L.halo or not factorization.may_stay_sparse(L.search, len(L.stencil.edges.values), work):
             return None
         matrix = self._written_out[0]
-        if (panels := exact.plan(matrix, work)) is None:
+        if (panels := factorization.plan(matrix, work)) is None:
             return None
         # Tying one node of a singular component picks one of its solutions.
         ties = np.zeros(matrix.size)
         ties[: L.size], ties[self._nulls.first_rows] = self._scale == 0, 1
-        return exact.Factors.of(panels, exact.raised(matrix, ties))
+        return factorization.Factors.of(panels, factorization.raised(matrix, ties))
 
     @cached_property
-    def _single_cycle(self) -> Preconditioner:
-        return self._cycle(np.float32)
+    def _single_multigrid(self) -> ApproximateInverse:
+        return self._multigrid(np.float32)
 
-    def _cycle(self, dtype: type) -> Preconditioner:
-        space, size = self._space, len(self._scale)
-        cycle = cycle_within(space.border, *self._written_out, space.buffers, dtype)
-        return lambda r: cycle.apply(cycle.prepare(r, 0, np.ones(r.shape[1])))[:size]
+    def _multigrid(self, dtype: type) -> ApproximateInverse:
+        operator, size = self._operator, len(self._scale)
+        preconditioner = multigrid_for(operator.halo, *self._written_out, operator.buffers, dtype)
+        return lambda r: preconditioner.apply(preconditioner.prepare(r, 0, np.ones(r.shape[1])))[
+            :size
+        ]

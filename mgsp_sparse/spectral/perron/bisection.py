@@ -7,9 +7,9 @@ upset by a preferred direction, which makes ρ ill-conditioned, or by the crowde
 import numpy as np
 
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
-from ...linalg.precondition import factorization as exact
+from ...linalg.precondition import factorization
 from .iteration import Root
 
 _PRECISION = 1e-13
@@ -17,21 +17,21 @@ _PRECISION = 1e-13
 _MOST_WORK = 1e10
 
 
-def bisected_root(matrix: Rows) -> Root | None:
+def bisected_root(matrix: CSR) -> Root | None:
     """Bisect for the root, unless the factors are too large; each row must hold its diagonal.
 
     A vector whose range passes that of floats has zeros or NaN.
     """
     mirror = matrix.transposed()
-    panels = exact.plan(exact.both_ways(matrix, mirror), _MOST_WORK)
+    panels = factorization.plan(factorization.both_ways(matrix, mirror), _MOST_WORK)
     if panels is None:
         return None
     sums = shift(Stencil.plain(matrix), np.ones((matrix.size, 1)))
     largest = float(sums.max())
 
-    def factors(sigma: float) -> exact.Factors | None:
-        sides = (exact.shifted(side, -1 / largest, -sigma) for side in (matrix, mirror))
-        return exact.Factors.of(panels, *sides)
+    def factors(sigma: float) -> factorization.Factors | None:
+        sides = (factorization.shifted(side, -1 / largest, -sigma) for side in (matrix, mirror))
+        return factorization.Factors.of(panels, *sides)
 
     low, high = sums.min() / largest, 1 + _PRECISION
     while high - low > 2 * _PRECISION * high:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mgsp_kernels.threads import side_by_side
 
-from ...linalg.block_operator import Restriction, Space
+from ...linalg.block_operator import BlockOperator, Restriction
 from ...linalg.eigen.arnoldi import leading
 from ...linalg.eigen.krylov import Krylov
 from ...linalg.eigen.progress import Progress
@@ -39,18 +39,18 @@ class _Estimate(NamedTuple):
 class _Run:
     """Arnoldi on ``(B + s)⁴``; s keeps the other values of a periodic graph below the root."""
 
-    def __init__(self, space: Space, most_rounds: int) -> None:
+    def __init__(self, operator: BlockOperator, most_rounds: int) -> None:
         progress = Progress(max_iterations=most_rounds)
-        ones = (space.keys >= 0)[:, None] * 1.0
-        sums = space.apply(ones)[space.keys >= 0]
-        self._space, self._progress, self._mean = space, progress, float(sums.mean()) or 1.0
-        capacity = min(_CAPACITY, space.dimension - 2)
+        ones = (operator.keys >= 0)[:, None] * 1.0
+        sums = operator.apply(ones)[operator.keys >= 0]
+        self._operator, self._progress, self._mean = operator, progress, float(sums.mean()) or 1.0
+        capacity = min(_CAPACITY, operator.dimension - 2)
         rng = np.random.default_rng(0)
-        self._basis = Krylov(space, self._power, ones, capacity=capacity, rng=rng)
+        self._basis = Krylov(operator, self._power, ones, capacity=capacity, rng=rng)
 
     def _power(self, x: np.ndarray) -> np.ndarray:
         for _ in range(_POWER):
-            x = self._space.apply(x, scale=1 / self._mean, own=0.2)
+            x = self._operator.apply(x, scale=1 / self._mean, own=0.2)
         return x
 
     def estimate(self, accuracy: float) -> _Estimate:
@@ -65,7 +65,7 @@ class _Run:
         x = self._basis.vectors(self._basis.images(found.coordinates[:, :1]))
         # Taking magnitudes spoils any eigenvector but Perron's, so the residual would tell.
         x = np.abs(x) / (np.linalg.norm(x) or 1)
-        image = self._space.apply(x)
+        image = self._operator.apply(x)
         value = float(np.vdot(x, image))
         residual = np.linalg.norm(image - value * x) / value if value > 0 else np.inf
         return _Estimate(value, x[:, 0], float(residual))
@@ -75,7 +75,7 @@ def iterated_root(block: Restriction, most_rounds: int) -> Root | None:
     """Return the root of a block, unless it is ill-conditioned or takes too many rounds."""
 
     def begin(transposed: bool) -> tuple[_Run, _Estimate]:
-        run = _Run((block.T if transposed else block).space(1.0), most_rounds)
+        run = _Run((block.T if transposed else block).operator(1.0), most_rounds)
         return run, run.estimate(_MARGIN * TOLERANCE)
 
     (run, right), (_, left) = side_by_side(partial(begin, False), partial(begin, True))

@@ -75,7 +75,7 @@ def outer_coordinates(support: Support, layer: np.ndarray, entity: np.ndarray) -
         return (layer[:, None] * entity).reshape(len(nodes), -1)
     of_row = layer[nodes.layer]
     held = of_row * entity[nodes.entity]
-    if not support.lumped:
+    if not support.merges_idle:
         return held
     idle_sums = layer.sum(axis=0) - sums_by(nodes.entity, nodes.shape[1], of_row)
     roots = np.sqrt(support.copies[len(nodes) :, None])
@@ -94,7 +94,7 @@ def mode_product(F: CompactOperator, layer: np.ndarray, entity: np.ndarray) -> I
         image -= F.idle_value * x
         terms.append((F.idle_value * layer, entity))
     values = F.support.values(image)
-    if F.support.lumped:
+    if F.support.merges_idle:
         terms.append((np.ones((len(layer), 1)), values.rest[0]))
     return Image(F.nodes, values.excess(), terms)
 

@@ -7,11 +7,11 @@ import numpy as np
 from mgsp_kernels.blocks import largest_entries
 from mgsp_kernels.product import multiply
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
 from ..._resources import require_memory
 from ...errors import ConvergenceError
-from ...linalg.block_operator import Block, Space
+from ...linalg.block_operator import Block, BlockOperator
 from ...linalg.eigen import stages
 from ...linalg.eigen.arpack import arpack
 from ...linalg.eigen.task import ROUNDING, Task, allowed_residual
@@ -58,13 +58,13 @@ def _all_layer_pairs(unfolding: Unfolding) -> tuple[np.ndarray, np.ndarray]:
     return squares[::-1], basis[:, ::-1]
 
 
-class _LayerSpace(Space):
+class _LayerSpace(BlockOperator):
     """Blocks under the layers' Gram matrix over minus its trace, for ARPACK."""
 
     def __init__(self, unfolding: Unfolding) -> None:
         size, self._unfolding = unfolding.shape[0], unfolding
         factor = -1 / (unfolding.squared_norm or 1)
-        super().__init__(Stencil.plain(Rows.empty(size)), factor, (-1.0, 0.0), np.arange(size))
+        super().__init__(Stencil.plain(CSR.empty(size)), factor, (-1.0, 0.0), np.arange(size))
 
     def apply(
         self,
@@ -85,22 +85,22 @@ def _leading_layer_pairs(
     if (squares := unfolding.separate_layer_squares()) is not None:
         layers = np.argsort(-squares, kind="stable")[:rank]
         return squares[layers], (np.arange(len(squares))[:, None] == layers) * 1.0
-    space = _LayerSpace(unfolding)
+    operator = _LayerSpace(unfolding)
 
     def target(values: np.ndarray) -> float:
         return max(1e-10 * abs(values[0]), ROUNDING)
 
-    task = Task(space, rank, target, np.random.default_rng(seed))
+    task = Task(operator, rank, target, np.random.default_rng(seed))
     ritz = arpack(task, None)
     if task.excess(ritz).max() > 1:
         raise ConvergenceError("The layer singular vectors did not converge; change the rank.")
-    return ritz.values / space.factor, ritz.vectors
+    return ritz.values / operator.factor, ritz.vectors
 
 
-class _GramSpace(Space):
+class _GramSpace(BlockOperator):
     """Blocks under ``−(RᵀR + diag(q)) / bound``: two sparse passes, never the product."""
 
-    def __init__(self, rows: Rows, rest: np.ndarray, active: np.ndarray) -> None:
+    def __init__(self, rows: CSR, rest: np.ndarray, active: np.ndarray) -> None:
         self._passes = {8: (Stencil.plain(rows), Stencil.plain(rows.transposed(len(rest)), rest))}
         first, second = self._passes[8]
         if rows.values.min() < 0:
@@ -157,7 +157,7 @@ def entity_axis(unfolding: Unfolding, rank: int, tol: float, seed: int) -> Axis:
 
 
 def _dense(
-    rows: Rows, rest: np.ndarray, active: np.ndarray, rank: int, *_: Any
+    rows: CSR, rest: np.ndarray, active: np.ndarray, rank: int, *_: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     gram = multiply(rows.transposed(len(rest)), rows, len(rest)).to_scipy()[active][:, active]
     found = np.linalg.eigh(gram.toarray() + np.diag(rest[active]))[1][:, ::-1][:, :rank]
@@ -172,16 +172,16 @@ def _dense(
 
 
 def _iterative(
-    rows: Rows, rest: np.ndarray, active: np.ndarray, rank: int, tol: float, seed: int
+    rows: CSR, rest: np.ndarray, active: np.ndarray, rank: int, tol: float, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    space = _GramSpace(rows, rest, active)
+    operator = _GramSpace(rows, rest, active)
 
     def target(values: np.ndarray) -> float:
         return allowed_residual(max(tol * abs(values[0]), 1e-14), abs(values[-1]))
 
-    task = Task(space, rank, target, np.random.default_rng(seed))
+    task = Task(operator, rank, target, np.random.default_rng(seed))
     ritz = stages.iterate(task, "chebyshev", None).ritz
-    result = np.maximum(-space.bound * ritz.values[:rank], 0), ritz.vectors[:, :rank]
+    result = np.maximum(-operator.bound * ritz.values[:rank], 0), ritz.vectors[:, :rank]
     if task.excess(ritz).max() > 1:
         raise ConvergenceError(
             f"The entity singular vectors stopped at residual {ritz.residuals[:rank].max():.1e}; "

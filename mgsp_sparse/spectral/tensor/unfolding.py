@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from mgsp_kernels.entries import coordinates
 from mgsp_kernels.shift import shift
-from mgsp_kernels.stencil import Rows, Stencil
+from mgsp_kernels.stencil import CSR, Stencil
 
 from ...graph.compact import CompactOperator
 from ...graph.stencils import explicit
@@ -26,13 +26,13 @@ class Unfolding:
 
     def __init__(self, F: CompactOperator) -> None:
         self.shape, self.scale = F.nodes.shape, F.norm_bound or 1.0
-        if _has_entries_on_lumps(F):
+        if _has_entries_on_merged_rows(F):
             F = F.on_all_present()
         self._support, self._idle_value = F.support, F.idle_value / self.scale
         edges = F.stencil.edges
         coords = coordinates(edges, F.support.along(0), F.support.along(1))
         values, within = edges.values / self.scale, coords[1] == coords[3]
-        own_edges = Rows.empty(F.size)
+        own_edges = CSR.empty(F.size)
         if within.any():
             own_edges = edges.with_values(edges.values * within)
             coords, values = coords[:, ~within], values[~within]
@@ -60,7 +60,7 @@ class Unfolding:
             column = np.unique(row * n + j, return_inverse=True)[1]
             unfolded = sp.csr_array((self._values, (beta, column)), (m, column.max() + 1))
             gram = unfolded @ unfolded.T
-        if self._within.uniform or self._support.lumped:
+        if self._within.uniform or self._support.merges_idle:
             return sp.csr_array(gram)
         within = self._stored_within
         unfolded = sp.csr_array(
@@ -71,7 +71,7 @@ class Unfolding:
 
     def separate_layer_squares(self) -> np.ndarray | None:
         """Return the diagonal of the layers' Gram matrix, if that is all there is of it."""
-        if self._within.uniform or self._support.lumped:
+        if self._within.uniform or self._support.merges_idle:
             return None
         gram = self._sparse_layer_gram
         return (
@@ -85,7 +85,7 @@ class Unfolding:
     def layer_gram_times(self, layer: np.ndarray) -> np.ndarray:
         """Multiply columns by the M×M Gram matrix of the layer unfolding."""
         image = self._sparse_layer_gram @ layer
-        if not (self._within.uniform or self._support.lumped):
+        if not (self._within.uniform or self._support.merges_idle):
             return image
         n, square = self.shape[1], self._idle_value**2
         x = outer_coordinates(self._support, layer, np.ones((n, 1)))
@@ -127,7 +127,7 @@ class Unfolding:
                 entries[across] += stencil.uniform * stencil.left[row] * right
         return entries
 
-    def entity_factors(self) -> tuple[Rows, np.ndarray]:
+    def entity_factors(self) -> tuple[CSR, np.ndarray]:
         """Return R and q with entity Gram matrix ``RᵀR + diag(q)``.
 
         R has a row for each fibre (α, i, β, :) with an entry off the diagonal. Every other fibre
@@ -137,18 +137,18 @@ class Unfolding:
         fresh = np.ones(len(j), bool)
         fresh[1:] = (i[1:] != i[:-1]) | (beta[1:] != beta[:-1]) | (alpha[1:] != alpha[:-1])
         starts = np.flatnonzero(fresh)
-        rows, i = Rows.of(np.r_[starts, len(j)], j, self._values), i[starts]
+        rows, i = CSR.of(np.r_[starts, len(j)], j, self._values), i[starts]
         own = self._own_entries(alpha[starts], i, beta[starts])
         rest = self._squares_within - np.bincount(i, own**2, n)
         rest[rest < _ROUNDING * self._squares_within] = 0
         if own.any():
             diagonal = sp.csr_array((own, i, np.arange(len(own) + 1)), (len(own), n))
-            rows = Rows.from_scipy(rows.to_scipy(n) + diagonal)
+            rows = CSR.from_scipy(rows.to_scipy(n) + diagonal)
         return rows, rest
 
 
-def _has_entries_on_lumps(F: CompactOperator) -> bool:
+def _has_entries_on_merged_rows(F: CompactOperator) -> bool:
     """Tell whether F joins idle nodes by more than the coupling, as a product does."""
     edges, held = F.stencil.edges, len(F.nodes)
     in_rows = edges.indptr[held] < len(edges.indices)
-    return F.support.lumped and bool(in_rows or edges.indices.max(initial=0) >= held)
+    return F.support.merges_idle and bool(in_rows or edges.indices.max(initial=0) >= held)

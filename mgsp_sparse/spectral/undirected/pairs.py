@@ -82,8 +82,8 @@ def _separate(ends: list[Pairs], slack: float) -> None:
 def _one_end(F: CompactOperator, sign: int, request: Request) -> Pairs:
     """Return the k lowest pairs of ``sign · F``."""
     k, sizes = request.k, F.search.sizes
-    smooth = known_lowest(F, sign)
-    sources = [] if smooth is None else [_null_pairs(F, sign, smooth, k)]
+    near_null = known_lowest(F, sign)
+    sources = [] if near_null is None else [_null_pairs(F, sign, near_null, k)]
     known = len(sources[0].values) if sources else 0
     effort = Effort(True, ("components",))
     if known < k:
@@ -93,7 +93,7 @@ def _one_end(F: CompactOperator, sign: int, request: Request) -> Pairs:
         if request.solver == "dense" or few:
             large = large[:0]
         small = np.setdiff1d(np.arange(len(sizes)), large, assume_unique=True)
-        sources.append(_dense_pairs(F, sign, small, k, skip_null=smooth is not None))
+        sources.append(_dense_pairs(F, sign, small, k, skip_null=near_null is not None))
         effort = Effort(True, ("dense",))
         if len(large):
             others = np.concatenate([source.values for source in sources])
@@ -130,16 +130,16 @@ def residual_norms(F: CompactOperator, vectors: np.ndarray, values: np.ndarray) 
     return norm * np.sqrt(blocks.residuals(image, vectors, values / norm))
 
 
-def _null_pairs(F: CompactOperator, sign: int, smooth: np.ndarray, k: int) -> _Candidates:
+def _null_pairs(F: CompactOperator, sign: int, near_null: np.ndarray, k: int) -> _Candidates:
     search = F.search
     components = ranked_components(F)[0]
     if F.kind == "adjacency":
-        components = components[smooth[search.order[search.bounds[components]]] > 0]
+        components = components[near_null[search.order[search.bounds[components]]] > 0]
 
     def write(vectors: np.ndarray, columns: np.ndarray) -> None:
         for place, column in enumerate(columns):
             nodes = search.nodes_of(components[place : place + 1])
-            vectors[nodes, column] = unit(smooth[nodes]) if len(nodes) > 1 else 1.0
+            vectors[nodes, column] = unit(near_null[nodes]) if len(nodes) > 1 else 1.0
 
     count = min(len(components), k + 1)
     return _Candidates(np.full(count, sign * float(F.kind == "adjacency")), np.zeros(count), write)
@@ -177,10 +177,10 @@ def _dense_pairs(
     return _Candidates(value[best], np.zeros(len(best)), write)
 
 
-def _beside_null(basis: np.ndarray, smooth: np.ndarray | None, nodes: np.ndarray) -> np.ndarray:
+def _beside_null(basis: np.ndarray, near_null: np.ndarray | None, nodes: np.ndarray) -> np.ndarray:
     """Make a basis orthogonal to the exact null vector, which a tiny second value mixes in."""
-    assert smooth is not None
-    null = unit(smooth[nodes])
+    assert near_null is not None
+    null = unit(near_null[nodes])
     overlap = null @ basis
     if np.abs(overlap[1:]).max() < 1e-13:
         return basis
@@ -191,9 +191,9 @@ def _beside_null(basis: np.ndarray, smooth: np.ndarray | None, nodes: np.ndarray
 def _iterative_pairs(
     problem: Subproblem, request: Request, count: int, others: np.ndarray
 ) -> tuple[_Candidates, Effort]:
-    norm, space = problem.operator.norm_bound, problem.space
-    support = problem.operator.support
-    task = task_for(space, request, count, problem.null_basis(), others / norm)
+    norm, operator = problem.F.norm_bound, problem.operator
+    support = problem.F.support
+    task = task_for(operator, request, count, problem.null_basis(), others / norm)
     saved = Saving(request.checkpoint, support, support.keys, problem.scatter)
 
     def start() -> np.ndarray | None:
@@ -210,7 +210,7 @@ def _iterative_pairs(
     def write(vectors: np.ndarray, columns: np.ndarray) -> np.ndarray:
         placement = np.zeros((len(ritz.values), request.k))
         placement[np.arange(len(columns)), columns] = 1
-        blocks.take_rows(space.combine([(ritz.vectors, placement)]), problem.row_of, vectors)
+        blocks.take_rows(operator.combine([(ritz.vectors, placement)]), problem.row_of, vectors)
         return norm * ritz.residuals[: len(columns)]
 
     further = block.vectors[:, count:].astype(np.float32)
@@ -219,17 +219,19 @@ def _iterative_pairs(
     spare = problem.scatter(further)
     values, errors = ritz.values[: count + 1], ritz.errors(block)[: count + 1]
     effort = Effort(
-        outcome.converged, tuple(progress.methods), progress.iterations, space.shifts, spare
+        outcome.converged, tuple(progress.methods), progress.iterations, operator.shifts, spare
     )
     return _Candidates(norm * values, norm * errors, write), effort
 
 
 def _earlier_blocks(problem: Subproblem, earlier: Start) -> list[np.ndarray]:
     """Return earlier vectors in this layout, carried over to the present degrees."""
-    support = problem.operator.support
+    support = problem.F.support
     parts = [problem.gather(support.coordinates(part), np.float32) for part in earlier.vectors]
-    if problem.smooth is not None and earlier.smooth is not None:
-        ratio = (problem.smooth * reciprocal(support.coordinates(earlier.smooth)))[problem.nodes]
+    if problem.near_null is not None and earlier.near_null is not None:
+        ratio = (problem.near_null * reciprocal(support.coordinates(earlier.near_null)))[
+            problem.nodes
+        ]
         ratio /= np.median(ratio[::11]) or 1
         for part in parts:
             blocks.rescale(part, 0, ratio, np.ones(part.shape[1]), part)

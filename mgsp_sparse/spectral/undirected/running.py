@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...graph.support import Support
-from ...linalg.block_operator import Space
+from ...linalg.block_operator import BlockOperator
 from ...linalg.eigen.progress import Progress
 from ...linalg.eigen.stages import Outcome
 from ...linalg.eigen.task import ROUNDING, Ritz, Task, allowed_residual
@@ -16,7 +16,11 @@ from ..request import Request, Start
 
 
 def task_for(
-    space: Space, request: Request, count: int, known: np.ndarray | None, others: np.ndarray
+    operator: BlockOperator,
+    request: Request,
+    count: int,
+    known: np.ndarray | None,
+    others: np.ndarray,
 ) -> Task:
     """Ask for `count` pairs beside the `known` vectors; `others` are the values found elsewhere."""
 
@@ -24,8 +28,8 @@ def task_for(
         wanted = np.sort(np.r_[others, values])[: request.k]
         return allowed_residual(request.tol, np.abs(wanted).max())
 
-    progress = Progress(request.deadline, request.max_iterations, clock=space.team.clock)
-    return Task(space, count, target, np.random.default_rng(request.seed), known, progress)
+    progress = Progress(request.deadline, request.max_iterations, clock=operator.comm.clock)
+    return Task(operator, count, target, np.random.default_rng(request.seed), known, progress)
 
 
 def is_tie(values: np.ndarray, errors: np.ndarray, tol: float, norm: float) -> bool:
@@ -49,7 +53,7 @@ class Saving:
         if self.checkpoint is None:
             return None
         task.observer = partial(self._save, task, only_if_due=True)
-        if not task.space.team.agreed(self.checkpoint.open()):
+        if not task.operator.comm.broadcast(self.checkpoint.open()):
             return None
         return Start([self.support.spread(self.checkpoint.load(self.keys))], None)
 
@@ -60,10 +64,12 @@ class Saving:
             self._save(task, outcome.block, only_if_due=False)
 
     def _save(self, task: Task, ritz: Ritz, only_if_due: bool) -> None:
-        checkpoint, team = self.checkpoint, task.space.team
-        if checkpoint is None or (only_if_due and not team.agreed(checkpoint.due())):
+        checkpoint, comm = self.checkpoint, task.operator.comm
+        if checkpoint is None or (only_if_due and not comm.broadcast(checkpoint.due())):
             return
         samples = self.on_rows(ritz.vectors) / np.sqrt(self.support.copies)[:, None]
-        files = team.total(checkpoint.write(team.agreed(checkpoint.begin()), self.keys, samples))
-        if team.rank == 0:
+        files = comm.allreduce_sum(
+            checkpoint.write(comm.broadcast(checkpoint.begin()), self.keys, samples)
+        )
+        if comm.rank == 0:
             checkpoint.commit(files, len(ritz.values))
