@@ -9,6 +9,7 @@ import numpy as np
 from .errors import InputError, entry_point
 
 T = TypeVar("T")
+Seed = int | np.random.Generator | None
 
 
 class _Unsupported(InputError, AttributeError):
@@ -84,9 +85,16 @@ def number(
     return float(given)
 
 
-def generator(seed: Any) -> np.random.Generator:
+def seed(value: Seed, high: int | None = None) -> int:
+    """Return a whole-number seed; a Generator draws one, and None takes one from the system."""
+    if value is None or isinstance(value, np.random.Generator):
+        return int(np.random.default_rng(value).integers(2**31))
+    return integer("seed", value, 0, high)
+
+
+def generator(value: Seed) -> np.random.Generator:
     """Return the random generator of a seed."""
-    return np.random.default_rng(integer("seed", seed, 0))
+    return np.random.default_rng(seed(value))
 
 
 def floats(name: str, values: Any, *, allow_complex: bool = False) -> np.ndarray:

@@ -268,7 +268,12 @@ class SIS(_ForItsGraph):
         )
 
     def simulate(
-        self, p: SignalLike | None = None, *, steps: int = 100, runs: int = 10, seed: int = 0
+        self,
+        p: SignalLike | None = None,
+        *,
+        steps: int = 100,
+        runs: int = 10,
+        seed: _checks.Seed = 0,
     ) -> Runs:
         """Run the random process that the recursion approximates from above.
 
@@ -277,7 +282,7 @@ class SIS(_ForItsGraph):
         p : float, array_like or sparse.COO, shape (M, N), optional
             Each node's chance of being failed at the start; 1 by default.
         steps, runs : int
-        seed : int
+        seed : int, numpy.random.Generator or None
             It fixes the runs at any thread count.
 
         Returns
@@ -294,7 +299,7 @@ class SIS(_ForItsGraph):
             f"{runs:,} runs of {counted(steps, 'step')}",
             "ask for fewer",
         )
-        seed = _checks.integer("seed", seed, 0, 2**63)
+        seed = _checks.seed(seed, 2**63)
         support, stencil, chances = self._state(p, single_nodes=True)
         nodes = support.nodes
         failed, totals = kernels.simulate(stencil, chances, nodes.keys, nodes.starts, shape, seed)

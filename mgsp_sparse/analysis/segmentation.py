@@ -27,7 +27,7 @@ def segment(
     *,
     n_superpixels: int = 300,
     method: str = "auto",
-    seed: int = 0,
+    seed: _checks.Seed = 0,
 ) -> np.ndarray:
     """Split an image into segments.
 
@@ -42,7 +42,7 @@ def segment(
         "auto" finds connected regions, from layers that join touching superpixels. The others
         group by colour alone: the paper's two methods with a layer for each colour, and its
         baselines, k-means and spectral clustering of one graph.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -50,7 +50,7 @@ def segment(
         Segments are numbered from the largest down.
     """
     _checks.choice("method", method, METHODS)
-    seed, pieces = _checks.integer("seed", seed, 0), superpixels(image, n_superpixels)
+    seed, pieces = _checks.seed(seed), superpixels(image, n_superpixels)
     size = len(pieces.sizes)
     if n_segments is not None:
         _checks.integer("n_segments", n_segments, 1, size, "the superpixels that were found")

@@ -17,7 +17,7 @@ Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def erdos_renyi(
-    p: float, q: float, n_layers: int, n_entities: int, *, seed: int = 0
+    p: float, q: float, n_layers: int, n_entities: int, *, seed: _checks.Seed = 0
 ) -> MultilayerGraph:
     """Draw the paper's ER(p, q, M, N), undirected and with unit weights.
 
@@ -26,7 +26,7 @@ def erdos_renyi(
     p, q : float
         The probability of an edge between two nodes of one layer, and of different layers.
     n_layers, n_entities : int
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -53,7 +53,7 @@ def erdos_renyi(
     return _graph(source, target, None, m, n)
 
 
-def cps(n_entities: int, *, seed: int = 0) -> MultilayerGraph:
+def cps(n_entities: int, *, seed: _checks.Seed = 0) -> MultilayerGraph:
     """Draw a cyber-physical mesh: three layers over sites in the unit square.
 
     Each layer jitters the sites and joins each to its 2, 4 or 7 nearest, with log-normal weights
@@ -62,7 +62,7 @@ def cps(n_entities: int, *, seed: int = 0) -> MultilayerGraph:
     Parameters
     ----------
     n_entities : int
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -80,7 +80,7 @@ def cps(n_entities: int, *, seed: int = 0) -> MultilayerGraph:
     return graph.with_attributes({"x": sites[:, 0], "y": sites[:, 1]})
 
 
-def temporal(n_entities: int, *, n_layers: int = 32, seed: int = 0) -> MultilayerGraph:
+def temporal(n_entities: int, *, n_layers: int = 32, seed: _checks.Seed = 0) -> MultilayerGraph:
     """Draw snapshots of points that drift in the plane.
 
     A point moves about half the mean spacing a step, and joins its 5 nearest with Gaussian
@@ -89,7 +89,7 @@ def temporal(n_entities: int, *, n_layers: int = 32, seed: int = 0) -> Multilaye
     Parameters
     ----------
     n_entities, n_layers : int
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -113,7 +113,7 @@ def sbm(
     n_groups: int = 16,
     degree: float = 10.0,
     within: float = 0.55,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
 ) -> MultilayerGraph:
     """Draw layers that share planted groups of equal size.
 
@@ -126,7 +126,7 @@ def sbm(
         The mean degree inside a layer.
     within : float
         The share of edges drawn inside a group; the others fall anywhere.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -150,7 +150,7 @@ def sbm(
 
 
 def hubs(
-    n_entities: int, *, n_layers: int = 4, degree: float = 8.0, seed: int = 0
+    n_entities: int, *, n_layers: int = 4, degree: float = 8.0, seed: _checks.Seed = 0
 ) -> MultilayerGraph:
     """Draw Chung–Lu layers whose Pareto(1.5) degrees are correlated.
 
@@ -161,7 +161,7 @@ def hubs(
     n_entities, n_layers : int
     degree : float
         The mean degree inside a layer, before repeated edges are dropped.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -189,7 +189,7 @@ def multiplex(layers: Iterable[Pairs], n_entities: int, *between: Pairs) -> Mult
     return _graph(source, target, weight, len(parts), n_entities)
 
 
-def _start(n_layers: int, n_entities: int, seed: int, degree: Any) -> np.random.Generator:
+def _start(n_layers: int, n_entities: int, seed: _checks.Seed, degree: Any) -> np.random.Generator:
     shape = _checks.integer("n_layers", n_layers, 1), _checks.integer("n_entities", n_entities, 1)
     check_shape(*shape)
     entries = shape[0] * shape[1] * degree()

@@ -74,7 +74,7 @@ def events(
     n_events: int | None = None,
     n_groups: int = 16,
     within: float = 0.87,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
 ) -> MultilayerGraph:
     """Draw a log of events among devices at planted sites, with a layer for each hour.
 
@@ -92,7 +92,7 @@ def events(
         The sites, which are of equal size.
     within : float
         The share of events drawn inside a site; the others fall anywhere.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -121,7 +121,7 @@ def draw_log(
     n_events: int | None = None,
     n_groups: int = 16,
     within: float = 0.87,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
 ) -> Log:
     """Draw the rows behind `events`."""
     n_entities = _checks.integer("n_entities", n_entities, 2, 2**31 - 1)
@@ -176,7 +176,7 @@ def _iso_times(seconds: NDArray[np.int64]) -> pa.StringArray:
     return pc.binary_join_element_wise(pc.binary_replace_slice(spaced, 10, 11, "T"), "Z", "")
 
 
-def typed(n_entities: int, *, n_layers: int = 12, seed: int = 0) -> MultilayerGraph:
+def typed(n_entities: int, *, n_layers: int = 12, seed: _checks.Seed = 0) -> MultilayerGraph:
     """Draw kinds of asset in the unit square, each in its own layer, joined by dependencies.
 
     An asset is present in the layer of its kind alone, where it joins its 4 nearest. The first
@@ -190,7 +190,7 @@ def typed(n_entities: int, *, n_layers: int = 12, seed: int = 0) -> MultilayerGr
         The assets of all kinds, which is also the number of nodes.
     n_layers : int
         The kinds.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------

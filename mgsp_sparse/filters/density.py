@@ -12,7 +12,7 @@ from .recurrence import chebyshev_terms, run_on_rows
 
 
 def spectral_density(
-    F: ShiftOperator, bins: int = 50, *, order: int = 200, probes: int = 16, seed: int = 0
+    F: ShiftOperator, bins: int = 50, *, order: int = 200, probes: int = 16, seed: _checks.Seed = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Estimate a histogram of all eigenvalues from random probes.
 
@@ -26,7 +26,7 @@ def spectral_density(
         half the interval.
     probes : int
         A count c has a standard error of at most ``√(2c / probes)``.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------

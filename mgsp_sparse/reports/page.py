@@ -58,7 +58,7 @@ def report(
     n_clusters: int | None = None,
     infection: ArrayLike | None = None,
     recovery: ArrayLike | None = None,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
     title: str | None = None,
 ) -> Report:
     """Analyse a graph, and make one HTML page of the results that opens without a network.
@@ -72,7 +72,7 @@ def report(
         By default, the best number up to 20.
     infection, recovery : float or array_like, optional
         The rates of `SIS`, for a verdict on cascades.
-    seed : int
+    seed : int, numpy.random.Generator or None
     title : str, optional
         By default, the name of the file.
 
@@ -111,7 +111,7 @@ def made(
     wording: Wording,
     n_clusters: int | None,
     rates: tuple[ArrayLike | None, ArrayLike | None],
-    seed: int,
+    seed: _checks.Seed,
 ) -> Report:
     """Make a report, and write it if there is a path."""
     for module in ("matplotlib", "bokeh", "jinja2"):
@@ -125,7 +125,7 @@ def made(
     model = None if infection is None or recovery is None else SIS(g, infection, recovery)
     if n_clusters is not None:
         _checks.integer("n_clusters", n_clusters, 1, g.n_entities, "one for each entity")
-    findings = Findings(g, wording.reading, n_clusters, model, _checks.integer("seed", seed, 0))
+    findings = Findings(g, wording.reading, n_clusters, model, _checks.seed(seed))
     parts = [_filled(Part(title), fill) for title, fill in findings.parts().items()]
     parts[0].notes += wording.warnings
 

@@ -32,7 +32,7 @@ def cluster(
     *,
     method: str = "auto",
     level: str = "entity",
-    seed: int = 0,
+    seed: _checks.Seed = 0,
     max_clusters: int | None = None,
     connected: bool = False,
     pinned: Mapping[Hashable, int] | None = None,
@@ -54,7 +54,7 @@ def cluster(
         or follows the entities through layers that are times. "singular" and "cp" are the
         paper's: k-means on the adjacency's entity vectors before their largest gap, and no more.
     level : {"entity", "node"}
-    seed : int
+    seed : int, numpy.random.Generator or None
     max_clusters : int, optional
         The most that are tried. The paper's methods try 20 by default.
     connected : bool
@@ -77,7 +77,7 @@ def cluster(
     _checks.choice("method", method, METHODS)
     _checks.choice("level", level, LEVELS)
     connected = bool(_checks.choice("connected", connected, (False, True)))
-    seed = _checks.integer("seed", seed, 0)
+    seed = _checks.seed(seed)
     most = None if max_clusters is None else _checks.integer("max_clusters", max_clusters, 2)
     return clustered(g, Asked(n_clusters, method, level, seed, most, connected, pinned))
 

@@ -135,7 +135,11 @@ def _cosines(products: np.ndarray) -> np.ndarray:
 
 @long_call
 def compare_layers(
-    g: MultilayerGraph, *, against: str | None = None, window: int | None = None, seed: int = 0
+    g: MultilayerGraph,
+    *,
+    against: str | None = None,
+    window: int | None = None,
+    seed: _checks.Seed = 0,
 ) -> LayerComparison:
     """Measure how alike the layers are, and how novel each is.
 
@@ -150,7 +154,7 @@ def compare_layers(
         The reference of each layer; by default "earlier" if the layers are times.
     window : int, optional
         Compare with only so many of the earlier layers.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -174,7 +178,7 @@ def compare_layers(
         raise InputError("window applies to against='earlier' only.")
     if g.n_layers < 2:
         raise InputError("The graph has one layer, so there is nothing to compare.")
-    patterns = _Patterns(structure, _checks.integer("seed", seed, 0))
+    patterns = _Patterns(structure, _checks.seed(seed))
 
     sizes, means = patterns.sizes, patterns.means
     reference_sizes = _reference_sums(sizes, window)

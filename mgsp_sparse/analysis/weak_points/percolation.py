@@ -84,7 +84,7 @@ def percolate(
     g: MultilayerGraph,
     attack: Attack = "random",
     *,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
     steps: int = 100,
     mutual: bool = True,
 ) -> Percolation: ...
@@ -95,7 +95,7 @@ def percolate(
     g: MultilayerGraph,
     attack: Attack = "random",
     *,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
     steps: int = 100,
     mutual: bool = True,
     failed: ArrayLike | None = None,
@@ -112,7 +112,7 @@ def percolate(
     attack : str, Centrality or sequence of labels
         "random"; a kind of `centrality` such as "degree", or its result, for the most central
         first; or the entities to remove, in order.
-    seed : int
+    seed : int, numpy.random.Generator or None
         For the random order, and for ties.
     steps : int
         The points of the curve after the first.

@@ -111,13 +111,17 @@ class Resistance(Listing):
 
 @overload
 def resistance(
-    g: MultilayerGraph, pairs: None = None, *, error: float = 0.1, seed: int = 0
+    g: MultilayerGraph, pairs: None = None, *, error: float = 0.1, seed: _checks.Seed = 0
 ) -> Resistance: ...
 @overload
 def resistance(g: MultilayerGraph, pairs: Iterable[Pair]) -> np.ndarray: ...
 @long_call
 def resistance(
-    g: MultilayerGraph, pairs: Iterable[Pair] | None = None, *, error: float = 0.1, seed: int = 0
+    g: MultilayerGraph,
+    pairs: Iterable[Pair] | None = None,
+    *,
+    error: float = 0.1,
+    seed: _checks.Seed = 0,
 ) -> Resistance | np.ndarray:
     """Find effective resistances, with the weights and the coupling as conductances.
 
@@ -130,7 +134,7 @@ def resistance(
     error : float
         The relative error within which 95% of the edges lie, and with that chance the Kirchhoff
         index. Up to 1,000 nodes, all values are exact.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------

@@ -76,7 +76,7 @@ def place_sensors(
     g: MultilayerGraph,
     count: int,
     *,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
     existing: Sites | None = None,
     allowed: Sites | None = None,
     bandwidth: int | None = None,
@@ -89,7 +89,7 @@ def place_sensors(
         Undirected, without negative weights. Couple its layers if they inform on each other.
     count : int
         The number of new sensors.
-    seed : int
+    seed : int, numpy.random.Generator or None
     existing, allowed : optional
         The sensors in place, and the only sites for new ones: a list of (layer, entity), a list of
         entities for all their nodes, or flags of shape (M, N). By default, a node without any
@@ -129,9 +129,7 @@ def place_sensors(
     watched = _watched(component, sizes, free, taken, count)
     part = L.on_components(L.search.among(np.sort(order[watched])))
     k = min(_checks.integer("bandwidth", bandwidth, 1) + len(watched), len(part.search.order))
-    belief = _Belief(
-        part, Request(k, tol=1e-3, seed=_checks.integer("seed", seed, 0)), len(watched)
-    )
+    belief = _Belief(part, Request(k, tol=1e-3, seed=_checks.seed(seed)), len(watched))
     for row in taken:
         belief.observe(row)
     chosen, doubt = np.empty(count, np.int64), np.empty(count)

@@ -79,7 +79,7 @@ class _Solver:
 
 @long_call
 def coupling_sweep(
-    g: MultilayerGraph, weights: ArrayLike | None = None, *, seed: int = 0
+    g: MultilayerGraph, weights: ArrayLike | None = None, *, seed: _checks.Seed = 0
 ) -> CouplingSweep:
     """Follow λ₂ as all-to-all coupling grows, and find where the layers stop acting apart.
 
@@ -94,7 +94,7 @@ def coupling_sweep(
     weights : array_like, optional
         By default eleven, from 1/32 of the transition to 32 times. The transition does not depend
         on them.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -120,7 +120,7 @@ def coupling_sweep(
             f"Even coupled, the graph has {count:,} components, so λ₂ is 0 at every weight; use "
             "g.couple().largest_component() (--couple categorical --largest-component)."
         )
-    mode, parts = _Solver(bare, _checks.integer("seed", seed, 0)), Components.of(structure).count
+    mode, parts = _Solver(bare, _checks.seed(seed)), Components.of(structure).count
     sharp = structure.nodes.aligned and parts == g.n_layers and not structure.joins_layers
     strong = 2 * float(structure.edges.values.sum()) / g.n_nodes
     if parts == 1:

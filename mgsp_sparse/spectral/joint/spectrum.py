@@ -40,7 +40,7 @@ def spectrum(
     which: str = "low",
     solver: str = "auto",
     tol: float = 1e-8,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
     time_limit: float | None = None,
     max_iterations: int | None = None,
     warm_start: JointSpectrum | None = None,
@@ -62,7 +62,7 @@ def spectrum(
     tol : float
         Each residual is at most `tol` times a proven bound of ‖F‖, and under 1% of the largest
         wanted ``|λ|`` as far as rounding allows.
-    seed : int
+    seed : int, numpy.random.Generator or None
     time_limit : float, optional
         Seconds after which iteration stops.
     max_iterations : int, optional
@@ -98,7 +98,7 @@ def spectrum(
         _checks.choice("which", which, WHICH),
         _checks.choice("solver", solver, SOLVERS),
         _checks.number("tol", tol, ROUNDING, 0.1),
-        _checks.integer("seed", seed, 0),
+        _checks.seed(seed),
         time.monotonic() + seconds,
         np.inf if max_iterations is None else _checks.integer("max_iterations", max_iterations, 1),
     )

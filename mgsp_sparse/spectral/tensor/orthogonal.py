@@ -41,7 +41,7 @@ def orthogonal_cp(
     *,
     tol: float = 1e-5,
     max_iterations: int = 300,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
 ) -> OrderwiseSpectrum:
     """Fit the paper's orthogonal CP model, whose bases give the order-wise M-GFT.
 
@@ -57,7 +57,7 @@ def orthogonal_cp(
     tol : float
         Stop once a sweep raises Σλ² by less than this share.
     max_iterations : int
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------

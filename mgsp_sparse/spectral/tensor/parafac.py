@@ -64,7 +64,7 @@ def cp(
     tol: float = 1e-5,
     max_iterations: int = 200,
     starts: int | None = None,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
 ) -> CPDecomposition:
     """Fit a sum of rank-one tensors by alternating least squares; the optimum is local.
 
@@ -79,7 +79,7 @@ def cp(
     max_iterations : int
     starts : int, optional
         Keep the best of this many random starts: 5 up to 1,000 nodes, and else 1.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------

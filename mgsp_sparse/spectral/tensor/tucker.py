@@ -23,7 +23,7 @@ Side = tuple[Axis, Axis]
 
 @long_call
 def hosvd(
-    F: ShiftOperator, rank: Any = None, *, tol: float = 1e-8, seed: int = 0
+    F: ShiftOperator, rank: Any = None, *, tol: float = 1e-8, seed: _checks.Seed = 0
 ) -> OrderwiseSpectrum:
     """Find the layer and entity singular vectors of a tensor.
 
@@ -34,7 +34,7 @@ def hosvd(
         How many layer and entity vectors; None stands for all, and one number for the entities.
     tol : float
         The residual of each entity vector on its Gram matrix, relative to that matrix's norm.
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
@@ -49,7 +49,7 @@ def hosvd(
     """
     compact = compact_of(F)
     p, q = checked_rank(compact, rank)
-    tol, seed = _checks.number("tol", tol, ROUNDING, 0.1), _checks.integer("seed", seed, 0)
+    tol, seed = _checks.number("tol", tol, ROUNDING, 0.1), _checks.seed(seed)
 
     def side(operator: CompactOperator) -> Side:
         unfolding = Unfolding(operator)
@@ -67,7 +67,7 @@ def tucker(
     *,
     tol: float = 1e-5,
     max_iterations: int = 100,
-    seed: int = 0,
+    seed: _checks.Seed = 0,
 ) -> OrderwiseSpectrum:
     """Fit a Tucker model by higher-order orthogonal iteration; it is never worse than `hosvd`.
 
@@ -79,7 +79,7 @@ def tucker(
     tol : float
         Stop once a sweep raises the squared norm of the core by less than this share.
     max_iterations : int
-    seed : int
+    seed : int, numpy.random.Generator or None
 
     Returns
     -------
