@@ -23,6 +23,12 @@ NOT_BUILT_BY_USERS = {
     "mg.distributed.DistributedGraph",
     "mg.distributed.DistributedSpectrum",
     "mg.distributed.DistributedClustering",
+    "mg.distributed.DistributedCentrality",
+    "mg.LayerComparison",
+    "mg.Outages",
+    "mg.Quality",
+    "mg.Resistance",
+    "mg.Sensors",
 }
 
 
@@ -38,10 +44,10 @@ def own_members(instance):
     return sorted(names.intersection(surface.public(instance)) - {"set_score_request"})
 
 
-def names(folder):
+def names(folder, release=surface):
     exported = surface.exported()
     signatures, attributes, bases = {}, {}, {}
-    with surface.instances(folder) as instances:
+    with release.instances(folder) as instances:
         for name, value in exported.items():
             if name not in NOT_BUILT_BY_USERS:
                 with suppress(ValueError):  # built-in constructors have no signature
@@ -64,10 +70,10 @@ def names(folder):
     return {"modules": modules, "bases": bases, "attributes": attributes, "signatures": signatures}
 
 
-def commands(folder):
-    surface.write_inputs(folder)
+def commands(folder, release=surface):
+    release.write_inputs(folder)
     described = {name: surface.flags(name) for name in ["mgsp", *command.commands]}
-    return described | {"--json": {run: surface.json_keys(run, folder) for run in surface.RUNS}}
+    return described | {"--json": {run: surface.json_keys(run, folder) for run in release.RUNS}}
 
 
 def write_json(sections, path):
@@ -95,11 +101,15 @@ def write_stored_files():
     for name, build in samples.SPECTRA.items():
         mg.write(mg.spectrum(build(), 4), samples.STORED / name)
     for name in samples.CHECKPOINTS:
-        folder = samples.STORED / name
-        shutil.rmtree(folder, ignore_errors=True)
-        nearly_all = samples.solve(name).iterations - 1
-        with suppress(mg.ConvergenceError):
-            samples.solve(name, checkpoint=folder, checkpoint_every=0, max_iterations=nearly_all)
+        write_checkpoint(name, samples.STORED)
+
+
+def write_checkpoint(name, parent):
+    folder = parent / name
+    shutil.rmtree(folder, ignore_errors=True)
+    nearly_all = samples.solve(name).iterations - 1
+    with suppress(mg.ConvergenceError):
+        samples.solve(name, checkpoint=folder, checkpoint_every=0, max_iterations=nearly_all)
 
 
 if __name__ == "__main__":
