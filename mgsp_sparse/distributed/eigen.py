@@ -8,7 +8,7 @@ from ..graph.compact import CompactOperator
 from ..graph.components import ranking
 from ..linalg.block_operator import BlockOperator
 from ..linalg.eigen import choice
-from ..linalg.eigen.starts import start_block
+from ..linalg.eigen.stages import start_block
 from ..linalg.precondition.factorization import shifted
 from ..linalg.precondition.multigrid import multigrid_for
 from ..linalg.precondition.preconditioner import Preconditioner

@@ -8,7 +8,7 @@ from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsen
 
 from .krylov import Krylov
-from .progress import Progress
+from .task import Progress
 
 # A run that has not halved its error in this many fillings of the basis has stalled.
 _PATIENCE = 30
@@ -75,3 +75,26 @@ class _SchurForm:
         chosen[self.order[:count]] = 1
         _, vectors, _, _, size, *_ = dtrsen(chosen, self._triangle, self._vectors, job="N")
         return vectors[:, :size]
+
+
+def rank_key(values: np.ndarray, sign: int) -> np.ndarray:
+    """Return what is smallest for the wanted end."""
+    return sign * values.real if sign else -np.abs(values)
+
+
+def ranked(values: np.ndarray, sign: int, scale: float) -> np.ndarray:
+    """Return the order of values from the wanted end; ties go by real, then imaginary part."""
+    key = rank_key(values, sign)
+    order = np.argsort(key, kind="stable")
+    tier = np.cumsum(np.diff(key[order], prepend=-np.inf) > 1e-12 * scale)
+    real = np.zeros(len(order)) if sign else -values.real[order]
+    return order[np.lexsort((-values.imag[order], real, tier))]
+
+
+def nearest(wanted: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return for each wanted value the position of the nearest, using none twice."""
+    distance, picked = np.abs(wanted[:, None] - values), []
+    for row in distance:
+        picked.append(int(np.argmin(row)))
+        distance[:, picked[-1]] = np.inf
+    return np.array(picked, int)

@@ -7,8 +7,8 @@ import scipy.linalg
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..block_operator import BlockOperator
-from .progress import Progress
-from .ranking import rank_key
+from .arnoldi import rank_key
+from .task import Progress
 
 # As in the symmetric case, ARPACK sees the spectrum moved away from 0, where deflation puts pairs.
 _OFFSET = 2.0

@@ -12,12 +12,10 @@ from mgsp_kernels.threads import side_by_side
 from ..block_operator import BlockOperator, Restriction
 from ..stencils import real_block
 from . import arpack_directed as arpack
-from .arnoldi import leading
+from .arnoldi import leading, nearest, ranked
 from .krylov import Krylov
 from .nonsymmetric_transforms import DirectedTransform, Ellipse, Inverse, Plain
-from .progress import Progress
-from .ranking import nearest, ranked
-from .task import allowed_residual
+from .task import Progress, allowed_residual
 
 # The first try goes this far below the allowed residual, which most conditions then need.
 _MARGIN = 4

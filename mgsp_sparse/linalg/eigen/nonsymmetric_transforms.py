@@ -11,8 +11,8 @@ from scipy.linalg.blas import dger
 
 from ..block_operator import BlockOperator, Restriction
 from ..precondition import factorization
+from .arnoldi import rank_key
 from .krylov import Krylov
-from .ranking import rank_key
 from .task import ROUNDING
 from .transforms import chebyshev_term
 

@@ -1,13 +1,14 @@
 """What an iterative solver is asked for, and the Ritz pairs with which it answers."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ..._progress import report
 from ..block_operator import Block, BlockOperator
-from .progress import Progress
 
 # The residuals, relative to the norm, that each precision reaches without fail.
 ROUNDING = 1e-14
@@ -200,3 +201,31 @@ class Stall:
             ritz.vectors.dtype == np.float32 and worst < 1e-6 + 1e-9 * task.operator.longest_row
         )
         return self._idle >= (2 if near_floor else self._patience) or error > 1e3 * self._best
+
+
+@dataclass
+class Progress:
+    """`deadline` is on the `clock`. `methods` names those that ran, in order."""
+
+    deadline: float = np.inf
+    max_iterations: float = np.inf
+    iterations: int = 0
+    methods: list[str] = field(default_factory=list)
+    silent: bool = False
+    clock: Callable[[], float] = time.monotonic
+
+    @property
+    def expired(self) -> bool:
+        """Whether the time or the iterations are used up."""
+        return self.iterations >= self.max_iterations or self.clock() > self.deadline
+
+    def enter(self, method: str) -> None:
+        """Record that a method runs."""
+        if method not in self.methods:
+            self.methods.append(method)
+
+    def tell(self, method: str, done: int, wanted: int) -> None:
+        """Report to whoever follows the solve."""
+        self.enter(method)
+        if not self.silent:
+            report(f"{method}, step {self.iterations}: {done} of {wanted} pairs")

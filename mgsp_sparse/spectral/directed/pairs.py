@@ -11,6 +11,7 @@ from mgsp_kernels.shift import shift
 
 from ...errors import DefectiveError, warn
 from ...graph.compact import CompactOperator
+from ...linalg.eigen.arnoldi import ranked
 from ...linalg.eigen.nonsymmetric import (
     DEFECTIVE,
     ArnoldiBlock,
@@ -21,9 +22,7 @@ from ...linalg.eigen.nonsymmetric import (
     column_norms,
     duals,
 )
-from ...linalg.eigen.progress import Progress
-from ...linalg.eigen.ranking import ranked
-from ...linalg.eigen.task import ROUNDING, allowed_residual
+from ...linalg.eigen.task import ROUNDING, Progress, allowed_residual
 from ...linalg.stencils import real_block
 from ..request import Effort, Pairs, Request
 from ..undirected.pairs import SMALL_COMPONENT

@@ -9,8 +9,7 @@ from mgsp_kernels.stencil import CSR
 
 from ...graph.compact import CompactOperator
 from ...linalg.block_operator import Restriction
-from ...linalg.eigen.progress import Progress
-from ...linalg.eigen.task import ROUNDING
+from ...linalg.eigen.task import ROUNDING, Progress
 from ...linalg.precondition import factorization
 from ...linalg.stencils import real_block
 from .strong import StrongComponents

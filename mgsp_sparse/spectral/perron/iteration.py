@@ -10,7 +10,7 @@ from mgsp_kernels.threads import side_by_side
 from ...linalg.block_operator import BlockOperator, Restriction
 from ...linalg.eigen.arnoldi import leading
 from ...linalg.eigen.krylov import Krylov
-from ...linalg.eigen.progress import Progress
+from ...linalg.eigen.task import Progress
 
 # The error of the root, relative to the root.
 TOLERANCE = 1e-9

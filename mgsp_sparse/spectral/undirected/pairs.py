@@ -16,7 +16,7 @@ from ...graph.compact import CompactOperator
 from ...graph.components import ranked_components
 from ...linalg.eigen import choice
 from ...linalg.eigen.dense import stacked_blocks
-from ...linalg.eigen.starts import start_block
+from ...linalg.eigen.stages import start_block
 from ...linalg.eigen.task import ROUNDING
 from ...linalg.stencils import reciprocal
 from ..request import Effort, Pairs, Request, Start

@@ -8,9 +8,8 @@ import numpy as np
 
 from ...graph.support import Support
 from ...linalg.block_operator import BlockOperator
-from ...linalg.eigen.progress import Progress
 from ...linalg.eigen.stages import Outcome
-from ...linalg.eigen.task import ROUNDING, Ritz, Task, allowed_residual
+from ...linalg.eigen.task import ROUNDING, Progress, Ritz, Task, allowed_residual
 from ..checkpoint import Checkpoint
 from ..request import Request, Start
 
