@@ -1,64 +1,39 @@
 """Block Arnoldi with Schur restarts (Stewart's Krylov–Schur), on a transform T of the operator."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import schur
 from scipy.linalg.lapack import dtrsen
 
-from .krylov import Krylov
+from .krylov import Krylov, RitzValues, Schedule, converge
 from .task import Progress
 
-# A run that has not halved its error in this many fillings of the basis has stalled.
-_PATIENCE = 30
-# No step divides the error by more than this, so checks in between would be wasted.
-_BEST_GAIN, _FAR_OFF = 20, 1e5
 
-
-class Leading(NamedTuple):
-    """Ritz values of T from the first on, and orthonormal coordinates that span some of them."""
-
-    images: np.ndarray
-    coordinates: np.ndarray
-    converged: bool
-
-
-def leading(
+def arnoldi(
     basis: Krylov,
     count: int,
     key: Callable[[np.ndarray], np.ndarray],
     allowed: Callable[[np.ndarray], np.ndarray],
     progress: Progress,
-    method: str,
-) -> Leading:
-    """Grow a basis until the `count` values of least `key` have the residuals `allowed` them.
+    name: str,
+) -> RitzValues:
+    """Grow a basis until the `count` values of least `key` have the residuals `allowed` for them.
 
-    A conjugate pair is never parted, so there may be one more.
+    A complex conjugate pair is never split, so there may be one value more.
     """
-    width = basis.width
-    steps, best, idle = max(0, (2 * count + 3 * width - basis.size) // width), np.inf, 0
-    while True:
-        for _ in range(steps):
-            if basis.full or (progress.expired and basis.size > count + 1):
-                break
-            basis.grow()
-        progress.iterations += 1
+
+    def extract() -> RitzValues:
         form = _SchurForm(basis.projection, key)
         coordinates = form.first(count)
         images, vectors = np.linalg.eig(coordinates.T @ basis.projection @ coordinates)
         residuals = np.linalg.norm(basis.remainder @ coordinates @ vectors, axis=0)
-        excess = np.clip(residuals / np.maximum(allowed(images), 1e-300), 1, 1e30)
-        waiting = int(np.count_nonzero(excess > 1))
-        progress.tell(method, max(count - waiting, 0), count)
-        if not waiting or progress.expired or idle > _PATIENCE:
-            return Leading(form.values[form.order], coordinates, not waiting)
-        if basis.full:
-            error = float(np.log(excess).sum())
-            best, idle = (error, 0) if error < best - np.log(2) else (best, idle + 1)
-            basis.keep(form.first(count + (basis.capacity - count) // 3))
-        gains = np.log(min(excess.max(), _FAR_OFF)) / np.log(_BEST_GAIN)
-        steps = max(1, waiting // (2 * width), round(gains))
+        excess = np.minimum(residuals / np.maximum(allowed(images), 1e-300), 1e30)
+        return RitzValues(form.values[form.order], excess, form.first)
+
+    steps = max(0, (2 * count + 3 * basis.width - basis.size) // basis.width)
+    schedule = Schedule(name, steps, best_gain=20, patience=30)
+    return converge(basis, count, extract, schedule, progress)
 
 
 class _SchurForm:

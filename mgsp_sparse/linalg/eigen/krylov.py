@@ -1,6 +1,7 @@
 """An orthonormal basis of a block Krylov space, which can be cut back to its useful part."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -9,6 +10,7 @@ from mgsp_kernels.krylov import PIECE, Sweeps
 from mgsp_kernels.threads import even_parts, run_parts
 
 from ..block_operator import BlockOperator
+from .task import Progress
 
 Transform = Callable[[np.ndarray], np.ndarray]
 
@@ -19,6 +21,8 @@ _TAKEN, _STRETCH = 0.7, 30
 _NOTHING = 1e-30
 _MOST_PASSES = 8
 _TILE = 2048
+# An error beyond this multiple of its goal says little about the steps that are still needed.
+_FAR_OFF = 1e5
 
 
 class Krylov:
@@ -158,6 +162,68 @@ class Krylov:
                 work(slice(first, min(first + _TILE, stop)))
 
         run_parts(part, even_parts(self._length, cost))
+
+
+class RitzValues(NamedTuple):
+    """The Ritz values of T in a basis, with the wanted ones first.
+
+    `excess` is each wanted residual over its goal. ``leading(n)`` returns orthonormal coordinates
+    that span the first n Ritz vectors.
+    """
+
+    images: np.ndarray
+    excess: np.ndarray
+    leading: Callable[[int], np.ndarray]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every wanted residual has reached its goal."""
+        return not (self.excess > 1).any()
+
+
+class Schedule(NamedTuple):
+    """When the Krylov method of this `name` tests for convergence, and when it gives up.
+
+    No step divides the error by more than `best_gain`, so earlier tests would be wasted. A run has
+    stalled if its error has not halved in `patience` restarts.
+    """
+
+    name: str
+    first_steps: int
+    best_gain: float
+    patience: int
+
+
+def converge(
+    basis: Krylov,
+    count: int,
+    extract: Callable[[], RitzValues],
+    schedule: Schedule,
+    progress: Progress,
+) -> RitzValues:
+    """Grow and restart a basis until `count` pairs converge, the run stalls, or a limit ends it.
+
+    A restart keeps the leading Ritz vectors. This is thick-restart Lanczos (Wu and Simon, 2000)
+    for a symmetric T, and Krylov–Schur (Stewart, 2001) for any other.
+    """
+    steps, best, idle = schedule.first_steps, np.inf, 0
+    while True:
+        for _ in range(steps):
+            if basis.full or (progress.expired and basis.size > count + 1):
+                break
+            basis.grow()
+        progress.iterations += 1
+        ritz = extract()
+        waiting = int(np.count_nonzero(ritz.excess > 1))
+        progress.tell(schedule.name, min(len(ritz.excess) - waiting, count), count)
+        if not waiting or progress.expired or idle > schedule.patience:
+            return ritz
+        if basis.full:
+            error = float(np.log(np.maximum(ritz.excess, 1)).sum())
+            best, idle = (error, 0) if error < best - np.log(2) else (best, idle + 1)
+            basis.keep(ritz.leading(count + (basis.capacity - count) // 3))
+        gains = np.log(min(ritz.excess.max(), _FAR_OFF)) / np.log(schedule.best_gain)
+        steps = max(1, waiting // (2 * basis.width), round(gains))
 
 
 def _orthonormalising(mass: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,21 +3,18 @@
 A narrow block moves along the spectrum, so each step costs k times the block's width and not k².
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .krylov import Krylov
+from .krylov import Krylov, RitzValues, Schedule, converge
 from .task import GUARD_SHARE, ROUNDING, Task
 from .transforms import SpectralTransform
 
-# A run that has not halved its error in this many fillings of the basis has met rounding.
-_PATIENCE = 6
 # Copies of a value can differ by this share of it, as a transform spans many orders.
 _ROUNDING = 1e-7
-# No step divides the error by more than this, so checks in between would be wasted.
-_BEST_GAIN, _FAR_OFF = 30, 1e5
 
 
 class Found(NamedTuple):
@@ -46,11 +43,14 @@ def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -
         rng=task.rng,
         known=task.known,
     )
-    images, coordinates, converged = _converge(task, transform, basis)
+    schedule = Schedule(transform.name, 2 * task.count // width + 3, best_gain=30, patience=6)
+    extract = partial(_ritz_values, task, transform, basis)
+    ritz = converge(basis, task.count, extract, schedule, task.progress)
+    images, coordinates, converged = ritz.images, ritz.leading(basis.size), ritz.converged
     # A block shows only as many copies of a value as it has columns.
     saturated = converged and _fills_the_block(task, transform, basis, images, coordinates)
     if saturated and width < 16 and 2 * capacity(task.count, 16) < task.room:
-        del basis
+        del basis, extract
         return lanczos(task, transform, 16, spares)
     # One more product with T is free, and damps what is left of the unwanted values.
     wanted = task.operator.comm.broadcast(
@@ -60,35 +60,12 @@ def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -
     return Found(basis.vectors(wanted), spare, converged and not saturated)
 
 
-def _converge(
-    task: Task, transform: SpectralTransform, basis: Krylov
-) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Return the descending Ritz values of T, their coordinates, and whether they are done."""
-    count, width = task.count, basis.width
-    steps, best, idle = 2 * count // width + 3, np.inf, 0
-    while True:
-        for _ in range(steps):
-            if basis.full or (task.progress.expired and basis.size > count):
-                break
-            basis.grow()
-        task.progress.iterations += 1
-        images, coordinates = task.operator.comm.broadcast(
-            tuple(np.linalg.eigh(-basis.projection, "U"))
-        )
-        images = -images
-        residuals = np.linalg.norm(basis.remainder @ coordinates[:, : count + 1], axis=0)
-        excess = _excess(task, transform, images[: count + 1], residuals)
-        waiting = int(np.count_nonzero(excess > 1))
-        task.progress.tell(transform.name, min(count + 1 - waiting, count), count)
-        if not waiting or task.progress.expired or idle > _PATIENCE:
-            return images, coordinates, not waiting
-        if basis.full:
-            error = float(np.log(np.maximum(excess, 1)).sum())
-            best, idle = (error, 0) if error < best - np.log(2) else (best, idle + 1)
-            basis.keep(coordinates[:, : count + (basis.capacity - count) // 3])
-        # The worst error tells little while many pairs are far off.
-        gains = np.log(np.clip(excess, 1, _FAR_OFF).max()) / np.log(_BEST_GAIN)
-        steps = max(1, waiting // (2 * width), round(gains))
+def _ritz_values(task: Task, transform: SpectralTransform, basis: Krylov) -> RitzValues:
+    """Return the Ritz values of T, from the largest down."""
+    negated, vectors = task.operator.comm.broadcast(tuple(np.linalg.eigh(-basis.projection, "U")))
+    residuals = np.linalg.norm(basis.remainder @ vectors[:, : task.count + 1], axis=0)
+    excess = _excess(task, transform, -negated[: task.count + 1], residuals)
+    return RitzValues(-negated, excess, lambda count: vectors[:, :count])
 
 
 def _excess(

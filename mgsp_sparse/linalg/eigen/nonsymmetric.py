@@ -12,7 +12,7 @@ from mgsp_kernels.threads import side_by_side
 from ..block_operator import BlockOperator, Restriction
 from ..stencils import real_block
 from . import arpack_directed as arpack
-from .arnoldi import leading, nearest, ranked
+from .arnoldi import arnoldi, nearest, ranked
 from .krylov import Krylov
 from .nonsymmetric_transforms import DirectedTransform, Ellipse, Inverse, Plain
 from .task import Progress, allowed_residual
@@ -193,9 +193,11 @@ class _Run:
         def allowed(images: np.ndarray) -> np.ndarray:
             return np.maximum(self.accuracy / transform.sensitivity(images), 1e-16 * abs(images))
 
-        self.images, coordinates, self.converged = leading(
+        ritz = arnoldi(
             basis, self.count, transform.key, allowed, self.goal.progress, transform.name
         )
+        self.images, self.converged = ritz.images, ritz.converged
+        coordinates = ritz.leading(self.count)
         if not isinstance(transform, Plain):  # one more product with T is free, and helps
             coordinates = np.linalg.qr(basis.images(coordinates))[0]
         span, self.found = basis.vectors(coordinates), coordinates.shape[1]
