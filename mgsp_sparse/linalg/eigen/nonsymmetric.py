@@ -11,11 +11,11 @@ from mgsp_kernels.threads import side_by_side
 
 from ..block_operator import BlockOperator, Restriction
 from ..stencils import real_block
-from . import arpack_directed as arpack
 from .arnoldi import arnoldi, nearest, ranked
+from .arpack import leading_subspace
 from .krylov import Krylov
 from .nonsymmetric_transforms import DirectedTransform, Ellipse, Inverse, Plain
-from .task import Progress, allowed_residual
+from .task import Progress, Task, allowed_residual
 
 # The first try goes this far below the allowed residual, which most conditions then need.
 _MARGIN = 4
@@ -149,10 +149,9 @@ class ArpackBlock(_SparseBlock):
 
     def _solved(self, operator: BlockOperator) -> tuple[Side, bool]:
         goal = self.goal
-        basis, converged = arpack.leading_subspace(
-            operator, goal.count, abs(goal.sign), goal.progress, goal.rng
-        )
-        return self.side(operator, basis), converged
+        task = Task(operator, goal.count, lambda _: goal.tol, goal.rng, progress=goal.progress)
+        found = leading_subspace(task, by_modulus=not goal.sign)
+        return self.side(operator, found.basis), found.complete
 
     def sides(self, wanted: np.ndarray) -> tuple[Side, Side]:
         """Solve for the left pairs too."""
