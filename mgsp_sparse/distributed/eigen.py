@@ -6,7 +6,7 @@ from numpy.typing import DTypeLike
 from .. import _checks
 from ..graph.compact import CompactOperator
 from ..graph.components import ranking
-from ..linalg.block_operator import BlockOperator
+from ..linalg.block_operator import StencilOperator
 from ..linalg.eigen import choice
 from ..linalg.eigen.stages import start_block
 from ..linalg.precondition.factorization import shifted
@@ -32,7 +32,7 @@ def _split_pairs(halo: DistributedHalo, F: CompactOperator, request: Request) ->
     keys = np.full(F.size, -1)
     keys[F.search.order] = all_keys[F.search.order]
     bottom, top = sorted(sign * end / norm for end in F.interval)
-    operator = BlockOperator(F.stencil, sign / norm, (bottom, top), keys, halo=halo)
+    operator = StencilOperator(F.stencil, sign / norm, (bottom, top), keys, halo=halo)
     _checks.integer("k", request.k, 1, operator.dimension, "the number of present nodes")
     if operator.dimension < max(_SMALL_GRAPH, 6 * (request.k + 8)):
         values, vectors, cuts, effort = _dense(operator, request.k)
@@ -43,7 +43,7 @@ def _split_pairs(halo: DistributedHalo, F: CompactOperator, request: Request) ->
     return Pairs(sign * norm * values + 0.0, vectors, residuals, cuts, effort)
 
 
-def _dense(operator: BlockOperator, k: int) -> tuple[np.ndarray, np.ndarray, bool, Effort]:
+def _dense(operator: StencilOperator, k: int) -> tuple[np.ndarray, np.ndarray, bool, Effort]:
     rows, comm = np.flatnonzero(operator.keys >= 0), operator.comm
     identity = np.zeros((len(operator.keys), operator.dimension))
     identity[rows, np.arange(len(rows)) + sum(comm.allgather(len(rows))[: comm.rank])] = 1
@@ -54,7 +54,7 @@ def _dense(operator: BlockOperator, k: int) -> tuple[np.ndarray, np.ndarray, boo
 
 
 def _iterated(
-    F: CompactOperator, operator: BlockOperator, sign: int, request: Request, saving: Saving
+    F: CompactOperator, operator: StencilOperator, sign: int, request: Request, saving: Saving
 ) -> tuple[np.ndarray, np.ndarray, bool, Effort]:
     k, near_null = request.k, known_lowest(F, sign)
     known, more = (None, False) if near_null is None else _null_basis(F, operator, near_null, k)
@@ -86,7 +86,7 @@ def _iterated(
 
 
 def _null_basis(
-    F: CompactOperator, operator: BlockOperator, near_null: np.ndarray, k: int
+    F: CompactOperator, operator: StencilOperator, near_null: np.ndarray, k: int
 ) -> tuple[np.ndarray | None, bool]:
     """Return the lowest vector of the k largest components, and whether there are more."""
     if F.kind == "adjacency":  # a node without edges has the value 0, which is not the lowest
@@ -117,7 +117,7 @@ class _SplitProblem:
     """A `choice.Problem` on parts, which cannot be factorised."""
 
     def __init__(
-        self, F: CompactOperator, operator: BlockOperator, near_null: np.ndarray | None
+        self, F: CompactOperator, operator: StencilOperator, near_null: np.ndarray | None
     ) -> None:
         self._operator, self.near_null = operator, near_null
         self.stiff = near_null is not None and bool(operator.comm.allreduce_max(_is_stiff(F)))

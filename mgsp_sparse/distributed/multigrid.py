@@ -16,7 +16,7 @@ from mgsp_kernels.entries import scaled
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import CSR, Stencil
 
-from ..linalg.block_operator import BlockOperator
+from ..linalg.block_operator import StencilOperator
 from ..linalg.precondition import multigrid
 from ..linalg.stencils import reciprocal
 from .halo import DistributedHalo
@@ -28,7 +28,7 @@ _GATHERED = 40_000
 class _Level(NamedTuple):
     """With each matrix's rows divided by the diagonal of their level."""
 
-    matrix: BlockOperator
+    matrix: StencilOperator
     restrict: Stencil | None = None
     prolong: Stencil | None = None
 
@@ -54,11 +54,11 @@ class _Coarsening:
         self._group[lone] = np.arange(size, self.size)
         self.starts = np.cumsum([0, *halo.comm.allgather(self.size)])
 
-    def operator(self, buffers: Recycler) -> BlockOperator:
+    def operator(self, buffers: Recycler) -> StencilOperator:
         """Return the level's matrix, for smoothing."""
         ones = np.ones(self.matrix.size)
         stencil = Stencil.plain(scaled(self.matrix, self.inverse, ones))
-        return BlockOperator(
+        return StencilOperator(
             stencil,
             1.0,
             (0, 0),

@@ -13,7 +13,7 @@ from ..graph.compact import CompactOperator
 from ..graph.layout import Layout
 from ..graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes, stack_in_form_of
 from ..graph.values import NodeValues
-from ..linalg.block_operator import Block, BlockOperator
+from ..linalg.block_operator import Block, BlockOperator, StencilOperator
 from ..linalg.stencils import real_block
 
 Recurrence = Callable[[BlockOperator, Block], list[Block]]
@@ -62,10 +62,10 @@ def run_on_rows(F: CompactOperator, x: Block, order: int, recurrence: Recurrence
         layout = Layout(F, np.arange(len(F.search.sizes)))
     with serial_blas():
         if layout is not None and layout.rewritten:
-            space = BlockOperator(layout.stencil, 1.0, (0, 0), layout.nodes)
+            space = StencilOperator(layout.stencil, 1.0, (0, 0), layout.nodes)
             results = list(map(layout.scatter, recurrence(space, layout.gather(x, np.float64))))
         else:
-            space = BlockOperator(F.stencil, 1.0, (0, 0), np.arange(len(x)), halo=F.halo)
+            space = StencilOperator(F.stencil, 1.0, (0, 0), np.arange(len(x)), halo=F.halo)
             results = recurrence(space, aligned(x))
     return results
 

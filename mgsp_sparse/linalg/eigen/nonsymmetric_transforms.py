@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg.blas import dger
 
-from ..block_operator import BlockOperator, Restriction
+from ..block_operator import BlockOperator, Restriction, StencilOperator
 from ..precondition import factorization
 from .arnoldi import rank_key
 from .krylov import Krylov
@@ -170,7 +170,7 @@ class Inverse:
     name, width, spare_room = "shift-invert", 4, 240
 
     @classmethod
-    def of(cls, block: Restriction, operator: BlockOperator) -> "Inverse | None":
+    def of(cls, block: Restriction, operator: StencilOperator) -> "Inverse | None":
         """Factorise a Laplacian's block, if it stays sparse."""
         if block.stencil.coupled:
             return None

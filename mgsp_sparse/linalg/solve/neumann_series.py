@@ -8,7 +8,7 @@ from mgsp_kernels.stencil import Stencil
 from mgsp_kernels.threads import serial_blas
 
 from ...errors import ConvergenceError
-from ..block_operator import BlockOperator
+from ..block_operator import StencilOperator
 from ..halo import NO_HALO, Halo
 from ..stencils import plus_diagonal
 from .conjugate_gradients import ConjugateGradients
@@ -56,7 +56,7 @@ def _symmetric(
     stencil: Stencil, halo: Halo, factor: float, b: np.ndarray, tol: float, weights: np.ndarray
 ) -> tuple[np.ndarray, float]:
     system = plus_diagonal(stencil, np.full(stencil.size, -1 / factor))
-    operator = BlockOperator(system, -factor, (0.0, 2.0), np.arange(stencil.size), halo=halo)
+    operator = StencilOperator(system, -factor, (0.0, 2.0), np.arange(stencil.size), halo=halo)
     x, residual, error = np.zeros(b.shape), b, 1.0
     initial = _length(weights * b[:, 0], halo)
     for dtype in (np.float32, np.float64):
@@ -87,7 +87,7 @@ def _term_by_term(
     stencil: Stencil, halo: Halo, factor: float, b: np.ndarray, tol: float
 ) -> tuple[np.ndarray, float]:
     """Add up the series itself, as scipy's solvers know no team; the next term is the residual."""
-    operator = BlockOperator(stencil, factor, (0.0, 0.0), np.arange(len(b)), halo=halo)
+    operator = StencilOperator(stencil, factor, (0.0, 0.0), np.arange(len(b)), halo=halo)
     x, term, initial = np.zeros(len(b)), b[:, None], _length(b, halo)
     for _ in range(_MOST_TERMS):
         x += term[:, 0]

@@ -14,7 +14,7 @@ from mgsp_kernels.stencil import CSR, Stencil
 from ..._progress import report
 from ...graph.compact import CompactOperator
 from ...graph.layout import Layout
-from ...linalg.block_operator import BlockOperator
+from ...linalg.block_operator import StencilOperator
 from ...linalg.precondition import factorization
 from ...linalg.precondition.multigrid import multigrid_for
 from ...linalg.precondition.star_expansion import star_expansion
@@ -71,7 +71,7 @@ class System:
         if ties.any():
             stencil = plus_diagonal(stencil, ties[layout.nodes] * self._scale**2)
         halo, self._comm = L.halo.rescaled(self._scale, self._scale), L.halo.comm
-        self._operator = BlockOperator(stencil, 1.0, (0.0, 2.0), layout.nodes, halo=halo)
+        self._operator = StencilOperator(stencil, 1.0, (0.0, 2.0), layout.nodes, halo=halo)
         assert L.null_vector is not None
         near_null = L.null_vector * roots
         near_null = np.where(

@@ -11,7 +11,7 @@ from mgsp_kernels.stencil import CSR, Stencil
 
 from ..._resources import require_memory
 from ...errors import ConvergenceError
-from ...linalg.block_operator import Block, BlockOperator
+from ...linalg.block_operator import Addends, Block, BlockOperator, FunctionOperator
 from ...linalg.eigen import stages
 from ...linalg.eigen.arpack import arpack
 from ...linalg.eigen.task import ROUNDING, Task, allowed_residual
@@ -58,34 +58,17 @@ def _all_layer_pairs(unfolding: Unfolding) -> tuple[np.ndarray, np.ndarray]:
     return squares[::-1], basis[:, ::-1]
 
 
-class _LayerSpace(BlockOperator):
-    """Blocks under the layers' Gram matrix over minus its trace, for ARPACK."""
-
-    def __init__(self, unfolding: Unfolding) -> None:
-        size, self._unfolding = unfolding.shape[0], unfolding
-        factor = -1 / (unfolding.squared_norm or 1)
-        super().__init__(Stencil.plain(CSR.empty(size)), factor, (-1.0, 0.0), np.arange(size))
-
-    def apply(
-        self,
-        x: Block,
-        *,
-        scale: float = 1.0,
-        own: float = 0.0,
-        plus: tuple[tuple[float, Block], ...] = (),
-        out: Block | None = None,
-    ) -> Block:
-        image = (scale * self.factor, self._unfolding.layer_gram_times(x))
-        return super().apply(x, own=own, plus=(image, *plus), out=out)
-
-
 def _leading_layer_pairs(
     unfolding: Unfolding, rank: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     if (squares := unfolding.separate_layer_squares()) is not None:
         layers = np.argsort(-squares, kind="stable")[:rank]
         return squares[layers], (np.arange(len(squares))[:, None] == layers) * 1.0
-    operator = _LayerSpace(unfolding)
+    # The solvers find the lowest values, so they get the Gram matrix over minus its trace.
+    factor = -1 / (unfolding.squared_norm or 1)
+    operator = FunctionOperator(
+        lambda x: factor * unfolding.layer_gram_times(x), (-1.0, 0.0), np.arange(unfolding.shape[0])
+    )
 
     def target(values: np.ndarray) -> float:
         return max(1e-10 * abs(values[0]), ROUNDING)
@@ -94,10 +77,10 @@ def _leading_layer_pairs(
     ritz = arpack(task, None)
     if task.excess(ritz).max() > 1:
         raise ConvergenceError("The layer singular vectors did not converge; change the rank.")
-    return ritz.values / operator.factor, ritz.vectors
+    return ritz.values / factor, ritz.vectors
 
 
-class _GramSpace(BlockOperator):
+class _GramOperator(BlockOperator):
     """Blocks under ``−(RᵀR + diag(q)) / bound``: two sparse passes, never the product."""
 
     def __init__(self, rows: CSR, rest: np.ndarray, active: np.ndarray) -> None:
@@ -109,9 +92,8 @@ class _GramSpace(BlockOperator):
             lambda x: shift(second, shift(first, x), own_block=x), np.ones((len(rest), 1))
         )
         interval = -1.0, -float(rest[active].min()) / self.bound
-        super().__init__(
-            second, -1 / self.bound, interval, np.where(active, np.arange(len(rest)), -1)
-        )
+        super().__init__(interval, np.where(active, np.arange(len(rest)), -1))
+        self.longest_row = int(np.diff(second.edges.indptr).max())
 
     def apply(
         self,
@@ -119,7 +101,7 @@ class _GramSpace(BlockOperator):
         *,
         scale: float = 1.0,
         own: float = 0.0,
-        plus: tuple[tuple[float, Block], ...] = (),
+        plus: Addends = (),
         out: Block | None = None,
     ) -> Block:
         self.shifts += x.shape[1]
@@ -129,9 +111,8 @@ class _GramSpace(BlockOperator):
         first, second = self._passes[x.itemsize]
         fibres = shift(first, x, self.empty(x.shape[1], x.dtype, first.size))
         out = self.empty(x.shape[1], x.dtype) if out is None else out
-        return shift(
-            second, fibres, out, scale=scale * self.factor, own=own, plus=plus, own_block=x
-        )
+        scale *= -1 / self.bound
+        return shift(second, fibres, out, scale=scale, own=own, plus=plus, own_block=x)
 
 
 def entity_axis(unfolding: Unfolding, rank: int, tol: float, seed: int) -> Axis:
@@ -174,7 +155,7 @@ def _dense(
 def _iterative(
     rows: CSR, rest: np.ndarray, active: np.ndarray, rank: int, tol: float, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    operator = _GramSpace(rows, rest, active)
+    operator = _GramOperator(rows, rest, active)
 
     def target(values: np.ndarray) -> float:
         return allowed_residual(max(tol * abs(values[0]), 1e-14), abs(values[-1]))

@@ -7,7 +7,7 @@ from mgsp_kernels.stencil import CSR, Stencil
 
 from ...graph.compact import CompactOperator
 from ...graph.layout import Layout
-from ...linalg.block_operator import BlockOperator
+from ...linalg.block_operator import BlockOperator, StencilOperator
 from ...linalg.eigen.transforms import ShiftInvert
 from ...linalg.precondition import factorization
 from ...linalg.precondition.multigrid import Multigrid
@@ -48,7 +48,7 @@ class Subproblem(Layout):
             self.stiff = True
         low, high = sorted(sign * end / F.norm_bound for end in F.interval)
         keys = np.where(self.nodes >= 0, F.support.keys[self.nodes], -1)
-        self.operator = BlockOperator(self.stencil, sign / F.norm_bound, (low, high), keys)
+        self.operator = StencilOperator(self.stencil, sign / F.norm_bound, (low, high), keys)
         self._factors: factorization.Inverse | None = None
 
     def null_basis(self) -> np.ndarray | None:
