@@ -1,4 +1,4 @@
-"""Dense algebra on tall blocks, on all threads and a cache-sized run of rows at a time.
+"""Dense products of tall, skinny blocks, threaded and blocked for the cache.
 
 Call these under `threads.serial_blas`.
 """
@@ -15,16 +15,16 @@ from .simd import prefetch
 from .stencil import frozen
 from .threads import even_parts, run_parts
 
-# Tiles this short take BLAS's path for small matrices, which skips packing; one call of
-# `matmul` does a run of them.
+# Tiles of this height take BLAS's path for small matrices, which skips packing. One batched
+# `matmul` call multiplies many tiles.
 _TILE = 128
 _RUN_BYTES = 2**19
-# numpy does a block of this many numbers in a millisecond, which spares small graphs a compilation.
+# Below this many numbers numpy takes a millisecond, so small graphs need not compile a kernel.
 _SMALL = 2**18
 
 
 def _runs(block: np.ndarray, start: int, stop: int) -> Iterator[Callable[[np.ndarray], np.ndarray]]:
-    """Yield functions that view one run of any block's rows as a stack of tiles."""
+    """Yield, for each cache-sized range of rows, a function that views it as a stack of tiles."""
     tile = _TILE if block.shape[1] <= 96 else 8 * _TILE
     most = max(1, _RUN_BYTES // (tile * max(block.shape[1], 16) * block.itemsize))
     while start < stop:
@@ -35,7 +35,7 @@ def _runs(block: np.ndarray, start: int, stop: int) -> Iterator[Callable[[np.nda
 
 
 class _Scratch:
-    """One temporary for all runs: with Dask's allocator settings each new one faults pages in."""
+    """A reused temporary: with Dask's allocator settings, each new array causes page faults."""
 
     def __init__(self) -> None:
         self._memory = np.empty(0, np.uint8)
@@ -158,7 +158,7 @@ def _noise(out: np.ndarray, keys: np.ndarray, seed: np.uint64, start: int, stop:
 
 @kernel
 def scramble(state: np.uint64) -> np.uint64:
-    """Return 64 bits that look unrelated to `state` (the SplitMix64 mixer)."""
+    """Hash `state` to 64 pseudo-random bits with the SplitMix64 mixer."""
     state = (state + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -206,7 +206,7 @@ def take_rows(x: np.ndarray, origin: np.ndarray, out: np.ndarray, first: int = 0
 
 
 def largest_entries(x: np.ndarray) -> np.ndarray:
-    """Return each column's first entry of largest magnitude, with rounding ignored."""
+    """Return each column's entry of largest magnitude; of near ties, the first."""
     runs = [x[start : start + 4096] for start in range(0, len(x), 4096)]
     # numpy reduces long rows far faster than short ones, so many rows are folded into one.
     folded = [run.reshape(-1, 64, x.shape[1]) if len(run) == 4096 else run[None] for run in runs]

@@ -1,4 +1,4 @@
-"""The edges that no detour can replace, by Tarjan's depth-first search."""
+"""Bridges, the edges whose removal disconnects a graph, by Tarjan's depth-first search."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from .stencil import CSR, frozen
 
 
 class Tree(NamedTuple):
-    """Each row's parent, and the nodes that are cut off without that edge: 0 but for bridges."""
+    """Each row's parent, and how many nodes are cut off without that edge (0 unless a bridge)."""
 
     parent: np.ndarray
     cut_off: np.ndarray
@@ -51,7 +51,7 @@ def _search(
 
 
 def search_tree(matrix: CSR, sizes: np.ndarray) -> Tree:
-    """Search a symmetric matrix, each of whose rows stands for some number of nodes."""
+    """Find the bridges of a symmetric matrix whose row r represents ``sizes[r]`` nodes."""
     size = matrix.size
     tree = Tree(np.full(size, -1), np.zeros(size, np.int64))
     _search(matrix, frozen(sizes, np.int64), tree, np.empty(size, np.int64), np.full((4, size), -1))

@@ -1,4 +1,4 @@
-"""Blocks that start on a cache line, so that their rows straddle the fewest."""
+"""Arrays aligned to a cache line, so that each row touches as few lines as possible."""
 
 import ctypes
 import math
@@ -13,7 +13,7 @@ from .threads import even_parts, run_parts
 
 # Blocks smaller than this stay in cache.
 _LARGE = 2**22
-# From here it may hand a block's pages back to the system, and must then fetch them anew.
+# From this size on, the allocator may return freed pages to the system and fault them in again.
 _KEPT = 2**17
 
 
@@ -39,7 +39,7 @@ def copy(source: np.ndarray, out: np.ndarray) -> np.ndarray:
 
 
 def aligned(block: np.ndarray, empty: Callable[..., np.ndarray] = aligned_empty) -> np.ndarray:
-    """Return a C-ordered block, or an aligned copy where that spares each row a cache line."""
+    """Return a C-ordered block, copied to aligned memory if that saves a cache line in each row."""
     whole_lines = block.shape[1] * block.itemsize % CACHE_LINE == 0
     if block.nbytes < _LARGE or not whole_lines or block.ctypes.data % CACHE_LINE == 0:
         return block
@@ -47,7 +47,7 @@ def aligned(block: np.ndarray, empty: Callable[..., np.ndarray] = aligned_empty)
 
 
 class Recycler:
-    """Hands out aligned arrays, and keeps the memory of the last `keep` that were let go.
+    """A buffer pool of aligned arrays, which reuses the memory of the last `keep` that were freed.
 
     The system takes about as long to clear fresh pages as a shift takes to fill them.
     """
@@ -66,7 +66,7 @@ class Recycler:
         fitting = [(length, key) for length, key in sizes if size <= length <= 3 * size]
         raw = self._free.pop(min(fitting)[1], None) if fitting else None
         if raw is None:
-            # The new block can stand in for these, which would otherwise add to the peak.
+            # The new buffer can replace these smaller ones, which would otherwise add to the peak.
             for length, key in sizes:
                 if length < size <= 3 * length:
                     self._free.pop(key, None)

@@ -1,7 +1,7 @@
-"""The SIS product recursion ``p' = 1 − Π (1 − T p)``, and random runs of its Markov chain.
+"""The SIS recursion ``p' = 1 − Π (1 − T p)``, and Monte Carlo runs of its Markov chain.
 
-Stencils here have a diagonal, and list their pools if they have a uniform part. `left` is 0 or 1,
-and `right` counts the nodes that a row stands for, or is 0 where it has no replica.
+A stencil here must have a diagonal, and explicit row groups if it has all-to-all coupling. `left`
+is 0 or 1. `right` is the number of nodes that a row represents, or 0 if it has no replica.
 """
 
 import numpy as np
@@ -23,14 +23,14 @@ def _any_of(chance: float, count: float) -> float:
 
 @kernel
 def _from_replicas(stencil: Stencil, p: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
-    """Write each row's chance of failing through all-to-all coupling.
+    """Write each row's probability of failing through all-to-all coupling.
 
-    A sweep from each end of a pool covers all but the row itself, without any division.
+    A prefix and a suffix product over each group leave out the row itself without a division.
     """
     uniform, copies = stencil.uniform, stencil.right
     _, starts, members = stencil.pools
-    for pool in range(start, stop):
-        rows, earlier, later = members[starts[pool] : starts[pool + 1]], 0.0, 0.0
+    for group in range(start, stop):
+        rows, earlier, later = members[starts[group] : starts[group + 1]], 0.0, 0.0
         for row in rows:
             out[row] = earlier + (1 - earlier) * _any_of(uniform * p[row], copies[row] - 1)
             earlier += (1 - earlier) * _any_of(uniform * p[row], copies[row])
@@ -41,11 +41,11 @@ def _from_replicas(stencil: Stencil, p: np.ndarray, out: np.ndarray, start: int,
 
 @kernel
 def _step(stencil: Stencil, p: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
-    """Write the chances of failing; with a uniform part, `out` holds its share already."""
+    """Write the failure probabilities; `out` already holds those from all-to-all coupling."""
     (indptr, indices, values), diagonal, links, uniform, left, right, _ = stencil
     link_start, link_layer, link_weight = links
     entities = len(p) // (len(link_start) - 1)
-    # The chance q of failing grows as q + (1 − q) t, which keeps tiny chances accurate.
+    # Updating q as q + (1 − q) t keeps tiny probabilities accurate.
     while start < stop:
         layer, entity = divmod(start, entities)
         rows = min(2048, stop - start, entities - entity)
@@ -72,7 +72,7 @@ def step(stencil: Stencil, p: np.ndarray) -> np.ndarray:
     out, p = np.empty(len(p)), frozen(p, np.float64)
     if stencil.uniform:
         parts = even_parts(stencil.n_pools, 4 * len(p) / stencil.n_pools)
-        run_parts(lambda *pools: _from_replicas(stencil, p, out, *pools), parts)
+        run_parts(lambda *span: _from_replicas(stencil, p, out, *span), parts)
     run_parts(lambda *rows: _step(stencil, p, out, *rows), row_parts(stencil.edges.indptr))
     return out
 
@@ -121,7 +121,7 @@ def simulate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return failed nodes by (run, step, layer), and how many runs end with each node failed.
 
-    `keys` numbers the rows for the random draws, and `layer_starts` cuts them into layers.
+    `keys` identifies the rows in the random draws. `layer_starts` has each layer's first row.
     """
     counts = np.zeros(shape, np.int64)
     nodes = frozen(keys, np.int64), frozen(layer_starts, np.int64)

@@ -1,7 +1,7 @@
-"""The limits that Linux control groups put on this process, in version 1 or 2.
+"""The memory and CPU limits that Linux control groups (version 1 or 2) put on this process.
 
-A group's limit binds all groups below it, and Slurm and systemd put theirs above the process's
-own. So every group up to the top of the mount counts.
+A group's limit applies to all groups below it, and Slurm and systemd set theirs above the process's
+own group. So every group up to the top of the mount is read.
 """
 
 import math
@@ -24,7 +24,7 @@ _MOUNT = re.compile(r"^\S+ \S+ \S+ (\S+) (\S+) .* - (cgroup2?) \S+ (\S+)$", re.M
 
 
 def system_text(file: Path) -> str:
-    """Return the text of a file of the system, or nothing if it cannot be read."""
+    """Return the text of a system file, or an empty string if it cannot be read."""
     try:
         return file.read_bytes().decode(errors="surrogateescape")
     except OSError:

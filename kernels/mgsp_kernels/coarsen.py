@@ -1,7 +1,7 @@
-"""Prolongators for a multilevel preconditioner of a Laplacian-like matrix.
+"""Prolongators for smoothed-aggregation multigrid (Vaněk, Mandel and Brezina, 1996).
 
-The matrix holds its diagonal among its entries and nearly annihilates the positive vector
-`near_null`. Entry (i, j) then stands for an edge of weight ``−a_ij · smooth_i · smooth_j``.
+The matrix stores its diagonal and maps the positive vector `near_null` nearly to zero. Entry (i, j)
+is treated as an edge of weight ``−a_ij · near_null_i · near_null_j``.
 """
 
 import numpy as np
@@ -50,8 +50,8 @@ def _aggregate(
 ) -> int:  # fmt: skip
     indptr, indices, values = matrix
     count = 0
-    # A free node whose strong neighbours are all free starts a group with them. Strong is
-    # judged from both ends, or a light node would tie two heavy clusters together.
+    # A free node whose strong neighbours are all free starts an aggregate with them. A connection
+    # must be strong for both ends, or a light node would join two heavy clusters.
     for row in range(len(group)):
         if group[row] >= 0 or heaviest[row] <= 0:
             continue
@@ -71,7 +71,7 @@ def _aggregate(
             if claiming:
                 group[row] = count
                 count += 1
-    # The rest join their heaviest grouped neighbour; chains of them take several rounds.
+    # The rest join the aggregate of their heaviest neighbour. A chain of them takes several rounds.
     for _ in range(4):
         for row in range(len(group)):
             seeded[row] = group[row] >= 0
@@ -94,7 +94,7 @@ def _aggregate(
 def aggregate(
     matrix: CSR, near_null: np.ndarray, heaviest: np.ndarray, strong: float
 ) -> tuple[np.ndarray, int]:
-    """Return each node's group (−1 for a node without edges), and the number of groups."""
+    """Return each node's aggregate (−1 for a node without edges), and the number of aggregates."""
     group, seeded = np.full(matrix.size, -1, np.int32), np.empty(matrix.size, bool)
     return group, _aggregate(matrix, frozen(near_null), heaviest, strong, group, seeded)
 
@@ -135,9 +135,9 @@ def smoothed_prolongator(
     matrix: CSR, near_null: np.ndarray, heaviest: np.ndarray, group: np.ndarray, strong: float,
     most: int,
 ) -> CSR:  # fmt: skip
-    """Blend each node's group with those of its strong neighbours, `most` groups at the most.
+    """Smooth the tentative prolongator by a damped Jacobi step over the strong connections.
 
-    The result maps a vector of ones to `near_null`.
+    A row keeps at most `most` entries. The result maps a vector of ones to `near_null`.
     """
     columns, shares = np.empty((matrix.size, most), np.uint32), np.zeros((matrix.size, most))
     inputs = matrix, frozen(near_null), heaviest, group, strong, 2 / 3, most

@@ -1,6 +1,6 @@
-"""Sums and products of two blocks column by column, as conjugate gradients need them.
+"""Column-wise dot products and updates of two blocks, for conjugate gradients.
 
-A block is read flat, in stretches that hold many whole rows, so that one compiled loop fills the
+A block is read as a flat array, many whole rows at a time, so that one compiled loop fills the
 vector registers at every width.
 """
 
@@ -11,7 +11,7 @@ from .jit import kernel
 from .stencil import frozen
 from .threads import even_parts, run_parts
 
-_STRETCH = 512
+_CHUNK = 512
 
 
 @kernel
@@ -36,7 +36,7 @@ def _update(
 
 def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Return the product of each column of a C-ordered block with the same column of another."""
-    width, repeats = a.shape[1], -(-_STRETCH // a.shape[1])
+    width, repeats = a.shape[1], -(-_CHUNK // a.shape[1])
 
     def part(start: int, stop: int) -> np.ndarray:
         sums = np.zeros(repeats * width)
@@ -50,7 +50,7 @@ def update(
     x: np.ndarray, own: np.ndarray | float, y: np.ndarray, other: np.ndarray | float
 ) -> np.ndarray:
     """Set ``x = own · x + other · y``, with factors by column; return the squared lengths."""
-    width, repeats = x.shape[1], -(-_STRETCH // x.shape[1])
+    width, repeats = x.shape[1], -(-_CHUNK // x.shape[1])
     factors = np.empty((2, repeats, width), x.dtype)
     factors[0], factors[1] = own, other
 

@@ -1,4 +1,4 @@
-"""Core numbers, by peeling a graph level by level."""
+"""The k-core decomposition, by repeatedly removing the nodes of least degree."""
 
 import numpy as np
 from numpy import uint64
@@ -40,8 +40,8 @@ def _peel(
 def core_numbers(matrix: CSR, copies: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     """Return each row's core number, given its number of neighbours.
 
-    The symmetric `matrix` counts the edges between a node of one row and each of the `copies`
-    that another row stands for.
+    Row j represents ``copies[j]`` nodes. Entry (i, j) of the symmetric `matrix` counts the edges
+    between one node of row i and one node of row j.
     """
     cores, rows = degrees.astype(np.float64), np.arange(matrix.size)
     _peel(matrix, frozen(copies), cores, rows, np.empty(matrix.size + 1, np.int64))

@@ -1,4 +1,4 @@
-"""Random currents along all edges, and the voltages that they leave across each."""
+"""Random projections that estimate effective resistances (Spielman and Srivastava, 2008)."""
 
 import numpy as np
 from numpy import uint64
@@ -27,7 +27,7 @@ def _inject(matrix: CSR, seed: np.uint64, out: np.ndarray, start: int, stop: int
 
 
 def inject(matrix: CSR, seed: int, out: np.ndarray) -> None:
-    """Send ±√w along each edge, in each of the `WIDTH` columns; add what arrives to `out`."""
+    """Send a current of ±√w along each edge in each column, and add the node totals to `out`."""
     parts = row_parts(matrix.indptr, WIDTH / 4)
     run_parts(lambda *rows: _inject(matrix, np.uint64(seed), out, *rows), parts)
 
@@ -65,7 +65,10 @@ def _add_squares(
 def add_squared_voltages(
     matrix: CSR, degrees: np.ndarray, currents: np.ndarray, voltages: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Add each entry's squared voltages, less what they would be with all other rows grounded."""
+    """Add each edge's squared voltage drops to `sums`, after subtracting a control variate.
+
+    The control variate is the drop that would occur if all other nodes were grounded.
+    """
     arrays = frozen(degrees), frozen(currents), frozen(voltages)
     parts = row_parts(matrix.indptr, WIDTH / 2)
     run_parts(lambda *rows: _add_squares(matrix, *arrays, sums, *rows), parts)

@@ -64,7 +64,7 @@ def _place(
 def place_rows(
     source: CSR, rows: np.ndarray, indptr: np.ndarray, indices: np.ndarray, values: np.ndarray
 ) -> None:
-    """Copy each row into its place in `rows` of a larger matrix, or skip it for −1."""
+    """Copy row r of `source` to row ``rows[r]`` of a larger matrix, skipping those with −1."""
     _place(source, frozen(rows, np.int64), frozen(indptr), indices, values)
 
 
@@ -73,10 +73,10 @@ def _gather(
     stencil: Stencil, nodes: np.ndarray, position: np.ndarray, ends: np.ndarray,
     out_indices: np.ndarray, out_values: np.ndarray, start: int, stop: int,
 ) -> None:  # fmt: skip
-    """Count each row's entries into `ends` or, given room for them, write them."""
+    """Count each row's entries into `ends`, or write the entries if the outputs are allocated."""
     (indptr, indices, values), diagonal, links, uniform, left, right, pools = stencil
     link_start, link_layer, link_weight = links
-    pool_of, pool_start, members = pools
+    group_of, group_start, members = pools
     layers = len(link_start) - 1
     entities = (len(indptr) - 1) // layers
     write = len(out_indices) > 0
@@ -102,14 +102,14 @@ def _gather(
                 free += 1
         if len(left) and left[node] != 0:
             layer, entity = divmod(node, entities)
-            if len(pool_of):
-                first, last = pool_start[pool_of[node]], pool_start[pool_of[node] + 1]
+            if len(group_of):
+                first, last = group_start[group_of[node]], group_start[group_of[node] + 1]
             elif uniform != 0:
                 first, last = 0, layers
             else:
                 first, last = link_start[layer], link_start[layer + 1]
             for link in range(first, last):
-                if len(pool_of):
+                if len(group_of):
                     other = np.int64(members[link])
                 else:
                     other = (link if uniform != 0 else link_layer[link]) * entities + entity
@@ -126,10 +126,10 @@ def _gather(
 def submatrix(
     stencil: Stencil, nodes: np.ndarray, approve: Callable[[int], None] | None = None
 ) -> CSR:
-    """Return the rows and columns `nodes`, in that order, with their coupling written out.
+    """Return the rows and columns `nodes`, in that order, with the coupling as explicit entries.
 
-    Each row starts with its diagonal; other columns are unsorted and may repeat. `approve` hears
-    the number of entries before they are allocated, and may raise.
+    Each row starts with its diagonal; other columns are unsorted and may repeat. `approve` is
+    called with the number of entries before they are allocated, and may raise.
     """
     nodes = frozen(nodes, np.int64)
     position = np.full(stencil.size, -1, np.int32)

@@ -1,7 +1,8 @@
-"""Sparse ``A = L D U`` without pivoting, on a symmetric pattern, and its solves for blocks.
+"""Supernodal sparse ``A = L D U`` without pivoting, and triangular solves for blocks.
 
-Row j of U and column j of L share their positions. A run of rows that left one clique is a dense
-panel, whose columns are the run itself and then the clique.
+The pattern is symmetric, so row j of U and column j of L share their indices. A supernode is a set
+of consecutive rows with one pattern. It is stored as a dense panel, whose columns are the supernode
+itself and then the clique that its elimination leaves.
 """
 
 from typing import NamedTuple
@@ -16,10 +17,11 @@ from .stencil import CSR
 
 
 class Panels(NamedTuple):
-    """The pattern of the factors, with rows and columns numbered by their `place` in `order`.
+    """The symbolic factorisation, with rows and columns numbered by their `place` in `order`.
 
-    Panel p has the rows from ``bounds[p]``, the `columns` from ``column_starts[p]`` and the values
-    from ``value_starts[p]``. The panels with column j are the `users` from ``user_starts[j]``.
+    Panel p's rows start at ``bounds[p]``, its `columns` at ``column_starts[p]`` and its values at
+    ``value_starts[p]``. The panels that contain column j are listed in `users` from
+    ``user_starts[j]`` on.
     """
 
     order: np.ndarray
@@ -35,8 +37,8 @@ class Panels(NamedTuple):
 class Factored(NamedTuple):
     """Lᵀ, D and U in elimination `order`.
 
-    Beside its diagonal, row j has ``spans[j, 2]`` entries, with the `columns` from
-    ``spans[j, 1]`` and the values from ``spans[j, 0]``.
+    Row j has ``spans[j, 2]`` off-diagonal entries. Their `columns` start at ``spans[j, 1]`` and
+    their values at ``spans[j, 0]``.
     """
 
     order: np.ndarray
@@ -48,16 +50,18 @@ class Factored(NamedTuple):
 
 
 @kernel
-def _list_columns(cliques: Cliques, runs: np.ndarray, panels: Panels, cursor: np.ndarray) -> None:
+def _list_columns(
+    cliques: Cliques, supernodes: np.ndarray, panels: Panels, cursor: np.ndarray
+) -> None:
     """List the panels of each column, and from that the ascending columns of each panel."""
     _, _, starts, members, spans = cliques
     _, place, bounds, column_starts, columns, _, user_starts, users = panels
     for writing in range(2):
         for panel in range(len(bounds) - 1):
-            run = runs[panel]
-            for entry in range(starts[run] - 1, starts[run + 1]):
+            supernode = supernodes[panel]
+            for entry in range(starts[supernode] - 1, starts[supernode + 1]):
                 first, count = bounds[panel], bounds[panel + 1] - bounds[panel]
-                if entry >= starts[run]:
+                if entry >= starts[supernode]:
                     first, count = place[uint64(members[entry])], spans[entry]
                 for column in range(uint64(first), uint64(first + count)):
                     if writing:
@@ -76,38 +80,44 @@ def _list_columns(cliques: Cliques, runs: np.ndarray, panels: Panels, cursor: np
 
 
 @kernel
-def _children_first(
-    cliques: Cliques, run_of: np.ndarray, parent: np.ndarray, ends: np.ndarray, runs: np.ndarray
+def _postorder(
+    cliques: Cliques,
+    supernode_of: np.ndarray,
+    parent: np.ndarray,
+    ends: np.ndarray,
+    supernodes: np.ndarray,
 ) -> None:
-    """Order the runs so that each subtree is one stretch; the fill is the same, but near by."""
+    """Postorder the elimination tree, which improves locality and leaves the fill unchanged."""
     _, _, starts, members, _ = cliques
-    count = len(runs)
-    for run in range(count):
-        parent[run] = count
-        for entry in range(uint64(starts[run]), uint64(starts[run + 1])):
-            other = run_of[uint64(members[entry])]
-            parent[run] = other if other < parent[run] else parent[run]
-        ends[run] += 1  # the size of its subtree, for now
-        ends[parent[run]] += ends[run]
-    for run in range(count - 1, -1, -1):
-        size, ends[run] = ends[run], ends[parent[run]] - 1
-        runs[ends[run]] = run
-        ends[parent[run]] -= size
+    count = len(supernodes)
+    for supernode in range(count):
+        parent[supernode] = count
+        for entry in range(uint64(starts[supernode]), uint64(starts[supernode + 1])):
+            other = supernode_of[uint64(members[entry])]
+            parent[supernode] = other if other < parent[supernode] else parent[supernode]
+        ends[supernode] += 1  # the size of its subtree, for now
+        ends[parent[supernode]] += ends[supernode]
+    for supernode in range(count - 1, -1, -1):
+        size, ends[supernode] = ends[supernode], ends[parent[supernode]] - 1
+        supernodes[ends[supernode]] = supernode
+        ends[parent[supernode]] -= size
 
 
 def panels_of(cliques: Cliques) -> Panels:
-    """Lay out the factors that an elimination makes."""
+    """Compute the symbolic factorisation from a minimum-degree ordering."""
     size, heights = len(cliques.order), np.diff(cliques.bounds)
-    count, (run_of, place) = len(heights), np.empty((2, size), np.int64)
-    run_of[cliques.order] = np.repeat(np.arange(count), heights)
-    parent, runs = np.empty((2, count), np.int64)
-    _children_first(cliques, run_of, parent, np.zeros(count + 1, np.int64), runs)
-    heights = heights[runs]
+    count, (supernode_of, place) = len(heights), np.empty((2, size), np.int64)
+    supernode_of[cliques.order] = np.repeat(np.arange(count), heights)
+    parent, supernodes = np.empty((2, count), np.int64)
+    _postorder(cliques, supernode_of, parent, np.zeros(count + 1, np.int64), supernodes)
+    heights = heights[supernodes]
     bounds = np.r_[0, np.cumsum(heights)]
-    order = cliques.order[np.arange(size) + np.repeat(cliques.bounds[runs] - bounds[:-1], heights)]
+    order = cliques.order[
+        np.arange(size) + np.repeat(cliques.bounds[supernodes] - bounds[:-1], heights)
+    ]
     place[order] = np.arange(size)
     before = np.r_[0, np.cumsum(cliques.spans[: cliques.starts[-1]])]
-    column_starts = np.r_[0, np.cumsum(heights + np.diff(before[cliques.starts])[runs])]
+    column_starts = np.r_[0, np.cumsum(heights + np.diff(before[cliques.starts])[supernodes])]
     panels = Panels(
         order=order,
         place=place,
@@ -118,7 +128,7 @@ def panels_of(cliques: Cliques) -> Panels:
         user_starts=np.zeros(size + 1, np.int64),
         users=np.empty(column_starts[-1], np.uint32),
     )
-    _list_columns(cliques, runs, panels, np.zeros(size, np.int64))
+    _list_columns(cliques, supernodes, panels, np.zeros(size, np.int64))
     return panels
 
 
@@ -133,7 +143,7 @@ def _factor_rows(
     reached: np.ndarray,
     scratch: np.ndarray,
 ) -> bool:
-    """Make each row from the matrix and the rows above; stop at a pivot that is not positive."""
+    """Factorise row by row (left-looking); return False at a pivot that is not positive."""
     order, place, bounds, column_starts, columns, value_starts, user_starts, users = panels
     row, total, sides = scratch[0], scratch[1], len(values)
     for j in range(len(order)):
@@ -204,9 +214,10 @@ def factorise(panels: Panels, matrix: CSR, mirror: CSR | None = None) -> Factore
 def substitute(
     factors: Factored, b: np.ndarray, x: np.ndarray, out: np.ndarray, lanes: Lanes
 ) -> None:
-    """Write ``(L D U)⁻¹ b`` into `out`, by way of `x`; all are C-ordered and as wide as `lanes`.
+    """Write ``(L D U)⁻¹ b`` into `out`, with `x` as workspace.
 
-    Rows that b lacks at its end count as zero, and are left out of the result.
+    All blocks are C-ordered and as wide as `lanes`. If b has fewer rows than the factors, the
+    missing ones count as zero and are left out of the result.
     """
     order, spans, columns, lower, pivots, upper = factors
     width, nothing, size = uint64(len(lanes)), zeros(x, lanes), len(order)

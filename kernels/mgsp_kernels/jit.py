@@ -21,5 +21,5 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a part of a kernel in the same file; Python cannot call it."""
+    """Compile a helper that kernels in the same file inline; Python cannot call it."""
     return numba.njit(_nrt=False, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)

@@ -1,7 +1,7 @@
-"""Gram–Schmidt of a narrow block against a long basis, at the speed of the memory.
+"""Fused block Gram–Schmidt against a long Krylov basis, limited by memory bandwidth alone.
 
 The basis has a vector in each row, and the block one in each column. BLAS would copy the basis
-before each product, and read it once for each step that is fused here.
+before each product, and read it once for each of the steps that are fused here.
 """
 
 import numpy as np
@@ -12,12 +12,12 @@ from .jit import kernel, step
 from .simd import Vector, add_product, add_scaled, lane_sum, load, prefetch, store, zeros
 from .threads import even_parts, run_parts
 
-# Vectors are padded with zeros to a multiple of this, and go through the kernel in such pieces.
+# Vectors are padded with zeros to a multiple of this length, and processed in such pieces.
 PIECE = 16
 _LANES = (0,) * PIECE
-# The block's part of one tile stays in the nearest cache while every basis vector passes.
+# This many rows of the block stay in the L1 cache while all basis vectors are read.
 _TILE = 512
-# Columns are taken this many at a time, against a run of vectors that stays in the next cache.
+# GROUP columns are processed at a time, against _RUN basis vectors that stay in the L2 cache.
 GROUP, _RUN = 4, 32
 # The work for a piece of one column, against a typical basis.
 _PIECE_COST = 80
@@ -29,7 +29,7 @@ def _combine(
 ) -> None:
     """Add four combinations of all vectors, from `first` to `end`, to the rows of a tile."""
     length = basis.shape[1]
-    # Vectors go in pairs, which halves the stores; a lone last one repeats with no weight.
+    # Taking vectors in pairs halves the stores. An odd last one is paired with itself, at weight 0.
     for j in range(0, len(basis), 2):
         paired = j + 1 < len(basis)
         one, two = weights[j], weights[j + paired]
@@ -37,8 +37,8 @@ def _combine(
         b0, b1, b2, b3 = two[0] * paired, two[1] * paired, two[2] * paired, two[3] * paired
         for at in range(0, end - first, PIECE):
             place = j * length + first + at
-            _request(basis, place + 2 * length)
-            _request(basis, place + 3 * length)
+            _prefetch_piece(basis, place + 2 * length)
+            _prefetch_piece(basis, place + 3 * length)
             u = load(basis, place, _LANES, None)
             v = load(basis, place + paired * length, _LANES, None)
             _add(tile, at, a0, u, b0, v)
@@ -54,7 +54,7 @@ def _overlap(basis: np.ndarray, tile: np.ndarray, sums: np.ndarray, first: int, 
     for j in range(len(basis)):
         s0 = s1 = s2 = s3 = zeros(basis, _LANES)
         for at in range(0, end - first, PIECE):
-            _request(basis, (j + 2) * length + first + at)
+            _prefetch_piece(basis, (j + 2) * length + first + at)
             piece = load(basis, j * length + first + at, _LANES, None)
             s0 = add_product(s0, piece, load(tile, at, _LANES, None))
             s1 = add_product(s1, piece, load(tile, at + _TILE, _LANES, None))
@@ -72,8 +72,8 @@ def _add(tile: np.ndarray, at: int, a: float, u: Vector, b: float, v: Vector) ->
 
 
 @step
-def _request(basis: np.ndarray, at: int) -> None:
-    """Ask for a piece early: the processor's own look-ahead ends with each vector's stretch."""
+def _prefetch_piece(basis: np.ndarray, at: int) -> None:
+    """Prefetch a piece, since the hardware prefetcher stops at each jump to the next vector."""
     prefetch(basis, at)
     prefetch(basis, at + 8)
 
@@ -112,7 +112,10 @@ def _sweep(
 
 
 class Sweeps:
-    """Passes over a basis whose last vectors are a block's columns: one, or a multiple of four."""
+    """Gram–Schmidt passes over a basis whose last `width` vectors are the block being added.
+
+    The width is 1 or a multiple of 4.
+    """
 
     def __init__(self, length: int, width: int) -> None:
         self._width = width
@@ -121,10 +124,10 @@ class Sweeps:
     def __call__(
         self, basis: np.ndarray, x: np.ndarray, weights: np.ndarray, measured: int
     ) -> np.ndarray:
-        """Set the last vectors, and return their overlaps with the last `measured`.
+        """Overwrite the block, and return its inner products with the last `measured` vectors.
 
-        They become that combination of the last ``len(weights)`` vectors or, without weights, the
-        columns of x. If nothing is measured, they are final and x gets them too.
+        The block becomes the combination `weights` of the last ``len(weights)`` basis vectors, or a
+        copy of x if `weights` is empty. If `measured` is 0, the block is also copied to x.
         """
         if self._width == 1:
             return _sweep_one(basis, x[:, 0], weights[:, 0], measured)[:, None]
@@ -141,7 +144,7 @@ class Sweeps:
 
 
 def _sweep_one(basis: np.ndarray, x: np.ndarray, weights: np.ndarray, measured: int) -> np.ndarray:
-    """Do as `Sweeps` for one column, for which BLAS copies nothing."""
+    """Do a pass of `Sweeps` for one column, where BLAS is as fast because it copies nothing."""
     own = basis[-1]
     if len(weights):
         own[:] = weights @ basis[len(basis) - len(weights) :]

@@ -1,4 +1,4 @@
-"""The pairs of listed nodes that a coupling between layers joins."""
+"""The explicit entries of a coupling between layers, on a list of nodes."""
 
 from collections.abc import Callable
 
@@ -17,7 +17,7 @@ def _match(
     indices: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Count each row's entries into `free` or, given room, write them where it points."""
+    """Count each row's entries into `free`, or write them there if the outputs are allocated."""
     link_start, link_layer, link_weight = links
     for layer in range(len(starts) - 1):
         for link in range(link_start[layer], link_start[layer + 1]):
@@ -38,10 +38,10 @@ def _match(
 def linked_replicas(
     links: CSR, starts: np.ndarray, entity: np.ndarray, approve: Callable[[int], None]
 ) -> CSR:
-    """Write out an M×M coupling among nodes that are sorted by layer, and then by `entity`.
+    """Expand an M×M coupling to entries between nodes sorted by layer and then by `entity`.
 
-    Layer α has the nodes from ``starts[α]`` on. `approve` hears the number of entries before they
-    are allocated, and may raise.
+    Layer α's nodes begin at ``starts[α]``. `approve` is called with the number of entries before
+    they are allocated, and may raise.
     """
     nodes = frozen(starts, np.int64), frozen(entity, np.int32)
     indptr = np.zeros(len(entity) + 1, np.int64)

@@ -12,7 +12,7 @@ _KEYS_A_BUCKET = 2
 
 
 class Buckets(NamedTuple):
-    """The keys whose leading bits are b stand from ``starts[b]`` to ``starts[b + 1]``."""
+    """An index in which the keys with leading bits b are ``keys[starts[b]:starts[b + 1]]``."""
 
     keys: np.ndarray
     starts: np.ndarray

@@ -1,7 +1,8 @@
-"""An elimination order with little fill, by approximate minimum degree (Amestoy, Davis, Duff).
+"""The approximate minimum degree ordering (Amestoy, Davis and Duff, 1996).
 
-An eliminated node leaves a clique, which is kept as a list of its members and never as edges.
-Nodes that come to have the same neighbours merge into a chain, and are eliminated together.
+Eliminating a node joins its neighbours in a clique (the paper's element), which is stored as a list
+of members and never as edges. Nodes that come to have the same neighbours are merged into a
+supervariable, stored as a linked list, and eliminated together.
 """
 
 from typing import NamedTuple
@@ -12,29 +13,29 @@ from numpy import uint64
 from .jit import kernel, step
 from .stencil import CSR
 
-# What is known of a node, side by side in one cache line. A list holds the node's cliques and
-# then its neighbours; once the node is eliminated, START and LENGTH locate its clique instead.
+# The fields of a node, which share one cache line. A node's list holds its cliques and then its
+# neighbours. Once the node is eliminated, START and LENGTH locate its clique instead.
 START, LENGTH, CLIQUES = 0, 1, 2
-WEIGHT = 3  # the nodes in its chain; 0 once it is gone, and negated inside the newest clique
-DEGREE = 4  # for a clique, the weight of its members; −1 once a larger clique holds them all
-BEFORE, AFTER = 5, 6  # its neighbours among the nodes of that degree
+WEIGHT = 3  # the size of its supervariable; 0 once removed, negated inside the newest clique
+DEGREE = 4  # for a clique, the weight of its members; −1 once a larger clique absorbs it
+BEFORE, AFTER = 5, 6  # the links in the list of nodes of that degree
 SEEN, OUTSIDE = 7, 8  # when a clique was last met, and its weight outside the newest one
-FOLLOWER, LAST = 9, 10  # the next and the last node of its chain
+FOLLOWER, LAST = 9, 10  # the next and the last node of its supervariable
 HASH, MARK = 11, 12
 _FIELDS = 16
 NONE = -1
 
-# Room for the members of all cliques, for each entry and node. Meshes need a third of it.
+# The storage for all cliques, relative to entries plus nodes. Meshes need a third of it.
 _CLIQUE_ROOM = 2
-# Steps through lists, for each entry and node. Hubs, whose lists are read again and again, pass it.
+# The limit on list entries read, relative to entries plus nodes. Graphs with hubs exceed it.
 _MOST_SCANS = 60
 
 
 class Cliques(NamedTuple):
-    """Nodes in elimination `order`, in runs that each left one clique.
+    """Nodes in elimination `order`, grouped into supernodes that each left one clique.
 
-    Run r is ``order[bounds[r]:bounds[r + 1]]``. Its clique is a stretch of `members`, from
-    ``starts[r]``; a member stands for itself and the nodes after it, `spans` in all.
+    Supernode r is ``order[bounds[r]:bounds[r + 1]]``, and its clique is
+    ``members[starts[r]:starts[r + 1]]``. Member i represents a supervariable of ``spans[i]`` nodes.
     """
 
     order: np.ndarray
@@ -65,7 +66,7 @@ def _dequeue(nodes: np.ndarray, heads: np.ndarray, own: np.ndarray) -> None:
 
 
 @step
-def _chain(nodes: np.ndarray, leader: np.ndarray, node: int) -> None:
+def _merge(nodes: np.ndarray, leader: np.ndarray, node: int) -> None:
     own = nodes[uint64(node)]
     nodes[uint64(leader[LAST]), FOLLOWER] = node
     leader[LAST] = own[LAST]
@@ -101,7 +102,7 @@ def _form_clique(
 
 @step
 def _weigh_overlaps(nodes: np.ndarray, lists: np.ndarray, newest: np.ndarray, turn: int) -> None:
-    """Find how much of each clique that meets the newest lies outside it."""
+    """Compute the weight outside the newest clique of each clique that overlaps it."""
     for node in newest:
         own = nodes[uint64(node)]
         for place in range(uint64(own[START]), uint64(own[START] + own[CLIQUES])):
@@ -112,7 +113,7 @@ def _weigh_overlaps(nodes: np.ndarray, lists: np.ndarray, newest: np.ndarray, tu
 
 @step
 def _prune(nodes: np.ndarray, lists: np.ndarray, own: np.ndarray, pivot: int) -> int:
-    """Put the newest clique in a member's list for all that it covers; return the weight left."""
+    """Replace what the newest clique covers in a member's list; return the remaining weight."""
     start, degree, total = own[START], 0, 0
     free = uint64(start)
     for place in range(uint64(start), uint64(start + own[CLIQUES])):
@@ -138,8 +139,8 @@ def _prune(nodes: np.ndarray, lists: np.ndarray, own: np.ndarray, pivot: int) ->
 
 
 @step
-def _merge_twins(nodes: np.ndarray, lists: np.ndarray, newest: np.ndarray) -> None:
-    """Chain members of the newest clique that have the same list."""
+def _merge_indistinguishable(nodes: np.ndarray, lists: np.ndarray, newest: np.ndarray) -> None:
+    """Merge members of the newest clique that have the same list into one supervariable."""
     for first in range(len(newest) - 1):
         node = newest[first]
         own = nodes[uint64(node)]
@@ -156,7 +157,7 @@ def _merge_twins(nodes: np.ndarray, lists: np.ndarray, newest: np.ndarray) -> No
             for place in range(twin[START], twin[START] + twin[LENGTH]):
                 same &= nodes[uint64(lists[uint64(place)]), MARK] == mark
             if same:
-                _chain(nodes, own, other)
+                _merge(nodes, own, other)
 
 
 @kernel
@@ -169,7 +170,7 @@ def _eliminate(
     cliques: Cliques,
     most_work: float,
 ) -> int:
-    """Fill `cliques` and return the number of runs, or −1 once a limit is passed."""
+    """Fill `cliques` and return the number of supernodes, or −1 once a limit is exceeded."""
     order, bounds, starts, members, spans = cliques
     size = len(nodes)
     for node in range(size - 1, -1, -1):
@@ -183,22 +184,22 @@ def _eliminate(
         own[WEIGHT], own[LAST] = 1, node
         _enqueue(nodes, heads, node, own[LENGTH])
 
-    done = runs = least = free = scans = 0
+    done = steps = least = free = scans = 0
     work = 0.0
     while done < size:
         while heads[uint64(least)] == NONE:
             least += 1
         node = heads[uint64(least)]
         pivot, first = nodes[uint64(node)], free
-        # Every node that is left has a degree near this or above, so more work must follow.
-        hopeless = work + least**3 / 6 > most_work or scans > _MOST_SCANS * (len(lists) + size)
-        if hopeless or free + size > len(members):
+        # All remaining nodes have at least about this degree, which bounds the work to come.
+        too_costly = work + least**3 / 6 > most_work or scans > _MOST_SCANS * (len(lists) + size)
+        if too_costly or free + size > len(members):
             return -1
         _dequeue(nodes, heads, pivot)
         pivot[WEIGHT] = -pivot[WEIGHT]
         end = _form_clique(nodes, heads, lists, members, pivot, free)
         newest = members[first:end]
-        _weigh_overlaps(nodes, lists, newest, runs + 1)
+        _weigh_overlaps(nodes, lists, newest, steps + 1)
         weight = 0
         for member in newest:
             own = nodes[uint64(member)]
@@ -206,9 +207,9 @@ def _eliminate(
             degree = _prune(nodes, lists, own, node)
             own[DEGREE] = degree if degree < own[DEGREE] else own[DEGREE]
             if degree == 0:
-                _chain(nodes, pivot, member)
+                _merge(nodes, pivot, member)
             weight -= own[WEIGHT]
-        _merge_twins(nodes, lists, newest)
+        _merge_indistinguishable(nodes, lists, newest)
 
         count, follower = -pivot[WEIGHT], node
         for place in range(done, done + count):
@@ -227,9 +228,9 @@ def _eliminate(
                 free += 1
         pivot[START], pivot[LENGTH], pivot[WEIGHT], pivot[DEGREE] = first, free - first, 0, weight
         work += count * (weight * (weight + count) + count * count / 3) / 2
-        runs += 1
-        bounds[runs], starts[runs] = done, free
-    return runs
+        steps += 1
+        bounds[steps], starts[steps] = done, free
+    return steps
 
 
 def minimum_degree(pattern: CSR, most_work: float) -> Cliques | None:
@@ -246,10 +247,10 @@ def minimum_degree(pattern: CSR, most_work: float) -> Cliques | None:
         spans=np.empty(room, np.int32),
     )
     nodes, heads = np.zeros((size, _FIELDS), np.int32), np.full(size + 1, NONE, np.int32)
-    lists = np.zeros(entries + 1, np.int32)  # the last counts the marks
-    runs = _eliminate(
+    lists = np.zeros(entries + 1, np.int32)  # the last entry is the counter for MARK
+    steps = _eliminate(
         pattern.indptr, pattern.indices, nodes, heads, lists, cliques, float(most_work)
     )
-    if runs < 0:
+    if steps < 0:
         return None
-    return cliques._replace(bounds=cliques.bounds[: runs + 1], starts=cliques.starts[: runs + 1])
+    return cliques._replace(bounds=cliques.bounds[: steps + 1], starts=cliques.starts[: steps + 1])

@@ -1,4 +1,4 @@
-"""Moves of single rows between clusters, for as long as they improve an objective."""
+"""Greedy moves of single nodes between clusters, as in the Louvain method's first phase."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _MOST_SWEEPS = 200
 
 
 class Adjacency(NamedTuple):
-    """Symmetric weights between rows: `edges`, and ``shares[i] * shares[j]`` within a pool."""
+    """Symmetric weights between rows: `edges`, plus ``shares[i] * shares[j]`` within a group."""
 
     edges: CSR
     pools: Pools
@@ -30,16 +30,16 @@ class _Clusters(NamedTuple):
 
 
 class _ClusterWeights(NamedTuple):
-    """Weights from one row and from one pool to each cluster, and the clusters that have any."""
+    """Weights from one row and from its group to each cluster, and the clusters that have any."""
 
     of_row: np.ndarray
-    of_pool: np.ndarray
+    of_group: np.ndarray
     touched: np.ndarray
 
 
 @step
-def _worth(inside: float, volume: float, total: float) -> float:
-    """Return a cluster's part of the modularity or, for a `total` of 0, 1 less its cut ratio."""
+def _objective(inside: float, volume: float, total: float) -> float:
+    """Return a cluster's term of the modularity, or 1 − cut / volume if `total` is 0."""
     if total > 0:
         return inside / total - (volume / total) ** 2
     return inside / volume if volume > 0 else 0.0
@@ -55,7 +55,7 @@ def _add(weights: np.ndarray, touched: np.ndarray, count: int, label: int, weigh
 
 @kernel
 def _sweep(
-    ties: Adjacency,
+    adjacency: Adjacency,
     volumes: np.ndarray,
     free: np.ndarray,
     total: float,
@@ -64,18 +64,18 @@ def _sweep(
     clusters: _Clusters,
     to_cluster: _ClusterWeights,
 ) -> int:
-    (indptr, indices, values), (_, starts, members), shares = ties
-    weights, pooled, touched = to_cluster
-    pooling, moved = len(members) > 0, 0
-    for pool in range(len(starts) - 1 if pooling else len(labels)):
-        first, last = (starts[pool], starts[pool + 1]) if pooling else (pool, pool + 1)
-        # The pool's clusters stay at the front of `touched`, and each row's come after them.
+    (indptr, indices, values), (_, starts, members), shares = adjacency
+    weights, from_group, touched = to_cluster
+    grouped, moved = len(members) > 0, 0
+    for group in range(len(starts) - 1 if grouped else len(labels)):
+        first, last = (starts[group], starts[group + 1]) if grouped else (group, group + 1)
+        # The group's clusters stay at the front of `touched`, and each row's come after them.
         shared = 0
         for row in members[first:last]:
             if labels[row] >= 0:
-                shared = _add(pooled, touched, shared, labels[row], shares[row])
+                shared = _add(from_group, touched, shared, labels[row], shares[row])
         for place in range(first, last):
-            row = np.int64(members[place]) if pooling else place
+            row = np.int64(members[place]) if grouped else place
             own = labels[row]
             if not (waiting[row] and free[row]) or clusters.sizes[own] == 1:
                 continue
@@ -86,18 +86,18 @@ def _sweep(
                 elif labels[indices[entry]] >= 0:
                     count = _add(weights, touched, count, labels[indices[entry]], values[entry])
 
-            volume, share = volumes[row], shares[row] if pooling else 0.0
-            left = 2 * (weights[own] + share * (pooled[own] - share)) + loop
-            loss = _worth(clusters.inside[own], clusters.volumes[own], total)
-            loss -= _worth(clusters.inside[own] - left, clusters.volumes[own] - volume, total)
-            best, most, brought = own, loss + _LEAST_GAIN, 0.0
+            volume, share = volumes[row], shares[row] if grouped else 0.0
+            left = 2 * (weights[own] + share * (from_group[own] - share)) + loop
+            loss = _objective(clusters.inside[own], clusters.volumes[own], total)
+            loss -= _objective(clusters.inside[own] - left, clusters.volumes[own] - volume, total)
+            best, most, best_added = own, loss + _LEAST_GAIN, 0.0
             for label in touched[:count]:
-                added = 2 * (weights[label] + share * pooled[label]) + loop
+                added = 2 * (weights[label] + share * from_group[label]) + loop
                 inside, before = clusters.inside[label], clusters.volumes[label]
-                gain = _worth(inside + added, before + volume, total)
-                gain -= _worth(inside, before, total)
+                gain = _objective(inside + added, before + volume, total)
+                gain -= _objective(inside, before, total)
                 if label != own and gain > most:
-                    best, most, brought = label, gain, added
+                    best, most, best_added = label, gain, added
             for label in touched[shared:count]:
                 weights[label] = 0
             if best == own:
@@ -109,25 +109,25 @@ def _sweep(
             clusters.volumes[own] -= volume
             clusters.volumes[best] += volume
             clusters.inside[own] -= left
-            clusters.inside[best] += brought
+            clusters.inside[best] += best_added
             for entry in range(uint64(indptr[row]), uint64(indptr[row + 1])):
                 waiting[indices[entry]] = True
-            if pooling:
-                pooled[own] -= share
-                shared = _add(pooled, touched, shared, best, share)
+            if grouped:
+                from_group[own] -= share
+                shared = _add(from_group, touched, shared, best, share)
         for label in touched[:shared]:
-            pooled[label] = 0
+            from_group[label] = 0
     return moved
 
 
 def improve(
-    ties: Adjacency,
+    adjacency: Adjacency,
     volumes: np.ndarray,
     labels: np.ndarray,
     free: np.ndarray,
     inside: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Move `free` rows while modularity rises; no cluster empties, and label −1 takes no part.
+    """Move `free` rows while modularity rises, leaving no cluster empty and ignoring label −1.
 
     Given the weight `inside` each cluster, the moves lower the normalised cut instead.
     """
@@ -140,16 +140,16 @@ def improve(
     if count < 2 or not clusters.volumes.any():
         return labels
     total = clusters.volumes.sum() if inside is None else 0.0
-    room = 2 * count + int(ties.pools.sizes.max(initial=0)) + 1
+    room = 2 * count + int(adjacency.pools.sizes.max(initial=0)) + 1
     to_cluster = _ClusterWeights(np.zeros(count), np.zeros(count), np.empty(room, np.int32))
-    given = ties, frozen(volumes), frozen(free & (labels >= 0)), float(total)
-    waiting, everyone = np.ones(len(labels), bool), True
+    given = adjacency, frozen(volumes), frozen(free & (labels >= 0)), float(total)
+    waiting, full_sweep = np.ones(len(labels), bool), True
     for _ in range(_MOST_SWEEPS):
         moved = _sweep(*given, labels, waiting, clusters, to_cluster)
-        if everyone and not moved:
+        if full_sweep and not moved:
             break
-        # Only the neighbours of a move are tried again. But it changes volumes too, so all rows
-        # get a last turn.
-        everyone = not moved
-        waiting |= everyone
+        # Only the neighbours of moved rows are tried again. A move also changes the volumes, so a
+        # final sweep tries all rows.
+        full_sweep = not moved
+        waiting |= full_sweep
     return labels

@@ -32,7 +32,7 @@ def _multiply(
 ) -> None:
     inner, width, last = block.shape[1], out.shape[1], len(out) - 1
     for r0 in range(0, len(out), 4):
-        # All four rows are read before any is written, so spare ones may repeat the last.
+        # All four rows are read before any is written, so the last row can safely be repeated.
         r1, r2, r3 = min(r0 + 1, last), min(r0 + 2, last), min(r0 + 3, last)
         for row in range(r0 + _ROWS_AHEAD, r0 + _ROWS_AHEAD + 4):
             prefetch_row(block, row * inner, lanes, False)
@@ -58,7 +58,7 @@ def combine(
     terms: Sequence[tuple[np.ndarray, np.ndarray]], out: np.ndarray, base: np.ndarray | None,
     start: int, stop: int,
 ) -> None:  # fmt: skip
-    """Do `blocks.combine` on some rows, in runs that stay in cache from term to term."""
+    """Do `blocks.combine` on a range of rows, in chunks that stay in cache between terms."""
     lanes = lanes_for(max(out.shape[1], 16))
     padded = [aligned_empty((len(matrix), len(lanes)), out.dtype) for _, matrix in terms]
     for wide, (_, matrix) in zip(padded, terms, strict=True):

@@ -1,4 +1,4 @@
-"""A step of k-means: each row's nearest centre, and the sums that give the next centres."""
+"""A step of Lloyd's k-means: each row's nearest centre, and the sums for the next centres."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,8 @@ from .jit import kernel
 from .stencil import frozen
 from .threads import even_parts, run_parts
 
-# Rows are summed in stretches that do not depend on the thread count, so neither does the result.
-_STRETCHES = 16
+# Rows are summed in chunks that do not depend on the thread count, so neither does the result.
+_CHUNKS = 16
 _LEAST_ROWS = 8192
 _TILE_NUMBERS = 2**16
 
@@ -52,16 +52,16 @@ def assign(rows: np.ndarray, weights: np.ndarray, centres: np.ndarray) -> Assign
     rows, weights = frozen(rows, np.float64), frozen(weights, np.float64)
     labels, distances = np.empty(len(rows), np.int64), np.empty(len(rows))
     halves, across = np.einsum("ij,ij->i", centres, centres) / 2, np.ascontiguousarray(centres.T)
-    count = min(_STRETCHES, len(rows) // _LEAST_ROWS + 1)
+    count = min(_CHUNKS, len(rows) // _LEAST_ROWS + 1)
     totals = np.zeros((count, len(centres), rows.shape[1] + 1))
     height = max(64, _TILE_NUMBERS // sum(centres.shape))
 
     def part(start: int, stop: int) -> None:
-        for stretch in range(start, stop):
-            end = len(rows) * (stretch + 1) // count
-            for first in range(len(rows) * stretch // count, end, height):
+        for chunk in range(start, stop):
+            end = len(rows) * (chunk + 1) // count
+            for first in range(len(rows) * chunk // count, end, height):
                 tile = slice(first, min(first + height, end))
-                outputs = labels[tile], distances[tile], totals[stretch]
+                outputs = labels[tile], distances[tile], totals[chunk]
                 _assign(rows[tile], weights[tile], rows[tile] @ across, halves, *outputs)
 
     run_parts(part, even_parts(count, len(rows) / count * sum(centres.shape)))

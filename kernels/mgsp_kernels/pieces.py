@@ -1,4 +1,4 @@
-"""The connected pieces of clusters, by union–find."""
+"""The connected components within each cluster, by union–find."""
 
 import numpy as np
 from numpy import uint64
@@ -34,10 +34,10 @@ def _unite(matrix: CSR, labels: np.ndarray, member_of: np.ndarray, parent: np.nd
 def piece_leaders(
     matrix: CSR, labels: np.ndarray, member_of: np.ndarray, n_members: int
 ) -> np.ndarray:
-    """Return the first member of each member's piece.
+    """Return, for each member, the first member of its connected component.
 
-    Each row of the symmetric `matrix` belongs to a member, and entries between rows of one label
-    join their members.
+    Row r of the symmetric `matrix` belongs to ``member_of[r]``, such as its entity. An entry
+    between two rows with the same label connects their members.
     """
     parent = np.arange(n_members, dtype=np.int32)
     _unite(matrix, frozen(labels, np.int32), frozen(member_of, np.int32), parent)
@@ -67,9 +67,9 @@ def _split(ends: np.ndarray, labels: np.ndarray, parent: np.ndarray) -> int:
 
 
 def split(ends: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Split each group into its pieces, and return the edges that still lie within a group.
+    """Split each group into its connected components, and return the edges within groups.
 
-    Each of the int32 `labels` but −1 becomes the first member of its piece. The int32 `ends`, of
-    shape (edges, 2), are overwritten.
+    Each of the int32 `labels` except −1 becomes the first node of its component. The int32 `ends`,
+    of shape (edges, 2), are overwritten.
     """
     return ends[: _split(ends, labels, np.empty(len(labels), np.int32))]

@@ -1,4 +1,4 @@
-"""The product of two sparse matrices, which is the contraction of two flattened tensors."""
+"""The product of two sparse matrices, by Gustavson's row-wise algorithm."""
 
 from collections.abc import Callable
 
@@ -45,9 +45,9 @@ def _fill(
 
 
 def multiply(a: CSR, b: CSR, n_columns: int, approve: Callable[[int], None] | None = None) -> CSR:
-    """Return ``a @ b``, its columns unsorted.
+    """Return ``a @ b``, with unsorted columns.
 
-    `approve` hears the number of entries before they are allocated, and may raise.
+    `approve` is called with the number of entries before they are allocated, and may raise.
     """
     parts = row_parts(a.indptr, 4.0)
     indptr = np.zeros(a.size + 1, np.int64)

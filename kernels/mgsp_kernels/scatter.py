@@ -1,4 +1,4 @@
-"""From a list of edges to rows, by a counting sort that asks for its memory ahead of time."""
+"""Conversion of an edge list to CSR, by a threaded counting sort with prefetching."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from .simd import prefetch
 from .stencil import frozen
 from .threads import even_parts, row_parts, run_parts
 
-# Each part has a counter for every row.
+# Each thread needs a counter for every row, so their number is limited.
 _MOST_PARTS = 4
 _SHORT_ROW = 64
 
@@ -17,7 +17,7 @@ def _scatter(
     rows: np.ndarray, columns: np.ndarray, weights: np.ndarray, used: np.ndarray, free: np.ndarray,
     indices: np.ndarray, values: np.ndarray, start: int, stop: int,
 ) -> None:  # fmt: skip
-    """Count each row's entries into `free` or, given room, write them where it points."""
+    """Count each row's entries into `free`, or write them there if the outputs are allocated."""
     for edge in range(start, stop):
         if edge + 32 < stop:
             prefetch(free, rows[edge + 32])
@@ -41,7 +41,7 @@ def _sort_short_rows(
     start: int,
     stop: int,
 ) -> None:
-    """Place each entry by counting the smaller ones, which takes no branch to guess."""
+    """Sort by counting each entry's smaller ones, which avoids mispredicted branches."""
     for row in range(start, stop):
         first, length = indptr[row], indptr[row + 1] - indptr[row]
         if length <= _SHORT_ROW:

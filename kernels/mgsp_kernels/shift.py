@@ -1,4 +1,4 @@
-"""The shift of a block of signals, with the terms of a recurrence fused in."""
+"""The product of a stencil with a block of signals, fused with the terms of a recurrence."""
 
 from typing import Any
 
@@ -24,35 +24,35 @@ from .threads import even_parts, row_parts, run_parts
 
 Term = tuple[float, np.ndarray]
 
-# Rows of x are requested this many entries before they are needed.
+# Rows of x are prefetched this many entries before they are needed.
 LOOK_AHEAD = 48
-POOL_AHEAD = 16
+GROUP_AHEAD = 16
 TILE_BYTES = 8192
 PIECE = 64
 
 
 @kernel
-def _pool_replicas(
-    right: np.ndarray, x: np.ndarray, pooled: np.ndarray, column: int, lanes: Any, count: Any,
+def _sum_grid_replicas(
+    right: np.ndarray, x: np.ndarray, sums: np.ndarray, column: int, lanes: Any, count: Any,
     start: int, stop: int,
 ) -> None:  # fmt: skip
-    entities, width = pooled.shape
+    entities, width = sums.shape
     # Short runs of entities stay in cache while every layer is added to them.
     for first in range(start, stop, 256):
         for layer_start in range(0, len(right), entities):
             for entity in range(first, min(first + 256, stop)):
                 node, at = layer_start + entity, entity * width + column
-                total = load(pooled, at, lanes, count) if layer_start else zeros(x, lanes)
+                total = load(sums, at, lanes, count) if layer_start else zeros(x, lanes)
                 signal = load(x, node * width + column, lanes, count)
-                store(pooled, at, add_scaled(total, right[uint64(node)], signal), count)
+                store(sums, at, add_scaled(total, right[uint64(node)], signal), count)
 
 
 @kernel
-def _pool_members(
+def _sum_groups(
     pools: Pools,
     right: np.ndarray,
     x: np.ndarray,
-    pooled: np.ndarray,
+    sums: np.ndarray,
     column: int,
     lanes: Any,
     count: Any,
@@ -60,26 +60,26 @@ def _pool_members(
     stop: int,
 ) -> None:
     _, starts, members = pools
-    width, last = pooled.shape[1], len(members) - 1
-    for pool in range(start, stop):
+    width, last = sums.shape[1], len(members) - 1
+    for group in range(start, stop):
         total = zeros(x, lanes)
-        for place in range(starts[pool], starts[pool + 1]):
-            ahead = members[uint64(min(place + POOL_AHEAD, last))]
+        for place in range(starts[group], starts[group + 1]):
+            ahead = members[uint64(min(place + GROUP_AHEAD, last))]
             prefetch_row(x, ahead * width + column, lanes, True)
             row = members[uint64(place)]
             total = add_scaled(total, right[row], load(x, row * width + column, lanes, count))
-        store(pooled, pool * width + column, total, count)
+        store(sums, group * width + column, total, count)
 
 
 @kernel
 def _shift_rows(
-    stencil: Stencil, x: np.ndarray, same: np.ndarray, pooled: np.ndarray, out: np.ndarray,
+    stencil: Stencil, x: np.ndarray, same: np.ndarray, sums: np.ndarray, out: np.ndarray,
     factors: tuple[float, float, float, float], first: np.ndarray, second: np.ndarray,
     tile: np.ndarray, column: int, lanes: Any, count: Any, start: int, stop: int,
 ) -> None:  # fmt: skip
     (indptr, indices, values), diagonal, links, uniform, left, right, pools = stencil
     link_start, link_layer, link_weight = links
-    pool_of = pools.of_row
+    group_of = pools.of_row
     scale, own, first_factor, second_factor = factors
     width, step = x.shape[1], len(lanes)
     entities = max(1, (len(indptr) - 1) // (len(link_start) - 1))
@@ -90,14 +90,16 @@ def _shift_rows(
         layer, entity = divmod(start, entities)
         rows = min(len(tile) // step, stop - start, entities - entity)
         base = start * width + column
-        # Coupling goes first, a tile at a time: in loops without surprises the processor reads
-        # far ahead, which it cannot do between rows of uneven length.
+        # Coupling is applied first, a tile at a time. The processor reads far ahead in these
+        # regular loops, which it cannot do between rows of uneven length.
         if len(left):
             for row in range(rows):
                 total = nothing
                 if uniform != 0:
-                    pool = np.int64(pool_of[uint64(start + row)]) if len(pool_of) else entity + row
-                    others = load(pooled, pool * width + column, lanes, count)
+                    group = (
+                        np.int64(group_of[uint64(start + row)]) if len(group_of) else entity + row
+                    )
+                    others = load(sums, group * width + column, lanes, count)
                     signal = load(x, base + row * width, lanes, count)
                     others = add_scaled(others, -right[uint64(start + row)], signal)
                     total = add_scaled(nothing, uniform * left[uint64(start + row)], others)
@@ -160,7 +162,7 @@ def _shift_uncoupled(
     start: int,
     stop: int,
 ) -> None:
-    """Do as `_shift_rows` without coupling, which leaves enough registers for all the rest."""
+    """Do `_shift_rows` without coupling, so that all loop variables fit in registers."""
     indptr, indices, values = edges
     scale, own, first_factor, second_factor = factors
     width, offset, nothing = uint64(x.shape[1]), uint64(column), zeros(x, lanes)
@@ -192,13 +194,13 @@ def _shift_uncoupled(
 @kernel
 def _shift_signal(
     stencil: Stencil, factors: tuple[float, float, float, float], x: np.ndarray, same: np.ndarray,
-    pooled: np.ndarray, out: np.ndarray, first: np.ndarray, second: np.ndarray,
+    sums: np.ndarray, out: np.ndarray, first: np.ndarray, second: np.ndarray,
     tile: np.ndarray, start: int, stop: int,
 ) -> None:  # fmt: skip
-    """One signal fills no vector, so here the regular terms are vectorised across rows."""
+    """Shift one signal. It cannot fill a register, so dense terms are vectorised across rows."""
     (indptr, indices, values), diagonal, links, uniform, left, right, pools = stencil
     link_start, link_layer, link_weight = links
-    pool_of = pools.of_row
+    group_of = pools.of_row
     scale, own, first_factor, second_factor = factors
     entities = max(1, (len(indptr) - 1) // (len(link_start) - 1))
     while start < stop:
@@ -207,13 +209,13 @@ def _shift_signal(
         rows, at = uint64(size), uint64(start)
         tile[:] = 0
         if len(left):
-            if len(pool_of):
+            if len(group_of):
                 for row in range(rows):
-                    others = pooled[pool_of[at + row]] - right[at + row] * x[at + row]
+                    others = sums[group_of[at + row]] - right[at + row] * x[at + row]
                     tile[row] = uniform * others
             elif uniform != 0:
                 for row in range(rows):
-                    others = pooled[uint64(entity) + row] - right[at + row] * x[at + row]
+                    others = sums[uint64(entity) + row] - right[at + row] * x[at + row]
                     tile[row] = uniform * others
             for link in range(link_start[layer], link_start[layer + 1]):
                 replica, strength = uint64(link_layer[link] * entities + entity), link_weight[link]
@@ -261,19 +263,19 @@ def shift(
     factors = (float(scale), float(own), float(first_factor), float(second_factor))
     terms = frozen(first), frozen(second)
     same = x if own_block is None else frozen(own_block)
-    pooled = aligned_empty((stencil.n_pools, width), x.dtype)
+    sums = aligned_empty((stencil.n_pools, width), x.dtype)
     panels = _panels(width, x.itemsize)
 
-    def pool(start: int, stop: int) -> None:
+    def sum_groups(start: int, stop: int) -> None:
         for panel in panels:
             if len(stencil.pools.of_row):
-                _pool_members(stencil.pools, stencil.right, x, pooled, *panel, start, stop)
+                _sum_groups(stencil.pools, stencil.right, x, sums, *panel, start, stop)
             else:
-                _pool_replicas(stencil.right, x, pooled, *panel, start, stop)
+                _sum_grid_replicas(stencil.right, x, sums, *panel, start, stop)
 
     def apply(start: int, stop: int) -> None:
         if width == 1:
-            columns = (block.reshape(-1) for block in (x, same, pooled, result, *terms))
+            columns = (block.reshape(-1) for block in (x, same, sums, result, *terms))
             _shift_signal(stencil, factors, *columns, np.empty(TILE_BYTES // 8), start, stop)
             return
         if not stencil.coupled:
@@ -283,21 +285,19 @@ def shift(
             return
         tile = aligned_empty((TILE_BYTES // x.itemsize,), x.dtype)
         for panel in panels:
-            _shift_rows(
-                stencil, x, same, pooled, result, factors, *terms, tile, *panel, start, stop
-            )
+            _shift_rows(stencil, x, same, sums, result, factors, *terms, tile, *panel, start, stop)
 
     cost = 1 + width / 8
-    if len(pooled):
-        run_parts(pool, even_parts(len(pooled), stencil.size / len(pooled) * cost))
+    if len(sums):
+        run_parts(sum_groups, even_parts(len(sums), stencil.size / len(sums) * cost))
     run_parts(apply, row_parts(stencil.edges.indptr, cost))
     return result
 
 
 def _panels(width: int, itemsize: int) -> list[tuple[int, Lanes, int | None]]:
-    """Cut the columns into (first column, lanes, count) runs that each fit one vector.
+    """Split the columns into panels (first column, lanes, count) that each fit one vector.
 
-    Each kind of run is compiled apart, so there are few: two cache lines at the most.
+    Each panel width is compiled separately, so widths are limited to two cache lines.
     """
     panels, column = [], 0
     while column < width:

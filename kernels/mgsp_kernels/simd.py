@@ -1,7 +1,7 @@
-"""Short rows of a block as a few LLVM vectors, each the size of a register.
+"""SIMD intrinsics that hold a short row of a block in a few vector registers.
 
-The number of lanes must be known when compiling, so it travels as the length of a tuple.
-numba's cache does not notice edits to this file: delete ``__pycache__`` after one.
+The number of lanes must be known at compile time, so it is passed as the length of a tuple. numba's
+cache does not notice edits to this file: delete ``__pycache__`` after one.
 """
 
 from functools import reduce
@@ -24,7 +24,7 @@ _LANES = (1, 8, 16) if _REGISTER_BYTES == 64 else (1, 8, 16, 24)
 
 
 def lanes_for(width: int) -> tuple[int, ...]:
-    """Return the lane marker for rows of `width` numbers."""
+    """Return the tuple whose length is the number of lanes for rows of `width` numbers."""
     lanes = next((size for size in _LANES if width <= size), 32)
     return (0,) * lanes
 
@@ -41,7 +41,7 @@ class Vector(types.Type):
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        # One long vector would do, but LLVM takes one of 24 lanes apart into single numbers.
+        # One long vector would be simpler, but LLVM splits one of 24 lanes into scalars.
         piece = ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.piece)
         super().__init__(manager, vector, ir.ArrayType(piece, vector.lanes // vector.piece))
 
@@ -125,7 +125,7 @@ def store(typing: Any, array: Any, offset: Any, vector: Any, count: Any) -> Any:
             if count == types.none:
                 builder.store(piece, pointer, align=alignment)
                 continue
-            # Without AVX-512 a masked store is slow, so only a piece that is cut gets one.
+            # Without AVX-512 a masked store is slow, so only a partial register gets one.
             number = arguments[3].type
             left = builder.sub(arguments[3], number(place * vector.piece))
             with builder.if_else(builder.icmp_signed(">=", left, number(vector.piece))) as paths:
@@ -193,7 +193,7 @@ def eight_bytes(typing: Any, array: Any, offset: Any) -> Any:
     return types.uint64(array, offset), generate
 
 
-def _request_lines(builder: Any, address: Any, size: int, locality: int) -> None:
+def _prefetch_lines(builder: Any, address: Any, size: int, locality: int) -> None:
     pointer = builder.bitcast(address, ir.IntType(8).as_pointer())
     read, keep, data = (ir.IntType(32)(flag) for flag in (0, locality, 1))
     for byte in range(0, size, CACHE_LINE):
@@ -203,10 +203,10 @@ def _request_lines(builder: Any, address: Any, size: int, locality: int) -> None
 
 @intrinsic
 def prefetch(typing: Any, array: Any, offset: Any) -> Any:
-    """Ask for the cache line at a flat offset. Any offset is safe."""
+    """Prefetch the cache line at a flat offset. Any offset is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _request_lines(builder, _address(context, builder, signature, arguments), 1, 3)
+        _prefetch_lines(builder, _address(context, builder, signature, arguments), 1, 3)
         return context.get_dummy_value()
 
     return types.none(array, offset), generate
@@ -214,14 +214,14 @@ def prefetch(typing: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def prefetch_row(typing: Any, array: Any, offset: Any, lanes: Any, soon: Any) -> Any:
-    """Ask for a vector's lines, for the nearest cache if the constant `soon`, else the next.
+    """Prefetch a vector's cache lines, into L1 if the constant `soon` is true and else into L2.
 
-    The lines are counted when compiling: a loop over them would cost as much as the arithmetic.
+    The lines are counted at compile time, since a loop would cost as much as the arithmetic.
     """
     size, locality = len(lanes) * array.dtype.bitwidth // 8, 3 if soon.literal_value else 2
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _request_lines(builder, _address(context, builder, signature, arguments), size, locality)
+        _prefetch_lines(builder, _address(context, builder, signature, arguments), size, locality)
         return context.get_dummy_value()
 
     return types.none(array, offset, lanes, soon), generate

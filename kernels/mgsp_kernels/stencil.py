@@ -1,4 +1,4 @@
-"""The array form of a shift operator."""
+"""The arrays that represent a shift operator in the kernels."""
 
 from typing import Any, NamedTuple
 
@@ -78,7 +78,10 @@ class CSR(NamedTuple):
 
 
 class Pools(NamedTuple):
-    """Rows in groups: row r is in pool ``of_row[r]``, and pool p has a run of `members`."""
+    """Rows sorted into groups, such as the replicas of each entity.
+
+    Row r is in group ``of_row[r]``, and group p is ``members[starts[p]:starts[p + 1]]``.
+    """
 
     of_row: np.ndarray
     starts: np.ndarray
@@ -91,7 +94,7 @@ class Pools(NamedTuple):
 
     @classmethod
     def grouping(cls, of_row: np.ndarray, count: int) -> "Pools":
-        """Sort rows into `count` pools; the members of each ascend."""
+        """Sort rows into `count` groups, each in ascending order."""
         marks = np.ones(len(of_row), bool)
         offsets = np.arange(len(of_row) + 1, dtype=np.int32)
         by_pool = sp.csr_array((marks, of_row, offsets), (len(of_row), count)).tocsc()
@@ -102,7 +105,7 @@ class Pools(NamedTuple):
 
     @property
     def sizes(self) -> np.ndarray:
-        """The number of rows in each pool."""
+        """The number of rows in each group."""
         return np.diff(self.starts)
 
 
@@ -120,7 +123,7 @@ class Stencil(NamedTuple):
     """``edges + diag(diagonal) + diag(left) · K · diag(right)``, where K joins replicas.
 
     On a full grid of M layers, K is ``(links + uniform · (11ᵀ − I)) ⊗ I``. On a list of nodes,
-    `links` is void, and K has the weight `uniform` between any two rows of one of the `pools`.
+    `links` is empty, and K has the weight `uniform` between any two rows in a group of `pools`.
     Without coupling, `left` and `right` are empty and `edges` may be rectangular. An empty
     `diagonal` stands for zeros.
     """
@@ -153,13 +156,13 @@ class Stencil(NamedTuple):
 
     @property
     def n_pools(self) -> int:
-        """The number of sums that all-to-all coupling needs."""
+        """The number of row groups that all-to-all coupling sums over."""
         if not self.uniform:
             return 0
         return len(self.pools.starts) - 1 or self.size // self.links.size
 
     def listed_pools(self) -> Pools:
-        """Return the pools of all-to-all coupling, also where the grid implies them."""
+        """Return the row groups of all-to-all coupling, also where a full grid implies them."""
         if len(self.pools.of_row):
             return self.pools
         entities = np.arange(self.n_pools, dtype=np.int32)
@@ -185,7 +188,8 @@ class Stencil(NamedTuple):
         def times(values: np.ndarray, by: float) -> np.ndarray:
             return frozen(np.multiply(values, by, out=np.empty(len(values), dtype)))
 
-        # The three factors of a coupling entry may each be out of range though it is not.
+        # The three factors of a coupling entry may overflow or underflow even if their product does
+        # not.
         strength = float(np.abs(self.links.values).max(initial=abs(self.uniform))) or 1.0
         root = np.sqrt(strength * abs(factor))
         return Stencil(

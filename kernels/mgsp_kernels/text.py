@@ -1,4 +1,4 @@
-"""Passes over raw text: which marks it holds, and keys that sort its numbers by value."""
+"""Scans of raw text: which punctuation it contains, and keys for natural sort order."""
 
 import numpy as np
 

@@ -66,7 +66,7 @@ def set_threads(count: int | None) -> None:
 
 
 def run_parts(task: Callable[[int, int], T], bounds: Sequence[int]) -> list[T]:
-    """Call ``task(start, stop)`` for each pair of neighbouring bounds, one thread a pair."""
+    """Call ``task(start, stop)`` for each pair of neighbouring bounds, each on its own thread."""
     first, *others = pairwise(bounds)
     if not others:
         return [task(*first)]
@@ -90,7 +90,7 @@ def side_by_side(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]
         with limited(count):
             return job()
 
-    # Not on the pool: jobs that wait there for their own parts could fill it.
+    # This uses its own thread, since jobs that wait for their subtasks could deadlock the pool.
     with ThreadPoolExecutor(1, thread_name_prefix="mgsp") as helper:
         other = helper.submit(with_threads, second, threads // 2)
         return with_threads(first, threads - threads // 2), other.result()
@@ -98,7 +98,7 @@ def side_by_side(first: Callable[[], T], second: Callable[[], U]) -> tuple[T, U]
 
 @contextmanager
 def limited(count: int) -> Iterator[None]:
-    """Let the calling thread's kernels use `count` threads meanwhile."""
+    """Limit the kernels that this thread calls to `count` threads within the context."""
     token = _share.set(count)
     try:
         yield
@@ -137,7 +137,7 @@ def row_parts(indptr: np.ndarray, cost: float = 1.0) -> list[int]:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Keep BLAS on one thread meanwhile: its idle threads spin on the cores that kernels need."""
+    """Keep BLAS on one thread in the context: its idle threads spin on cores that kernels need."""
     with _state.lock:
         if _state.blas is None:
             import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)

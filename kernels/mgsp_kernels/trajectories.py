@@ -1,4 +1,4 @@
-"""The best clusters for an entity's nodes through time, given all others: Viterbi's recursion."""
+"""The best sequence of clusters for each entity over time, by the Viterbi algorithm."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,12 @@ from numpy import uint64
 from .jit import kernel, step
 from .stencil import CSR, Pools, frozen
 
-# A node's present cluster wins a tie, so that sweeps come to an end.
-_HABIT = 1e-9
+# A node's current cluster wins a tie, so that the sweeps terminate.
+_TIE_BREAK = 1e-9
 
 
 class Prices(NamedTuple):
-    """What a unit of degree pays for each unit of its cluster's volume, and what a move costs."""
+    """Penalties: `crowding` for each unit of degree × cluster volume, `move` for each change."""
 
     crowding: float
     move: float
@@ -22,7 +22,7 @@ class Prices(NamedTuple):
 class _Paths(NamedTuple):
     """For each cluster, the best path that ends there; for each node, the best of all paths.
 
-    A path is known by its score, and by the node at which its last stay began.
+    A path is stored as its score and the time at which it entered its last cluster.
     """
 
     score: np.ndarray
@@ -55,7 +55,7 @@ def _trace(
             if indices[entry] != row:
                 score[labels[indices[entry]]] += values[entry]
                 degree += values[entry]
-        score[labels[row]] += _HABIT
+        score[labels[row]] += _TIE_BREAK
         top = -np.inf
         for option in options:
             score[option] -= prices.crowding * degree * volumes[option]
@@ -116,7 +116,7 @@ def retrace(
 ) -> int:
     """Give each of `entities` in turn its best path, in the int32 `labels`; count the changes.
 
-    Their rows and those rows' neighbours must have labels. No cluster empties.
+    Their rows and those rows' neighbours must have labels. No cluster is left empty.
     """
     count, longest = int(labels.max()) + 1, int(replicas.sizes.max())
     totals = np.bincount(labels + 1)[1:], np.bincount(labels + 1, degrees)[1:]

@@ -40,11 +40,11 @@ class Search(NamedTuple):
 
 @kernel
 def _search(
-    stencil: Stencil, waiting: np.ndarray, pooled: np.ndarray, order: np.ndarray,
+    stencil: Stencil, waiting: np.ndarray, group_seen: np.ndarray, order: np.ndarray,
     bounds: np.ndarray, depths: np.ndarray,
 ) -> int:  # fmt: skip
     (indptr, indices, _), _, (link_start, link_layer, _), uniform, left, _, pools = stencil
-    pool_of, pool_start, members = pools
+    group_of, group_start, members = pools
     layers = len(link_start) - 1
     entities = len(waiting) // layers
     head = tail = found = 0
@@ -64,7 +64,8 @@ def _search(
             node = order[head]
             head += 1
             for entry in range(uint64(indptr[node]), uint64(indptr[node + 1])):
-                # Queue it always, and keep it only if new: a branch here would be a coin toss.
+                # Always write the node, and advance only if it is new: a branch would be
+                # mispredicted.
                 order[uint64(tail)] = indices[entry]
                 tail += waiting[indices[entry]]
                 waiting[indices[entry]] = 0
@@ -72,14 +73,14 @@ def _search(
                 continue
             layer, entity = divmod(node, entities)
             first, last = link_start[layer], link_start[layer + 1]
-            pool = np.int64(pool_of[node]) if len(pool_of) else entity
-            if uniform != 0 and not pooled[pool]:
-                pooled[pool] = True
+            group = np.int64(group_of[node]) if len(group_of) else entity
+            if uniform != 0 and not group_seen[group]:
+                group_seen[group] = True
                 first, last = (
-                    (pool_start[pool], pool_start[pool + 1]) if len(pool_of) else (0, layers)
+                    (group_start[group], group_start[group + 1]) if len(group_of) else (0, layers)
                 )
             for link in range(first, last):
-                if len(pool_of):
+                if len(group_of):
                     other = np.int64(members[link])
                 else:
                     other = (link if uniform != 0 else link_layer[link]) * entities + entity
@@ -98,6 +99,6 @@ def breadth_first(stencil: Stencil, present: np.ndarray) -> Search:
     count = np.count_nonzero(waiting)
     order, bounds = np.empty(count + 1, np.int64), np.zeros(count + 1, np.int64)
     depths = np.zeros(count, np.int64)
-    pooled = np.zeros(stencil.n_pools, bool)
-    found = _search(stencil, waiting, pooled, order, bounds, depths)
+    group_seen = np.zeros(stencil.n_pools, bool)
+    found = _search(stencil, waiting, group_seen, order, bounds, depths)
     return Search(order[:count], bounds[: found + 1].copy(), depths[:found].copy())

@@ -1,6 +1,6 @@
-"""Numbers for strings, by a hash table that asks for its memory a batch ahead.
+"""Dictionary encoding of strings, by a hash table that prefetches a batch of slots at a time.
 
-On millions of labels a plain table waits for memory at every lookup.
+On millions of labels, a plain hash table has a cache miss at every lookup.
 """
 
 import secrets
@@ -14,16 +14,16 @@ from .simd import eight_bytes, prefetch
 from .stencil import frozen
 
 _BATCH = 64
-# The table is sized for all strings of a run being new.
-_RUN = 2**15
-# A slot holds half of its string's hash above the string's number plus 1; 0 is a free slot.
+# Before each chunk of this many strings, the table grows enough for all of them to be new.
+_CHUNK = 2**15
+# A slot has 32 bits of the string's hash and then its code plus 1. A free slot is 0.
 _HALF = uint64(32)
 _LOW = uint64(2**32 - 1)
 
 
 @kernel
 def _ending(word: np.uint64, stop: int, length: int) -> np.uint64:
-    """Keep a string's own bytes of the eight before `stop`, or of the text's first eight."""
+    """Mask an 8-byte word, read at ``max(stop - 8, 0)``, to the string that ends at `stop`."""
     word = word << uint64(8 * max(8 - stop, 0) & 63) >> uint64(8 * max(8 - length, 0) & 63)
     return word if length else uint64(0)
 
@@ -113,7 +113,7 @@ class Vocabulary:
     def __init__(self) -> None:
         self._slots, self._count = np.zeros(1, np.uint64), 0
         self._starts, self._words = np.zeros(1, np.int64), np.zeros(8, np.uint8)
-        # No number depends on the seed; it keeps a file from aiming at one slot.
+        # The codes do not depend on the seed, which only guards against hash flooding.
         self._seed = uint64(secrets.randbits(64))
 
     @property
@@ -125,11 +125,15 @@ class Vocabulary:
         """Write each string's number into `codes`, and return that."""
         text = text if len(text) >= 8 else np.pad(text, (0, 8))
         batch = np.empty((3, _BATCH), np.uint64)
-        for first in range(0, len(codes), _RUN):
-            run = frozen(offsets[first : first + _RUN + 1], np.int64)
-            self._make_room(self._count + len(run), self._starts[self._count] + run[-1] - run[0])
+        for first in range(0, len(codes), _CHUNK):
+            chunk = frozen(offsets[first : first + _CHUNK + 1], np.int64)
+            self._make_room(
+                self._count + len(chunk), self._starts[self._count] + chunk[-1] - chunk[0]
+            )
             table = self._slots, self._starts, self._words, self._count, self._seed
-            self._count = _look_up(run, frozen(text), *table, codes[first : first + _RUN], batch)
+            self._count = _look_up(
+                chunk, frozen(text), *table, codes[first : first + _CHUNK], batch
+            )
         return codes
 
     def _make_room(self, count: int, size: int) -> None:
