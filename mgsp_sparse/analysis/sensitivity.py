@@ -16,7 +16,7 @@ from ..graph.compact import CompactOperator
 from ..graph.edges import canonical
 from ..graph.nodes import node_keys
 from ..graph.structure import Node, as_tensor
-from ..graph.tabular import Tabular, lazily, pads, unpadded
+from ..graph.tabular import Ranked, Tabular, lazily, pads, unpadded
 from ..graph.values import NodeValues
 from ..spectral.perron.vectors import Perron
 from .layer_pairs import LayerPairs, leading
@@ -29,8 +29,10 @@ if TYPE_CHECKING:
 @pads("nodes", "use top_nodes() or to_frame()")
 @pads("layer_pairs", "use top_layer_pairs()")
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(Tabular):
+class Sensitivity(Tabular, Ranked[tuple[Node, float]]):
     """The result of `SIS.ranking`. Each number is the fall of ρ on removal, to first order.
+
+    `top` lists (node, share), as `top_nodes` does.
 
     Attributes
     ----------
@@ -69,7 +71,10 @@ class Sensitivity(Tabular):
         -------
         list of ((layer, entity), share)
         """
-        keys, shares = top_nodes(unpadded(self, "nodes"), _checks.integer("count", count, 0))
+        return self.top(count)
+
+    def _top(self, count: int) -> list[tuple[Node, float]]:
+        keys, shares = top_nodes(unpadded(self, "nodes"), count)
         named = map(structure_of(self.graph).node_labels, keys)
         return list(zip(named, shares.tolist(), strict=True))
 
@@ -119,8 +124,8 @@ class Sensitivity(Tabular):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Protection(Tabular):
-    """The result of `SIS.protect`.
+class Protection(Tabular, Ranked[tuple[Node, float]]):
+    """The result of `SIS.protect`. `top` lists (node, ρ after its batch) in the order chosen.
 
     Attributes
     ----------
@@ -153,6 +158,9 @@ class Protection(Tabular):
     def __repr__(self) -> str:
         before, after = self.radii[[0, -1]]
         return f"<Protection: {counted(len(self.positions), 'node')}, ρ {before:.4g} → {after:.4g}>"
+
+    def _top(self, count: int) -> list[tuple[Node, float]]:
+        return list(zip(self.nodes, self.radii[1:].tolist(), strict=True))[:count]
 
     @property
     def nodes(self) -> list[Node]:

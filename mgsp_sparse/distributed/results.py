@@ -1,16 +1,20 @@
 """Results that stay on the workers, as Dask arrays whose chunks are made on use."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
+from dask import delayed
 from distributed import Future
 
 from .. import _checks
 from .._words import counted
 from ..analysis.clustering import Clustering, Quality
 from ..analysis.weak_points import Centrality
+from ..graph.labels import ranked
+from ..graph.tabular import Ranked
 from ..io.save import output_format, store
 from ..spectral import JointSpectrum
 from .arrays import kept_array
@@ -137,7 +141,7 @@ class DistributedClustering(_OnWorkers):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DistributedCentrality(_OnWorkers):
+class DistributedCentrality(_OnWorkers, Ranked[tuple[Hashable, float]]):
     """The result of `centrality` on a cluster; `to_parquet` writes the entities.
 
     Attributes
@@ -157,3 +161,11 @@ class DistributedCentrality(_OnWorkers):
 
     def __repr__(self) -> str:
         return f"<DistributedCentrality: {self.kind}>"
+
+    def _top(self, count: int) -> list[tuple[Hashable, float]]:
+        # Each chunk is ranked on its worker, so only its first rows reach the client.
+        chunks = zip(self.graph.entities.to_delayed(), self.entities.to_delayed(), strict=True)
+        tasks = [delayed(ranked)(labels, scores, count) for labels, scores in chunks]
+        rankings = self.graph._session.client.compute(tasks, sync=True)
+        rows = [row for ranking in rankings for row in ranking]
+        return sorted(rows, key=lambda row: -row[1])[:count]

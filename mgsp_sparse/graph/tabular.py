@@ -1,7 +1,7 @@
 """Results that have values for each entity or node, as labelled data frames."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Protocol, TypeAlias, TypeVar, cast
+from typing import TYPE_CHECKING, Generic, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 # A value for each entity, or for each node.
 Column: TypeAlias = np.ndarray | NodeValues
 Result = TypeVar("Result", bound=type)
+Row = TypeVar("Row")
 Vectors = TypeVar("Vectors", np.ndarray, NodeValues)
 
 
@@ -149,6 +150,27 @@ class Listing(Previewed):
         pandas.DataFrame
         """
         return data_frame(self._table())
+
+
+class Ranked(Generic[Row]):
+    """A result that ranks entities, nodes, edges or layers."""
+
+    def _top(self, count: int) -> list[Row]:
+        raise NotImplementedError
+
+    def top(self, count: int = 10) -> list[Row]:
+        """List the first rows of the ranking, or all of them if there are fewer.
+
+        Parameters
+        ----------
+        count : int
+
+        Returns
+        -------
+        list of tuple
+            Each has the labels of what is ranked, and then its value.
+        """
+        return self._top(_checks.integer("count", count, 0))
 
 
 def unpadded(result: Tabular, name: str, absent: int = 0) -> NodeValues:

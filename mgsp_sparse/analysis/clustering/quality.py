@@ -51,7 +51,7 @@ class Quality(Previewed):
     pieces : numpy.ndarray of int
         The connected parts of each cluster. An entity's nodes in one cluster hang together.
     agreement : numpy.ndarray, shape (M,)
-        The modularity of each layer's edges: near 0 if they do not follow the clusters.
+        The same as `layer_modularity`.
     weight : numpy.ndarray, shape (M,)
         What each layer counted for in finding the clusters: 1, unless it was turned down.
     """
@@ -76,6 +76,11 @@ class Quality(Previewed):
             f"<Quality: modularity {self.modularity:.3f}, normalised cut "
             f"{self.normalized_cut:.3g}, {counted(self.pieces.sum(), 'piece')}>"
         )
+
+    @property
+    def layer_modularity(self) -> np.ndarray:
+        """The modularity of each layer's edges; it is near 0 if they do not follow the clusters."""
+        return self.agreement
 
     def to_frame(self) -> "pandas.DataFrame":
         """Return a row for each cluster, with its size, conductance and pieces.

@@ -23,7 +23,7 @@ from ...graph.nodes import Nodes
 from ...graph.stencils import degree_sums, explicit
 from ...graph.structure import Structure
 from ...graph.support import BY_ENTITY, Support
-from ...graph.tabular import Column, Tabular, lazily, pads, unpadded
+from ...graph.tabular import Column, Ranked, Tabular, lazily, pads, unpadded
 from ...graph.values import NodeValues
 from ...linalg.solve.neumann_series import series_sum
 from ...linalg.stencils import reciprocal, rescaled
@@ -38,8 +38,8 @@ KINDS = ("pagerank", "eigenvector", "katz", "hub", "authority", "degree", "core"
 
 @pads("nodes", "use entities, or to_frame(level='node')")
 @dataclass(frozen=True, eq=False, repr=False)
-class Centrality(Tabular):
-    """The result of `centrality`.
+class Centrality(Tabular, Ranked[tuple[Hashable, float]]):
+    """The result of `centrality`. `top` lists (entity, value), the most central first.
 
     Attributes
     ----------
@@ -80,17 +80,7 @@ class Centrality(Tabular):
         """
         return self._frame(self._columns(level))
 
-    def top(self, count: int = 10) -> list[tuple[Hashable, float]]:
-        """List the most central entities.
-
-        Parameters
-        ----------
-        count : int
-
-        Returns
-        -------
-        list of (entity, value)
-        """
+    def _top(self, count: int) -> list[tuple[Hashable, float]]:
         return labels.ranked(self.graph.entities, self.entities, count)
 
 

@@ -25,7 +25,7 @@ from ...graph.compact import representing
 from ...graph.coupling import Coupling
 from ...graph.reshape import undirected
 from ...graph.structure import Structure
-from ...graph.tabular import Listing
+from ...graph.tabular import Listing, Ranked
 from ...linalg.stencils import reciprocal, row_sums
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
@@ -43,8 +43,8 @@ _ORDINARY = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LayerComparison(Listing):
-    """The result of `compare_layers`.
+class LayerComparison(Listing, Ranked[tuple[Hashable, float]]):
+    """The result of `compare_layers`. `top` lists (layer, novelty), the most novel first.
 
     Attributes
     ----------
@@ -91,17 +91,7 @@ class LayerComparison(Listing):
         count = self.graph.n_layers
         require_memory(32 * count**2, f"Comparing all pairs of {count:,} layers", "use novelty")
 
-    def top(self, count: int = 10) -> list[tuple[Hashable, float]]:
-        """List the most novel layers.
-
-        Parameters
-        ----------
-        count : int
-
-        Returns
-        -------
-        list of (layer, novelty)
-        """
+    def _top(self, count: int) -> list[tuple[Hashable, float]]:
         return labels.ranked(self.graph.layers, self.novelty, count)
 
     def behind(self, layer: Hashable, count: int = 10) -> list[tuple[Hashable, float]]:

@@ -53,6 +53,8 @@ class Outages(Listing):
     def top(self, line: int = 0, count: int = 10) -> list[tuple[Node, Node, float]]:
         """List the other edges that take up most of one line's flow.
 
+        Each line has its own ranking, so the line comes first here: write ``top(count=5)``.
+
         Parameters
         ----------
         line : int
@@ -64,7 +66,9 @@ class Outages(Listing):
         list of (source, target, factor)
             Each edge is turned so that its factor is positive.
         """
-        factors = self.factors[:, _checks.integer("line", line, 0, len(self.lines) - 1)].copy()
+        hint = "a position in lines; for the first n edges, use top(count=n)"
+        line = _checks.integer("line", line, 0, len(self.lines) - 1, hint)
+        factors = self.factors[:, line].copy()
         factors[self._rows[line]] = 0
         best = np.argsort(-np.abs(factors), kind="stable")[: _checks.integer("count", count, 0)]
         best, structure = best[np.abs(factors[best]) > 1e-9], self._structure

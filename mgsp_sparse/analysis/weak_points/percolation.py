@@ -58,7 +58,7 @@ class Failures(Listing):
     rounds : list of numpy.ndarray
         The labels of the entities that fail in each round; the first has the given ones.
     unserved : numpy.ndarray
-        Those of the others that do not work even before any failure.
+        The same as `failed_at_start`.
     surviving : float
         The share of the entities that work in the end.
     """
@@ -70,6 +70,11 @@ class Failures(Listing):
 
     def __repr__(self) -> str:
         return f"<Failures: {list(map(len, self.rounds))} by round, {self.surviving:.1%} survive>"
+
+    @property
+    def failed_at_start(self) -> np.ndarray:
+        """The entities, other than the given ones, that do not work even before any failure."""
+        return self.unserved
 
     def _table(self) -> dict[str, np.ndarray]:
         numbers = np.repeat(np.arange(len(self.rounds)), list(map(len, self.rounds)))

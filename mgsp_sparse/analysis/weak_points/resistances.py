@@ -19,8 +19,8 @@ from ..._html import ROWS_SHOWN, Columns
 from ..._progress import long_call, report
 from ...graph import MultilayerGraph
 from ...graph.compact import representing
-from ...graph.structure import Structure, as_tensor
-from ...graph.tabular import Listing
+from ...graph.structure import Node, Structure, as_tensor
+from ...graph.tabular import Listing, Ranked
 from ...linalg.stencils import reciprocal, rescaled
 from ..layer_pairs import leading
 from .circuit import Circuit, Pair, conductances, pair_keys
@@ -39,12 +39,12 @@ _TOLERANCE, _MESH_TOLERANCE = 1e-8, 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Resistance(Listing):
+class Resistance(Listing, Ranked[tuple[Node, Node, float]]):
     """The result of `resistance` for all edges.
 
     `to_frame` ranks the edges by their `leverage`, which is weight × resistance: the share of a
     current between an edge's ends that takes the edge itself. Exactly the bridges have 1; they
-    are ranked by the nodes that they `cut_off`.
+    are ranked by the nodes that they `cut_off`. `top` lists (source, target, leverage).
 
     Attributes
     ----------
@@ -95,9 +95,15 @@ class Resistance(Listing):
         rows = self._structure.ends(self._entries[self._ranking(most)])
         return self._structure.nodes.keys[np.column_stack(rows)]
 
+    def _top(self, count: int) -> list[tuple[Node, Node, float]]:
+        sources, targets = (
+            map(self._structure.node_labels, end) for end in self._end_keys(count).T
+        )
+        leverage = self._leverage[self._ranking(count)].tolist()
+        return list(zip(sources, targets, leverage, strict=True))
+
     def _lines(self, most: int) -> list[str]:
-        name, text = self._structure.node_labels, self._structure.line_text
-        return [text((name(source), name(target))) for source, target in self._end_keys(most)]
+        return [self._structure.line_text(row[:2]) for row in self._top(most)]
 
     def _table(self, most: int | None = None) -> dict[str, np.ndarray]:
         order = self._ranking(most)

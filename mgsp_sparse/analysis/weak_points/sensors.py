@@ -15,7 +15,7 @@ from ...graph.nodes import distinct
 from ...graph.signals import SignalLike, flags_on_nodes, is_sparse
 from ...graph.structure import Node, Structure
 from ...graph.support import Support
-from ...graph.tabular import Listing
+from ...graph.tabular import Listing, Ranked
 from ...graph.values import NodeValues
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
@@ -29,8 +29,8 @@ _NOISE = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensors(Listing):
-    """The result of `place_sensors`.
+class Sensors(Listing, Ranked[tuple[Node, float]]):
+    """The result of `place_sensors`. `top` lists (node, remaining variance) in the order chosen.
 
     Attributes
     ----------
@@ -38,7 +38,7 @@ class Sensors(Listing):
     positions : numpy.ndarray of int, shape (count, 2)
         The (α, i) of each new sensor, in the order chosen.
     doubt : numpy.ndarray, shape (count,)
-        The expected squared error on the low spectrum after each, over that with no sensor.
+        The same as `remaining_variance`.
     """
 
     graph: MultilayerGraph
@@ -52,6 +52,14 @@ class Sensors(Listing):
     @property
     def _keys(self) -> np.ndarray:
         return self.positions[:, 0] * self.graph.n_entities + self.positions[:, 1]
+
+    @property
+    def remaining_variance(self) -> np.ndarray:
+        """The expected squared error after each new sensor, as a share of that with no sensor."""
+        return self.doubt
+
+    def _top(self, count: int) -> list[tuple[Node, float]]:
+        return list(zip(self.nodes, self.doubt.tolist(), strict=True))[:count]
 
     @property
     def nodes(self) -> list[Node]:
