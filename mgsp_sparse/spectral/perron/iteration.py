@@ -8,7 +8,7 @@ import numpy as np
 from mgsp_kernels.threads import side_by_side
 
 from ...linalg.block_operator import BlockOperator, Restriction
-from ...linalg.eigen.arnoldi import leading
+from ...linalg.eigen.arnoldi import arnoldi
 from ...linalg.eigen.krylov import Krylov
 from ...linalg.eigen.task import Progress
 
@@ -54,7 +54,7 @@ class _Run:
         return x
 
     def estimate(self, accuracy: float) -> _Estimate:
-        found = leading(
+        found = arnoldi(
             self._basis,
             1,
             lambda images: -images.real,
@@ -62,7 +62,7 @@ class _Run:
             self._progress,
             "arnoldi",
         )
-        x = self._basis.vectors(self._basis.images(found.coordinates[:, :1]))
+        x = self._basis.vectors(self._basis.images(found.leading(1)[:, :1]))
         # Taking magnitudes spoils any eigenvector but Perron's, so the residual would tell.
         x = np.abs(x) / (np.linalg.norm(x) or 1)
         image = self._operator.apply(x)
