@@ -16,9 +16,12 @@ from mgsp_kernels.stencil import CSR, Stencil
 
 from ..graph.nodes import Nodes
 from ..linalg.communicator import Communicator
-from ..linalg.halo import Halo, Ranking
+from ..linalg.halo import Halo, LocalMoves, Ranking
 from .components import DistributedComponents, own_names
 from .routes import by_owner
+
+# For local moves, the ranks form at most this many groups, which take turns for so many rounds.
+_TURNS, _MOST_ROUNDS = 4, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,7 @@ class DistributedHalo(Halo):
     n_entities: int
     lightest: float = 0.0
     joins_layers: bool = False
+    allows_serial_sweeps = False
 
     def __bool__(self) -> bool:
         return True
@@ -153,6 +157,41 @@ class DistributedHalo(Halo):
         """Put the ghosts after the part's own rows."""
         both = sp.hstack([edges.to_scipy(), self.to_scipy()], format="csr")
         return CSR.from_scipy(both).extended(both.shape[1])
+
+    def relabelled(
+        self,
+        move: LocalMoves,
+        edges: CSR,
+        volumes: np.ndarray,
+        labels: np.ndarray,
+        free: np.ndarray,
+        converged: Callable[[np.ndarray, np.ndarray], bool],
+    ) -> np.ndarray:
+        """Let the ranks move their rows in turns, so that few of them act on stale labels."""
+        comm, merged = self.comm, self.merged(edges)
+        count, turns = len(comm.bincount(labels + 1)) - 1, min(comm.size, _TURNS)
+        # One fixed row for each label carries that label's volume on the other ranks.
+        edges = merged.extended(merged.size + count)
+        free = np.pad(free, (0, edges.size - len(free)))
+
+        def n_used(labels: np.ndarray) -> int:
+            return int(np.count_nonzero(comm.bincount(labels + 1)[1:]))
+
+        for _ in range(_MOST_ROUNDS):
+            before = labels
+            for turn in range(turns):
+                own = np.bincount(labels + 1, volumes, count + 1)[1:]
+                ghosts, elsewhere = self.ghosts(labels), comm.allreduce_sum(own) - own
+                moved = labels
+                if comm.rank % turns == turn:
+                    all_volumes = np.r_[volumes, np.zeros(len(ghosts)), elsewhere]
+                    all_labels = np.r_[labels, ghosts, np.arange(count)]
+                    moved = move(edges, all_volumes, all_labels, free)[: len(labels)]
+                if n_used(moved) == n_used(labels):  # a turn that empties a cluster is dropped
+                    labels = moved
+            if converged(labels, before):
+                break
+        return labels
 
     def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "DistributedHalo":
         """Change the weights."""

@@ -15,6 +15,9 @@ from mgsp_kernels.stencil import CSR
 
 from .communicator import SERIAL, Communicator
 
+# Local moves, as in the Louvain method: from edges, volumes, labels and free rows to new labels.
+LocalMoves = Callable[[CSR, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
 
 class GlobalComponents:
     """Tells which of a part's pieces continue in other parts, as one connected whole."""
@@ -49,6 +52,8 @@ class Halo:
     comm: Communicator = SERIAL
     lightest: float = 0.0
     joins_layers: bool = False
+    # Whether an algorithm that visits the rows one by one, without exchanges, sees every edge.
+    allows_serial_sweeps = True
 
     def __bool__(self) -> bool:
         return False
@@ -82,6 +87,18 @@ class Halo:
     def merged(self, edges: CSR) -> CSR:
         """Return a part's own edges with these entries, and an empty row for each ghost."""
         return edges
+
+    def relabelled(
+        self,
+        move: LocalMoves,
+        edges: CSR,
+        volumes: np.ndarray,
+        labels: np.ndarray,
+        free: np.ndarray,
+        converged: Callable[[np.ndarray, np.ndarray], bool],
+    ) -> np.ndarray:
+        """Apply local moves; partitions repeat them until new and old labels have `converged`."""
+        return move(edges, volumes, labels, free)
 
     def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "Halo":
         """Apply a function to the weights."""

@@ -185,9 +185,13 @@ def _clusters(
 
 def _can_follow(graph: MultilayerGraph, goal: Goal) -> bool:
     """Tell whether clusters of nodes can start from as many clusters of entities."""
-    if goal.level != "node" or structure_of(graph).halo or not timeline.is_timeline(graph):
-        return False
-    return (goal.count or 0) <= int(np.count_nonzero(structure_of(graph).nodes.counts(1)))
+    structure = structure_of(graph)
+    return (
+        goal.level == "node"
+        and structure.halo.allows_serial_sweeps
+        and timeline.is_timeline(graph)
+        and (goal.count or 0) <= int(np.count_nonzero(structure.nodes.counts(1)))
+    )
 
 
 def _numbered(found: Partition, pinned_to: np.ndarray) -> Column:

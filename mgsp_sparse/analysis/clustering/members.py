@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import eq
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,6 @@ from ..kmeans import THOROUGH, Effort, kmeans
 
 # The model is fitted again after moves of more than this share of the members.
 _FITS, _SETTLED = 3, 1e-3
-_TURNS, _MOST_ROUNDS = 4, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,10 +153,9 @@ class MemberGraph:
             model = self.block_model(labels)
             resolution = 1.0 if model is None else model.resolution
             volumes, before = resolution * self.volumes, labels
-            if self.halo:
-                labels = self._improved_in_turns(volumes, labels, free)
-            else:
-                labels = improve(self.ties, volumes, labels, free)
+            labels = self.halo.relabelled(
+                self._move, self.ties.edges, volumes, labels, free, self._settled
+            )
             if self._settled(labels, before):
                 break
         return labels
@@ -168,31 +165,7 @@ class MemberGraph:
         moved, total = self.halo.comm.allreduce_sum(counts)
         return bool(moved < _SETTLED * total)
 
-    def _improved_in_turns(
-        self, volumes: np.ndarray, labels: np.ndarray, free: np.ndarray
+    def _move(
+        self, edges: CSR, volumes: np.ndarray, labels: np.ndarray, free: np.ndarray
     ) -> np.ndarray:
-        """Let the parts of a graph move their members in turns, so that few act on old labels."""
-        comm, merged = self.halo.comm, self.halo.merged(self.ties.edges)
-        count, turns = len(comm.bincount(labels + 1)) - 1, min(comm.size, _TURNS)
-        # A fixed row for each cluster has its volume in the other parts.
-        ties = self.ties._replace(edges=merged.extended(merged.size + count))
-        free = np.pad(free, (0, ties.edges.size - len(free)))
-        for _ in range(_MOST_ROUNDS):
-            before = labels
-            for turn in range(turns):
-                own = np.bincount(labels + 1, volumes, count + 1)[1:]
-                ghosts, elsewhere, moved = (
-                    self.halo.ghosts(labels),
-                    comm.allreduce_sum(own) - own,
-                    labels,
-                )
-                if comm.rank % turns == turn:
-                    all_volumes = np.r_[volumes, np.zeros(len(ghosts)), elsewhere]
-                    all_labels = np.r_[labels, ghosts, np.arange(count)]
-                    moved = improve(ties, all_volumes, all_labels, free)[: len(labels)]
-                used = (np.count_nonzero(comm.bincount(each + 1)[1:]) for each in (labels, moved))
-                if eq(*used):  # no cluster has emptied
-                    labels = moved
-            if self._settled(labels, before):
-                break
-        return labels
+        return improve(self.ties._replace(edges=edges), volumes, labels, free)
