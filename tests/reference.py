@@ -29,9 +29,14 @@ def lattice(rows, columns, line=path):
     return sp.csr_array(sp.kronsum(line(rows), line(columns)))
 
 
+def disjoint(*blocks):
+    """Return the matrix with these blocks on its diagonal. SciPy wants them sparse already."""
+    return sp.block_diag([sp.csr_array(block) for block in blocks])
+
+
 def single(*blocks):
     """Return the one-layer graph with these disjoint parts."""
-    return mg.MultilayerGraph.from_layers([sp.block_diag([sp.csr_array(b) for b in blocks])])
+    return mg.MultilayerGraph.from_layers([disjoint(*blocks)])
 
 
 class Case(NamedTuple):

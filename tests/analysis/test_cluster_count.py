@@ -13,7 +13,7 @@ from mgsp_kernels.moves import improve
 from mgsp_sparse.analysis.clustering.members import MemberGraph
 from mgsp_sparse.graph import structure_of
 from mgsp_sparse.graph.reshape import undirected
-from tests.reference import cases, complete, single
+from tests.reference import cases, complete, disjoint, single
 
 
 @pytest.mark.parametrize("groups", [2, 16, 100])
@@ -124,5 +124,5 @@ def test_no_single_move_improves_the_refined_nodes(case, seed):
 
 def test_five_hundred_clusters():
     ring = sp.eye_array(2500, k=5) + sp.eye_array(2500, k=-5)
-    g = single(sp.block_diag([complete(5)] * 500) + 0.05 * ring)
+    g = single(disjoint(*[complete(5)] * 500) + 0.05 * ring)
     assert nmi(np.arange(2500) // 5, mg.cluster(g, 500).labels) > 0.999

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
 import mgsp_sparse as mg
-from tests.reference import cases, complete, lattice, path, single
+from tests.reference import cases, complete, disjoint, lattice, path, single
 
 ways = pytest.mark.parametrize("way", [{}, {"method": "joint"}, {"level": "node"}], ids=str)
 
@@ -40,7 +39,7 @@ def test_three_triangles(way):
 
 @ways
 def test_small_components_take_no_cluster(way):
-    barbell = sp.block_diag([complete(20)] * 2).tolil()
+    barbell = disjoint(complete(20), complete(20)).tolil()
     barbell[0, 20] = barbell[20, 0] = 1
     result = mg.cluster(single(barbell, *[path(2)] * 30, np.zeros((9, 9))), 2, **way)
     assert nmi(np.arange(40) // 20, result.labels.ravel()[:40]) == 1

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from matplotlib.figure import Figure
 
 import mgsp_sparse as mg
-from tests.reference import complete, cycle, single
+from tests.reference import complete, cycle, disjoint, single
 
 
 @pytest.fixture
@@ -149,7 +148,7 @@ def test_the_largest_gap_may_be_the_first(ax):
 
 def test_a_cascade_shows_every_layer_and_a_small_lasting_share(ax):
     g = mg.MultilayerGraph.from_layers(
-        [sp.block_diag([complete(5), np.zeros((60, 60))]), *[cycle(65)] * 11]
+        [disjoint(complete(5), np.zeros((60, 60))), *[cycle(65)] * 11]
     )
     mg.plot.cascade(mg.SIS(g, 0.2, 0.5), ax=ax)
     assert len(ax.lines) + len(ax.collections[0].get_segments()) == 12

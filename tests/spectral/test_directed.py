@@ -9,6 +9,7 @@ import mgsp_sparse as mg
 from tests.reference import (
     assert_biorthogonal_pairs,
     cases,
+    disjoint,
     kinds,
     one_way_cycle,
     random_case,
@@ -48,7 +49,7 @@ def test_one_way_path_is_refused_with_its_values():
 
 def test_vectors_spread_through_a_large_component_downstream():
     block = sp.random_array((1500, 1500), density=0.004, rng=0) + one_way_cycle(1500)
-    matrix = sp.block_diag([9 * one_way_cycle(3), block]).tolil()
+    matrix = disjoint(9 * one_way_cycle(3), block).tolil()
     matrix[10, 0] = 1
     joint = mg.spectrum(single(matrix).adjacency(), 2)
     assert joint.values[0] == pytest.approx(9)
