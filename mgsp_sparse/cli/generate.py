@@ -120,8 +120,7 @@ def command(
 
 
 def _write_log(log: "Log", output: str, truth: str | None, *, parquet: bool) -> Summary:
-    from ..io.tables.batches import write_batches
-    from ..io.tables.export import write_table
+    from ..io.tables.export import write_batches, write_table
 
     write_batches(log.batches(), output, parquet=parquet)
     if truth:

@@ -14,9 +14,9 @@ from .._words import counted
 from ..errors import FormatError, warn
 from ..graph.values import NodeValues
 from ..io.files import Source
-from ..io.tables.columns import NAMES
+from ..io.tables.column_names import NAMES
 from ..io.tables.export import texts
-from ..io.tables.node_table import ID_NAMES
+from ..io.tables.node_key import ID_NAMES
 from ..io.tables.parquet_parts import conformed
 from ..io.tables.table import Table
 from ..linalg.communicator import Communicator

@@ -11,8 +11,8 @@ from .._resources import optional, require_memory
 from ..errors import InputError, MGSPError
 from ..graph import labels
 from .files import Source, as_path, replacing
-from .tables.node_table import ID_NAMES
-from .tables.parquet_table import open_table
+from .tables.node_key import ID_NAMES
+from .tables.opening import open_table
 from .tables.table import simplified
 
 NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"

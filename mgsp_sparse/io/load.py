@@ -15,9 +15,9 @@ from ..graph.nodes import Nodes
 from . import folder, several
 from .edge_list import EdgeList
 from .files import Source, as_path
-from .libraries.polars import plain_frame
 from .registry import FORMATS, detect, module_of, named
 from .tables.node_table import with_nodes
+from .tables.opening import plain_frame
 
 
 class _Common(NamedTuple):

@@ -17,7 +17,8 @@ from ..events.event_log import event_log
 from ..files import Source
 from ..tables import statements
 from ..tables.column_names import TIME_NAMES, is_header
-from ..tables.columns import assign, kind, parse_columns
+from ..tables.column_values import kind
+from ..tables.columns import assign, parse_columns
 from ..tables.export import edge_columns, entity_losses, mention_losses, table_losses, write_csv
 from ..tables.first_row import header_is_an_edge, settle_first_row
 from ..tables.table import Table, simplified

@@ -22,9 +22,8 @@ from ..tables.export import (
     table_losses,
 )
 from ..tables.node_table import with_nodes
-from ..tables.parquet_table import memory_table
+from ..tables.opening import memory_table, plain_frame
 from ..tables.table import Table
-from .polars import plain_frame
 
 
 def from_table(

@@ -7,14 +7,12 @@ from typing import Any
 from ...errors import InputError, warn
 from ..events.time_text import MIDNIGHT, is_clock, is_date
 from .column_names import NAMES, TIME_NAMES, example, hint_of_log
-from .column_values import first_text, kind
+from .column_values import first_text
 from .named_roles import by_header
 from .node_key import ID_NAMES
 from .statements import direction_column
 from .table import Table, simplified
 from .unnamed_roles import are_two_ends, by_values
-
-__all__ = ["NAMES", "assign", "kind", "parse_columns"]
 
 _ROLES = [*NAMES, "time"]
 

@@ -1,12 +1,15 @@
 """Graphs and results as columns, and columns as CSV."""
 
+import os
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from ...errors import FormatError, InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
@@ -15,7 +18,6 @@ from ...graph.reshape import with_coupling_as_edges
 from ...graph.tabular import Column, Listing, Tabular, by_entity, node_rows
 from ..events.dates import date_order
 from ..files import Source, as_path, replacing
-from .batches import csv_writer, delimiter_for
 from .table import FORMULA
 
 Columns = Mapping[str, Any]
@@ -191,10 +193,10 @@ def write_table(columns: Columns, path: Any) -> None:
 
 def write_parquet(columns: Columns, path: Any, metadata: Any = None) -> None:
     """Write columns as Parquet."""
-    import pyarrow.parquet
+    from pyarrow import parquet
 
     with replacing(path) as stream:
-        pyarrow.parquet.write_table(plain_table(columns).replace_schema_metadata(metadata), stream)
+        parquet.write_table(plain_table(columns).replace_schema_metadata(metadata), stream)
 
 
 def plain_table(columns: Columns) -> Any:
@@ -269,3 +271,38 @@ def write_rows(stream: Any, columns: Sequence[Any], delimiter: str = " ") -> Non
         mark, nothing, end = (pa.scalar(text, pa.large_string()) for text in (delimiter, "", "\n"))
         lines = pc.binary_join_element_wise(pc.binary_join_element_wise(*cells, mark), nothing, end)
         stream.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
+
+
+def delimiter_for(path: str | os.PathLike[str]) -> str:
+    """Return a tab for ".tsv", and else a comma."""
+    name = as_path(path).name.lower().removesuffix(".gz")
+    return "\t" if name.endswith(".tsv") else ","
+
+
+def csv_writer(
+    stream: BinaryIO, schema: pa.Schema, delimiter: str, *, quoted: bool
+) -> pyarrow.csv.CSVWriter:
+    """Write the header, and return a writer for the rows; all text is `quoted`, or none."""
+    if not quoted:  # before version 22, Arrow quotes every header that it writes
+        stream.write(f"{delimiter.join(schema.names)}\n".encode())
+    options = pyarrow.csv.WriteOptions(
+        include_header=quoted, delimiter=delimiter, quoting_style="needed" if quoted else "none"
+    )
+    return pyarrow.csv.CSVWriter(stream, schema, write_options=options)
+
+
+def write_batches(
+    batches: Iterator[pa.RecordBatch], path: str | os.PathLike[str], *, parquet: bool
+) -> None:
+    """Write one or more batches as Parquet, or as CSV if no cell needs quotes."""
+    first = next(batches)
+    with replacing(path) as stream:
+        if parquet:
+            from pyarrow.parquet import ParquetWriter
+
+            writer = ParquetWriter(stream, first.schema)
+        else:
+            writer = csv_writer(stream, first.schema, delimiter_for(path), quoted=False)
+        with writer:
+            for batch in chain([first], batches):
+                writer.write_batch(batch)

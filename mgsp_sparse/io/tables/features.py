@@ -8,8 +8,8 @@ from ...errors import warn
 from ...graph import labels
 from ..files import Source
 from .first_row import first_row_is_fresh
-from .node_table import ID_NAMES
-from .parquet_table import open_table
+from .node_key import ID_NAMES
+from .opening import open_table
 from .table import simplified
 from .text_table import TextTable
 

@@ -19,12 +19,11 @@ from ..edge_list import EdgeList
 from ..files import Source
 from ..lookalikes import mention_lookalikes, spelled_as, written_as
 from ..record import Record
-from .any_table import any_table
-from .columns import NAMES, kind
+from .column_names import NAMES
+from .column_values import kind
 from .export import texts
-from .node_key import ID_NAMES as ID_NAMES
-from .node_key import is_id_name, key_column
-from .parquet_table import memory_table
+from .node_key import ID_NAMES, is_id_name, key_column
+from .opening import any_table, memory_table
 from .table import Table, is_number, simplified, split
 
 _STANDARD = {

@@ -1,18 +1,16 @@
 """Parquet files as tables."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
 from ..._resources import require_memory
-from ...errors import InputError
 from ..files import Source, arrow_stream
 from .parquet_parts import Part, common_schema, conformed, parts_in
 from .table import Table
-from .text_table import TextTable
 
 if TYPE_CHECKING:
     from pyarrow.parquet import ParquetFile
@@ -72,22 +70,3 @@ def _rows(file: Source) -> pa.Table:
         table = reader.read()
         table.validate(full=True)
     return table
-
-
-def open_table(file: Source, is_header: Callable[[list[str]], bool], **text: Any) -> Table:
-    """Read a table from Parquet or from text."""
-    return parquet_table(file) if is_parquet(file) else TextTable(file, is_header, **text)
-
-
-def memory_table(data: Any) -> Table:
-    """Wrap a data frame, an Arrow table or a mapping of columns."""
-    try:
-        if hasattr(data, "iloc"):
-            data = pa.Table.from_pandas(data, preserve_index=any(data.index.names))
-        table = pa.table(data)
-    except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"This is no table whose columns each hold one type ({error}); for other labels, use "
-            f"MultilayerGraph.from_edges."
-        ) from None
-    return Table(Source("the table"), table.column_names, table.columns)

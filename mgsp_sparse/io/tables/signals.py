@@ -18,10 +18,10 @@ from ...graph.tabular import numbered
 from ...graph.values import NodeValues
 from ..files import Source
 from ..lookalikes import spelled_as
-from .any_table import any_table
-from .columns import NAMES
+from .column_names import NAMES
 from .export import node_columns, texts, write_table
-from .node_table import ID_NAMES
+from .node_key import ID_NAMES
+from .opening import any_table
 from .table import Table, simplified
 
 _LAYER_NAMES = NAMES["layer"].split()
