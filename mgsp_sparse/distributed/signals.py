@@ -1,5 +1,6 @@
 """Signals from Parquet, of which each worker keeps the rows of its own entities."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -7,22 +8,26 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from .._locations import everywhere
 from .._words import counted
 from ..errors import FormatError, warn
-from ..graph.values import NodeValues
 from ..io.files import Source
-from ..io.tables.column_names import NAMES
-from ..io.tables.export import texts
 from ..io.tables.node_key import ID_NAMES
 from ..io.tables.parquet_parts import conformed
+from ..io.tables.signals import (
+    LAYER_NAMES,
+    label_positions,
+    node_keys,
+    signal_columns,
+    signal_rows,
+    values_at,
+)
 from ..io.tables.table import Table
 from ..linalg.communicator import Communicator
 from .arrays import kept_array
 from .graph import DistributedGraph, Place
-from .parquet_files import listed_files, parquet_file
+from .parquet_files import Listed, listed_files, parquet_file
 from .part import Output
 from .shards import Shard
 
@@ -37,52 +42,44 @@ def read_signals(path: Place, graph: DistributedGraph) -> tuple[list[str], da.Ar
 
 
 def _own_rows(place: Path | str, comm: Communicator, shard: Shard) -> Output[list[str]]:
+    """Match the table to this worker's nodes, by the rules of the reader for one machine."""
     (files, schema), source, run = listed_files([place]), Source.named(str(place)), shard.run
-    head = Table(source, schema.names, [])
-    layers, entities = head.find(NAMES["layer"].split()), head.find(ID_NAMES)
-    columns = [column for column in range(len(head.names)) if column not in (layers, entities)]
-    if layers is None or entities is None or not columns:
+    opening = next(_batches(files, schema, _BATCH_ROWS), schema.empty_table())
+    head = Table(source, schema.names, opening.columns)
+    key, layer_column = head.find(ID_NAMES), head.find(LAYER_NAMES)
+    if key is None or layer_column is None:
         raise source.error(
             None, "on a cluster a signal table needs the columns layer and entity, and values."
         )
-    nodes = run.nodes.all_present()
-    known = {layers: pa.array(texts(run.layers)), entities: pa.array(texts(run.entities))}
-    values, seen, matched = (
-        np.full((len(nodes), len(columns)), np.nan),
-        np.zeros(len(nodes), int),
-        0,
-    )
-    for file in files:
-        with parquet_file(file.place) as reader:
-            for batch in reader.iter_batches(
-                max(_BATCH_ROWS, len(run.entities)), use_threads=False
-            ):
-                table = Table(
-                    source, schema.names, conformed(pa.table(batch), file.part, schema).columns
-                )
-                layer, entity = (_places(table, column, names) for column, names in known.items())
-                own = np.flatnonzero((layer >= 0) & (entity >= 0))
-                rows, matched = (
-                    nodes.find(layer[own] * len(run.entities) + entity[own]),
-                    matched + len(own),
-                )
-                own, rows = own[rows >= 0], rows[rows >= 0]
-                values[rows] = np.column_stack(
-                    [table.numbers(c, optional=True)[own] for c in columns]
-                )
-                np.add.at(seen, rows, 1)
-    if seen.max() > 1:
-        raise FormatError(f"{place}: two rows have the same labels; keep one of them.")
-    if missing := comm.allreduce_sum(np.count_nonzero(np.isnan(values).any(axis=1))):
+    _, columns, names = signal_columns(head, key, run.layers)
+    pieces, keys = [schema.empty_table()], [np.empty(0, np.int64)]
+    for batch in _batches(files, schema, max(_BATCH_ROWS, len(run.entities))):
+        table = Table(source, schema.names, batch.columns)
+        layer = label_positions(table.labels(layer_column), run.layers)
+        entity = label_positions(table.labels(key), run.entities)
+        found = node_keys(layer, entity, len(run.entities))
+        pieces.append(batch.filter(found >= 0))
+        keys.append(found[found >= 0])
+    own = _OwnRows(source, schema.names, pa.concat_tables(pieces).columns)
+    values = values_at(run.nodes.all_present(), *signal_rows(own, columns, np.concatenate(keys)))
+    if missing := comm.allreduce_sum(np.count_nonzero(np.isnan(values.held).any(axis=1))):
         raise FormatError(
             f"{place} lacks values for {counted(int(missing), 'node')}; fill them first."
         )
-    if unknown := sum(file.layout.num_rows for file in files) - comm.allreduce_sum(matched):
+    if unknown := sum(file.layout.num_rows for file in files) - comm.allreduce_sum(len(own)):
         warn(f"{place}: ignored {counted(unknown, 'row')} for nodes that the graph lacks.")
-    kept = replace(run, values={"s": NodeValues.of(nodes, values)})
-    return Output([head.names[column] for column in columns], kept)
+    return Output(names, replace(run, values={"s": values}))
 
 
-def _places(table: Table, column: int, names: pa.Array) -> np.ndarray:
-    found = pc.index_in(table.labels(column).cast(pa.string()), names)
-    return found.fill_null(-1).to_numpy().astype(np.int64)
+class _OwnRows(Table):
+    """One worker's rows. Errors give no row number, since it would not be the file's."""
+
+    def error(self, row: int, problem: str) -> FormatError:
+        return self.source.error(None, f"in one of its rows, {problem}")
+
+
+def _batches(files: list[Listed], schema: pa.Schema, size: int) -> Iterator[pa.Table]:
+    for file in files:
+        with parquet_file(file.place) as reader:
+            for batch in reader.iter_batches(size, use_threads=False):
+                yield conformed(pa.table(batch), file.part, schema)

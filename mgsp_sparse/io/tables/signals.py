@@ -22,10 +22,10 @@ from .column_names import NAMES
 from .export import node_columns, texts, write_table
 from .node_key import ID_NAMES
 from .opening import any_table
-from .table import Table, simplified
+from .spelled_numbers import MISSING_WORDS
+from .table import Table, decoded, is_text, simplified
 
-_LAYER_NAMES = NAMES["layer"].split()
-_NO_VALUE = ["", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-"]
+LAYER_NAMES = NAMES["layer"].split()
 _LABEL_NAMES = ["label", "class", "cluster", "group"]
 
 
@@ -63,35 +63,19 @@ def read_named_signals(
 ) -> tuple[list[str], NodeValues]:
     """Return the names of a table's signals, and their values with shape (M, N, signals)."""
     table, key = _keyed_table(Source(path, encoding), g, text)
-    layer_column = table.find(_LAYER_NAMES)
-    columns = [c for c, name in enumerate(table.names) if c not in (key, layer_column) and name]
-    columns = _without_remarks(table, columns)
-    names = [table.names[column] for column in columns]
-    if layer_column is None:
-        names = _as_layers(names, texts(g.layers))
-    if not names or len(set(names)) < len(names):
-        raise table.source.error(
-            None, "beside the labels there must be columns of values, each named once."
-        )
-    entity = _matched(table, table.labels(key), g.entities, "entities")
-    place = entity
+    layer_column, columns, names = signal_columns(table, key, g.layers)
+    place, nodes = _row_keys(table, key, layer_column, g), structure_of(g).nodes
+    keys, values = signal_rows(table, columns, place)
     if layer_column is not None:
-        layer = _matched(table, table.labels(layer_column), g.layers, "layers")
-        place = np.where((layer < 0) | (entity < 0), -1, layer * g.n_entities + entity)
-    rows, nodes = table.single_rows(place), structure_of(g).nodes
-    values = np.column_stack([table.numbers(column, optional=True)[rows] for column in columns])
-    if layer_column is not None:
-        signals = _placed(nodes, place[rows], values)
+        signals = values_at(nodes, keys, values)
     elif set(names) & set(texts(g.layers)):
         layer = _matched(table, pa.array(names), g.layers, "layers")
-        keys = place[rows, None] + layer[layer >= 0] * g.n_entities
-        names, signals = (
-            ["value"],
-            _placed(nodes, keys.ravel(), values[:, layer >= 0].reshape(-1, 1)),
-        )
+        keys = keys[:, None] + layer[layer >= 0] * g.n_entities
+        signals = values_at(nodes, keys.ravel(), values[:, layer >= 0].reshape(-1, 1))
+        names = ["value"]
     else:
         of_entity = np.full((g.n_entities, len(names)), np.nan)
-        of_entity[place[rows]] = values
+        of_entity[keys] = values
         signals = NodeValues.by_entity(nodes, of_entity)
     support = Support(signals.nodes, BY_ENTITY)
     if (missing := np.isnan(support.samples(signals)).any(axis=1)).any():
@@ -104,8 +88,33 @@ def read_named_signals(
     return names, signals
 
 
-def _without_remarks(table: Table, columns: list[int]) -> list[int]:
-    """Leave out columns of words, if one of numbers remains; a stray word stays an error."""
+def signal_columns(
+    table: Table, key: int, layers: np.ndarray
+) -> tuple[int | None, list[int], list[str]]:
+    """Return the layer column, if there is one, the columns of values, and their names."""
+    layer_column = table.find(LAYER_NAMES)
+    columns = [c for c, name in enumerate(table.names) if c not in (key, layer_column) and name]
+    columns = _without_text_columns(table, columns)
+    names = [table.names[column] for column in columns]
+    if layer_column is None:
+        names = _as_layers(names, texts(layers))
+    if not names or len(set(names)) < len(names):
+        raise table.source.error(
+            None, "beside the labels there must be columns of values, each named once."
+        )
+    return layer_column, columns, names
+
+
+def signal_rows(
+    table: Table, columns: list[int], keys: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the keys and the values of the rows whose key is not −1; no key may repeat."""
+    rows = table.single_rows(keys)
+    return keys[rows], np.column_stack([table.numbers(c, optional=True)[rows] for c in columns])
+
+
+def _without_text_columns(table: Table, columns: list[int]) -> list[int]:
+    """Leave out columns that are mostly text, provided that a numeric column remains."""
     words = [column for column in columns if _holds_words(table.columns[column])]
     if not words or len(words) == len(columns):
         return columns
@@ -115,16 +124,15 @@ def _without_remarks(table: Table, columns: list[int]) -> list[int]:
 
 
 def _holds_words(cells: pa.ChunkedArray) -> bool:
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.cast(cells.type.value_type)
-    if cells.type not in (pa.string(), pa.large_string()):
+    cells = decoded(cells)
+    if not is_text(cells):
         return False
-    filled = cells.filter(pc.invert(pc.is_in(pc.utf8_lower(cells), pa.array(_NO_VALUE))))
+    filled = cells.filter(pc.invert(pc.is_in(pc.utf8_lower(cells), pa.array(MISSING_WORDS))))
     numeric = pc.match_substring_regex(filled, r"^[-+−]?[\d.,' ]+([eE][-+]?\d+)?$")
     return 2 * pc.sum(numeric, min_count=0).as_py() < len(filled) - filled.null_count
 
 
-def _placed(nodes: Nodes, keys: np.ndarray, values: np.ndarray) -> NodeValues:
+def values_at(nodes: Nodes, keys: np.ndarray, values: np.ndarray) -> NodeValues:
     """Return values at these keys, and NaN at all other present nodes."""
     nodes = nodes.holding(keys)
     rows, held = nodes.find(keys), np.full((len(nodes), values.shape[1]), np.nan)
@@ -181,12 +189,10 @@ def read_clusters(
 ) -> np.ndarray | NodeValues:
     """Read a label for each entity or, if the table has a column of layers, for each node."""
     table, key = _keyed_table(Source(path, encoding), g, text)
-    layer_column = table.find(_LAYER_NAMES)
+    layer_column = table.find(LAYER_NAMES)
     if layer_column is None or len(table.names) == 2:
         return _entity_labels(table, key, g)
-    entity = _matched(table, table.labels(key), g.entities, "entities")
-    layer = _matched(table, table.labels(layer_column), g.layers, "layers")
-    place = np.where((layer < 0) | (entity < 0), -1, layer * g.n_entities + entity)
+    place = _row_keys(table, key, layer_column, g)
     rows, nodes = table.single_rows(place), structure_of(g).nodes
     nodes = nodes.holding(place[rows])
     found, held = nodes.find(place[rows]), np.full(len(nodes), -1, object)
@@ -215,14 +221,12 @@ def read_members(
 ) -> tuple[np.ndarray | None, np.ndarray]:
     """Read a list of entities or of nodes, and return the labels of its layers and entities."""
     table, key = _keyed_table(Source(path, encoding), g, text, least_columns=1)
-    place = entity = _matched(table, table.labels(key), g.entities, "entities")
-    layer, layer_column = None, table.find(_LAYER_NAMES)
-    if layer_column is not None:
-        layer = _matched(table, table.labels(layer_column), g.layers, "layers")
-        place = np.where((layer < 0) | (entity < 0), -1, layer * g.n_entities + entity)
+    layer_column = table.find(LAYER_NAMES)
+    place = _row_keys(table, key, layer_column, g)
     if (place < 0).any():
         raise table.error(int(place.argmin()), "everything in this list must be in the graph.")
-    return None if layer is None else g.layers[layer], g.entities[entity]
+    layer, entity = np.divmod(place, g.n_entities)
+    return None if layer_column is None else g.layers[layer], g.entities[entity]
 
 
 def write_signal(g: MultilayerGraph, s: SignalLike, path: Any) -> None:
@@ -268,17 +272,36 @@ def _keyed_table(
     return table, key
 
 
-def _matched(table: Table, cells: Any, known: np.ndarray, name: str) -> np.ndarray:
-    """Return each cell's position among known labels, or −1, of which a warning tells."""
+def _row_keys(table: Table, key: int, layer_column: int | None, g: MultilayerGraph) -> np.ndarray:
+    """Return each row's node key, or without a layer column its entity; −1 if it is unknown."""
+    entity = _matched(table, table.labels(key), g.entities, "entities")
+    if layer_column is None:
+        return entity
+    layer = _matched(table, table.labels(layer_column), g.layers, "layers")
+    return node_keys(layer, entity, g.n_entities)
+
+
+def node_keys(layer: np.ndarray, entity: np.ndarray, n_entities: int) -> np.ndarray:
+    """Return the key α·N + i of each node, or −1 where its layer or its entity is −1."""
+    return np.where((layer < 0) | (entity < 0), -1, layer * n_entities + entity)
+
+
+def label_positions(cells: pa.ChunkedArray, known: np.ndarray) -> np.ndarray:
+    """Return each cell's position among the `known` labels, or −1 if it is none of them."""
     names = texts(known)
     if pa.types.is_temporal(cells.type) and not isinstance(known.item(0), str):
-        cells = pa.array([str(label) for label in labels.as_array(name, cells).tolist()])
+        cells = pa.array([str(label) for label in labels.as_array("labels", cells).tolist()])
     cells = cells.cast(pa.string())
     if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
         cells = pa.array(spelled_as(names, cells.to_pylist()))
-    found = pc.index_in(cells, pa.array(names, pa.string()))
-    unknown = pc.unique(cells.filter(found.is_null()))
-    if found.null_count == len(found):
+    return np.asarray(pc.index_in(cells, pa.array(names, pa.string())).fill_null(-1), np.int64)
+
+
+def _matched(table: Table, cells: pa.ChunkedArray, known: np.ndarray, name: str) -> np.ndarray:
+    """Return `label_positions`; warn of unknown labels, and raise if no label is known."""
+    found = label_positions(cells, known)
+    unknown = pc.unique(cells.filter(found < 0).cast(pa.string()))
+    if (found < 0).all():
         raise table.source.error(
             None,
             f"its {name} ({labels.sample(unknown)}) match none of the graph's "
@@ -289,4 +312,4 @@ def _matched(table: Table, cells: Any, known: np.ndarray, name: str) -> np.ndarr
             f"{table.source.name}: ignored {len(unknown):,} {name} that the graph lacks: "
             f"{labels.sample(unknown)}."
         )
-    return np.asarray(found.fill_null(-1), np.int64)
+    return found

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from ...errors import warn
 from .table import Table
 
-_MISSING = ("", "na", "n/a", "nan", "null", "none", "?", "-", "#n/a")
+MISSING_WORDS = ("", "na", "n/a", "nan", "null", "none", "?", "-", "#n/a")
 
 
 def spelled_floats(
@@ -16,7 +16,7 @@ def spelled_floats(
     """Return a column of text as numbers; between `semicolons`, a comma is decimal."""
     cells = table.columns[column]
     text = pc.replace_substring(cells, "−", "-")
-    text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING)), "nan", text)
+    text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING_WORDS)), "nan", text)
     readings = {}
     for mark, group in ((".", ","), (",", ".")):
         groups = f"[{group}' \u00a0\u202f]"

@@ -40,6 +40,16 @@ def split(line: str, delimiter: str, quote: str = '"') -> list[str]:
         return [line]
 
 
+def is_text(cells: pa.Array | pa.ChunkedArray) -> bool:
+    """Tell whether a column holds strings."""
+    return cells.type in (pa.string(), pa.large_string())
+
+
+def decoded(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return a dictionary-encoded column as plain values, and any other as it is."""
+    return cells.cast(cells.type.value_type) if pa.types.is_dictionary(cells.type) else cells
+
+
 def has_empty_text(cells: Any) -> bool:
     """Tell whether a column of text has an empty cell."""
     return pc.min(pc.binary_length(cells)).as_py() == 0
@@ -82,14 +92,12 @@ class Table:
 
     def labels(self, column: int, *, optional: bool = False) -> Any:
         """Return a column of labels; empty cells are refused unless `optional`."""
-        cells = self.columns[column]
-        if pa.types.is_dictionary(cells.type):
-            cells = cells.cast(cells.type.value_type)
+        cells = decoded(self.columns[column])
         if pa.types.is_nested(cells.type):
             raise self.source.error(
                 None, f"the column {self.names[column]!r} holds lists, not labels."
             )
-        text = cells.type in (pa.string(), pa.large_string())
+        text = is_text(cells)
         if optional or (text and not cells.null_count and not has_empty_text(cells)):
             return cells
         empty = pc.equal(cells, "").fill_null(True) if text else cells.is_null(nan_is_null=True)
