@@ -22,6 +22,34 @@ _SETTLED_FALL = 0.25
 
 
 @dataclass
+class Progress:
+    """`deadline` is on the `clock`. `methods` names those that ran, in order."""
+
+    deadline: float = np.inf
+    max_iterations: float = np.inf
+    iterations: int = 0
+    methods: list[str] = field(default_factory=list)
+    silent: bool = False
+    clock: Callable[[], float] = time.monotonic
+
+    @property
+    def expired(self) -> bool:
+        """Whether the time or the iterations are used up."""
+        return self.iterations >= self.max_iterations or self.clock() > self.deadline
+
+    def enter(self, method: str) -> None:
+        """Record that a method runs."""
+        if method not in self.methods:
+            self.methods.append(method)
+
+    def tell(self, method: str, done: int, wanted: int) -> None:
+        """Report to whoever follows the solve."""
+        self.enter(method)
+        if not self.silent:
+            report(f"{method}, step {self.iterations}: {done} of {wanted} pairs")
+
+
+@dataclass
 class Ritz:
     """Orthonormal vectors with ascending Rayleigh quotients, and their residuals.
 
@@ -201,31 +229,3 @@ class Stall:
             ritz.vectors.dtype == np.float32 and worst < 1e-6 + 1e-9 * task.operator.longest_row
         )
         return self._idle >= (2 if near_floor else self._patience) or error > 1e3 * self._best
-
-
-@dataclass
-class Progress:
-    """`deadline` is on the `clock`. `methods` names those that ran, in order."""
-
-    deadline: float = np.inf
-    max_iterations: float = np.inf
-    iterations: int = 0
-    methods: list[str] = field(default_factory=list)
-    silent: bool = False
-    clock: Callable[[], float] = time.monotonic
-
-    @property
-    def expired(self) -> bool:
-        """Whether the time or the iterations are used up."""
-        return self.iterations >= self.max_iterations or self.clock() > self.deadline
-
-    def enter(self, method: str) -> None:
-        """Record that a method runs."""
-        if method not in self.methods:
-            self.methods.append(method)
-
-    def tell(self, method: str, done: int, wanted: int) -> None:
-        """Report to whoever follows the solve."""
-        self.enter(method)
-        if not self.silent:
-            report(f"{method}, step {self.iterations}: {done} of {wanted} pairs")
