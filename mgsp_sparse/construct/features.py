@@ -10,8 +10,14 @@ from .. import _checks
 from .._resources import require_memory
 from ..errors import InputError
 from ..graph import MultilayerGraph
-from .gaussian import DEFAULT_NEIGHBOURS, MOST_POINTS_FOR_THRESHOLD, gaussian, gaussian_pairs
-from .random import Pairs, multiplex
+from .neighbours import (
+    DEFAULT_NEIGHBOURS,
+    MOST_POINTS_FOR_THRESHOLD,
+    Pairs,
+    gaussian,
+    gaussian_pairs,
+)
+from .random import multiplex
 
 
 def from_features(

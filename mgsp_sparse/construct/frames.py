@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..graph import MultilayerGraph, structure_of
 from ..graph.build import restricted
 from ..graph.nodes import Nodes
-from .gaussian import gaussian_pairs
+from .neighbours import gaussian_pairs
 from .random import multiplex
 
 

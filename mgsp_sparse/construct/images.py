@@ -10,8 +10,8 @@ from .. import _checks
 from .._resources import optional
 from ..errors import InputError
 from ..graph import MultilayerGraph
-from .gaussian import gaussian_pairs
-from .random import Pairs, multiplex
+from .neighbours import Pairs, gaussian_pairs
+from .random import multiplex
 
 
 class Superpixels(NamedTuple):

@@ -11,9 +11,7 @@ from ..graph import MultilayerGraph
 from ..graph.edges import assemble
 from ..graph.nodes import Nodes, check_shape
 from ..graph.structure import Structure
-from .neighbours import nearest_pairs
-
-Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
+from .neighbours import Pairs, nearest_pairs
 
 
 def erdos_renyi(

@@ -1,8 +1,7 @@
 """Filters of multilayer signals."""
 
 from .bands import bandpass, highpass, lowpass
-from .chebyshev import bank, spectral
-from .density import spectral_density
+from .chebyshev import bank, spectral, spectral_density
 from .diffusion import heat, wavelets
 from .polynomial import fit_polynomial, polynomial
 from .recovery import fill, tikhonov

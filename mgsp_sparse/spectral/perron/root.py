@@ -1,26 +1,140 @@
 """The Perron root of a directed operator without negative entries."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mgsp_kernels.entries import submatrix
+from mgsp_kernels.shift import shift
+from mgsp_kernels.stencil import CSR, Stencil
+from mgsp_kernels.threads import side_by_side
 
 from ..._resources import entry_budget
 from ...errors import ConvergenceError
 from ...graph.compact import CompactOperator
-from ...linalg.block_operator import Restriction
+from ...linalg.block_operator import BlockOperator, Restriction
+from ...linalg.eigen.arnoldi import arnoldi
+from ...linalg.eigen.krylov import Krylov
 from ...linalg.eigen.nonsymmetric import DenseBlock, duals
+from ...linalg.eigen.task import Progress
+from ...linalg.precondition import factorization
 from ...linalg.stencils import row_sums
 from ..directed.strong import StrongComponents
-from .bisection import bisected_root
-from .iteration import TOLERANCE, Root, iterated_root
 
+# The error of the root, relative to the root.
+TOLERANCE = 1e-9
+_MARGIN = 0.5
+# The error is the residual over the overlap of the two vectors. Below this, rounding rules it.
+_LEAST_OVERLAP = 1e-5
+# Each step takes this power of the operator, which saves most of the orthogonalising.
+_POWER = 4
+_CAPACITY = 16
+_PRECISION = 1e-13
+# The multiplications of one elimination; there are about 45.
+_MOST_WORK = 1e10
 # Components up to this size are solved densely, and whole operators go by their components.
 _SMALL = 100
 _SAME = 4 * TOLERANCE
 # Rounds of Arnoldi, of about a dozen shifts: before elimination gets its turn, and at the most.
 _FEW_ROUNDS, _MOST_ROUNDS = 60, 5000
+
+
+class Root(NamedTuple):
+    """A Perron root, with its right and left vectors."""
+
+    value: float
+    right: np.ndarray
+    left: np.ndarray
+
+
+class _Estimate(NamedTuple):
+    value: float
+    vector: np.ndarray
+    residual: float  # relative to the value
+
+
+class _Run:
+    """Arnoldi on ``(B + s)⁴``; s keeps the other values of a periodic graph below the root."""
+
+    def __init__(self, operator: BlockOperator, most_rounds: int) -> None:
+        progress = Progress(max_iterations=most_rounds)
+        ones = (operator.keys >= 0)[:, None] * 1.0
+        sums = operator.apply(ones)[operator.keys >= 0]
+        self._operator, self._progress, self._mean = operator, progress, float(sums.mean()) or 1.0
+        capacity = min(_CAPACITY, operator.dimension - 2)
+        rng = np.random.default_rng(0)
+        self._basis = Krylov(operator, self._power, ones, capacity=capacity, rng=rng)
+
+    def _power(self, x: np.ndarray) -> np.ndarray:
+        for _ in range(_POWER):
+            x = self._operator.apply(x, scale=1 / self._mean, own=0.2)
+        return x
+
+    def estimate(self, accuracy: float) -> _Estimate:
+        found = arnoldi(
+            self._basis,
+            1,
+            lambda images: -images.real,
+            lambda images: accuracy * np.abs(images),
+            self._progress,
+            "arnoldi",
+        )
+        x = self._basis.vectors(self._basis.images(found.leading(1)[:, :1]))
+        # Taking magnitudes spoils any eigenvector but Perron's, so the residual would tell.
+        x = np.abs(x) / (np.linalg.norm(x) or 1)
+        image = self._operator.apply(x)
+        value = float(np.vdot(x, image))
+        residual = np.linalg.norm(image - value * x) / value if value > 0 else np.inf
+        return _Estimate(value, x[:, 0], float(residual))
+
+
+def iterated_root(block: Restriction, most_rounds: int) -> Root | None:
+    """Return the root of a block, unless it is ill-conditioned or takes too many rounds."""
+
+    def begin(transposed: bool) -> tuple[_Run, _Estimate]:
+        run = _Run((block.T if transposed else block).operator(1.0), most_rounds)
+        return run, run.estimate(_MARGIN * TOLERANCE)
+
+    (run, right), (_, left) = side_by_side(partial(begin, False), partial(begin, True))
+    overlap = float(left.vector @ right.vector)
+    if overlap < _LEAST_OVERLAP or left.residual > TOLERANCE:
+        return None
+    if right.residual > TOLERANCE * overlap:
+        right = run.estimate(_MARGIN * TOLERANCE * overlap)
+    if right.residual > TOLERANCE * overlap:
+        return None
+    return Root(right.value, right.vector[block.rows], left.vector[block.rows])
+
+
+def bisected_root(matrix: CSR) -> Root | None:
+    """Find the root of an irreducible B by bisection; return None if its factors are too large.
+
+    ``σ I − B`` is a nonsingular M-matrix, with only positive pivots, exactly if σ > ρ(B). Unlike
+    an eigensolver, this test also works if ρ is ill-conditioned or the eigenvalues are clustered.
+    Each row must store its diagonal. Vectors that exceed the range of floats hold zeros or NaN.
+    """
+    mirror = matrix.transposed()
+    panels = factorization.plan(factorization.both_ways(matrix, mirror), _MOST_WORK)
+    if panels is None:
+        return None
+    sums = shift(Stencil.plain(matrix), np.ones((matrix.size, 1)))
+    largest = float(sums.max())
+
+    def factors(sigma: float) -> factorization.Factors | None:
+        sides = (factorization.shifted(side, -1 / largest, -sigma) for side in (matrix, mirror))
+        return factorization.Factors.of(panels, *sides)
+
+    low, high = sums.min() / largest, 1 + _PRECISION
+    while high - low > 2 * _PRECISION * high:
+        middle = (low + high) / 2
+        low, high = (low, middle) if factors(middle) else (middle, high)
+    above, vectors = factors(high * (1 + _PRECISION)), np.ones((2, matrix.size, 1))
+    with np.errstate(all="ignore"):
+        for _ in range(8):
+            vectors[:] = (above.solve(vectors[0]), above.T.solve(vectors[1])) if above else np.nan
+            vectors /= vectors.max(axis=1, keepdims=True)
+    return Root((low + high) / 2 * largest, vectors[0, :, 0], vectors[1, :, 0])
 
 
 class Leader(NamedTuple):

@@ -10,8 +10,7 @@ from ...errors import DefectiveError
 from ...graph.compact import CompactOperator
 from ..joint.spectrum import converged_pairs
 from ..request import Request
-from .iteration import TOLERANCE
-from .root import leader
+from .root import TOLERANCE, leader
 
 
 class Perron(NamedTuple):

@@ -27,8 +27,7 @@ from ...graph.signals import (
 from ...graph.tabular import Tabular, numbered
 from ...graph.values import NodeValues
 from ..variation import total_variation
-from .bases import along, analysed, synthesised
-from .modes import Factors, core_slices
+from .modes import Factors, along, analysed, core_slices, synthesised
 from .unfolding import Unfolding
 
 # A function of the eigenvalues, or one weight for each.
