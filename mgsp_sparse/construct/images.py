@@ -66,12 +66,12 @@ def colour_graph(colours: np.ndarray, multilayer: bool = True) -> MultilayerGrap
     return multiplex(map(gaussian_pairs, layers), len(colours)).couple("categorical")
 
 
-def region_graph(pieces: Superpixels) -> MultilayerGraph:
+def region_graph(regions: Superpixels) -> MultilayerGraph:
     """Join touching superpixels, in one layer by mean colour and in one by colour and texture."""
     # Lightness counts half, since shading changes it inside an object.
-    lab = optional("skimage.color", "image").rgb2lab(pieces.rgb) * [0.5, 1, 1]
+    lab = optional("skimage.color", "image").rgb2lab(regions.rgb) * [0.5, 1, 1]
     roughness = gaussian_gradient_magnitude(2 * lab[:, :, :1], 1, axes=(0, 1))
-    i, j, border = _borders(pieces.labels)
+    i, j, border = _borders(regions.labels)
 
     def distances(features: np.ndarray) -> np.ndarray:
         return _relative(np.linalg.norm(features[i] - features[j], axis=1))
@@ -80,11 +80,11 @@ def region_graph(pieces: Superpixels) -> MultilayerGraph:
         # The floor keeps one odd superpixel from becoming a segment of its own.
         return i, j, (np.exp(-distance / width) + 1e-4) * _relative(border)
 
-    colour, rough = distances(pieces.means(lab)), distances(np.log1p(pieces.means(roughness)))
-    palette = distances(np.sqrt(_histograms(pieces, lab)))
+    colour, rough = distances(regions.means(lab)), distances(np.log1p(regions.means(roughness)))
+    palette = distances(np.sqrt(_histograms(regions, lab)))
     mixed = _relative(np.sqrt(colour**2 + palette**2 + rough**2 / 4))
     layers = [layer(colour, 0.25), layer(mixed, 0.2)]
-    return multiplex(layers, len(pieces.sizes)).couple("categorical", weight=0.1)
+    return multiplex(layers, len(regions.sizes)).couple("categorical", weight=0.1)
 
 
 def _relative(values: np.ndarray) -> np.ndarray:
@@ -102,12 +102,12 @@ def _borders(labels: np.ndarray) -> Pairs:
     return pairs // size, pairs % size, lengths
 
 
-def _histograms(pieces: Superpixels, lab: np.ndarray) -> np.ndarray:
+def _histograms(regions: Superpixels, lab: np.ndarray) -> np.ndarray:
     """Return the share of each of the image's commonest colours in each superpixel."""
     pixels, rng = lab.reshape(-1, 3), np.random.default_rng(0)
     palette = kmeans(
         pixels[rng.integers(len(pixels), size=3000)], 32, iter=1, thresh=1e-2, rng=rng
     )[0]
-    cells = pieces.labels.ravel() * len(palette) + vq(pixels, palette)[0]
-    counts = np.bincount(cells, minlength=len(pieces.sizes) * len(palette))
-    return counts.reshape(-1, len(palette)) / pieces.sizes[:, None]
+    cells = regions.labels.ravel() * len(palette) + vq(pixels, palette)[0]
+    counts = np.bincount(cells, minlength=len(regions.sizes) * len(palette))
+    return counts.reshape(-1, len(palette)) / regions.sizes[:, None]

@@ -36,7 +36,9 @@ def erdos_renyi(
     <MultilayerGraph: 2 layers, 4 entities, 12 edges, undirected>
     """
     p, q = _checks.number("p", p, 0, 1), _checks.number("q", q, 0, 1)
-    rng = _start(n_layers, n_entities, seed, lambda: n_entities * (p + q * (n_layers - 1)))
+    rng = _checked_generator(
+        n_layers, n_entities, seed, lambda: n_entities * (p + q * (n_layers - 1))
+    )
     m, n = int(n_layers), int(n_entities)
 
     def draw(pairs: int, probability: float) -> np.ndarray:
@@ -66,7 +68,7 @@ def cps(n_entities: int, *, seed: _checks.Seed = 0) -> MultilayerGraph:
     -------
     MultilayerGraph
     """
-    rng = _start(3, n_entities, seed, lambda: 6)
+    rng = _checked_generator(3, n_entities, seed, lambda: 6)
     sites = rng.random((n_entities, 2))
 
     def layer(count: int) -> Pairs:
@@ -93,7 +95,7 @@ def temporal(n_entities: int, *, n_layers: int = 32, seed: _checks.Seed = 0) -> 
     -------
     MultilayerGraph
     """
-    rng = _start(n_layers, n_entities, seed, lambda: 6)
+    rng = _checked_generator(n_layers, n_entities, seed, lambda: 6)
     start = rng.random((n_entities, 2))
     points, layers = start, []
     for _ in range(n_layers):
@@ -130,7 +132,9 @@ def sbm(
     -------
     MultilayerGraph
     """
-    rng = _start(n_layers, n_entities, seed, lambda: _checks.number("degree", degree, 0))
+    rng = _checked_generator(
+        n_layers, n_entities, seed, lambda: _checks.number("degree", degree, 0)
+    )
     _checks.integer("n_groups", n_groups, 1, n_entities, "the number of entities")
     _checks.number("within", within, 0, 1)
     count, shuffle = round(n_entities * degree / 2), rng.permutation(n_entities)
@@ -140,7 +144,7 @@ def sbm(
         group = i % n_groups
         inside = group + n_groups * rng.integers((n_entities - group - 1) // n_groups + 1)
         j = np.where(rng.random(count) < within, inside, anywhere)
-        return _simple(shuffle[i], shuffle[j], n_entities)
+        return _simple_edges(shuffle[i], shuffle[j], n_entities)
 
     graph = multiplex((layer() for _ in range(n_layers)), n_entities)
     groups = np.argsort(shuffle) % n_groups
@@ -165,14 +169,16 @@ def hubs(
     -------
     MultilayerGraph
     """
-    rng = _start(n_layers, n_entities, seed, lambda: _checks.number("degree", degree, 0))
+    rng = _checked_generator(
+        n_layers, n_entities, seed, lambda: _checks.number("degree", degree, 0)
+    )
     fitness, count = 1 + rng.pareto(1.5, n_entities), round(n_entities * degree / 2)
 
     def layer() -> Pairs:
         share = fitness * rng.lognormal(0, 0.3, n_entities)
         ends = np.repeat(np.arange(n_entities), rng.multinomial(2 * count, share / share.sum()))
         rng.shuffle(ends)
-        return _simple(ends[:count], ends[count:], n_entities)
+        return _simple_edges(ends[:count], ends[count:], n_entities)
 
     return multiplex((layer() for _ in range(n_layers)), n_entities).couple("categorical")
 
@@ -187,7 +193,9 @@ def multiplex(layers: Iterable[Pairs], n_entities: int, *between: Pairs) -> Mult
     return _graph(source, target, weight, len(parts), n_entities)
 
 
-def _start(n_layers: int, n_entities: int, seed: _checks.Seed, degree: Any) -> np.random.Generator:
+def _checked_generator(
+    n_layers: int, n_entities: int, seed: _checks.Seed, degree: Any
+) -> np.random.Generator:
     shape = _checks.integer("n_layers", n_layers, 1), _checks.integer("n_entities", n_entities, 1)
     check_shape(*shape)
     entries = shape[0] * shape[1] * degree()
@@ -203,7 +211,7 @@ def _unrank(rank: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return i, rank - i * (i - 1) // 2
 
 
-def _simple(i: np.ndarray, j: np.ndarray, size: int) -> Pairs:
+def _simple_edges(i: np.ndarray, j: np.ndarray, size: int) -> Pairs:
     key = np.sort((np.minimum(i, j) * size + np.maximum(i, j))[i != j])
     key = key[np.diff(key, prepend=-1) != 0]
     return key // size, key % size, np.ones(len(key))

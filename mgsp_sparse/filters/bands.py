@@ -37,7 +37,7 @@ def bandpass(
     -------
     numpy.ndarray or sparse.COO, as `s`
     """
-    return in_form_of(s, _passed(spectrum, _checked(spectrum, s), start, stop, axis))
+    return in_form_of(s, _band_part(spectrum, _checked(spectrum, s), start, stop, axis))
 
 
 def _checked(spectrum: Spectrum, s: SignalLike) -> NodeValues:
@@ -46,7 +46,7 @@ def _checked(spectrum: Spectrum, s: SignalLike) -> NodeValues:
     return on_nodes(s, structure_of(spectrum.graph).nodes)
 
 
-def _passed(spectrum: Spectrum, s: NodeValues, start: Any, stop: Any, axis: str) -> NodeValues:
+def _band_part(spectrum: Spectrum, s: NodeValues, start: Any, stop: Any, axis: str) -> NodeValues:
     _checks.choice("axis", axis, AXES)
     if isinstance(spectrum, JointSpectrum):
         if spectrum.which == "magnitude":
@@ -111,11 +111,16 @@ def highpass(spectrum: Spectrum, s: SignalLike, count: Any, *, axis: str = "enti
     numpy.ndarray or sparse.COO, as `s`
     """
     values = _checked(spectrum, s)
-    return in_form_of(s, values - _passed(spectrum, values, 0, count, axis))
+    return in_form_of(s, values - _band_part(spectrum, values, 0, count, axis))
 
 
 def _band(
-    values: np.ndarray, size: int, low_first: bool, start: Any, stop: Any, cut_tie: bool = False
+    values: np.ndarray,
+    size: int,
+    low_first: bool,
+    start: Any,
+    stop: Any,
+    cuts_multiplicity: bool = False,
 ) -> tuple[np.ndarray, bool]:
     """Return which known components to keep, and whether to subtract them from the signal."""
     start = _checks.integer("start", start, 0, size)
@@ -130,6 +135,6 @@ def _band(
             "for more. A truncated order-wise low-pass needs the adjacency."
         )
     ties = np.abs(np.diff(values)) <= 1e-10 * np.abs(values).max()
-    if (ties & np.diff(inside)).any() or (cut_tie and inside[-1] != invert):
+    if (ties & np.diff(inside)).any() or (cuts_multiplicity and inside[-1] != invert):
         warn("The band ends inside a repeated value, so the result depends on an arbitrary basis.")
     return inside != invert, invert

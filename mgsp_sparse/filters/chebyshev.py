@@ -64,9 +64,9 @@ def spectral(
     """
     interval = filter_interval(F)
     series = chebyshev_series(response, interval, tol, order, max_order)
-    check = partial(_mention_swamping, [series], tol, interval) if order is None else None
+    check = partial(_warn_of_large_error, [series], tol, interval) if order is None else None
     return run(
-        F, s, len(series) - 1, lambda space, x: [clenshaw(space, x, series, interval)], check
+        F, s, len(series) - 1, lambda operator, x: [clenshaw(operator, x, series, interval)], check
     )
 
 
@@ -97,32 +97,36 @@ def bank(
     rows, interval = compact_of(F).size, filter_interval(F)
     if not np.iterable(responses) or not (responses := list(responses)):
         raise InputError("responses must be a list of functions; for one, use spectral.")
-    every = [chebyshev_series(response, interval, tol, order, max_order) for response in responses]
-    length = max(map(len, every))
+    expansions = [
+        chebyshev_series(response, interval, tol, order, max_order) for response in responses
+    ]
+    length = max(map(len, expansions))
     size = max(rows * math.prod(shape_of(s)[2:]), np.size(s) if isinstance(s, np.ndarray) else 0)
-    require_memory(16 * size * (len(every) + 4), f"A bank of {len(every)}", "use fewer signals")
+    require_memory(
+        16 * size * (len(expansions) + 4), f"A bank of {len(expansions)}", "use fewer signals"
+    )
 
-    def recurrence(space: BlockOperator, x: Block) -> list[Block]:
-        totals = [np.zeros(x.shape) for _ in every]
-        for k, term in enumerate(islice(chebyshev_terms(space, x, interval), length)):
-            for total, series in zip(totals, every, strict=True):
+    def recurrence(operator: BlockOperator, x: Block) -> list[Block]:
+        totals = [np.zeros(x.shape) for _ in expansions]
+        for k, term in enumerate(islice(chebyshev_terms(operator, x, interval), length)):
+            for total, series in zip(totals, expansions, strict=True):
                 if k < len(series) and term.size:
                     daxpy(term.ravel(), total.ravel(), a=series[k])
         return totals
 
-    check = partial(_mention_swamping, every, tol, interval) if order is None else None
+    check = partial(_warn_of_large_error, expansions, tol, interval) if order is None else None
     return run_bank(F, s, length - 1, recurrence, check)
 
 
-def _mention_swamping(
-    every: list[np.ndarray],
+def _warn_of_large_error(
+    expansions: list[np.ndarray],
     tol: float,
     interval: tuple[float, float],
     s: Block,
     results: list[Block],
 ) -> None:
     """Warn if a response is so large where F has no spectrum that its error hides the result."""
-    for series, result in zip(every, results, strict=True):
+    for series, result in zip(expansions, results, strict=True):
         error, allowed = tol * np.abs(series).sum(), max(100 * tol, 1e-4)
         if error <= allowed:
             continue
@@ -211,8 +215,8 @@ def spectral_density(
     signs = _checks.generator(seed).integers(2, size=shape, dtype=np.int8) * 2.0 - 1
     products: list[float] = []
 
-    def recurrence(space: BlockOperator, x: Block) -> list[Block]:
-        for term in islice(chebyshev_terms(space, x, interval), order // 2 + 1):
+    def recurrence(operator: BlockOperator, x: Block) -> list[Block]:
+        for term in islice(chebyshev_terms(operator, x, interval), order // 2 + 1):
             products.extend([np.vdot(term, x), np.vdot(term, term)])
             x = term
         return []

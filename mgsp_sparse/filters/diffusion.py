@@ -39,7 +39,7 @@ def heat(F: ShiftOperator, s: SignalLike, time: float = 1.0, *, tol: float = 1e-
     _require_laplacian(F, "Heat diffusion")
     time = _checks.number("time", time, 0)
     if not F.symmetric:
-        return run(F, s, 0, _walks(F, [time], tol))
+        return run(F, s, 0, _uniformization(F, [time], tol))
     return spectral(F, s, lambda value: np.exp(-time * value), tol=tol, max_order=_MOST_ORDER)
 
 
@@ -72,7 +72,9 @@ def wavelets(
     if not times or times[-1] <= 0:
         raise InputError(f"scales={scales!r} must be positive times.")
     if not F.symmetric:
-        return run_bank(F, s, 0, partial(_differences, _walks(F, [*times, 0.0], tol)), None)
+        return run_bank(
+            F, s, 0, partial(_differences, _uniformization(F, [*times, 0.0], tol)), None
+        )
     responses: list[Response] = [lambda value: np.exp(-times[0] * value)]
     responses += [partial(_heat_band, long, short) for long, short in pairwise([*times, 0.0])]
     return bank(F, s, responses, tol=tol, max_order=_MOST_ORDER)
@@ -82,7 +84,7 @@ def _heat_band(long: float, short: float, value: np.ndarray) -> np.ndarray:
     return np.exp(-short * value) - np.exp(-long * value)
 
 
-def _walks(F: ShiftOperator, times: Sequence[float], tol: float) -> Recurrence:
+def _uniformization(F: ShiftOperator, times: Sequence[float], tol: float) -> Recurrence:
     """Return the recurrence for ``exp(−t L)`` at some times, for a directed Laplacian L.
 
     With c the largest degree, ``P = I − L / c`` takes means, and the result is its powers weighed
@@ -102,21 +104,21 @@ def _walks(F: ShiftOperator, times: Sequence[float], tol: float) -> Recurrence:
     weights = np.exp(xlogy(steps, means) - means - gammaln(steps + 1))
     weights /= weights.sum(axis=1, keepdims=True)
 
-    def recurrence(space: BlockOperator, x: Block) -> list[Block]:
-        return [_in_powers(space, x, np.trim_zeros(row, "b"), rate) for row in weights]
+    def recurrence(operator: BlockOperator, x: Block) -> list[Block]:
+        return [_in_powers(operator, x, np.trim_zeros(row, "b"), rate) for row in weights]
 
     return recurrence
 
 
-def _in_powers(space: BlockOperator, x: Block, weights: np.ndarray, rate: float) -> Block:
-    total = space.apply(x, scale=0, own=weights[-1])
+def _in_powers(operator: BlockOperator, x: Block, weights: np.ndarray, rate: float) -> Block:
+    total = operator.apply(x, scale=0, own=weights[-1])
     for weight in weights[-2::-1]:
-        total = space.apply(total, scale=-1 / rate, own=1, plus=((weight, x),))
+        total = operator.apply(total, scale=-1 / rate, own=1, plus=((weight, x),))
     return total
 
 
-def _differences(recurrence: Recurrence, space: BlockOperator, x: Block) -> list[Block]:
-    diffused = recurrence(space, x)
+def _differences(recurrence: Recurrence, operator: BlockOperator, x: Block) -> list[Block]:
+    diffused = recurrence(operator, x)
     return [diffused[0], *(short - long for long, short in pairwise(diffused))]
 
 

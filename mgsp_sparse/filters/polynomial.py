@@ -38,7 +38,7 @@ def polynomial(F: ShiftOperator, s: SignalLike, coefficients: ArrayLike) -> Sign
     a = _checks.finite_floats("coefficients", coefficients)
     if a.ndim != 1 or not len(a):
         raise InputError(f"coefficients has shape {a.shape}; give a list a_0, a_1, …")
-    return run(any_operator(F), s, len(a) - 1, lambda space, x: [horner(space, x, a)])
+    return run(any_operator(F), s, len(a) - 1, lambda operator, x: [horner(operator, x, a)])
 
 
 def fit_polynomial(

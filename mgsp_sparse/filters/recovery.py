@@ -140,8 +140,8 @@ def _recovered(L: CompactOperator, s: np.ndarray, tol: float, exact: bool) -> np
     means = totals * reciprocal(counts)[:, None]
     change = np.zeros(s.shape)
     change[known] = (s[known] - means[component[known]]) * roots[known]
-    ties, b = (np.zeros(L.size), L @ -change) if exact else (known * 1.0, change)
-    step, _, done = System(L, ties, free).solve(b, tol, scaled=True)
+    diagonal_shift, b = (np.zeros(L.size), L @ -change) if exact else (known * 1.0, change)
+    step, _, done = System(L, diagonal_shift, free).solve(b, tol, scaled=True)
     step /= roots
     step += means[component]
     np.copyto(s, step, where=free[:, None])

@@ -62,45 +62,45 @@ def run_on_rows(F: CompactOperator, x: Block, order: int, recurrence: Recurrence
         layout = Layout(F, np.arange(len(F.search.sizes)))
     with serial_blas():
         if layout is not None and layout.rewritten:
-            space = StencilOperator(layout.stencil, 1.0, (0, 0), layout.nodes)
-            results = list(map(layout.scatter, recurrence(space, layout.gather(x, np.float64))))
+            operator = StencilOperator(layout.stencil, 1.0, (0, 0), layout.nodes)
+            results = list(map(layout.scatter, recurrence(operator, layout.gather(x, np.float64))))
         else:
-            space = StencilOperator(F.stencil, 1.0, (0, 0), np.arange(len(x)), halo=F.halo)
-            results = recurrence(space, aligned(x))
+            operator = StencilOperator(F.stencil, 1.0, (0, 0), np.arange(len(x)), halo=F.halo)
+            results = recurrence(operator, aligned(x))
     return results
 
 
-def horner(space: BlockOperator, x: Block, coefficients: np.ndarray) -> Block:
+def horner(operator: BlockOperator, x: Block, coefficients: np.ndarray) -> Block:
     """Return ``Σ a_k Bᵏ x``."""
     *lower, top = coefficients
     if not lower:
-        return space.apply(x, scale=0, own=top)
-    total = space.apply(x, scale=top, own=lower.pop())
+        return operator.apply(x, scale=0, own=top)
+    total = operator.apply(x, scale=top, own=lower.pop())
     for coefficient in reversed(lower):
-        total = space.apply(total, plus=((coefficient, x),))
+        total = operator.apply(total, plus=((coefficient, x),))
     return total
 
 
-def _mapping(interval: tuple[float, float]) -> tuple[float, float]:
+def _to_unit_interval(interval: tuple[float, float]) -> tuple[float, float]:
     """Return the scale and the offset that take an interval to [−1, 1]."""
     low, high = interval
     return 2 / (high - low), -(high + low) / (high - low)
 
 
 def clenshaw(
-    space: BlockOperator, x: Block, coefficients: np.ndarray, interval: tuple[float, float]
+    operator: BlockOperator, x: Block, coefficients: np.ndarray, interval: tuple[float, float]
 ) -> Block:
     """Return ``Σ c_k T_k(B) x`` on an interval, in one fused pass for each order."""
-    scale, offset = _mapping(interval)
+    scale, offset = _to_unit_interval(interval)
     # Each term is a factor and a block, so that the first needs no block of its own.
     later, current = (0.0, x), (coefficients[-1], x)
     if len(coefficients) == 1:
-        return space.apply(x, scale=0, own=coefficients[0])
+        return operator.apply(x, scale=0, own=coefficients[0])
     for k in range(len(coefficients) - 2, -1, -1):
         weight = current[0] * (2 if k else 1)
         terms = (-later[0], later[1]), (coefficients[k], x)
         spare = None if later[1] is x else later[1]
-        block = space.apply(
+        block = operator.apply(
             current[1], scale=weight * scale, own=weight * offset, plus=terms, out=spare
         )
         later, current = current, (1.0, block)
@@ -108,12 +108,12 @@ def clenshaw(
 
 
 def chebyshev_terms(
-    space: BlockOperator, x: Block, interval: tuple[float, float]
+    operator: BlockOperator, x: Block, interval: tuple[float, float]
 ) -> Iterator[Block]:
     """Yield ``T_k(B) x`` on an interval for k = 0, 1, … without end."""
-    scale, offset = _mapping(interval)
+    scale, offset = _to_unit_interval(interval)
     yield x
-    previous, x = x, space.apply(x, scale=scale, own=offset)
+    previous, x = x, operator.apply(x, scale=scale, own=offset)
     while True:
         yield x
-        previous, x = x, space.apply(x, scale=2 * scale, own=2 * offset, plus=((-1, previous),))
+        previous, x = x, operator.apply(x, scale=2 * scale, own=2 * offset, plus=((-1, previous),))

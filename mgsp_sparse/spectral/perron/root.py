@@ -35,9 +35,9 @@ _PRECISION = 1e-13
 _MOST_WORK = 1e10
 # Components up to this size are solved densely, and whole operators go by their components.
 _SMALL = 100
-_SAME = 4 * TOLERANCE
+_TIE_TOLERANCE = 4 * TOLERANCE
 # Rounds of Arnoldi, of about a dozen shifts: before elimination gets its turn, and at the most.
-_FEW_ROUNDS, _MOST_ROUNDS = 60, 5000
+_FEW_RESTARTS, _MOST_RESTARTS = 60, 5000
 
 
 class Root(NamedTuple):
@@ -54,11 +54,11 @@ class _Estimate(NamedTuple):
     residual: float  # relative to the value
 
 
-class _Run:
+class _Arnoldi:
     """Arnoldi on ``(B + s)⁴``; s keeps the other values of a periodic graph below the root."""
 
-    def __init__(self, operator: BlockOperator, most_rounds: int) -> None:
-        progress = Progress(max_iterations=most_rounds)
+    def __init__(self, operator: BlockOperator, most_restarts: int) -> None:
+        progress = Progress(max_iterations=most_restarts)
         ones = (operator.keys >= 0)[:, None] * 1.0
         sums = operator.apply(ones)[operator.keys >= 0]
         self._operator, self._progress, self._mean = operator, progress, float(sums.mean()) or 1.0
@@ -89,11 +89,11 @@ class _Run:
         return _Estimate(value, x[:, 0], float(residual))
 
 
-def iterated_root(block: Restriction, most_rounds: int) -> Root | None:
+def _arnoldi_root(block: Restriction, most_restarts: int) -> Root | None:
     """Return the root of a block, unless it is ill-conditioned or takes too many rounds."""
 
-    def begin(transposed: bool) -> tuple[_Run, _Estimate]:
-        run = _Run((block.T if transposed else block).operator(1.0), most_rounds)
+    def begin(transposed: bool) -> tuple[_Arnoldi, _Estimate]:
+        run = _Arnoldi((block.T if transposed else block).operator(1.0), most_restarts)
         return run, run.estimate(_MARGIN * TOLERANCE)
 
     (run, right), (_, left) = side_by_side(partial(begin, False), partial(begin, True))
@@ -107,22 +107,22 @@ def iterated_root(block: Restriction, most_rounds: int) -> Root | None:
     return Root(right.value, right.vector[block.rows], left.vector[block.rows])
 
 
-def bisected_root(matrix: CSR) -> Root | None:
+def _bisected_root(matrix: CSR) -> Root | None:
     """Find the root of an irreducible B by bisection; return None if its factors are too large.
 
     ``σ I − B`` is a nonsingular M-matrix, with only positive pivots, exactly if σ > ρ(B). Unlike
     an eigensolver, this test also works if ρ is ill-conditioned or the eigenvalues are clustered.
     Each row must store its diagonal. Vectors that exceed the range of floats hold zeros or NaN.
     """
-    mirror = matrix.transposed()
-    panels = factorization.plan(factorization.both_ways(matrix, mirror), _MOST_WORK)
+    transpose = matrix.transposed()
+    panels = factorization.plan(factorization.both_ways(matrix, transpose), _MOST_WORK)
     if panels is None:
         return None
     sums = shift(Stencil.plain(matrix), np.ones((matrix.size, 1)))
     largest = float(sums.max())
 
     def factors(sigma: float) -> factorization.Factors | None:
-        sides = (factorization.shifted(side, -1 / largest, -sigma) for side in (matrix, mirror))
+        sides = (factorization.shifted(side, -1 / largest, -sigma) for side in (matrix, transpose))
         return factorization.Factors.of(panels, *sides)
 
     low, high = sums.min() / largest, 1 + _PRECISION
@@ -152,12 +152,12 @@ def directed_radius(F: CompactOperator) -> float:
         return float(sums.mean())
     if F.size > _SMALL:
         whole = Restriction(F.stencil, np.arange(F.size))
-        if root := iterated_root(whole, _FEW_ROUNDS):
+        if root := _arnoldi_root(whole, _FEW_RESTARTS):
             return root.value
-    return leader(F).root.value
+    return dominant_component(F).root.value
 
 
-def leader(F: CompactOperator) -> Leader:
+def dominant_component(F: CompactOperator) -> Leader:
     """Solve the strong components from the highest bound down, until none can reach the best."""
     parts = StrongComponents(F)
     bounds, best, owner, shared = _upper_bounds(parts), None, 0, False
@@ -168,15 +168,15 @@ def leader(F: CompactOperator) -> Leader:
     np.maximum.at(bounds, owners, values.real)
     for component in np.argsort(-bounds, kind="stable").tolist():
         # Once the lead is shared, only a root that is truly larger can change the answer.
-        if best and shared and bounds[component] <= best.value * (1 + _SAME):
+        if best and shared and bounds[component] <= best.value * (1 + _TIE_TOLERANCE):
             break
-        if best and bounds[component] < best.value * (1 - _SAME):
+        if best and bounds[component] < best.value * (1 - _TIE_TOLERANCE):
             break
         root = _root_of(parts, component)
         if best is None or root.value > best.value:
-            shared = best is not None and best.value >= root.value * (1 - _SAME)
+            shared = best is not None and best.value >= root.value * (1 - _TIE_TOLERANCE)
             best, owner = root, component
-        elif root.value >= best.value * (1 - _SAME):
+        elif root.value >= best.value * (1 - _TIE_TOLERANCE):
             shared = True
     assert best is not None
     return Leader(best, parts.nodes_of(owner), shared)
@@ -192,12 +192,14 @@ def _upper_bounds(parts: StrongComponents) -> np.ndarray:
 def _root_of(parts: StrongComponents, component: int) -> Root:
     nodes = parts.nodes_of(component)
     if len(nodes) <= _SMALL:
-        return _dense_root(parts.dense(component)) or _eliminated(parts, nodes) or _refuse(nodes)
+        return (
+            _dense_root(parts.dense(component)) or _factorised_root(parts, nodes) or _refuse(nodes)
+        )
     block = parts.restriction(component)
     return (
-        iterated_root(block, _FEW_ROUNDS)
-        or _eliminated(parts, nodes)
-        or iterated_root(block, _MOST_ROUNDS)
+        _arnoldi_root(block, _FEW_RESTARTS)
+        or _factorised_root(parts, nodes)
+        or _arnoldi_root(block, _MOST_RESTARTS)
         or _refuse(nodes)
     )
 
@@ -212,9 +214,9 @@ def _dense_root(matrix: np.ndarray) -> Root | None:
     return Root(float(value), np.abs(right.vectors[:, 0]), np.abs(dual[:, 0]))
 
 
-def _eliminated(parts: StrongComponents, nodes: np.ndarray) -> Root | None:
+def _factorised_root(parts: StrongComponents, nodes: np.ndarray) -> Root | None:
     approve = entry_budget("Writing out the operator", "use an undirected graph (--undirected)")
-    return bisected_root(submatrix(parts.stencil, nodes, approve))
+    return _bisected_root(submatrix(parts.stencil, nodes, approve))
 
 
 def _refuse(nodes: np.ndarray) -> Root:

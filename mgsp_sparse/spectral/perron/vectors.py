@@ -10,7 +10,7 @@ from ...errors import DefectiveError
 from ...graph.compact import CompactOperator
 from ..joint.spectrum import converged_pairs
 from ..request import Request
-from .root import TOLERANCE, leader
+from .root import TOLERANCE, dominant_component
 
 
 class Perron(NamedTuple):
@@ -32,7 +32,7 @@ def perron(F: CompactOperator) -> Perron:
         vector = np.abs(pairs.vectors[:, 0])
         return Perron(max(float(pairs.values[0]), 0), vector, vector, pairs.cuts)
     with serial_blas():
-        root, nodes, shared = leader(F)
+        root, nodes, shared = dominant_component(F)
     right, left = np.zeros((2, F.size))
     right[nodes], left[nodes] = root.right, root.left
     if not left @ right > 1e-290:

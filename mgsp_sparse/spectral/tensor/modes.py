@@ -21,11 +21,11 @@ Factors = tuple[np.ndarray, np.ndarray]  # a layer matrix and an entity matrix
 Bases = dict[int, np.ndarray]
 
 # Nodes whose rows of the bases are gathered at once.
-_RUN = 2**14
+_CHUNK_NODES = 2**14
 
 
 @dataclass(frozen=True, eq=False)
-class Image:
+class ModeProduct:
     """An array of shape (M, N, r): rows on the held nodes, plus `terms` ``f_r ∘ e_r``.
 
     The terms cover the whole grid, and so the idle nodes, without being written out.
@@ -61,8 +61,8 @@ class Image:
         nodes = self.nodes
         if nodes.full:
             return basis.T @ self._grid()
-        runs = (slice(*ends) for ends in pairwise(nodes.starts.tolist()))
-        total = np.array([basis[nodes.entity[run]].T @ self.held[run] for run in runs])
+        chunks = (slice(*ends) for ends in pairwise(nodes.starts.tolist()))
+        total = np.array([basis[nodes.entity[chunk]].T @ self.held[chunk] for chunk in chunks])
         for layer, entity in self.terms:
             total += layer[:, None] * (basis.T @ entity)
         return total
@@ -90,7 +90,7 @@ def outer_coordinates(support: Support, layer: np.ndarray, entity: np.ndarray) -
     return np.vstack([held, (idle_sums * entity)[support.owners] / roots])
 
 
-def mode_product(F: CompactOperator, layer: np.ndarray, entity: np.ndarray) -> Image:
+def mode_product(F: CompactOperator, layer: np.ndarray, entity: np.ndarray) -> ModeProduct:
     """Return ``F ×₃ f_r ×₄ e_r`` for each column r; either factor may have one for all.
 
     The product is the shift of ``f_r ∘ e_r``, so it runs on the shift kernel and never writes
@@ -104,10 +104,10 @@ def mode_product(F: CompactOperator, layer: np.ndarray, entity: np.ndarray) -> I
     values = F.support.values(image)
     if F.support.merges_idle:
         terms.append((np.ones((len(layer), 1)), values.rest[0]))
-    return Image(F.nodes, values.excess(), terms)
+    return ModeProduct(F.nodes, values.excess(), terms)
 
 
-def slices(F: CompactOperator, right: Factors) -> Iterator[Image]:
+def slices(F: CompactOperator, right: Factors) -> Iterator[ModeProduct]:
     """Yield ``F ×₃ f_b ×₄ E``, shape (M, N, q), for each layer vector."""
     return (mode_product(F, column[:, None], right[1]) for column in right[0].T)
 
@@ -125,7 +125,7 @@ def along(axis: int, matrix: np.ndarray, s: np.ndarray) -> np.ndarray:
     return s @ matrix.T if s.ndim == 2 else matrix @ s
 
 
-def analysed(s: NodeValues, bases: Bases) -> np.ndarray:
+def to_coefficients(s: NodeValues, bases: Bases) -> np.ndarray:
     """Return the coefficients of a signal."""
     axis = max(bases)
     c = _first_product(s, axis, bases[axis])
@@ -150,7 +150,7 @@ def _first_product(s: NodeValues, axis: int, basis: np.ndarray) -> np.ndarray:
     return c
 
 
-def synthesised(c: np.ndarray, bases: Bases, nodes: Nodes) -> NodeValues:
+def from_coefficients(c: np.ndarray, bases: Bases, nodes: Nodes) -> NodeValues:
     """Return the signal with these coefficients, on the present nodes."""
     axis = max(bases)
     if len(bases) == 2:
@@ -160,8 +160,11 @@ def synthesised(c: np.ndarray, bases: Bases, nodes: Nodes) -> NodeValues:
     if nodes.full:
         return NodeValues.from_padded(nodes, along(axis, bases[axis], c))
     by_other, held = np.moveaxis(c, axis, 1), np.empty((len(nodes), *batch), c.dtype)
-    for start in range(0, len(nodes), _RUN):
-        run = slice(start, start + _RUN)
-        vectors, weights = bases[axis][nodes.along(axis)[run]], by_other[nodes.along(1 - axis)[run]]
-        held[run] = np.einsum("nq,nq...->n...", vectors, weights)
+    for start in range(0, len(nodes), _CHUNK_NODES):
+        chunk = slice(start, start + _CHUNK_NODES)
+        vectors, weights = (
+            bases[axis][nodes.along(axis)[chunk]],
+            by_other[nodes.along(1 - axis)[chunk]],
+        )
+        held[chunk] = np.einsum("nq,nq...->n...", vectors, weights)
     return NodeValues.of(nodes, held)

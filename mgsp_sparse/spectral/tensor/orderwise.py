@@ -27,7 +27,7 @@ from ...graph.signals import (
 from ...graph.tabular import Tabular, numbered
 from ...graph.values import NodeValues
 from ..variation import total_variation
-from .modes import Factors, along, analysed, core_slices, synthesised
+from .modes import Factors, along, core_slices, from_coefficients, to_coefficients
 from .unfolding import Unfolding
 
 # A function of the eigenvalues, or one weight for each.
@@ -146,7 +146,7 @@ class OrderwiseSpectrum(Tabular):
             Of shape (p, q), (p, N) or (M, q), and then the batch.
         """
         values = on_nodes(s, structure_of(self.graph).nodes)
-        return coefficients_in_form_of(s, analysed(values, self._chosen(axis, side)))
+        return coefficients_in_form_of(s, to_coefficients(values, self._chosen(axis, side)))
 
     def inverse(self, c: SignalLike, *, axis: str = "both", side: str = "left") -> Signal:
         """Return ``E_f c E_eᵀ``; with truncated bases, a signal's projection.
@@ -172,7 +172,7 @@ class OrderwiseSpectrum(Tabular):
                 f"c has shape {weights.shape}; for axis={axis!r} it must start with {tuple(shape)}."
             )
         if is_sparse(c):
-            return in_form_of(c, synthesised(weights, chosen, nodes))
+            return in_form_of(c, from_coefficients(weights, chosen, nodes))
         size = 8 * nodes.cells * math.prod(weights.shape[2:])
         require_memory(size, f"A signal of shape {nodes.shape}", "pass c as a sparse.COO")
         for place, basis in chosen.items():
@@ -204,7 +204,7 @@ class OrderwiseSpectrum(Tabular):
                 weighted[place] = bases[place] * gains(name, response, spectrum)
         if not bases:
             return in_form_of(s, values.map(np.copy))
-        return in_form_of(s, synthesised(analysed(values, bases), weighted, nodes))
+        return in_form_of(s, from_coefficients(to_coefficients(values, bases), weighted, nodes))
 
     def total_variation(self, *, norm: int = 1) -> np.ndarray:
         """Return the total variation of each ``f_α ∘ e_i`` on the graph's adjacency.

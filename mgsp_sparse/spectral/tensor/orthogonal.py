@@ -16,10 +16,10 @@ from ...graph import ShiftOperator, compact_of
 from ...graph.compact import CompactOperator
 from .modes import Factors, mode_product, slices
 from .orderwise import OrderwiseSpectrum
-from .singular import signed
+from .singular import with_fixed_signs
 from .tucker import hosvd
 
-_MOST_RETREATS = 12
+_MOST_BACKTRACKS = 12
 
 
 class _Fit(NamedTuple):
@@ -30,7 +30,7 @@ class _Fit(NamedTuple):
     gradients: Factors
 
     @property
-    def gain(self) -> float:
+    def objective(self) -> float:
         return float(np.vdot(self.weights, self.weights))
 
 
@@ -74,24 +74,27 @@ def orthogonal_cp(
     _checks.integer("max_iterations", max_iterations, 1)
     singular = hosvd(F, rank, seed=seed)._factors()
     with serial_blas():
-        starts = singular, _unmixed(compact, singular, _checks.generator(seed))
-        fit = max((_evaluate(compact, bases) for bases in starts), key=lambda fit: fit.gain)
+        starts = singular, _jointly_diagonalised(compact, singular, _checks.generator(seed))
+        fit = max((_evaluate(compact, bases) for bases in starts), key=lambda fit: fit.objective)
         damping, converged, sweeps = [0.1, 0.1], False, 0
         while not converged and sweeps < max_iterations:
-            before, sweeps = fit.gain, sweeps + 1
+            before, sweeps = fit.objective, sweeps + 1
             for axis in (0, 1):
-                fit, damping[axis] = _climb(compact, fit, axis, damping[axis])
-            converged = fit.gain <= before * (1 + tol)
+                fit, damping[axis] = _ascent_step(compact, fit, axis, damping[axis])
+            converged = fit.objective <= before * (1 + tol)
             report(f"Orthogonal CP, sweep {sweeps}")
     norms = [F.norm_bound * np.linalg.norm(fit.weights, axis=other) for other in (1, 0)]
     rows, columns = (np.argsort(-values, kind="stable") for values in norms)
-    layer, entity = signed(fit.bases[0][:, rows]), signed(fit.bases[1][:, columns])
+    layer, entity = (
+        with_fixed_signs(fit.bases[0][:, rows]),
+        with_fixed_signs(fit.bases[1][:, columns]),
+    )
     side = norms[0][rows], layer, norms[1][columns], entity
     values = F.norm_bound * fit.weights[np.ix_(rows, columns)]
     return OrderwiseSpectrum(F, "orthogonal_cp", *side, *side, values, sweeps, converged)
 
 
-def _unmixed(F: CompactOperator, bases: Factors, rng: np.random.Generator) -> Factors:
+def _jointly_diagonalised(F: CompactOperator, bases: Factors, rng: np.random.Generator) -> Factors:
     """Rotate each basis to diagonalise a random mix of the other axis's blocks.
 
     Singular vectors mix +λ with −λ, and on a product graph that can leave no gradient at all.
@@ -115,20 +118,20 @@ def _evaluate(F: CompactOperator, bases: Factors) -> _Fit:
     return _Fit(bases, weights, gradients)
 
 
-def _climb(F: CompactOperator, fit: _Fit, axis: int, damping: float) -> tuple[_Fit, float]:
+def _ascent_step(F: CompactOperator, fit: _Fit, axis: int, damping: float) -> tuple[_Fit, float]:
     """Move one basis along its gradient, holding back more each time that Σλ² falls."""
     basis, gradient = fit.bases[axis], fit.gradients[axis]
     overlap = basis.T @ gradient
     tangent = gradient - basis @ (overlap + overlap.T) / 2
-    if np.linalg.norm(tangent) <= 1e-13 * fit.gain:
+    if np.linalg.norm(tangent) <= 1e-13 * fit.objective:
         return fit, damping
-    for _ in range(_MOST_RETREATS):
+    for _ in range(_MOST_BACKTRACKS):
         moved = basis + tangent / (damping * np.diag(overlap).max())
         for _ in range(2):  # the nearest orthonormal basis; twice, as a long step loses digits
             sizes, directions = np.linalg.eigh(moved.T @ moved)
             moved = moved @ (directions / np.sqrt(sizes) @ directions.T)
         trial = _evaluate(F, (fit.bases[0], moved) if axis else (moved, fit.bases[1]))
-        if trial.gain > fit.gain:
+        if trial.objective > fit.objective:
             return trial, max(0.7 * damping, 1e-4)
         damping *= 4
     return fit, 1.0

@@ -13,9 +13,9 @@ from ..._resources import require_memory
 from ...graph import MultilayerGraph, ShiftOperator, compact_of
 from ...graph.tabular import Tabular, numbered
 from ...linalg.stencils import reciprocal
-from .modes import Image, mode_product
+from .modes import ModeProduct, mode_product
 from .orderwise import SMALL_TENSOR, dense_error, error_from_norms
-from .singular import signed
+from .singular import with_fixed_signs
 from .unfolding import Unfolding
 
 
@@ -105,7 +105,7 @@ def _fit(
     factors = [rng.normal(size=(size, rank)) for size in shape * 2]
     grams = [factor.T @ factor for factor in factors]
 
-    def refit(mode: int, image: Image) -> np.ndarray:
+    def refit(mode: int, image: ModeProduct) -> np.ndarray:
         """Solve for one factor from the tensor contracted with the other side's two."""
         target = image.contracted(1 - mode % 2, factors[mode ^ 1])
         others = np.prod([gram for other, gram in enumerate(grams) if other != mode], axis=0)
@@ -132,7 +132,7 @@ def _fit(
             report(f"CP, sweep {sweeps}")
     order = np.argsort(-values, kind="stable")
     a, b, c, d = (factor[:, order] for factor in factors)
-    fixed = [signed(factor) for factor in (a, b, d)]
+    fixed = [with_fixed_signs(factor) for factor in (a, b, d)]
     c = c * np.prod(
         [np.sum(x * y, axis=0).round() for x, y in zip(fixed, (a, b, d), strict=True)], 0
     )

@@ -30,7 +30,7 @@ class Axis(NamedTuple):
     basis: np.ndarray
 
 
-def signed(basis: np.ndarray) -> np.ndarray:
+def with_fixed_signs(basis: np.ndarray) -> np.ndarray:
     """Return the columns with each one's largest entry positive."""
     return np.ascontiguousarray(basis * np.where(largest_entries(basis) < 0, -1.0, 1.0))
 
@@ -43,18 +43,20 @@ def layer_axis(unfolding: Unfolding, rank: int, seed: int) -> Axis:
     else:
         squares, basis = _leading_layer_pairs(unfolding, rank, seed)
     squares[squares < 4 * size * np.finfo(float).eps * squares[0]] = 0
-    return Axis(unfolding.scale * np.sqrt(squares[:rank]), signed(basis[:, :rank]))
+    return Axis(unfolding.scale * np.sqrt(squares[:rank]), with_fixed_signs(basis[:, :rank]))
 
 
 def _all_layer_pairs(unfolding: Unfolding) -> tuple[np.ndarray, np.ndarray]:
     size = unfolding.shape[0]
     remedy = "give a small layer rank, as in rank=(4, 16) (--layer-rank)"
     require_memory(32 * size**2, f"A basis of all {size:,} layers", remedy)
-    runs = (
+    chunks = (
         np.eye(size, min(_GRAM_COLUMNS, size - first), -first)
         for first in range(0, size, _GRAM_COLUMNS)
     )
-    squares, basis = np.linalg.eigh(np.hstack([unfolding.layer_gram_times(run) for run in runs]))
+    squares, basis = np.linalg.eigh(
+        np.hstack([unfolding.layer_gram_times(chunk) for chunk in chunks])
+    )
     return squares[::-1], basis[:, ::-1]
 
 
@@ -129,12 +131,14 @@ def entity_axis(unfolding: Unfolding, rank: int, tol: float, seed: int) -> Axis:
     solve: Any = _dense if active.sum() <= max(SMALL_GRAPH, 6 * (rank + 8)) else _iterative
     squares, vectors = solve(rows, rest, active, rank, tol, seed)
     # An entity without edges to others is a singular vector by itself.
-    lone = np.flatnonzero(~active)
-    order = np.argsort(-np.r_[squares, rest[lone]], kind="stable")[:rank]
+    isolated = np.flatnonzero(~active)
+    order = np.argsort(-np.r_[squares, rest[isolated]], kind="stable")[:rank]
     solved, basis = order < len(squares), np.zeros((size, rank))
     basis[:, solved] = vectors[:, order[solved]]
-    basis[lone[order[~solved] - len(squares)], np.flatnonzero(~solved)] = 1
-    return Axis(unfolding.scale * np.sqrt(np.r_[squares, rest[lone]][order]), signed(basis))
+    basis[isolated[order[~solved] - len(squares)], np.flatnonzero(~solved)] = 1
+    return Axis(
+        unfolding.scale * np.sqrt(np.r_[squares, rest[isolated]][order]), with_fixed_signs(basis)
+    )
 
 
 def _dense(

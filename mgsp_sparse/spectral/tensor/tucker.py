@@ -15,7 +15,7 @@ from ...graph.compact import CompactOperator
 from ...linalg.eigen.task import ROUNDING
 from .modes import Factors, slices
 from .orderwise import OrderwiseSpectrum
-from .singular import Axis, entity_axis, layer_axis, signed
+from .singular import Axis, entity_axis, layer_axis, with_fixed_signs
 from .unfolding import Unfolding
 
 Side = tuple[Axis, Axis]
@@ -158,7 +158,7 @@ def _principal(basis: np.ndarray, core: np.ndarray, mode: int, scale: float) -> 
     """Rotate a basis so that the core's slices along its mode are orthogonal and descending."""
     unfolded = np.moveaxis(core, mode, 0).reshape(core.shape[mode], -1)
     rotation, values, _ = np.linalg.svd(unfolded, full_matrices=False)
-    return Axis(values * scale, signed(basis @ rotation))
+    return Axis(values * scale, with_fixed_signs(basis @ rotation))
 
 
 def _spectrum(

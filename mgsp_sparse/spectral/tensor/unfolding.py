@@ -134,9 +134,9 @@ class Unfolding:
         holds one number, at j = i, and adds only to q.
         """
         n, (alpha, i, beta, j) = self.shape[1], self._coords
-        fresh = np.ones(len(j), bool)
-        fresh[1:] = (i[1:] != i[:-1]) | (beta[1:] != beta[:-1]) | (alpha[1:] != alpha[:-1])
-        starts = np.flatnonzero(fresh)
+        starts_fibre = np.ones(len(j), bool)
+        starts_fibre[1:] = (i[1:] != i[:-1]) | (beta[1:] != beta[:-1]) | (alpha[1:] != alpha[:-1])
+        starts = np.flatnonzero(starts_fibre)
         rows, i = CSR.of(np.r_[starts, len(j)], j, self._values), i[starts]
         own = self._own_entries(alpha[starts], i, beta[starts])
         rest = self._squares_within - np.bincount(i, own**2, n)
