@@ -1,4 +1,4 @@
-"""Recover real readings from a tenth of the sensors, and find the odd days of a message log."""
+"""Recover real readings from a tenth of the sensors, and rank the known events of a log."""
 
 import warnings
 
@@ -8,6 +8,9 @@ from sklearn.neighbors import kneighbors_graph
 
 import mgsp_sparse as mg
 from examples.public_data import data
+
+# The days of the UCI messages on which Huang et al. (2020) test their LAD method.
+EVENT_DAYS = (65, 158)
 
 
 def metr_la():
@@ -47,23 +50,19 @@ def recovery_errors(g, readings):
     }
 
 
-def novel_days(window=None):
-    """Return all days of the UCI messages from the most novel down, as places among the layers."""
+def ranks_of_known_events():
+    """Return the rank by novelty of each known event in the UCI messages, and the count of days."""
     with warnings.catch_warnings(action="ignore", category=mg.MGSPWarning):
         path = data("events/uci_messages.txt")
         g = mg.read(path, columns="time,source,target,-", bin="1d", directed=True)
-    novelty = mg.compare_layers(g, window=window).novelty
-    return [
-        (int(day), g.layers[day][:10], round(float(novelty[day]), 2))
-        for day in np.argsort(-novelty)
-    ]
+    most_novel_first = np.argsort(-mg.compare_layers(g).novelty).tolist()
+    return {day: most_novel_first.index(day) + 1 for day in EVENT_DAYS}, g.n_layers
 
 
 if __name__ == "__main__":
     for sensors in (metr_la, molene):
         for name, score in recovery_errors(*sensors()).items():
             print(f"{sensors.__name__}, {name}: {score:.2f}")
-    for window in (None, 7):
-        days = novel_days(window)
-        ranks = {day: rank + 1 for rank, (day, *_) in enumerate(days) if day in (65, 158)}
-        print(f"window {window}: {days[:5]}; ranks {ranks}")
+    ranks, n_days = ranks_of_known_events()
+    for day, rank in ranks.items():
+        print(f"UCI messages, day {day}: rank {rank} of {n_days} by novelty")
