@@ -2,26 +2,20 @@
 
 from collections.abc import Callable
 from itertools import combinations
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._resources import require_memory
 from ..errors import InputError
 from ..graph import MultilayerGraph
-from .neighbours import (
-    DEFAULT_NEIGHBOURS,
-    MOST_POINTS_FOR_THRESHOLD,
-    Pairs,
-    gaussian,
-    gaussian_pairs,
-)
+from .neighbours import Pairs, gaussian, gaussian_pairs, neighbour_count
 from .random import multiplex
 
 
 def from_features(
-    X: Any, *, n_neighbors: int | None = None, multilayer: bool = True
+    X: ArrayLike, *, n_neighbors: int | None = None, multilayer: bool = True
 ) -> MultilayerGraph:
     """Build a graph whose entities are the rows of a table, and whose layers its columns.
 
@@ -45,10 +39,7 @@ def from_features(
     if X.ndim != 2 or not X.size:
         raise InputError(f"X has shape {X.shape}; give a table of rows by features.")
     (n, m), Z = X.shape, standardiser(X)(X)
-    if n_neighbors is not None or n > MOST_POINTS_FOR_THRESHOLD:
-        n_neighbors = _checks.integer(
-            "n_neighbors", DEFAULT_NEIGHBOURS if n_neighbors is None else n_neighbors, 1
-        )
+    n_neighbors = neighbour_count(n_neighbors, n)
     if not multilayer:
         return multiplex([gaussian_pairs(Z, n_neighbors)], n)
     require_memory(
@@ -78,9 +69,7 @@ def _sorted_neighbours(values: np.ndarray, overall: np.ndarray, count: int) -> P
     few. Breaking ties by the first principal component joins rows that are alike otherwise.
     """
     order, steps = np.lexsort((overall, values)), range(1, max(1, count // 2) + 1)
-    i, j = (
-        np.concatenate([order[:-step] for step in steps]),
-        np.concatenate([order[step:] for step in steps]),
-    )
+    i = np.concatenate([order[:-step] for step in steps])
+    j = np.concatenate([order[step:] for step in steps])
     # Neighbours in a large table almost coincide, so the width is the feature's own spread.
     return i, j, gaussian((values[i] - values[j]) ** 2, 0.5)

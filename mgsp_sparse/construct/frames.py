@@ -44,11 +44,10 @@ def from_frames(
     for name, value in (("threshold", threshold), ("width", width)):
         if value is not None:
             _checks.number(name, value, 0, above=True)
-    count = n_neighbors if n_neighbors is None else _checks.integer("n_neighbors", n_neighbors, 1)
     layers = []
     for frame, exists in zip(points, present, strict=True):
         rows = np.flatnonzero(exists)
-        i, j, weight = gaussian_pairs(frame[rows], count, threshold, width)
+        i, j, weight = gaussian_pairs(frame[rows], n_neighbors, threshold, width)
         layers.append((rows[i], rows[j], weight))
     graph = multiplex(layers, present.shape[1])
     graph = MultilayerGraph(restricted(structure_of(graph), Nodes.marked(present)))

@@ -10,7 +10,7 @@ from .. import _checks
 from .._resources import optional
 from ..errors import InputError
 from ..graph import MultilayerGraph
-from .neighbours import Pairs, gaussian_pairs
+from .neighbours import Pairs, distinct_pairs, gaussian_pairs
 from .random import multiplex
 
 
@@ -54,9 +54,8 @@ def superpixels(image: Any, count: int) -> Superpixels:
     """Cut an image into about `count` superpixels by SLIC."""
     rgb, count = as_rgb(image), _checks.integer("n_superpixels", count, 1)
     slic = optional("skimage.segmentation", "image").slic
-    labels = np.unique(
-        slic(rgb, count, compactness=10, sigma=1, start_label=0), return_inverse=True
-    )[1]
+    segments = slic(rgb, count, compactness=10, sigma=1, start_label=0)
+    _, labels = np.unique(segments, return_inverse=True)
     return Superpixels(rgb, labels, np.bincount(labels.ravel()))
 
 
@@ -93,21 +92,16 @@ def _relative(values: np.ndarray) -> np.ndarray:
 
 def _borders(labels: np.ndarray) -> Pairs:
     """Return the pairs of superpixels that touch, and the length of their border."""
-    a, b = (
-        np.r_[labels[1:].ravel(), labels[:, 1:].ravel()],
-        np.r_[labels[:-1].ravel(), labels[:, :-1].ravel()],
-    )
-    a, b, size = a[a != b], b[a != b], labels.max() + 1
-    pairs, lengths = np.unique(np.minimum(a, b) * size + np.maximum(a, b), return_counts=True)
-    return pairs // size, pairs % size, lengths
+    below_or_right = np.r_[labels[1:].ravel(), labels[:, 1:].ravel()]
+    above_or_left = np.r_[labels[:-1].ravel(), labels[:, :-1].ravel()]
+    return distinct_pairs(below_or_right, above_or_left, labels.max() + 1)
 
 
 def _histograms(regions: Superpixels, lab: np.ndarray) -> np.ndarray:
     """Return the share of each of the image's commonest colours in each superpixel."""
     pixels, rng = lab.reshape(-1, 3), np.random.default_rng(0)
-    palette = kmeans(
-        pixels[rng.integers(len(pixels), size=3000)], 32, iter=1, thresh=1e-2, rng=rng
-    )[0]
+    sample = pixels[rng.integers(len(pixels), size=3000)]
+    palette, _ = kmeans(sample, 32, iter=1, thresh=1e-2, rng=rng)
     cells = regions.labels.ravel() * len(palette) + vq(pixels, palette)[0]
     counts = np.bincount(cells, minlength=len(regions.sizes) * len(palette))
     return counts.reshape(-1, len(palette)) / regions.sizes[:, None]

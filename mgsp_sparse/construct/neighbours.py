@@ -6,12 +6,17 @@ from scipy.spatial.distance import pdist
 
 from mgsp_kernels.threads import get_threads
 
+from .. import _checks
+
 # The two ends and the weight of each edge.
 Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-# Up to this many points the paper's rule applies as it stands; it joins most pairs.
-MOST_POINTS_FOR_THRESHOLD = 1000
-DEFAULT_NEIGHBOURS = 10
+
+def neighbour_count(n_neighbors: int | None, n_points: int) -> int | None:
+    """Return how many neighbours to join, or None for the paper's distance threshold."""
+    if n_neighbors is not None:
+        return _checks.integer("n_neighbors", n_neighbors, 1)
+    return None if n_points <= 1000 else 10  # the threshold joins most pairs, so it cannot scale
 
 
 def gaussian_pairs(
@@ -25,11 +30,11 @@ def gaussian_pairs(
     Near means d² ≤ `threshold`, by default the mean d² of all pairs, or else among the
     `n_neighbors` nearest. width² defaults to the mean d² of the pairs that are kept.
     """
-    if n_neighbors is None and len(points) <= MOST_POINTS_FOR_THRESHOLD:
+    if (count := neighbour_count(n_neighbors, len(points))) is None:
         (i, j), squares = np.triu_indices(len(points), 1), pdist(points, "sqeuclidean")
         threshold = (squares.mean() if len(i) else 0.0) if threshold is None else threshold
     else:
-        i, j, distances = nearest_pairs(points, n_neighbors or DEFAULT_NEIGHBOURS)
+        i, j, distances = nearest_pairs(points, count)
         squares = distances**2
     near = squares <= (np.inf if threshold is None else threshold * (1 + 1e-12))
     return i[near], j[near], gaussian(squares[near], width)
@@ -57,3 +62,10 @@ def nearest_pairs(points: np.ndarray, count: int) -> Pairs:
     order = np.argsort(key)
     order = order[np.diff(key[order], prepend=-1) != 0]
     return key[order] // size, key[order] % size, distance[keep][order]
+
+
+def distinct_pairs(i: np.ndarray, j: np.ndarray, size: int) -> Pairs:
+    """Return each unordered pair of two different points once, and how often it occurs."""
+    keys = (np.minimum(i, j) * size + np.maximum(i, j))[i != j]
+    keys, counts = np.unique(keys, return_counts=True)
+    return keys // size, keys % size, counts

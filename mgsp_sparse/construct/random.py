@@ -1,7 +1,6 @@
 """Random multilayer graphs, drawn in time proportional to their edges."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..graph import MultilayerGraph
 from ..graph.edges import assemble
 from ..graph.nodes import Nodes, check_shape
 from ..graph.structure import Structure
-from .neighbours import Pairs, nearest_pairs
+from .neighbours import Pairs, distinct_pairs, nearest_pairs
 
 
 def erdos_renyi(
@@ -194,7 +193,7 @@ def multiplex(layers: Iterable[Pairs], n_entities: int, *between: Pairs) -> Mult
 
 
 def _checked_generator(
-    n_layers: int, n_entities: int, seed: _checks.Seed, degree: Any
+    n_layers: int, n_entities: int, seed: _checks.Seed, degree: Callable[[], float]
 ) -> np.random.Generator:
     shape = _checks.integer("n_layers", n_layers, 1), _checks.integer("n_entities", n_entities, 1)
     check_shape(*shape)
@@ -212,9 +211,8 @@ def _unrank(rank: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _simple_edges(i: np.ndarray, j: np.ndarray, size: int) -> Pairs:
-    key = np.sort((np.minimum(i, j) * size + np.maximum(i, j))[i != j])
-    key = key[np.diff(key, prepend=-1) != 0]
-    return key // size, key % size, np.ones(len(key))
+    i, j, _ = distinct_pairs(i, j, size)
+    return i, j, np.ones(len(i))
 
 
 def _graph(

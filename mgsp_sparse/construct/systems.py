@@ -103,20 +103,11 @@ def events(
     >>> events(100, n_layers=2).layers.tolist()
     ['2025-01-01T00:00:00Z', '2025-01-01T01:00:00Z']
     """
-    log = draw_log(
-        n_entities,
-        n_layers=n_layers,
-        n_events=n_events,
-        n_groups=n_groups,
-        within=within,
-        seed=seed,
-    )
-    return log.graph()
+    return draw_log(n_entities, n_layers, n_events, n_groups, within, seed).graph()
 
 
 def draw_log(
     n_entities: int,
-    *,
     n_layers: int = 168,
     n_events: int | None = None,
     n_groups: int = 16,

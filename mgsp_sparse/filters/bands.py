@@ -61,17 +61,13 @@ def _band_part(spectrum: Spectrum, s: NodeValues, start: Any, stop: Any, axis: s
         if np.isrealobj(s.held) and all(map(_nearly_real, (part.held, part.rest))):
             part = part.map(np.real)
         return s - part if invert else part
-    names = ["layer", "entity"] if axis == "both" else [axis]
     if axis == "both" and any(np.shape(end) not in ((), (2,)) for end in (start, stop)):
-        raise InputError(
-            "With axis='both', give pairs: one number for the layers, one for the entities."
-        )
-    for place, name in enumerate(names):
+        raise InputError("With axis='both', give pairs: the layers' number, then the entities'.")
+    low_first = spectrum.operator.kind == "adjacency"
+    for place, name in enumerate(["layer", "entity"] if axis == "both" else [axis]):
         values, size = getattr(spectrum, f"{name}_values"), len(getattr(spectrum, f"{name}_basis"))
-        ends = (end[place] if axis == "both" and np.ndim(end) else end for end in (start, stop))
-        kept, invert = _band(
-            values, size, spectrum.operator.kind == "adjacency", next(ends), next(ends)
-        )
+        first, last = (x[place] if axis == "both" and np.ndim(x) else x for x in (start, stop))
+        kept, invert = _band(values, size, low_first, first, last)
         part = cast(NodeValues, spectrum.filter(s, **{name: kept}))
         s = s - part if invert else part
     return s

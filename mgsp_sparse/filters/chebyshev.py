@@ -156,9 +156,8 @@ def chebyshev_series(
     if not callable(response):
         raise InputError(f"response must be a function of the eigenvalues, not {response!r}.")
     tol = _checks.number("tol", tol, 1e-14, 1)
-    most = _checks.integer(
-        "max_order" if order is None else "order", max_order if order is None else order, 0, 10**6
-    )
+    name, most = ("max_order", max_order) if order is None else ("order", order)
+    most = _checks.integer(name, most, 0, 10**6)
     count = max(_LEAST_SAMPLES, 1 << (2 * most).bit_length())
     low, high = interval
     points = low + (high - low) * np.cos(np.linspace(0, np.pi / 2, count + 1)) ** 2
@@ -232,7 +231,6 @@ def spectral_density(
         low, high = interval
         position = np.clip((2 * compact.idle_value - low - high) / (high - low), -1, 1)
         moments += left_out * np.cos(k * np.arccos(position))
-    above = moments[0] * angles + 2 * np.sin(np.outer(angles, k[1:])) @ (
-        (jackson * moments)[1:] / k[1:]
-    )
+    sine_weights = (jackson * moments)[1:] / k[1:]
+    above = moments[0] * angles + 2 * np.sin(np.outer(angles, k[1:])) @ sine_weights
     return np.maximum(-np.diff(above) / np.pi, 0), np.linspace(*interval, bins + 1)

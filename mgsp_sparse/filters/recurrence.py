@@ -57,17 +57,14 @@ def _filtered(
 
 def run_on_rows(F: CompactOperator, x: Block, order: int, recurrence: Recurrence) -> list[Block]:
     """Run a recurrence on a real block, in the order of rows that suits it."""
-    layout = None
-    if order * (4 + x.shape[1]) >= 2 * _REORDER_SHIFTS and len(x) >= _REORDER_NODES and F.symmetric:
-        layout = Layout(F, np.arange(len(F.search.sizes)))
+    worth_reordering = order * (4 + x.shape[1]) >= 2 * _REORDER_SHIFTS and len(x) >= _REORDER_NODES
+    layout = Layout(F, np.arange(len(F.search.sizes))) if worth_reordering and F.symmetric else None
     with serial_blas():
         if layout is not None and layout.rewritten:
             operator = StencilOperator(layout.stencil, 1.0, (0, 0), layout.nodes)
-            results = list(map(layout.scatter, recurrence(operator, layout.gather(x, np.float64))))
-        else:
-            operator = StencilOperator(F.stencil, 1.0, (0, 0), np.arange(len(x)), halo=F.halo)
-            results = recurrence(operator, aligned(x))
-    return results
+            return list(map(layout.scatter, recurrence(operator, layout.gather(x, np.float64))))
+        operator = StencilOperator(F.stencil, 1.0, (0, 0), np.arange(len(x)), halo=F.halo)
+        return recurrence(operator, aligned(x))
 
 
 def horner(operator: BlockOperator, x: Block, coefficients: np.ndarray) -> Block:

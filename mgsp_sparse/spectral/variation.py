@@ -17,7 +17,6 @@ from .perron.root import directed_radius
 from .request import Request
 from .undirected.pairs import symmetric_pairs
 
-_UNCONVERGED = "The spectral radius did not converge."
 _radii: WeakKeyDictionary[MultilayerGraph, float] = WeakKeyDictionary()
 
 
@@ -28,16 +27,16 @@ def spectral_radius(F: CompactOperator, nonnegative: bool) -> float:
     with serial_blas():
         if not F.symmetric and nonnegative:
             return directed_radius(F)
-        if not F.symmetric:
+        if F.symmetric:
+            pairs = symmetric_pairs(F, request)
+            value, converged = pairs.values[0], pairs.effort.converged
+        else:
             problem = DirectedProblem(F, request)
-            problem.block_pairs(int(problem.owners[0]), np.arange(1))  # refuses a doubtful value
-            if not problem.converged:
-                raise ConvergenceError(_UNCONVERGED, abs(problem.values[0]))
-            return float(np.abs(problem.values[0]))
-        pairs = symmetric_pairs(F, request)
-    if not pairs.effort.converged:
-        raise ConvergenceError(_UNCONVERGED, abs(pairs.values[0]))
-    return float(abs(pairs.values[0]))
+            problem.block_pairs(int(problem.owners[0]), np.arange(1))  # raises if it is defective
+            value, converged = problem.values[0], problem.converged
+    if not converged:
+        raise ConvergenceError("The spectral radius did not converge.", abs(value))
+    return float(abs(value))
 
 
 def adjacency_radius(graph: MultilayerGraph) -> float:

@@ -137,35 +137,28 @@ def _bisected_root(matrix: CSR) -> Root | None:
     return Root((low + high) / 2 * largest, vectors[0, :, 0], vectors[1, :, 0])
 
 
-class Leader(NamedTuple):
-    """The component with the largest root; `shared` tells whether another has the same."""
-
-    root: Root
-    nodes: np.ndarray
-    shared: bool
-
-
 def directed_radius(F: CompactOperator) -> float:
     """Return the root alone, if possible without looking for components."""
     sums = row_sums(F.stencil)
     if np.ptp(sums) <= TOLERANCE * sums.max():  # the root lies between the row sums
         return float(sums.mean())
-    if F.size > _SMALL:
-        whole = Restriction(F.stencil, np.arange(F.size))
-        if root := _arnoldi_root(whole, _FEW_RESTARTS):
-            return root.value
-    return dominant_component(F).root.value
+    whole = Restriction(F.stencil, np.arange(F.size))
+    if F.size > _SMALL and (root := _arnoldi_root(whole, _FEW_RESTARTS)):
+        return root.value
+    return dominant_component(F)[0].value
 
 
-def dominant_component(F: CompactOperator) -> Leader:
+def dominant_component(F: CompactOperator) -> tuple[Root, np.ndarray, bool]:
     """Solve the strong components from the highest bound down, until none can reach the best."""
     parts = StrongComponents(F)
-    bounds, best, owner, shared = _upper_bounds(parts), None, 0, False
+    bounds = np.zeros(len(parts.sizes))
+    np.maximum.at(bounds, parts.label, row_sums(parts.stencil))
     small = parts.sizes <= _SMALL
     # Rounding pushes an ill-conditioned root outward, so these values are bounds too.
     values, owners = parts.dense_values(np.flatnonzero(small))
     bounds[small] = 0
     np.maximum.at(bounds, owners, values.real)
+    best, owner, shared = None, 0, False
     for component in np.argsort(-bounds, kind="stable").tolist():
         # Once the lead is shared, only a root that is truly larger can change the answer.
         if best and shared and bounds[component] <= best.value * (1 + _TIE_TOLERANCE):
@@ -179,29 +172,26 @@ def dominant_component(F: CompactOperator) -> Leader:
         elif root.value >= best.value * (1 - _TIE_TOLERANCE):
             shared = True
     assert best is not None
-    return Leader(best, parts.nodes_of(owner), shared)
-
-
-def _upper_bounds(parts: StrongComponents) -> np.ndarray:
-    """Return the largest row sum in each component."""
-    bounds = np.zeros(len(parts.sizes))
-    np.maximum.at(bounds, parts.label, row_sums(parts.stencil))
-    return bounds
+    return best, parts.nodes_of(owner), shared
 
 
 def _root_of(parts: StrongComponents, component: int) -> Root:
+    """Try the methods from the cheapest on, until one reaches the tolerance."""
     nodes = parts.nodes_of(component)
-    if len(nodes) <= _SMALL:
-        return (
-            _dense_root(parts.dense(component)) or _factorised_root(parts, nodes) or _refuse(nodes)
+    block = parts.restriction(component) if len(nodes) > _SMALL else None
+    root = _arnoldi_root(block, _FEW_RESTARTS) if block else _dense_root(parts.dense(component))
+    if root is None:
+        approve = entry_budget("Writing out the operator", "use an undirected graph (--undirected)")
+        root = _bisected_root(submatrix(parts.stencil, nodes, approve))
+    if root is None and block:
+        root = _arnoldi_root(block, _MOST_RESTARTS)
+    if root is None:
+        raise ConvergenceError(
+            f"The spectral radius of a directed component of {len(nodes):,} nodes is too "
+            "ill-conditioned for an iterative solver, and the component's LU factors would be too "
+            "large; an undirected graph (--undirected) gives an upper bound."
         )
-    block = parts.restriction(component)
-    return (
-        _arnoldi_root(block, _FEW_RESTARTS)
-        or _factorised_root(parts, nodes)
-        or _arnoldi_root(block, _MOST_RESTARTS)
-        or _refuse(nodes)
-    )
+    return root
 
 
 def _dense_root(matrix: np.ndarray) -> Root | None:
@@ -212,16 +202,3 @@ def _dense_root(matrix: np.ndarray) -> Root | None:
     if dual is None or right.residuals[0] * np.linalg.norm(dual) > TOLERANCE * abs(value):
         return None
     return Root(float(value), np.abs(right.vectors[:, 0]), np.abs(dual[:, 0]))
-
-
-def _factorised_root(parts: StrongComponents, nodes: np.ndarray) -> Root | None:
-    approve = entry_budget("Writing out the operator", "use an undirected graph (--undirected)")
-    return _bisected_root(submatrix(parts.stencil, nodes, approve))
-
-
-def _refuse(nodes: np.ndarray) -> Root:
-    raise ConvergenceError(
-        f"The spectral radius of a directed component of {len(nodes):,} nodes is too "
-        "ill-conditioned to iterate for, and the component too wide to factorise; an "
-        "undirected graph (--undirected) gives an upper bound."
-    )

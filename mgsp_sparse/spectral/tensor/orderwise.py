@@ -27,7 +27,7 @@ from ...graph.signals import (
 from ...graph.tabular import Tabular, numbered
 from ...graph.values import NodeValues
 from ..variation import total_variation
-from .modes import Factors, along, core_slices, from_coefficients, to_coefficients
+from .modes import Bases, Factors, along, core_slices, from_coefficients, to_coefficients
 from .unfolding import Unfolding
 
 # A function of the eigenvalues, or one weight for each.
@@ -101,11 +101,10 @@ class OrderwiseSpectrum(Tabular):
         -------
         numpy.ndarray, shape (p, q, p, q)
         """
-        require_memory(
-            16 * self.values.size**2, f"A core of rank {self.values.shape}", "lower the rank"
-        )
+        rank = self.values.shape
+        require_memory(16 * self.values.size**2, f"A core of rank {rank}", "lower the rank")
         if self.method == "orthogonal_cp":
-            return np.diag(self.values.ravel()).reshape(self.values.shape * 2)
+            return np.diag(self.values.ravel()).reshape(rank * 2)
         with serial_blas():
             parts = core_slices(compact_of(self.operator), self._factors(), self._factors("right"))
             return np.stack(list(parts), 2)
@@ -117,18 +116,17 @@ class OrderwiseSpectrum(Tabular):
         Above 1,000 nodes it comes from norms alone, and a truncated model cannot read below 1e-7.
         """
         F, left, right = self.operator, self._factors(), self._factors("right")
+        scale = F.norm_bound or 1
         if F.shape[0] <= SMALL_TENSOR:
             core = self.core().reshape(self.values.size, -1)
             return dense_error(F, np.kron(*left) @ core @ np.kron(*right).T)
         if self.method == "orthogonal_cp":
-            return error_from_norms(F, np.sum((self.values / (F.norm_bound or 1)) ** 2))
+            return error_from_norms(F, np.sum((self.values / scale) ** 2))
         if self.values.size == F.shape[0]:  # complete bases lose only their lack of orthogonality
             return float(sum(np.abs(b.T @ b - np.eye(len(b))).max() for b in (*left, *right)))
         with serial_blas():
             parts = core_slices(compact_of(F), left, right)
-            return error_from_norms(
-                F, sum(np.sum((part / (F.norm_bound or 1)) ** 2) for part in parts)
-            )
+            return error_from_norms(F, sum(np.sum((part / scale) ** 2) for part in parts))
 
     def transform(self, s: SignalLike, *, axis: str = "both", side: str = "left") -> Signal:
         """Return ``E_fᵀ s E_e``: the M-GFT, or on singular vectors the M-GST.
@@ -238,7 +236,7 @@ class OrderwiseSpectrum(Tabular):
         order = np.argsort(self.total_variation(norm=norm), axis=None, kind="stable")
         return np.column_stack(np.unravel_index(order, self.values.shape))
 
-    def _chosen(self, axis: str, side: str) -> dict[int, np.ndarray]:
+    def _chosen(self, axis: str, side: str) -> Bases:
         _checks.choice("axis", axis, AXES)
         bases = enumerate(self._factors(side))
         return {place: basis for place, basis in bases if axis in ("both", AXES[place + 1])}

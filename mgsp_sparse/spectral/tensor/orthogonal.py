@@ -3,7 +3,7 @@
 For given bases the best weights are ``λ_αi = ⟨f_α∘e_i, F ⋄ (f_α∘e_i)⟩``, so the fit climbs Σλ².
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ...graph.compact import CompactOperator
 from .modes import Factors, mode_product, slices
 from .orderwise import OrderwiseSpectrum
 from .singular import with_fixed_signs
-from .tucker import hosvd
+from .tucker import Rank, hosvd
 
 _MOST_BACKTRACKS = 12
 
@@ -37,7 +37,7 @@ class _Fit(NamedTuple):
 @long_call
 def orthogonal_cp(
     F: ShiftOperator,
-    rank: Any = None,
+    rank: Rank = None,
     *,
     tol: float = 1e-5,
     max_iterations: int = 300,

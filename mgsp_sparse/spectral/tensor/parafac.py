@@ -15,7 +15,7 @@ from ...graph.tabular import Tabular, numbered
 from ...linalg.stencils import reciprocal
 from .modes import ModeProduct, mode_product
 from .orderwise import SMALL_TENSOR, dense_error, error_from_norms
-from .singular import with_fixed_signs
+from .singular import leading_signs
 from .unfolding import Unfolding
 
 
@@ -125,18 +125,17 @@ def _fit(
                 values = refit(first, image)
             # After a least-squares step the model is orthogonal to its error.
             before, explained = explained, float(values @ np.prod(grams, axis=0) @ values)
-            converged = explained - before <= tol * max(
-                min(explained, total - explained), 1e-10 * total
-            )
+            reference = max(min(explained, total - explained), 1e-10 * total)
+            converged = explained - before <= tol * reference
             sweeps += 1
             report(f"CP, sweep {sweeps}")
     order = np.argsort(-values, kind="stable")
-    a, b, c, d = (factor[:, order] for factor in factors)
-    fixed = [with_fixed_signs(factor) for factor in (a, b, d)]
-    c = c * np.prod(
-        [np.sum(x * y, axis=0).round() for x, y in zip(fixed, (a, b, d), strict=True)], 0
-    )
-    (a, b, d), values = fixed, scale * values[order]
+    a, b, c, d = (factor.take(order, axis=1) for factor in factors)
+    for factor in (a, b, d):  # c absorbs the signs, so that the model stays the same
+        signs = leading_signs(factor)
+        factor *= signs
+        c *= signs
+    values = scale * values[order]
     if F.shape[0] <= SMALL_TENSOR:
         error = dense_error(F, khatri_rao(a, b) * values @ khatri_rao(c, d).T)
     else:

@@ -1,6 +1,6 @@
 """Leading singular vectors of the layer and entity unfoldings."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,8 @@ from ...linalg.stencils import perron_bound
 from ..undirected.pairs import SMALL_GRAPH
 from .unfolding import Unfolding
 
-# Columns of the layers' Gram matrix that are made at once.
-_GRAM_COLUMNS = 32
+# Products with many columns are taken this many at a time, to bound their memory.
+_CHUNK_COLUMNS = 32
 
 
 class Axis(NamedTuple):
@@ -30,34 +30,30 @@ class Axis(NamedTuple):
     basis: np.ndarray
 
 
+def leading_signs(basis: np.ndarray) -> np.ndarray:
+    """Return the sign of each column's entry of largest magnitude."""
+    return np.where(largest_entries(basis) < 0, -1.0, 1.0)
+
+
 def with_fixed_signs(basis: np.ndarray) -> np.ndarray:
     """Return the columns with each one's largest entry positive."""
-    return np.ascontiguousarray(basis * np.where(largest_entries(basis) < 0, -1.0, 1.0))
+    return np.ascontiguousarray(basis * leading_signs(basis))
 
 
 def layer_axis(unfolding: Unfolding, rank: int, seed: int) -> Axis:
     """Return the leading layer singular values and vectors."""
     size = unfolding.shape[0]
     if size <= max(SMALL_GRAPH, 6 * (rank + 8)):
-        squares, basis = _all_layer_pairs(unfolding)
+        remedy = "give a small layer rank, as in rank=(4, 16) (--layer-rank)"
+        require_memory(32 * size**2, f"A basis of all {size:,} layers", remedy)
+        starts = range(0, size, _CHUNK_COLUMNS)
+        identity = (np.eye(size, min(_CHUNK_COLUMNS, size - first), -first) for first in starts)
+        squares, basis = np.linalg.eigh(np.hstack(list(map(unfolding.layer_gram_times, identity))))
+        squares, basis = squares[::-1], basis[:, ::-1]
     else:
         squares, basis = _leading_layer_pairs(unfolding, rank, seed)
     squares[squares < 4 * size * np.finfo(float).eps * squares[0]] = 0
     return Axis(unfolding.scale * np.sqrt(squares[:rank]), with_fixed_signs(basis[:, :rank]))
-
-
-def _all_layer_pairs(unfolding: Unfolding) -> tuple[np.ndarray, np.ndarray]:
-    size = unfolding.shape[0]
-    remedy = "give a small layer rank, as in rank=(4, 16) (--layer-rank)"
-    require_memory(32 * size**2, f"A basis of all {size:,} layers", remedy)
-    chunks = (
-        np.eye(size, min(_GRAM_COLUMNS, size - first), -first)
-        for first in range(0, size, _GRAM_COLUMNS)
-    )
-    squares, basis = np.linalg.eigh(
-        np.hstack([unfolding.layer_gram_times(chunk) for chunk in chunks])
-    )
-    return squares[::-1], basis[:, ::-1]
 
 
 def _leading_layer_pairs(
@@ -128,21 +124,22 @@ def entity_axis(unfolding: Unfolding, rank: int, tol: float, seed: int) -> Axis:
     rows, rest = unfolding.entity_factors()
     active = np.zeros(size, bool)
     active[rows.indices] = True
-    solve: Any = _dense if active.sum() <= max(SMALL_GRAPH, 6 * (rank + 8)) else _iterative
-    squares, vectors = solve(rows, rest, active, rank, tol, seed)
+    if active.sum() <= max(SMALL_GRAPH, 6 * (rank + 8)):
+        squares, vectors = _dense(rows, rest, active, rank)
+    else:
+        squares, vectors = _iterative(_GramOperator(rows, rest, active), rank, tol, seed)
     # An entity without edges to others is a singular vector by itself.
     isolated = np.flatnonzero(~active)
-    order = np.argsort(-np.r_[squares, rest[isolated]], kind="stable")[:rank]
+    all_squares = np.r_[squares, rest[isolated]]
+    order = np.argsort(-all_squares, kind="stable")[:rank]
     solved, basis = order < len(squares), np.zeros((size, rank))
     basis[:, solved] = vectors[:, order[solved]]
     basis[isolated[order[~solved] - len(squares)], np.flatnonzero(~solved)] = 1
-    return Axis(
-        unfolding.scale * np.sqrt(np.r_[squares, rest[isolated]][order]), with_fixed_signs(basis)
-    )
+    return Axis(unfolding.scale * np.sqrt(all_squares[order]), with_fixed_signs(basis))
 
 
 def _dense(
-    rows: CSR, rest: np.ndarray, active: np.ndarray, rank: int, *_: Any
+    rows: CSR, rest: np.ndarray, active: np.ndarray, rank: int
 ) -> tuple[np.ndarray, np.ndarray]:
     gram = multiply(rows.transposed(len(rest)), rows, len(rest)).to_scipy()[active][:, active]
     found = np.linalg.eigh(gram.toarray() + np.diag(rest[active]))[1][:, ::-1][:, :rank]
@@ -150,26 +147,23 @@ def _dense(
     vectors[active] = found
     # Taken from the Gram matrix, small singular values would keep only half their digits.
     squares = rest @ vectors**2
-    for first in range(0, len(squares), 32):
-        image = shift(Stencil.plain(rows), vectors[:, first : first + 32])
-        squares[first : first + 32] += np.einsum("ij,ij->j", image, image)
+    for first in range(0, len(squares), _CHUNK_COLUMNS):
+        image = shift(Stencil.plain(rows), vectors[:, first : first + _CHUNK_COLUMNS])
+        squares[first : first + _CHUNK_COLUMNS] += np.einsum("ij,ij->j", image, image)
     return squares, vectors
 
 
 def _iterative(
-    rows: CSR, rest: np.ndarray, active: np.ndarray, rank: int, tol: float, seed: int
+    operator: _GramOperator, rank: int, tol: float, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    operator = _GramOperator(rows, rest, active)
-
     def target(values: np.ndarray) -> float:
         return allowed_residual(max(tol * abs(values[0]), 1e-14), abs(values[-1]))
 
     task = Task(operator, rank, target, np.random.default_rng(seed))
     ritz = stages.iterate(task, "chebyshev", None).ritz
-    result = np.maximum(-operator.bound * ritz.values[:rank], 0), ritz.vectors[:, :rank]
     if task.excess(ritz).max() > 1:
         raise ConvergenceError(
             f"The entity singular vectors stopped at residual {ritz.residuals[:rank].max():.1e}; "
             "raise tol, or change the rank."
         )
-    return result
+    return np.maximum(-operator.bound * ritz.values[:rank], 0), ritz.vectors[:, :rank]

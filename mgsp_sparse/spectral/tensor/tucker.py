@@ -1,6 +1,7 @@
 """The higher-order SVD, and the Tucker fit that starts from it."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -18,12 +19,12 @@ from .orderwise import OrderwiseSpectrum
 from .singular import Axis, entity_axis, layer_axis, with_fixed_signs
 from .unfolding import Unfolding
 
-Side = tuple[Axis, Axis]
+Rank = Sequence[int | None] | int | None
 
 
 @long_call
 def hosvd(
-    F: ShiftOperator, rank: Any = None, *, tol: float = 1e-8, seed: _checks.Seed = 0
+    F: ShiftOperator, rank: Rank = None, *, tol: float = 1e-8, seed: _checks.Seed = 0
 ) -> OrderwiseSpectrum:
     """Find the layer and entity singular vectors of a tensor.
 
@@ -50,20 +51,17 @@ def hosvd(
     compact = compact_of(F)
     p, q = checked_rank(compact, rank)
     tol, seed = _checks.number("tol", tol, ROUNDING, 0.1), _checks.seed(seed)
-
-    def side(operator: CompactOperator) -> Side:
-        unfolding = Unfolding(operator)
-        return layer_axis(unfolding, p, seed), entity_axis(unfolding, q, tol, seed)
-
+    axes = []
     with serial_blas():
-        right = side(compact)
-        return _spectrum(F, "hosvd", right if F.symmetric else side(compact.T), right)
+        for unfolding in map(Unfolding, [compact] if F.symmetric else [compact.T, compact]):
+            axes += [layer_axis(unfolding, p, seed), entity_axis(unfolding, q, tol, seed)]
+    return _spectrum(F, "hosvd", axes)
 
 
 @long_call
 def tucker(
     F: ShiftOperator,
-    rank: Any = None,
+    rank: Rank = None,
     *,
     tol: float = 1e-5,
     max_iterations: int = 100,
@@ -105,29 +103,21 @@ def tucker(
             converged = fit <= best[0] * (1 + tol) or p * q == F.shape[0]
             best = max(best, (fit, left, right, core), key=lambda state: state[0])
             if not converged:
-                left, right = (
-                    improved,
-                    improved if F.symmetric else _sweep(compact.T, right, improved)[1],
-                )
+                left = improved
+                right = left if F.symmetric else _sweep(compact.T, right, left)[1]
     _, left, right, core = best
-    axes = [
-        _principal(basis, core, mode, F.norm_bound) for mode, basis in enumerate((*left, *right))
-    ]
-    sides = (axes[0], axes[1]), (axes[0], axes[1]) if F.symmetric else (axes[2], axes[3])
-    return _spectrum(F, "tucker", *sides, sweeps, converged)
+    axes = [_principal(basis, core, mode, F.norm_bound) for mode, basis in enumerate(left + right)]
+    return _spectrum(F, "tucker", axes, sweeps, converged)
 
 
-def checked_rank(F: CompactOperator, rank: Any) -> tuple[int, int]:
+def checked_rank(F: CompactOperator, rank: Rank) -> tuple[int, int]:
     """Return (p, q) from any form of `rank`."""
-    pair = tuple(rank) if np.iterable(rank) else (None, rank)
+    pair = tuple(cast(Sequence[int], rank)) if np.iterable(rank) else (None, rank)
     if len(pair) != 2:
         raise InputError(f"rank={rank!r} must be a pair: the layer rank, then the entity rank.")
-    p, q = (
-        size
-        if value is None
-        else _checks.integer(f"{name} rank", value, 1, size, "the size of that axis")
-        for name, value, size in zip(("layer", "entity"), pair, F.nodes.shape, strict=True)
-    )
+    (p, q), (m, n), why = pair, F.nodes.shape, "the size of that axis"
+    p = m if p is None else _checks.integer("layer rank", p, 1, m, why)
+    q = n if q is None else _checks.integer("entity rank", q, 1, n, why)
     return p, q
 
 
@@ -162,14 +152,9 @@ def _principal(basis: np.ndarray, core: np.ndarray, mode: int, scale: float) -> 
 
 
 def _spectrum(
-    F: ShiftOperator,
-    method: str,
-    left: Side,
-    right: Side,
-    iterations: int = 0,
-    converged: bool = True,
+    F: ShiftOperator, method: str, axes: list[Axis], iterations: int = 0, converged: bool = True
 ) -> OrderwiseSpectrum:
-    values = np.outer(left[0].values, left[1].values)
-    return OrderwiseSpectrum(
-        F, method, *left[0], *left[1], *right[0], *right[1], values, iterations, converged
-    )
+    """Return the result with these four axes; a symmetric F uses its first two on both sides."""
+    a, b, c, d = axes[:2] * 2 if F.symmetric else axes
+    values = np.outer(a.values, b.values)
+    return OrderwiseSpectrum(F, method, *a, *b, *c, *d, values, iterations, converged)

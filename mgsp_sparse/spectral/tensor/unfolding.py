@@ -51,10 +51,10 @@ class Unfolding:
         (m, n), (alpha, i, beta, j) = self.shape, self._coords
         nodes = self._support.nodes
         if np.array_equal(alpha, beta):  # no two layers share a column
-            parts = np.split(
-                self._values, np.searchsorted(alpha, np.arange(1, m, dtype=alpha.dtype))
+            starts = np.searchsorted(alpha, np.arange(1, m, dtype=alpha.dtype))
+            gram = sp.diags_array(
+                np.array([part @ part for part in np.split(self._values, starts)])
             )
-            gram = sp.diags_array(np.array([part @ part for part in parts]))
         else:
             row = nodes.find(alpha.astype(np.int64) * n + i)
             column = np.unique(row * n + j, return_inverse=True)[1]
@@ -63,9 +63,8 @@ class Unfolding:
         if self._within.uniform or self._support.merges_idle:
             return sp.csr_array(gram)
         within = self._stored_within
-        unfolded = sp.csr_array(
-            (within.data, nodes.layer[within.indices], within.indptr), (len(nodes), m)
-        )
+        layers = nodes.layer[within.indices]
+        unfolded = sp.csr_array((within.data, layers, within.indptr), (len(nodes), m))
         idle = self._idle_value**2 * (nodes.counts(0) - nodes.held_counts(0))
         return sp.csr_array(gram + unfolded.T @ unfolded + sp.diags_array(idle))
 
@@ -74,9 +73,8 @@ class Unfolding:
         if self._within.uniform or self._support.merges_idle:
             return None
         gram = self._sparse_layer_gram
-        return (
-            gram.diagonal() if gram.count_nonzero() == np.count_nonzero(gram.diagonal()) else None
-        )
+        diagonal = gram.diagonal()
+        return diagonal if gram.count_nonzero() == np.count_nonzero(diagonal) else None
 
     @cached_property
     def _within_transposed(self) -> Stencil:
