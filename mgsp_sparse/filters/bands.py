@@ -10,13 +10,16 @@ from ..graph import structure_of
 from ..graph.signals import Signal, SignalLike, in_form_of, on_nodes
 from ..graph.values import NodeValues
 from ..spectral import JointSpectrum, OrderwiseSpectrum
+from ..spectral import spectrum as joint_spectrum
 from ..spectral.tensor.orderwise import AXES
+from .recurrence import GraphOrOperator, operator_of
 
 Spectrum = JointSpectrum | OrderwiseSpectrum
+Source = Spectrum | GraphOrOperator
 
 
 def bandpass(
-    spectrum: Spectrum, s: SignalLike, start: Any, stop: Any, *, axis: str = "entity"
+    spectrum: Source, s: SignalLike, start: Any, stop: Any, *, axis: str = "entity"
 ) -> Signal:
     """Keep the components from `start` up to `stop`, counted from the lowest frequency.
 
@@ -26,7 +29,8 @@ def bandpass(
 
     Parameters
     ----------
-    spectrum : JointSpectrum or OrderwiseSpectrum
+    spectrum : JointSpectrum, OrderwiseSpectrum, ShiftOperator or MultilayerGraph
+        For an operator, or a graph's Laplacian, each call solves for the frequencies it needs.
     s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     start, stop : int
         `stop` None means the end. With ``axis="both"``, pairs for the layers and the entities.
@@ -37,13 +41,19 @@ def bandpass(
     -------
     numpy.ndarray or sparse.COO, as `s`
     """
-    return in_form_of(s, _band_part(spectrum, _checked(spectrum, s), start, stop, axis))
+    spectrum = _solved(spectrum, start if stop is None else stop)
+    values = on_nodes(s, structure_of(spectrum.graph).nodes)
+    return in_form_of(s, _band_part(spectrum, values, start, stop, axis))
 
 
-def _checked(spectrum: Spectrum, s: SignalLike) -> NodeValues:
-    if not isinstance(spectrum, JointSpectrum | OrderwiseSpectrum):
-        raise InputError(f"Pass a result of spectrum or hosvd, not a {type(spectrum).__name__}.")
-    return on_nodes(s, structure_of(spectrum.graph).nodes)
+def _solved(given: Source, count: int) -> Spectrum:
+    """Return a spectrum as it is, or solve for the `count` lowest frequencies."""
+    if isinstance(given, Spectrum):
+        return given
+    if not isinstance(given, GraphOrOperator):
+        raise InputError(f"Pass a spectrum, a graph or an operator, not a {type(given).__name__}.")
+    count = _checks.integer("count or stop", count, 0)
+    return joint_spectrum(operator_of(given), max(count, 1))
 
 
 def _band_part(spectrum: Spectrum, s: NodeValues, start: Any, stop: Any, axis: str) -> NodeValues:
@@ -77,7 +87,7 @@ def _nearly_real(values: np.ndarray) -> bool:
     return np.isrealobj(np.real_if_close(values, 1e6))
 
 
-def lowpass(spectrum: Spectrum, s: SignalLike, count: Any, *, axis: str = "entity") -> Signal:
+def lowpass(spectrum: Source, s: SignalLike, count: Any, *, axis: str = "entity") -> Signal:
     """Keep the `count` components of lowest frequency.
 
     Parameters
@@ -93,7 +103,7 @@ def lowpass(spectrum: Spectrum, s: SignalLike, count: Any, *, axis: str = "entit
     return bandpass(spectrum, s, 0, count, axis=axis)
 
 
-def highpass(spectrum: Spectrum, s: SignalLike, count: Any, *, axis: str = "entity") -> Signal:
+def highpass(spectrum: Source, s: SignalLike, count: Any, *, axis: str = "entity") -> Signal:
     """Remove the `count` components of lowest frequency: the signal minus its `lowpass`.
 
     Parameters
@@ -106,7 +116,8 @@ def highpass(spectrum: Spectrum, s: SignalLike, count: Any, *, axis: str = "enti
     -------
     numpy.ndarray or sparse.COO, as `s`
     """
-    values = _checked(spectrum, s)
+    spectrum = _solved(spectrum, count)
+    values = on_nodes(s, structure_of(spectrum.graph).nodes)
     return in_form_of(s, values - _band_part(spectrum, values, 0, count, axis))
 
 

@@ -15,11 +15,18 @@ from .. import _checks
 from .._resources import require_memory
 from ..errors import InputError, warn
 from ..graph import ShiftOperator, compact_of
-from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike, shape_of
 from ..linalg.block_operator import Block, BlockOperator
 from ..spectral.tensor.orderwise import gains
-from .recurrence import chebyshev_terms, clenshaw, run, run_bank, run_on_rows
+from .recurrence import (
+    GraphOrOperator,
+    chebyshev_terms,
+    clenshaw,
+    operator_of,
+    run,
+    run_bank,
+    run_on_rows,
+)
 
 Response = Callable[[np.ndarray], Any]
 
@@ -27,7 +34,7 @@ _LEAST_SAMPLES = 2**15
 
 
 def spectral(
-    F: ShiftOperator,
+    F: GraphOrOperator,
     s: SignalLike,
     response: Response,
     *,
@@ -39,8 +46,8 @@ def spectral(
 
     Parameters
     ----------
-    F : ShiftOperator
-        Of an undirected graph.
+    F : ShiftOperator or MultilayerGraph
+        It must be undirected. A graph stands for its Laplacian.
     s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     response : callable
         Takes eigenvalues, and must be finite on all of ``F.interval``.
@@ -62,6 +69,7 @@ def spectral(
     >>> spectral(L, [[1, 0]], lambda value: np.exp(-value)).round(6)
     array([[0.567668, 0.432332]])
     """
+    F = operator_of(F)
     interval = filter_interval(F)
     series = chebyshev_series(response, interval, tol, order, max_order)
     check = partial(_warn_of_large_error, [series], tol, interval) if order is None else None
@@ -71,29 +79,31 @@ def spectral(
 
 
 def bank(
-    F: ShiftOperator,
+    F: GraphOrOperator,
     s: SignalLike,
     responses: Sequence[Response],
     *,
     tol: float = 1e-8,
     order: int | None = None,
     max_order: int = 1000,
+    batch: bool = False,
 ) -> Signal:
     """Apply several responses for the shifts of one.
 
     Parameters
     ----------
-    F : ShiftOperator
-    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
-    responses : sequence of callable
-    tol, order, max_order
+    F, s, tol, order, max_order
         As in `spectral`.
+    responses : sequence of callable
+    batch : bool
+        As in `wavelets`.
 
     Returns
     -------
     numpy.ndarray or sparse.COO
-        One filtered signal for each response, along a new first axis.
+        One filtered signal for each response, along a new first axis unless `batch` is set.
     """
+    F = operator_of(F)
     rows, interval = compact_of(F).size, filter_interval(F)
     if not np.iterable(responses) or not (responses := list(responses)):
         raise InputError("responses must be a list of functions; for one, use spectral.")
@@ -115,7 +125,7 @@ def bank(
         return totals
 
     check = partial(_warn_of_large_error, expansions, tol, interval) if order is None else None
-    return run_bank(F, s, length - 1, recurrence, check)
+    return run_bank(F, s, length - 1, recurrence, check, batch)
 
 
 def _warn_of_large_error(
@@ -141,7 +151,7 @@ def _warn_of_large_error(
 
 def filter_interval(F: ShiftOperator) -> tuple[float, float]:
     """Return proven bounds of the spectrum; a bound even slightly low makes the series diverge."""
-    if not any_operator(F).symmetric:
+    if not F.symmetric:
         raise InputError(
             "A spectral response needs an undirected graph; use heat or a polynomial, or make the "
             "graph undirected (--undirected)."
@@ -186,14 +196,19 @@ def chebyshev_series(
 
 
 def spectral_density(
-    F: ShiftOperator, bins: int = 50, *, order: int = 200, probes: int = 16, seed: _checks.Seed = 0
+    F: GraphOrOperator,
+    bins: int = 50,
+    *,
+    order: int = 200,
+    probes: int = 16,
+    seed: _checks.Seed = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Estimate a histogram of all eigenvalues from random probes.
 
     Parameters
     ----------
-    F : ShiftOperator
-        Of an undirected graph.
+    F : ShiftOperator or MultilayerGraph
+        It must be undirected. A graph stands for its Laplacian.
     bins : int
     order : int
         The number of moments, two for each shift. Values are blurred over about π/order of
@@ -208,6 +223,7 @@ def spectral_density(
         They add up to the number of present nodes.
     edges : numpy.ndarray, shape (bins + 1,)
     """
+    F = operator_of(F)
     compact, interval = compact_of(F), filter_interval(F)
     bins, order = _checks.integer("bins", bins, 1), _checks.integer("order", order, 2)
     shape = compact.size, _checks.integer("probes", probes, 1)

@@ -11,23 +11,22 @@ from scipy.special import gammaln, xlogy
 from .. import _checks
 from ..errors import InputError
 from ..graph import ShiftOperator, compact_of
-from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike
 from ..linalg.block_operator import Block, BlockOperator
 from .chebyshev import Response, bank, filter_interval, spectral
-from .recurrence import Recurrence, run, run_bank
+from .recurrence import GraphOrOperator, Recurrence, operator_of, run, run_bank
 
 _MOST_ORDER, _MOST_DIRECTED_ORDER = 100_000, 1_000_000
 
 
-def heat(F: ShiftOperator, s: SignalLike, time: float = 1.0, *, tol: float = 1e-8) -> Signal:
+def heat(F: GraphOrOperator, s: SignalLike, time: float = 1.0, *, tol: float = 1e-8) -> Signal:
     """Let a signal diffuse: ``exp(−time · L) ⋄ s``.
 
     Parameters
     ----------
-    F : ShiftOperator
-        A Laplacian without negative weights. If it is directed, each node moves towards the
-        values that arrive at it; that takes about `time` times the largest degree in shifts.
+    F : ShiftOperator or MultilayerGraph
+        A Laplacian, or a graph, without negative weights. If it is directed, each node moves
+        towards the values that arrive at it, in about `time` times the largest degree shifts.
     s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     time : float
     tol : float
@@ -36,7 +35,7 @@ def heat(F: ShiftOperator, s: SignalLike, time: float = 1.0, *, tol: float = 1e-
     -------
     numpy.ndarray or sparse.COO, as `s`
     """
-    _require_laplacian(F, "Heat diffusion")
+    F = _checked_laplacian(F, "Heat diffusion")
     time = _checks.number("time", time, 0)
     if not F.symmetric:
         return run(F, s, 0, _uniformization(F, [time], tol))
@@ -44,40 +43,44 @@ def heat(F: ShiftOperator, s: SignalLike, time: float = 1.0, *, tol: float = 1e-
 
 
 def wavelets(
-    F: ShiftOperator, s: SignalLike, scales: ArrayLike = 4, *, tol: float = 1e-8
+    F: GraphOrOperator,
+    s: SignalLike,
+    scales: ArrayLike = 4,
+    *,
+    tol: float = 1e-8,
+    batch: bool = False,
 ) -> Signal:
     """Split a signal into bands that add up to it, as differences of heat kernels.
 
     Parameters
     ----------
-    F : ShiftOperator
-        A Laplacian.
-    s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
+    F, s, tol
+        As in `heat`.
     scales : int or array_like
         The diffusion times between bands, or how many: they then start at 2/‖L‖ and grow
         fourfold.
-    tol : float
+    batch : bool
+        Return the bands as a batch of signals, shape (M, N, bands), which other functions take.
+        If `s` is a batch itself, the bands of its first signal come first.
 
     Returns
     -------
     numpy.ndarray or sparse.COO
-        One more band than scales along a new first axis, from the smoothest to the finest.
+        One more band than scales, smoothest first, along a new first axis unless `batch` is set.
     """
-    _require_laplacian(F, "A wavelet bank")
+    F = _checked_laplacian(F, "A wavelet bank")
     if np.ndim(scales) == 0:
-        scales = (
-            2 / (F.norm_bound or 1) * 4.0 ** np.arange(_checks.integer("scales", scales, 1, 12))
-        )
+        count = _checks.integer("scales", scales, 1, 12)
+        scales = 2 / (F.norm_bound or 1) * 4.0 ** np.arange(count)
     times = np.unique(_checks.finite_floats("scales", scales))[::-1].tolist()
     if not times or times[-1] <= 0:
         raise InputError(f"scales={scales!r} must be positive times.")
     if not F.symmetric:
-        return run_bank(
-            F, s, 0, partial(_differences, _uniformization(F, [*times, 0.0], tol)), None
-        )
+        diffusion = _uniformization(F, [*times, 0.0], tol)
+        return run_bank(F, s, 0, partial(_differences, diffusion), None, batch)
     responses: list[Response] = [lambda value: np.exp(-times[0] * value)]
     responses += [partial(_heat_band, long, short) for long, short in pairwise([*times, 0.0])]
-    return bank(F, s, responses, tol=tol, max_order=_MOST_ORDER)
+    return bank(F, s, responses, tol=tol, max_order=_MOST_ORDER, batch=batch)
 
 
 def _heat_band(long: float, short: float, value: np.ndarray) -> np.ndarray:
@@ -122,9 +125,10 @@ def _differences(recurrence: Recurrence, operator: BlockOperator, x: Block) -> l
     return [diffused[0], *(short - long for long, short in pairwise(diffused))]
 
 
-def _require_laplacian(F: ShiftOperator, task: str) -> None:
+def _checked_laplacian(F: GraphOrOperator, task: str) -> ShiftOperator:
+    F = operator_of(F)
     # With negative weights, exp(−tλ) at the interval's far end would drown all that is real.
-    if any_operator(F).symmetric:
+    if F.symmetric:
         suits = filter_interval(F)[0] == 0 and F.kind == "laplacian"
     else:
         suits = F.is_laplacian and not compact_of(F).structure.has_negative_weights
@@ -133,3 +137,4 @@ def _require_laplacian(F: ShiftOperator, task: str) -> None:
             f"{task} needs g.laplacian() of a graph without negative weights; this {F.name} is "
             "not one."
         )
+    return F

@@ -10,8 +10,8 @@ from mgsp_kernels.threads import serial_blas
 from .. import _checks
 from .._progress import long_call
 from .._words import counted
-from ..errors import ConvergenceError, warn
-from ..graph import MultilayerGraph, structure_of
+from ..errors import ConvergenceError, InputError, warn
+from ..graph import ShiftOperator, structure_of
 from ..graph.compact import CompactOperator, representing
 from ..graph.components import rank_of_rows
 from ..graph.edges import canonical
@@ -19,11 +19,12 @@ from ..graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes, 
 from ..graph.values import sums_by
 from ..linalg.stencils import reciprocal
 from ..spectral.linear.system import System
+from .recurrence import GraphOrOperator
 
 
 @long_call
 def tikhonov(
-    g: MultilayerGraph,
+    g: GraphOrOperator,
     s: SignalLike,
     *,
     within: float = 1.0,
@@ -37,8 +38,8 @@ def tikhonov(
 
     Parameters
     ----------
-    g : MultilayerGraph
-        Undirected.
+    g : MultilayerGraph or ShiftOperator
+        An undirected graph, or its Laplacian without normalisation.
     s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
         NaN is a missing value; it is left out of the first term, and so filled in. A sparse
         signal with ``fill_value=nan`` lists just the known values.
@@ -56,7 +57,7 @@ def tikhonov(
 
 @long_call
 def fill(
-    g: MultilayerGraph,
+    g: GraphOrOperator,
     s: SignalLike,
     *,
     within: float = 1.0,
@@ -76,15 +77,19 @@ def fill(
 
     Examples
     --------
-    >>> g = MultilayerGraph.from_edges([0, 1], [1, 2], "only")
+    >>> import mgsp_sparse as mg
+    >>> g = mg.MultilayerGraph.from_edges([0, 1], [1, 2], "only")
     >>> fill(g, [[1, np.nan, 5]])
     array([[1., 3., 5.]])
     """
     return _recover(g, s, within, between, tol, exact=True)
 
 
-def _weighted_laplacian(g: MultilayerGraph, within: float, between: float) -> CompactOperator:
-    structure = structure_of(g, "pass the graph, not an operator")
+def _weighted_laplacian(g: GraphOrOperator, within: float, between: float) -> CompactOperator:
+    if isinstance(g, ShiftOperator) and (g.normalized or not g.is_laplacian):
+        raise InputError(f"Smoothing needs a graph or g.laplacian(); this {g.name} is neither.")
+    graph = g.graph if isinstance(g, ShiftOperator) else g
+    structure = structure_of(graph, "pass a graph or its Laplacian")
     structure.require_undirected("Smoothness")
     structure.forbid_negative_weights("Smoothing", "use absolute weights")
     within, between = _checks.number("within", within, 0), _checks.number("between", between, 0)
@@ -98,7 +103,7 @@ def _weighted_laplacian(g: MultilayerGraph, within: float, between: float) -> Co
 
 
 def _recover(
-    g: MultilayerGraph, s: SignalLike, within: float, between: float, tol: float, exact: bool
+    g: GraphOrOperator, s: SignalLike, within: float, between: float, tol: float, exact: bool
 ) -> Signal:
     L, tol = _weighted_laplacian(g, within, between), _checks.number("tol", tol, 1e-15, 1)
     values = on_nodes(s, L.nodes, finite=False, real=True)

@@ -8,14 +8,16 @@ import numpy as np
 from mgsp_kernels.buffers import aligned
 from mgsp_kernels.threads import serial_blas
 
-from ..graph import ShiftOperator, compact_of
+from ..graph import MultilayerGraph, ShiftOperator, compact_of
 from ..graph.compact import CompactOperator
 from ..graph.layout import Layout
+from ..graph.operator import any_operator
 from ..graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes, stack_in_form_of
-from ..graph.values import NodeValues
+from ..graph.support import Support
 from ..linalg.block_operator import Block, BlockOperator, StencilOperator
 from ..linalg.stencils import real_block
 
+GraphOrOperator = MultilayerGraph | ShiftOperator
 Recurrence = Callable[[BlockOperator, Block], list[Block]]
 # Looks at a signal and its results, and may warn.
 Check = Callable[[Block, list[Block]], None]
@@ -26,24 +28,38 @@ _REORDER_SHIFTS = 150
 _REORDER_NODES = 50_000
 
 
+def operator_of(F: GraphOrOperator) -> ShiftOperator:
+    """Return an operator as it is, or a graph's Laplacian, on one machine or on a cluster."""
+    return any_operator(F.laplacian() if hasattr(F, "laplacian") else F)
+
+
 @singledispatch
 def run(
     F: ShiftOperator, s: SignalLike, order: int, recurrence: Recurrence, check: Check | None = None
 ) -> Signal:
-    """Return the one signal that a recurrence of `order` shifts makes of `s`, in float64."""
-    return in_form_of(s, *_filtered(compact_of(F), s, order, recurrence, check))
+    """Filter `s` by a recurrence of `order` shifts that has one result, in float64."""
+    support, (result,) = _filtered(compact_of(F), s, order, recurrence, check)
+    return in_form_of(s, support.values(result))
 
 
 def run_bank(
-    F: ShiftOperator, s: SignalLike, order: int, recurrence: Recurrence, check: Check | None
+    F: ShiftOperator,
+    s: SignalLike,
+    order: int,
+    recurrence: Recurrence,
+    check: Check | None,
+    batch: bool,
 ) -> Signal:
-    """As `run`, with several results along a new first axis."""
-    return stack_in_form_of(s, _filtered(compact_of(F), s, order, recurrence, check))
+    """As `run`, with several results along a new first axis, or as one batch of signals."""
+    support, results = _filtered(compact_of(F), s, order, recurrence, check)
+    if batch:
+        return in_form_of(s, support.values(as_block(np.stack(results, axis=-1))))
+    return stack_in_form_of(s, list(map(support.values, results)))
 
 
 def _filtered(
     F: CompactOperator, s: SignalLike, order: int, recurrence: Recurrence, check: Check | None
-) -> list[NodeValues]:
+) -> tuple[Support, list[np.ndarray]]:
     values = on_nodes(s, F.nodes)
     values = values.map(lambda part: part.astype(np.result_type(part, np.float64), copy=False))
     F = F.carrying(values)
@@ -52,7 +68,7 @@ def _filtered(
     results = [block.view(x.dtype).reshape(x.shape) for block in blocks]
     if check is not None:
         check(x, results)
-    return [F.support.values(result) for result in results]
+    return F.support, results
 
 
 def run_on_rows(F: CompactOperator, x: Block, order: int, recurrence: Recurrence) -> list[Block]:
