@@ -17,7 +17,7 @@ from .random import multiplex
 def from_features(
     X: ArrayLike, *, n_neighbors: int | None = None, multilayer: bool = True
 ) -> MultilayerGraph:
-    """Build a graph whose entities are the rows of a table, and whose layers its columns.
+    """Build a graph whose entities are the rows of a table, and whose layers are its columns.
 
     Features are standardised. Rows that are near in a feature are joined in its layer, and each
     row's replicas to each other, all with Gaussian weights.
@@ -27,7 +27,7 @@ def from_features(
     X : array_like, shape (N, M)
     n_neighbors : int, optional
         Join each row to about this many. By default, up to 1,000 rows, pairs nearer than the
-        mean are joined, as in the paper; larger tables take 10.
+        mean are joined, as in the paper; larger tables use 10 neighbours.
     multilayer : bool
         False builds one layer from the distance over all features.
 
@@ -42,9 +42,8 @@ def from_features(
     n_neighbors = neighbour_count(n_neighbors, n)
     if not multilayer:
         return multiplex([gaussian_pairs(Z, n_neighbors)], n)
-    require_memory(
-        60 * n * m * (m + (n_neighbors or n)), f"A graph of {m:,} features", "use fewer features"
-    )
+    entries = n * m * (m + (n_neighbors or n))
+    require_memory(60 * entries, f"A graph of {m:,} features", "use fewer features")
     if n_neighbors is None:
         layers = [gaussian_pairs(column[:, None]) for column in Z.T]
     else:
@@ -65,11 +64,11 @@ def standardiser(X: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
 def _sorted_neighbours(values: np.ndarray, overall: np.ndarray, count: int) -> Pairs:
     """Join each row to its neighbours in sorted order.
 
-    A feature of few distinct values is all ties, and a search would send every row to the same
-    few. Breaking ties by the first principal component joins rows that are alike otherwise.
+    If a feature has few distinct values, a nearest-neighbour search would give many rows the same
+    neighbours. Ties are broken by the first principal component, so that similar rows are joined.
     """
     order, steps = np.lexsort((overall, values)), range(1, max(1, count // 2) + 1)
     i = np.concatenate([order[:-step] for step in steps])
     j = np.concatenate([order[step:] for step in steps])
-    # Neighbours in a large table almost coincide, so the width is the feature's own spread.
+    # Neighbours in a large table almost coincide, so the width is half the standard deviation.
     return i, j, gaussian((values[i] - values[j]) ** 2, 0.5)

@@ -1,8 +1,9 @@
 """Graphs from dynamic point clouds, with a layer for each frame."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..errors import InputError
@@ -14,7 +15,7 @@ from .random import multiplex
 
 
 def from_frames(
-    frames: Any,
+    frames: Iterable[ArrayLike],
     *,
     threshold: float | None = None,
     width: float | None = None,
@@ -29,11 +30,11 @@ def from_frames(
         Row i is the same point in every frame. A row of NaN, or one past the end of a shorter
         frame, is absent.
     threshold : float, optional
-        The largest squared distance joined; by default the frame's mean, up to 1,000 points.
+        The largest squared distance to join. Up to 1,000 points, the default is the frame's mean.
     width : float, optional
         σ in ``exp(−d² / σ²)``; by default the root mean square of the distances joined.
     n_neighbors : int, optional
-        Join only this many nearest; 10 by default above 1,000 points.
+        Join each point to only this many nearest. Above 1,000 points, the default is 10.
     coupling_weight : float
 
     Returns
@@ -54,7 +55,7 @@ def from_frames(
     return graph.couple("ordinal", weight=coupling_weight)
 
 
-def padded_frames(frames: Any) -> tuple[np.ndarray, np.ndarray]:
+def padded_frames(frames: Iterable[ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
     """Return frames as one array, NaN where a point is absent, and which points are present."""
     listed = [_checks.floats("A frame", frame) for frame in frames] if np.iterable(frames) else []
     if not listed or any(f.ndim != 2 or f.shape[1:] != listed[0].shape[1:] for f in listed):
@@ -64,7 +65,7 @@ def padded_frames(frames: Any) -> tuple[np.ndarray, np.ndarray]:
     points = np.full((len(listed), max(map(len, listed)), listed[0].shape[1]), np.nan)
     for padded, frame in zip(points, listed, strict=True):
         padded[: len(frame)] = frame
-    present: Any = ~np.isnan(points).all(axis=2)
+    present = np.asarray(~np.isnan(points).all(axis=2))
     _checks.finite("frames", np.where(present[..., None], points, 0))
     if not present.any():
         raise InputError("The frames hold no points.")

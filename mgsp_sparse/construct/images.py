@@ -1,8 +1,9 @@
 """Images as superpixels, and graphs over them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.cluster.vq import kmeans, vq
 from scipy.ndimage import gaussian_gradient_magnitude
 
@@ -27,8 +28,8 @@ class Superpixels(NamedTuple):
         return np.column_stack(sums) / self.sizes[:, None]
 
 
-def as_rgb(image: Any) -> np.ndarray:
-    """Return a grey, RGB or RGBA image of any depth as RGB in [0, 1], on white."""
+def as_rgb(image: ArrayLike) -> np.ndarray:
+    """Return a grey, RGB or RGBA image of any bit depth as RGB in [0, 1], on white."""
     raw = np.asarray(image)
     values = _checks.finite_floats("image", raw)
     values = values[:, :, None] if values.ndim == 2 else values
@@ -41,7 +42,7 @@ def as_rgb(image: Any) -> np.ndarray:
     if raw.dtype == np.uint8:
         colour, alpha = colour / 255, alpha / 255
     elif colour.min() < 0 or colour.max() > 1:
-        # Deep images seldom fill their type, so their own range is the scale.
+        # 16-bit and float images seldom use the whole range of their type, so theirs is used.
         low = min(colour.min(), 0)
         colour = (colour - low) / ((colour.max() - low) or 1)
     if alpha.size:
@@ -50,8 +51,8 @@ def as_rgb(image: Any) -> np.ndarray:
     return np.array(np.broadcast_to(colour, (*values.shape[:2], 3)))
 
 
-def superpixels(image: Any, count: int) -> Superpixels:
-    """Cut an image into about `count` superpixels by SLIC."""
+def superpixels(image: ArrayLike, count: int) -> Superpixels:
+    """Cut an image into about `count` superpixels by SLIC (Achanta et al., 2012)."""
     rgb, count = as_rgb(image), _checks.integer("n_superpixels", count, 1)
     slic = optional("skimage.segmentation", "image").slic
     segments = slic(rgb, count, compactness=10, sigma=1, start_label=0)
@@ -60,7 +61,7 @@ def superpixels(image: Any, count: int) -> Superpixels:
 
 
 def colour_graph(colours: np.ndarray, multilayer: bool = True) -> MultilayerGraph:
-    """Return the paper's graph: a Gaussian layer for each colour, coupled; or one for all."""
+    """Return the paper's graph, with a coupled layer for each colour, or with a single layer."""
     layers = [column[:, None] for column in colours.T] if multilayer else [colours]
     return multiplex(map(gaussian_pairs, layers), len(colours)).couple("categorical")
 

@@ -1,4 +1,4 @@
-"""Nearest neighbours of points."""
+"""Edges between near points: nearest neighbours, and the paper's Gaussian weights."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -53,7 +53,7 @@ def nearest_pairs(points: np.ndarray, count: int) -> Pairs:
     if count < 1:
         return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
     tree = KDTree(points, balanced_tree=False)
-    # Asking in the tree's own order keeps the search in cache.
+    # Queries in the tree's own order make better use of the cache.
     own = tree.indices[:, None].astype(np.int64)
     distance, other = tree.query(points[tree.indices], count + 1, workers=get_threads())
     keep = other != own

@@ -114,9 +114,9 @@ def sbm(
     within: float = 0.55,
     seed: _checks.Seed = 0,
 ) -> MultilayerGraph:
-    """Draw layers that share planted groups of equal size.
+    """Draw a stochastic block model whose layers share planted groups of equal size.
 
-    The coupling is all-to-all with weight 3. The attribute "group" holds the truth.
+    The coupling is all-to-all with weight 3. The attribute "group" holds each entity's group.
 
     Parameters
     ----------
@@ -203,7 +203,7 @@ def _checked_generator(
 
 
 def _unrank(rank: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the pairs (i, j), j < i, at these places in the order (1,0), (2,0), (2,1) and on."""
+    """Return the pairs (i, j), j < i, at these places in the order (1,0), (2,0), (2,1), …."""
     i = ((1 + np.sqrt(1 + 8.0 * rank)) / 2).astype(np.int64)
     i -= i * (i - 1) // 2 > rank  # the root may have been rounded either way
     i += i * (i + 1) // 2 <= rank

@@ -19,7 +19,7 @@ from .neighbours import nearest_pairs
 _START = np.datetime64("2025-01-01T00:00:00", "s")
 _HOUR = 3600
 _MOST_HOURS = 10**7  # ISO 8601 ends with the year 9999
-_EVENTS_A_DEVICE = 10
+_EVENTS_PER_DEVICE = 10
 _BATCH_ROWS = 2**18
 # The counts of the kinds of asset fall geometrically, to this share of the first.
 _RAREST_KIND = 1 / 20
@@ -28,7 +28,7 @@ _NEIGHBOURS = 4
 
 @dataclass(frozen=True)
 class Log:
-    """Events in the order of time. `source` and `target` are places in `devices` and `groups`."""
+    """Events in the order of time. `source` and `target` are indices into `devices` and `groups`."""
 
     seconds: NDArray[np.int64]
     source: NDArray[np.int32]
@@ -55,7 +55,7 @@ class Log:
         return graph.with_attributes({"group": self.groups})
 
     def batches(self) -> Iterator[pa.RecordBatch]:
-        """Yield the rows as text, a few at a time."""
+        """Yield the rows as text, in batches."""
         for start in range(0, len(self.seconds), _BATCH_ROWS):
             rows = slice(start, start + _BATCH_ROWS)
             yield pa.record_batch(
@@ -78,14 +78,14 @@ def events(
 ) -> MultilayerGraph:
     """Draw a log of events among devices at planted sites, with a layer for each hour.
 
-    A device is present only in the hours in which it has an event, and an edge weighs as much as
-    it has events. There is no coupling. The attribute "group" holds each device's site.
+    A device is present only in the hours in which it has an event, and an edge's weight is its
+    number of events. There is no coupling. The attribute "group" holds each device's site.
 
     Parameters
     ----------
     n_entities, n_layers : int
         The devices, and the hours from the start of 2025. Those without an event are left out.
-        Another number of hours changes the times alone.
+        The number of hours affects only the times of the events.
     n_events : int, optional
         Ten for each device by default.
     n_groups : int
@@ -114,18 +114,18 @@ def draw_log(
     within: float = 0.87,
     seed: _checks.Seed = 0,
 ) -> Log:
-    """Draw the rows behind `events`."""
+    """Draw the log from which `events` builds its graph."""
     n_entities = _checks.integer("n_entities", n_entities, 2, 2**31 - 1)
     n_layers = _checks.integer("n_layers", n_layers, 1, _MOST_HOURS)
     _checks.integer("n_groups", n_groups, 1, n_entities // 2, "a site has two devices or more")
     _checks.number("within", within, 0, 1)
     if n_events is None:
-        n_events = _EVENTS_A_DEVICE * n_entities
+        n_events = _EVENTS_PER_DEVICE * n_entities
     n_events = _checks.integer("n_events", n_events, 1)
     require_memory(64 * (n_events + n_entities), f"A log of {n_events:,} events", "ask for fewer")
     rng = _checks.generator(seed)
 
-    # Devices are dealt to the sites in turn, and named at random so that no name tells its site.
+    # Devices are dealt to the sites in turn, and named at random so that names hide the sites.
     names = rng.permutation(n_entities).astype(np.int32)
     source = rng.integers(n_entities, size=n_events, dtype=np.int32)
     inside = rng.random(n_events) < within

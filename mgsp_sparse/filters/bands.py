@@ -1,4 +1,4 @@
-"""Ideal low-, high- and band-pass filters on a solved spectrum."""
+"""Ideal low-, high- and band-pass filters by projection onto eigenvectors."""
 
 from typing import Any, cast
 
@@ -23,9 +23,9 @@ def bandpass(
 ) -> Signal:
     """Keep the components from `start` up to `stop`, counted from the lowest frequency.
 
-    An adjacency's leading order-wise vectors count as its lowest frequencies, and a Laplacian's as
-    its highest. Singular values ignore signs, so on a nearly bipartite graph the former include
-    alternating patterns. A truncated spectrum serves if it holds the band, or all outside it.
+    A truncated spectrum must hold the whole band, or everything outside it. The leading order-wise
+    vectors are an adjacency's lowest frequencies, and a Laplacian's highest. Singular values have
+    no sign, so on a nearly bipartite graph an adjacency's leading vectors may also alternate.
 
     Parameters
     ----------
@@ -33,9 +33,9 @@ def bandpass(
         For an operator, or a graph's Laplacian, each call solves for the frequencies it needs.
     s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     start, stop : int
-        `stop` None means the end. With ``axis="both"``, pairs for the layers and the entities.
+        None as `stop` keeps all the rest. With ``axis="both"``, give (layer, entity) pairs.
     axis : {"entity", "layer", "both"}
-        For an order-wise spectrum.
+        The axis along which an order-wise spectrum filters.
 
     Returns
     -------
@@ -60,13 +60,10 @@ def _band_part(spectrum: Spectrum, s: NodeValues, start: Any, stop: Any, axis: s
     _checks.choice("axis", axis, AXES)
     if isinstance(spectrum, JointSpectrum):
         if spectrum.which == "magnitude":
-            raise InputError(
-                "A band needs values in the order of frequency; use which='low' or 'high'."
-            )
+            raise InputError("A band needs values ordered by frequency; use which='low' or 'high'.")
         size, low_first = spectrum.graph.n_nodes, spectrum.which == "low"
-        kept, invert = _band(
-            spectrum.values, size, low_first, start, stop, spectrum.cuts_multiplicity
-        )
+        values, cuts = spectrum.values, spectrum.cuts_multiplicity
+        kept, invert = _band(values, size, low_first, start, stop, cuts)
         part = cast(NodeValues, spectrum.filter(s, kept))
         if np.isrealobj(s.held) and all(map(_nearly_real, (part.held, part.rest))):
             part = part.map(np.real)
@@ -127,7 +124,7 @@ def _band(
     low_first: bool,
     start: Any,
     stop: Any,
-    cuts_multiplicity: bool = False,
+    cuts: bool = False,
 ) -> tuple[np.ndarray, bool]:
     """Return which known components to keep, and whether to subtract them from the signal."""
     start = _checks.integer("start", start, 0, size)
@@ -142,6 +139,6 @@ def _band(
             "for more. A truncated order-wise low-pass needs the adjacency."
         )
     ties = np.abs(np.diff(values)) <= 1e-10 * np.abs(values).max()
-    if (ties & np.diff(inside)).any() or (cuts_multiplicity and inside[-1] != invert):
+    if (ties & np.diff(inside)).any() or (cuts and inside[-1] != invert):
         warn("The band ends inside a repeated value, so the result depends on an arbitrary basis.")
     return inside != invert, invert

@@ -1,4 +1,8 @@
-"""Any spectral response without eigenvectors, by Chebyshev approximation."""
+"""Spectral filters and the spectral density from Chebyshev expansions, without eigenvectors.
+
+The filters follow Hammond, Vandergheynst and Gribonval (2011), "Wavelets on graphs via spectral
+graph theory", and the density Weiße et al. (2006), "The kernel polynomial method".
+"""
 
 import math
 from bisect import bisect_left
@@ -50,7 +54,7 @@ def spectral(
         It must be undirected. A graph stands for its Laplacian.
     s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     response : callable
-        Takes eigenvalues, and must be finite on all of ``F.interval``.
+        It takes eigenvalues, and must be finite on all of ``F.interval``.
     tol : float
         The largest error of the response, relative to its largest magnitude. It sets the order;
         a warning tells if `max_order` is not enough, as for a step.
@@ -73,9 +77,8 @@ def spectral(
     interval = filter_interval(F)
     series = chebyshev_series(response, interval, tol, order, max_order)
     check = partial(_warn_of_large_error, [series], tol, interval) if order is None else None
-    return run(
-        F, s, len(series) - 1, lambda operator, x: [clenshaw(operator, x, series, interval)], check
-    )
+    shifts = len(series) - 1
+    return run(F, s, shifts, lambda operator, x: [clenshaw(operator, x, series, interval)], check)
 
 
 def bank(
@@ -88,7 +91,7 @@ def bank(
     max_order: int = 1000,
     batch: bool = False,
 ) -> Signal:
-    """Apply several responses for the shifts of one.
+    """Apply several responses, which share one sequence of shifts.
 
     Parameters
     ----------
@@ -135,7 +138,7 @@ def _warn_of_large_error(
     s: Block,
     results: list[Block],
 ) -> None:
-    """Warn if a response is so large where F has no spectrum that its error hides the result."""
+    """Warn if a response is so large away from the eigenvalues that its error hides the result."""
     for series, result in zip(expansions, results, strict=True):
         error, allowed = tol * np.abs(series).sum(), max(100 * tol, 1e-4)
         if error <= allowed:
@@ -150,7 +153,7 @@ def _warn_of_large_error(
 
 
 def filter_interval(F: ShiftOperator) -> tuple[float, float]:
-    """Return proven bounds of the spectrum; a bound even slightly low makes the series diverge."""
+    """Return proven bounds of the spectrum, since the series diverges outside its interval."""
     if not F.symmetric:
         raise InputError(
             "A spectral response needs an undirected graph; use heat or a polynomial, or make the "
@@ -189,7 +192,7 @@ def chebyshev_series(
             f"{reached:.1e} where it is steepest. Smooth it, raise max_order, or filter a spectrum."
         )
         return series[: most + 1]
-    # The dropped coefficients bound the error, so no longer series needs the search.
+    # The sum of the dropped coefficients bounds the error, which limits the search for the order.
     tails = np.cumsum(np.abs(series[:0:-1]))[::-1]
     enough = min(most, int(np.count_nonzero(tails > tol * np.abs(samples).max())))
     return series[: bisect_left(range(enough), True, key=lambda order: error(order) <= tol) + 1]
@@ -203,7 +206,7 @@ def spectral_density(
     probes: int = 16,
     seed: _checks.Seed = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Estimate a histogram of all eigenvalues from random probes.
+    """Estimate a histogram of all eigenvalues by the kernel polynomial method.
 
     Parameters
     ----------
@@ -214,7 +217,7 @@ def spectral_density(
         The number of moments, two for each shift. Values are blurred over about π/order of
         half the interval.
     probes : int
-        A count c has a standard error of at most ``√(2c / probes)``.
+        The number of random vectors. A count c has a standard error of at most ``√(2c / probes)``.
     seed : int, numpy.random.Generator or None
 
     Returns
@@ -243,7 +246,7 @@ def spectral_density(
     k, step = np.arange(order), np.pi / (order + 1)
     jackson = ((order - k + 1) * np.cos(k * step) + np.sin(k * step) / np.tan(step)) / (order + 1)
     angles = np.arccos(np.linspace(-1, 1, bins + 1))
-    if left_out := compact.support.n_left_out:  # all of these have one known value
+    if left_out := compact.support.n_left_out:  # the idle nodes without a row share one eigenvalue
         low, high = interval
         position = np.clip((2 * compact.idle_value - low - high) / (high - low), -1, 1)
         moments += left_out * np.cos(k * np.arccos(position))

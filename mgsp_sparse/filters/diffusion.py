@@ -26,7 +26,7 @@ def heat(F: GraphOrOperator, s: SignalLike, time: float = 1.0, *, tol: float = 1
     ----------
     F : ShiftOperator or MultilayerGraph
         A Laplacian, or a graph, without negative weights. If it is directed, each node moves
-        towards the values that arrive at it, in about `time` times the largest degree shifts.
+        towards the values that arrive at it, which takes about `time` · (largest degree) shifts.
     s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     time : float
     tol : float
@@ -57,8 +57,7 @@ def wavelets(
     F, s, tol
         As in `heat`.
     scales : int or array_like
-        The diffusion times between bands, or how many: they then start at 2/‖L‖ and grow
-        fourfold.
+        The diffusion times between bands. A number n gives n times, 2/‖L‖, 8/‖L‖, 32/‖L‖, …
     batch : bool
         Return the bands as a batch of signals, shape (M, N, bands), which other functions take.
         If `s` is a batch itself, the bands of its first signal come first.
@@ -88,16 +87,16 @@ def _heat_band(long: float, short: float, value: np.ndarray) -> np.ndarray:
 
 
 def _uniformization(F: ShiftOperator, times: Sequence[float], tol: float) -> Recurrence:
-    """Return the recurrence for ``exp(−t L)`` at some times, for a directed Laplacian L.
+    """Return the recurrence for ``exp(−t L)`` at some times, by uniformization (Jensen's method).
 
-    With c the largest degree, ``P = I − L / c`` takes means, and the result is its powers weighed
-    by a Poisson law of mean c·t. So the error is at most `tol` times the signal's largest value,
-    however far from normal L is; a Chebyshev series could diverge.
+    With c the largest degree, ``P = I − L / c`` is stochastic, and the result is the sum of its
+    powers with Poisson weights of mean c·t. So the error is at most `tol` times the signal's
+    largest value even if L is far from normal, where a Chebyshev series could diverge.
     """
     tol = _checks.number("tol", tol, 1e-14, 1)
     rate = float(compact_of(F).stencil.diagonal.max()) or 1.0
     mean, tail = rate * max(times), -np.log(tol / 4)
-    order = int(mean + np.sqrt(2 * mean * tail) + tail)  # Bernstein's bound
+    order = int(mean + np.sqrt(2 * mean * tail) + tail)  # Bernstein's bound on the Poisson tail
     if order > _MOST_DIRECTED_ORDER:
         raise InputError(
             f"A time of {max(times):g} takes {order:,} shifts on this directed graph; use a "
@@ -106,14 +105,11 @@ def _uniformization(F: ShiftOperator, times: Sequence[float], tol: float) -> Rec
     steps, means = np.arange(order + 1), rate * np.array(times)[:, None]
     weights = np.exp(xlogy(steps, means) - means - gammaln(steps + 1))
     weights /= weights.sum(axis=1, keepdims=True)
-
-    def recurrence(operator: BlockOperator, x: Block) -> list[Block]:
-        return [_in_powers(operator, x, np.trim_zeros(row, "b"), rate) for row in weights]
-
-    return recurrence
+    series = [np.trim_zeros(row, "b") for row in weights]
+    return lambda operator, x: [_sum_of_powers(operator, x, row, rate) for row in series]
 
 
-def _in_powers(operator: BlockOperator, x: Block, weights: np.ndarray, rate: float) -> Block:
+def _sum_of_powers(operator: BlockOperator, x: Block, weights: np.ndarray, rate: float) -> Block:
     total = operator.apply(x, scale=0, own=weights[-1])
     for weight in weights[-2::-1]:
         total = operator.apply(total, scale=-1 / rate, own=1, plus=((weight, x),))
@@ -127,7 +123,7 @@ def _differences(recurrence: Recurrence, operator: BlockOperator, x: Block) -> l
 
 def _checked_laplacian(F: GraphOrOperator, task: str) -> ShiftOperator:
     F = operator_of(F)
-    # With negative weights, exp(−tλ) at the interval's far end would drown all that is real.
+    # Negative weights allow λ < 0, where exp(−tλ) is so large that its error hides the result.
     if F.symmetric:
         suits = filter_interval(F)[0] == 0 and F.kind == "laplacian"
     else:

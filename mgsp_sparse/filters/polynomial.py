@@ -20,9 +20,10 @@ def polynomial(F: ShiftOperator, s: SignalLike, coefficients: ArrayLike) -> Sign
     Parameters
     ----------
     F : ShiftOperator
+        The adjacency or the Laplacian; a graph would not say which.
     s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     coefficients : array_like
-        a_0 first.
+        They start with a_0.
 
     Returns
     -------

@@ -31,7 +31,7 @@ def tikhonov(
     between: float = 1.0,
     tol: float = 1e-10,
 ) -> Signal:
-    """Denoise: minimise ``‖x − s‖² + within · xᵀL_w x + between · xᵀL_b x``.
+    """Denoise by minimising ``‖x − s‖² + within · xᵀL_w x + between · xᵀL_b x``.
 
     L_w is the Laplacian of the edges inside layers, and L_b that of the other edges and the
     coupling.
@@ -135,12 +135,12 @@ def _by_missing_rows(columns: np.ndarray) -> list[slice] | list[list[int]]:
 
 
 def _recovered(L: CompactOperator, s: np.ndarray, tol: float, exact: bool) -> np.ndarray:
-    """Fill or denoise columns that lack the same rows, in place."""
+    """Fill or denoise, in place, signals whose missing values are in the same rows."""
     known, copies = ~np.isnan(s[:, 0]), L.support.copies
     component, roots = rank_of_rows(L, np.arange(len(L.search.sizes))), np.sqrt(copies)[:, None]
     counts = np.bincount(component, known * copies)
     free = (counts > 0)[component] & ~(known & exact)
-    # Starting from each component's mean also keeps a large offset out of the tolerance.
+    # Each component's mean is subtracted, so that a large offset cannot loosen the tolerance.
     totals = sums_by(component[known], len(counts), s[known] * copies[known, None])
     means = totals * reciprocal(counts)[:, None]
     change = np.zeros(s.shape)

@@ -1,4 +1,4 @@
-"""Recurrences of shifts, and the layout in which a signal goes through them."""
+"""Polynomial recurrences in a shift operator, and how a signal is run through one."""
 
 from collections.abc import Callable, Iterator
 from functools import singledispatch
@@ -19,11 +19,11 @@ from ..linalg.stencils import real_block
 
 GraphOrOperator = MultilayerGraph | ShiftOperator
 Recurrence = Callable[[BlockOperator, Block], list[Block]]
-# Looks at a signal and its results, and may warn.
+# A check compares a signal with its results, and may warn.
 Check = Callable[[Block, list[Block]], None]
 
-# Reordering costs about as much as shifting this many single signals, and needs a graph that
-# does not fit in cache anyway.
+# Reordering the rows for locality costs about as much as this many shifts of one signal. It helps
+# only a graph with so many nodes that it does not fit in the cache.
 _REORDER_SHIFTS = 150
 _REORDER_NODES = 50_000
 
@@ -72,7 +72,7 @@ def _filtered(
 
 
 def run_on_rows(F: CompactOperator, x: Block, order: int, recurrence: Recurrence) -> list[Block]:
-    """Run a recurrence on a real block, in the order of rows that suits it."""
+    """Run a recurrence on a real block, reordering the rows first if that saves time."""
     worth_reordering = order * (4 + x.shape[1]) >= 2 * _REORDER_SHIFTS and len(x) >= _REORDER_NODES
     layout = Layout(F, np.arange(len(F.search.sizes))) if worth_reordering and F.symmetric else None
     with serial_blas():
@@ -84,7 +84,7 @@ def run_on_rows(F: CompactOperator, x: Block, order: int, recurrence: Recurrence
 
 
 def horner(operator: BlockOperator, x: Block, coefficients: np.ndarray) -> Block:
-    """Return ``Σ a_k Bᵏ x``."""
+    """Return ``Σ a_k Bᵏ x`` by Horner's rule."""
     *lower, top = coefficients
     if not lower:
         return operator.apply(x, scale=0, own=top)
@@ -103,9 +103,9 @@ def _to_unit_interval(interval: tuple[float, float]) -> tuple[float, float]:
 def clenshaw(
     operator: BlockOperator, x: Block, coefficients: np.ndarray, interval: tuple[float, float]
 ) -> Block:
-    """Return ``Σ c_k T_k(B) x`` on an interval, in one fused pass for each order."""
+    """Return ``Σ c_k T_k(B) x`` on an interval by Clenshaw's recurrence, one pass per order."""
     scale, offset = _to_unit_interval(interval)
-    # Each term is a factor and a block, so that the first needs no block of its own.
+    # Each term is a factor and a block, so that the first one need not be allocated.
     later, current = (0.0, x), (coefficients[-1], x)
     if len(coefficients) == 1:
         return operator.apply(x, scale=0, own=coefficients[0])
@@ -123,7 +123,7 @@ def clenshaw(
 def chebyshev_terms(
     operator: BlockOperator, x: Block, interval: tuple[float, float]
 ) -> Iterator[Block]:
-    """Yield ``T_k(B) x`` on an interval for k = 0, 1, … without end."""
+    """Yield ``T_k(B) x`` on an interval for k = 0, 1, 2, …."""
     scale, offset = _to_unit_interval(interval)
     yield x
     previous, x = x, operator.apply(x, scale=scale, own=offset)

@@ -22,7 +22,7 @@ _radii: WeakKeyDictionary[MultilayerGraph, float] = WeakKeyDictionary()
 
 def spectral_radius(F: CompactOperator, nonnegative: bool) -> float:
     """Return the largest |λ| of an adjacency-like operator, even of a defective one."""
-    # By Perron and Frobenius, without negative entries the radius is itself an eigenvalue.
+    # Without negative entries, the radius is itself an eigenvalue (Perron–Frobenius theorem).
     request = Request(1, "low" if nonnegative else "magnitude", tol=1e-10)
     with serial_blas():
         if not F.symmetric and nonnegative:
@@ -40,7 +40,7 @@ def spectral_radius(F: CompactOperator, nonnegative: bool) -> float:
 
 
 def adjacency_radius(graph: MultilayerGraph) -> float:
-    """Return the largest |λ| of a graph's adjacency, solved once."""
+    """Return the largest |λ| of a graph's adjacency, and cache it."""
     if graph not in _radii:
         A = compact_of(graph.adjacency()).with_spares(1)
         _radii[graph] = spectral_radius(A, not A.structure.has_negative_weights)
@@ -59,7 +59,7 @@ def total_variation(
         An operator stands for its graph.
     s : array_like or sparse.COO, shape (M, N) or (M, N, batch)
     norm : {1, 2}
-        The element-wise norm.
+        The norm is taken over all nodes.
 
     Returns
     -------
@@ -84,6 +84,6 @@ def total_variation(
     A = A.carrying(values)
     x = A.support.coordinates(values)
     change = x - A @ x / (radius or 1.0)
-    if norm == 1:  # a lump's c nodes each change by 1/√c of its coordinate
+    if norm == 1:  # a row for c merged idle nodes holds √c times the value of each
         return np.sqrt(A.support.copies) @ np.abs(change)
     return np.linalg.norm(change, axis=0)

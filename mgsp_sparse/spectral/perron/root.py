@@ -1,4 +1,4 @@
-"""The Perron root of a directed operator without negative entries."""
+"""The Perron root (spectral radius) of a directed operator without negative entries."""
 
 from functools import partial
 from typing import NamedTuple
@@ -22,22 +22,21 @@ from ...linalg.precondition import factorization
 from ...linalg.stencils import row_sums
 from ..directed.strong import StrongComponents
 
-# The error of the root, relative to the root.
+# The relative error allowed in the root.
 TOLERANCE = 1e-9
-_MARGIN = 0.5
-# The error is the residual over the overlap of the two vectors. Below this, rounding rules it.
-_LEAST_OVERLAP = 1e-5
-# Each step takes this power of the operator, which saves most of the orthogonalising.
-_POWER = 4
-_CAPACITY = 16
-_PRECISION = 1e-13
-# The multiplications of one elimination; there are about 45.
-_MOST_WORK = 1e10
-# Components up to this size are solved densely, and whole operators go by their components.
-_SMALL = 100
 _TIE_TOLERANCE = 4 * TOLERANCE
-# Rounds of Arnoldi, of about a dozen shifts: before elimination gets its turn, and at the most.
+# The error is the residual over uᵀv, for unit left and right vectors. Below this it is unreliable.
+_LEAST_OVERLAP = 1e-5
+# An Arnoldi step applies this power of the operator, which saves most of the orthogonalisation.
+_POWER = 4
+_BASIS_SIZE = 16
+# Arnoldi restarts, of about a dozen shifts each, before bisection is tried and after it has failed.
 _FEW_RESTARTS, _MOST_RESTARTS = 60, 5000
+# Bisection takes about 45 factorisations, each of at most this many multiplications.
+_MOST_WORK = 1e10
+_PRECISION = 1e-13
+# Matrices up to this size are solved densely.
+_SMALL = 100
 
 
 class Root(NamedTuple):
@@ -55,14 +54,14 @@ class _Estimate(NamedTuple):
 
 
 class _Arnoldi:
-    """Arnoldi on ``(B + s)⁴``; s keeps the other values of a periodic graph below the root."""
+    """Arnoldi on ``(B + s)⁴`` from ones; the shift s makes the root dominant if B is periodic."""
 
     def __init__(self, operator: BlockOperator, most_restarts: int) -> None:
         progress = Progress(max_iterations=most_restarts)
         ones = (operator.keys >= 0)[:, None] * 1.0
         sums = operator.apply(ones)[operator.keys >= 0]
         self._operator, self._progress, self._mean = operator, progress, float(sums.mean()) or 1.0
-        capacity = min(_CAPACITY, operator.dimension - 2)
+        capacity = min(_BASIS_SIZE, operator.dimension - 2)
         rng = np.random.default_rng(0)
         self._basis = Krylov(operator, self._power, ones, capacity=capacity, rng=rng)
 
@@ -81,7 +80,7 @@ class _Arnoldi:
             "arnoldi",
         )
         x = self._basis.vectors(self._basis.images(found.leading(1)[:, :1]))
-        # Taking magnitudes spoils any eigenvector but Perron's, so the residual would tell.
+        # Only the Perron vector has one sign, so any other gets a large residual from this.
         x = np.abs(x) / (np.linalg.norm(x) or 1)
         image = self._operator.apply(x)
         value = float(np.vdot(x, image))
@@ -90,18 +89,18 @@ class _Arnoldi:
 
 
 def _arnoldi_root(block: Restriction, most_restarts: int) -> Root | None:
-    """Return the root of a block, unless it is ill-conditioned or takes too many rounds."""
+    """Return the root of a block, or None if it is ill-conditioned or needs more restarts."""
 
     def begin(transposed: bool) -> tuple[_Arnoldi, _Estimate]:
         run = _Arnoldi((block.T if transposed else block).operator(1.0), most_restarts)
-        return run, run.estimate(_MARGIN * TOLERANCE)
+        return run, run.estimate(TOLERANCE / 2)
 
     (run, right), (_, left) = side_by_side(partial(begin, False), partial(begin, True))
     overlap = float(left.vector @ right.vector)
     if overlap < _LEAST_OVERLAP or left.residual > TOLERANCE:
         return None
     if right.residual > TOLERANCE * overlap:
-        right = run.estimate(_MARGIN * TOLERANCE * overlap)
+        right = run.estimate(TOLERANCE / 2 * overlap)
     if right.residual > TOLERANCE * overlap:
         return None
     return Root(right.value, right.vector[block.rows], left.vector[block.rows])
@@ -138,7 +137,7 @@ def _bisected_root(matrix: CSR) -> Root | None:
 
 
 def directed_radius(F: CompactOperator) -> float:
-    """Return the root alone, if possible without looking for components."""
+    """Return the spectral radius, if possible without finding the strong components."""
     sums = row_sums(F.stencil)
     if np.ptp(sums) <= TOLERANCE * sums.max():  # the root lies between the row sums
         return float(sums.mean())
@@ -149,18 +148,18 @@ def directed_radius(F: CompactOperator) -> float:
 
 
 def dominant_component(F: CompactOperator) -> tuple[Root, np.ndarray, bool]:
-    """Solve the strong components from the highest bound down, until none can reach the best."""
+    """Return the largest root of a strong component, its nodes, and whether another ties."""
     parts = StrongComponents(F)
-    bounds = np.zeros(len(parts.sizes))
+    bounds = np.zeros(len(parts.sizes))  # a root is at most the largest row sum
     np.maximum.at(bounds, parts.label, row_sums(parts.stencil))
     small = parts.sizes <= _SMALL
-    # Rounding pushes an ill-conditioned root outward, so these values are bounds too.
+    # Rounding moves ill-conditioned eigenvalues outward, so the dense ones are upper bounds too.
     values, owners = parts.dense_values(np.flatnonzero(small))
     bounds[small] = 0
     np.maximum.at(bounds, owners, values.real)
     best, owner, shared = None, 0, False
     for component in np.argsort(-bounds, kind="stable").tolist():
-        # Once the lead is shared, only a root that is truly larger can change the answer.
+        # Once two components tie, only a strictly larger root can change the answer.
         if best and shared and bounds[component] <= best.value * (1 + _TIE_TOLERANCE):
             break
         if best and bounds[component] < best.value * (1 - _TIE_TOLERANCE):

@@ -14,7 +14,7 @@ from .root import TOLERANCE, dominant_component
 
 
 class Perron(NamedTuple):
-    """The radius, and vectors ≥ 0 with ``leftᵀ right = 1`` on the rows that set it.
+    """The radius, and vectors ≥ 0 with ``leftᵀ right = 1`` on the dominant component.
 
     `shared` tells whether another component has the same radius.
     """
@@ -37,8 +37,8 @@ def perron(F: CompactOperator) -> Perron:
     right[nodes], left[nodes] = root.right, root.left
     if not left @ right > 1e-290:
         raise DefectiveError(
-            "The flow has so strong a direction that its Perron vectors span more than floats "
-            "can hold, so nodes cannot be ranked; rank a shorter stretch of the graph.",
+            "The edges lead so strongly in one direction that the Perron vectors exceed the range "
+            "of float64, so the nodes cannot be ranked; rank a smaller part of the graph.",
             np.array([root.value]),
         )
     return Perron(root.value, right, left / (left @ right), shared)

@@ -1,4 +1,4 @@
-"""The sparse n-mode product that all decompositions share."""
+"""The n-mode products of the sparse tensor, and of signals, with layer and entity bases."""
 
 import math
 from collections.abc import Iterator
@@ -18,17 +18,17 @@ from ...graph.support import Support
 from ...graph.values import NodeValues, sums_by
 
 Factors = tuple[np.ndarray, np.ndarray]  # a layer matrix and an entity matrix
-Bases = dict[int, np.ndarray]
+Bases = dict[int, np.ndarray]  # a basis for axis 0 (layers), axis 1 (entities), or both
 
-# Nodes whose rows of the bases are gathered at once.
+# The rows of the bases are gathered for this many nodes at a time.
 _CHUNK_NODES = 2**14
 
 
 @dataclass(frozen=True, eq=False)
 class ModeProduct:
-    """An array of shape (M, N, r): rows on the held nodes, plus `terms` ``f_r ∘ e_r``.
+    """An array of shape (M, N, r), as a row for each held node plus rank-one `terms`.
 
-    The terms cover the whole grid, and so the idle nodes, without being written out.
+    Each term ``f_r ∘ e_r`` covers the whole grid, idle nodes included, and stays in factored form.
     """
 
     nodes: Nodes
@@ -42,7 +42,7 @@ class ModeProduct:
         return grid
 
     def contracted(self, axis: int, weights: np.ndarray) -> np.ndarray:
-        """Sum over the layers (axis 0) or entities (1), with a column of weights each, or one."""
+        """Sum over layers (axis 0) or entities (1); `weights` has r columns, or one for all."""
         nodes, other = self.nodes, 1 - axis
         if nodes.full and weights.shape[1] == 1 and axis == 0:
             return np.tensordot(weights[:, 0], self._grid(), 1)
@@ -77,7 +77,7 @@ class ModeProduct:
 
 
 def outer_coordinates(support: Support, layer: np.ndarray, entity: np.ndarray) -> np.ndarray:
-    """Project each ``f_r ∘ e_r`` onto the rows; either factor may have one column for all."""
+    """Return each ``f_r ∘ e_r`` in the support's coordinates; a single column is broadcast."""
     nodes = support.nodes
     if nodes.full:
         return (layer[:, None] * entity).reshape(len(nodes), -1)
@@ -91,14 +91,13 @@ def outer_coordinates(support: Support, layer: np.ndarray, entity: np.ndarray) -
 
 
 def mode_product(F: CompactOperator, layer: np.ndarray, entity: np.ndarray) -> ModeProduct:
-    """Return ``F ×₃ f_r ×₄ e_r`` for each column r; either factor may have one for all.
+    """Return ``F ×₃ f_r ×₄ e_r`` for each column r; a single column is broadcast.
 
-    The product is the shift of ``f_r ∘ e_r``, so it runs on the shift kernel and never writes
-    out the coupling.
+    The product is the shift of ``f_r ∘ e_r``, so the coupling stays implicit.
     """
     x = outer_coordinates(F.support, layer, entity)
     image, terms = F @ x, []
-    if F.idle_value:  # F = idle_value · I, plus something that the rows carry
+    if F.idle_value:  # F − idle_value · I is zero outside the support
         image -= F.idle_value * x
         terms.append((F.idle_value * layer, entity))
     values = F.support.values(image)

@@ -34,13 +34,13 @@ from .unfolding import Unfolding
 Response: TypeAlias = Callable[..., ArrayLike] | ArrayLike
 
 AXES = ("both", "layer", "entity")
-# Up to this many nodes, errors come from the dense difference and so reach rounding level.
+# Up to this many nodes, the error is computed from the dense difference, which is more accurate.
 SMALL_TENSOR = 1000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OrderwiseSpectrum(Tabular):
-    """The result of `hosvd`, `tucker` or `orthogonal_cp`, each axis by descending value.
+    """The result of `hosvd`, `tucker` or `orthogonal_cp`, with descending values on each axis.
 
     Attributes
     ----------
@@ -48,9 +48,9 @@ class OrderwiseSpectrum(Tabular):
     method : {"hosvd", "tucker", "orthogonal_cp"}
     layer_values, layer_basis : numpy.ndarray, shapes (p,) and (M, p)
     entity_values, entity_basis : numpy.ndarray, shapes (q,) and (N, q)
-        These four belong to the first two modes, which on a directed graph receive.
+        These four belong to the first two modes, which index the targets of the edges.
     right_layer_values, right_layer_basis, right_entity_values, right_entity_basis : numpy.ndarray
-        Those of the last two modes, which send. On an undirected graph they are the same.
+        These belong to the sources of the edges. On an undirected graph they equal the first four.
     values : numpy.ndarray, shape (p, q)
         ``γ_α · σ_i``, or the weights λ of the orthogonal CP model.
     iterations : int
@@ -113,7 +113,7 @@ class OrderwiseSpectrum(Tabular):
     def error(self) -> float:
         """``‖F − model‖ / ‖F‖`` in the Frobenius norm, computed on first use.
 
-        Above 1,000 nodes it comes from norms alone, and a truncated model cannot read below 1e-7.
+        Above 1,000 nodes it is a difference of norms, so errors below about 1e-7 are not resolved.
         """
         F, left, right = self.operator, self._factors(), self._factors("right")
         scale = F.norm_bound or 1
@@ -122,14 +122,14 @@ class OrderwiseSpectrum(Tabular):
             return dense_error(F, np.kron(*left) @ core @ np.kron(*right).T)
         if self.method == "orthogonal_cp":
             return error_from_norms(F, np.sum((self.values / scale) ** 2))
-        if self.values.size == F.shape[0]:  # complete bases lose only their lack of orthogonality
+        if self.values.size == F.shape[0]:  # with full bases, only loss of orthogonality remains
             return float(sum(np.abs(b.T @ b - np.eye(len(b))).max() for b in (*left, *right)))
         with serial_blas():
             parts = core_slices(compact_of(F), left, right)
             return error_from_norms(F, sum(np.sum((part / scale) ** 2) for part in parts))
 
     def transform(self, s: SignalLike, *, axis: str = "both", side: str = "left") -> Signal:
-        """Return ``E_fᵀ s E_e``: the M-GFT, or on singular vectors the M-GST.
+        """Return ``E_fᵀ s E_e``: the paper's Fourier (M-GFT) or singular (M-GST) transform.
 
         Parameters
         ----------
@@ -147,7 +147,7 @@ class OrderwiseSpectrum(Tabular):
         return coefficients_in_form_of(s, to_coefficients(values, self._chosen(axis, side)))
 
     def inverse(self, c: SignalLike, *, axis: str = "both", side: str = "left") -> Signal:
-        """Return ``E_f c E_eᵀ``; with truncated bases, a signal's projection.
+        """Return ``E_f c E_eᵀ``; with truncated bases, that is the signal's projection.
 
         Parameters
         ----------
@@ -243,7 +243,7 @@ class OrderwiseSpectrum(Tabular):
 
 
 def gains(name: str, response: Response, values: np.ndarray) -> np.ndarray:
-    """Return a response at each value; it may take arrays or single numbers, or be weights."""
+    """Evaluate a response: a function of an array or of one number, or a list of weights."""
     weights: Any = response
     if callable(response):
         with np.errstate(all="ignore"):
@@ -257,10 +257,8 @@ def gains(name: str, response: Response, values: np.ndarray) -> np.ndarray:
         raise InputError(
             f"{name} gives shape {weights.shape}; give one weight for each of {len(values)} values."
         )
-    if not (good := np.isfinite(weights)).all():
-        raise InputError(
-            f"{name} is {weights[~good][0]} at {values[~good][0]:g}; it must be finite."
-        )
+    if (bad := ~np.isfinite(weights)).any():
+        raise InputError(f"{name} is {weights[bad][0]} at {values[bad][0]:g}; it must be finite.")
     return weights
 
 

@@ -1,6 +1,7 @@
 """The orthogonal CP model ``F ≈ Σ λ_αi (f_α ∘ e_i) ∘ (f_α ∘ e_i)``.
 
-For given bases the best weights are ``λ_αi = ⟨f_α∘e_i, F ⋄ (f_α∘e_i)⟩``, so the fit climbs Σλ².
+For given bases the best weights are ``λ_αi = ⟨f_α∘e_i, F ⋄ (f_α∘e_i)⟩``, so the fit maximises
+Σλ² by projected gradient ascent on the orthonormal bases (the Stiefel manifold).
 """
 
 from typing import NamedTuple
@@ -23,7 +24,7 @@ _MOST_BACKTRACKS = 12
 
 
 class _Fit(NamedTuple):
-    """Bases, their weights for ``F / ‖F‖``, and the gradient of Σλ² / 4 by each basis."""
+    """Bases, their weights for ``F / ‖F‖``, and the gradient of Σλ² / 4 for each basis."""
 
     bases: Factors
     weights: np.ndarray
@@ -55,7 +56,7 @@ def orthogonal_cp(
     rank : (int, int) or int, optional
         As in `hosvd`.
     tol : float
-        Stop once a sweep raises Σλ² by less than this share.
+        Stop once a sweep raises Σλ² by less than this fraction.
     max_iterations : int
     seed : int, numpy.random.Generator or None
 
@@ -95,9 +96,9 @@ def orthogonal_cp(
 
 
 def _jointly_diagonalised(F: CompactOperator, bases: Factors, rng: np.random.Generator) -> Factors:
-    """Rotate each basis to diagonalise a random mix of the other axis's blocks.
+    """Rotate each basis to diagonalise F contracted with a random vector of the other axis.
 
-    Singular vectors mix +λ with −λ, and on a product graph that can leave no gradient at all.
+    Singular vectors mix those of +λ and −λ, which on a product graph can be a stationary point.
     """
     layer, entity = bases
     w, v = (basis @ rng.uniform(0.5, 1.5, (basis.shape[1], 1)) for basis in bases)
@@ -119,7 +120,7 @@ def _evaluate(F: CompactOperator, bases: Factors) -> _Fit:
 
 
 def _ascent_step(F: CompactOperator, fit: _Fit, axis: int, damping: float) -> tuple[_Fit, float]:
-    """Move one basis along its gradient, holding back more each time that Σλ² falls."""
+    """Move one basis along its projected gradient, with a backtracking line search."""
     basis, gradient = fit.bases[axis], fit.gradients[axis]
     overlap = basis.T @ gradient
     tangent = gradient - basis @ (overlap + overlap.T) / 2
@@ -127,7 +128,7 @@ def _ascent_step(F: CompactOperator, fit: _Fit, axis: int, damping: float) -> tu
         return fit, damping
     for _ in range(_MOST_BACKTRACKS):
         moved = basis + tangent / (damping * np.diag(overlap).max())
-        for _ in range(2):  # the nearest orthonormal basis; twice, as a long step loses digits
+        for _ in range(2):  # polar retraction, repeated since a long step loses orthogonality
             sizes, directions = np.linalg.eigh(moved.T @ moved)
             moved = moved @ (directions / np.sqrt(sizes) @ directions.T)
         trial = _evaluate(F, (fit.bases[0], moved) if axis else (moved, fit.bases[1]))

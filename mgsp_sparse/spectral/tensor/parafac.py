@@ -1,4 +1,4 @@
-"""The general CP model, which the paper's appendix uses for directed graphs."""
+"""The CP (CANDECOMP/PARAFAC) model, which the paper's appendix uses for directed graphs."""
 
 from dataclasses import dataclass
 
@@ -30,7 +30,7 @@ class CPDecomposition(Tabular):
         Descending, and not negative.
     factors : tuple of four numpy.ndarray
         a and c for the layers, shape (M, rank), and b and d for the entities, shape (N, rank).
-        Columns have unit length; a and b receive, c and d send.
+        Columns have unit length; a and b belong to the edges' targets, c and d to their sources.
     error : float
         ``‖F − model‖ / ‖F‖`` in the Frobenius norm.
     iterations : int
@@ -74,11 +74,10 @@ def cp(
     rank : int
         The number of terms.
     tol : float
-        Stop once a sweep's gain is less than this share of the explained squared norm, and of
-        the squared error.
+        Stop once a sweep gains less than this fraction of both ‖model‖² and ‖F − model‖².
     max_iterations : int
     starts : int, optional
-        Keep the best of this many random starts: 5 up to 1,000 nodes, and else 1.
+        Keep the best of this many random starts. The default is 5, or 1 above 1,000 nodes.
     seed : int, numpy.random.Generator or None
 
     Returns
@@ -106,7 +105,7 @@ def _fit(
     grams = [factor.T @ factor for factor in factors]
 
     def refit(mode: int, image: ModeProduct) -> np.ndarray:
-        """Solve for one factor from the tensor contracted with the other side's two."""
+        """Solve for one factor from the tensor contracted with the other three."""
         target = image.contracted(1 - mode % 2, factors[mode ^ 1])
         others = np.prod([gram for other, gram in enumerate(grams) if other != mode], axis=0)
         solved = target @ np.linalg.pinv(others, hermitian=True)

@@ -59,7 +59,7 @@ def layer_axis(unfolding: Unfolding, rank: int, seed: int) -> Axis:
 def _leading_layer_pairs(
     unfolding: Unfolding, rank: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    if (squares := unfolding.separate_layer_squares()) is not None:
+    if (squares := unfolding.diagonal_layer_gram()) is not None:
         layers = np.argsort(-squares, kind="stable")[:rank]
         return squares[layers], (np.arange(len(squares))[:, None] == layers) * 1.0
     # The solvers find the lowest values, so they get the Gram matrix over minus its trace.
@@ -79,7 +79,7 @@ def _leading_layer_pairs(
 
 
 class _GramOperator(BlockOperator):
-    """Blocks under ``−(RᵀR + diag(q)) / bound``: two sparse passes, never the product."""
+    """The operator ``−(RᵀR + diag(q)) / bound``, applied as R and then Rᵀ without forming RᵀR."""
 
     def __init__(self, rows: CSR, rest: np.ndarray, active: np.ndarray) -> None:
         self._passes = {8: (Stencil.plain(rows), Stencil.plain(rows.transposed(len(rest)), rest))}
@@ -145,7 +145,7 @@ def _dense(
     found = np.linalg.eigh(gram.toarray() + np.diag(rest[active]))[1][:, ::-1][:, :rank]
     vectors = np.zeros((len(rest), found.shape[1]))
     vectors[active] = found
-    # Taken from the Gram matrix, small singular values would keep only half their digits.
+    # Small singular values are taken as ‖R v‖, since the Gram matrix has only half their digits.
     squares = rest @ vectors**2
     for first in range(0, len(squares), _CHUNK_COLUMNS):
         image = shift(Stencil.plain(rows), vectors[:, first : first + _CHUNK_COLUMNS])

@@ -1,4 +1,4 @@
-"""The higher-order SVD, and the Tucker fit that starts from it."""
+"""The higher-order SVD and orthogonal iteration (De Lathauwer, De Moor and Vandewalle, 2000)."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -32,7 +32,7 @@ def hosvd(
     ----------
     F : ShiftOperator
     rank : (int, int) or int, optional
-        How many layer and entity vectors; None stands for all, and one number for the entities.
+        The numbers of layer and entity vectors. None means all; one number counts entity vectors.
     tol : float
         The residual of each entity vector on its Gram matrix, relative to that matrix's norm.
     seed : int, numpy.random.Generator or None
@@ -75,7 +75,7 @@ def tucker(
     rank : (int, int) or int, optional
         As in `hosvd`.
     tol : float
-        Stop once a sweep raises the squared norm of the core by less than this share.
+        Stop once a sweep raises the squared norm of the core by less than this fraction.
     max_iterations : int
     seed : int, numpy.random.Generator or None
 
@@ -99,7 +99,7 @@ def tucker(
             core, improved = _sweep(compact, left, right)
             sweeps, fit = sweeps + 1, float(np.vdot(core, core))
             report(f"Tucker, sweep {sweeps}")
-            # One basis for both sides can overshoot, so the best sweep is kept.
+            # With one basis for both sides the fit need not rise, so the best sweep is kept.
             converged = fit <= best[0] * (1 + tol) or p * q == F.shape[0]
             best = max(best, (fit, left, right, core), key=lambda state: state[0])
             if not converged:

@@ -1,7 +1,7 @@
 """Gram matrices of a tensor's unfoldings along its last two modes.
 
-Entries between different entities are all stored. Those within an entity (diagonal, coupling and
-stored replica edges) make a stencil of their own, in which all-to-all coupling stays implicit.
+Entries between different entities are kept as coordinates. Those within an entity (the diagonal,
+coupling and edges between replicas) form a stencil, in which all-to-all coupling stays implicit.
 """
 
 from functools import cached_property
@@ -17,12 +17,12 @@ from ...graph.compact import CompactOperator
 from ...graph.stencils import explicit
 from .modes import outer_coordinates
 
-# A remainder below this share of what it was taken from is rounding.
+# A difference below this fraction of its terms is rounding error.
 _ROUNDING = 1e-14
 
 
 class Unfolding:
-    """The modes (β, j) of ``F / ‖F‖``; those of (α, i) come from the transpose."""
+    """The unfoldings of ``F / ‖F‖`` along modes β and j; pass the transpose for α and i."""
 
     def __init__(self, F: CompactOperator) -> None:
         self.shape, self.scale = F.nodes.shape, F.norm_bound or 1.0
@@ -41,13 +41,13 @@ class Unfolding:
 
     @cached_property
     def _stored_within(self) -> sp.csr_array:
-        """The entries within entities, but for all-to-all coupling."""
+        """The entries within entities, except for all-to-all coupling."""
         within = self._within
         return explicit(Stencil.plain(within.edges, within.diagonal) if within.uniform else within)
 
     @cached_property
     def _sparse_layer_gram(self) -> sp.csr_array:
-        """The layers' Gram matrix, without the entries within entities if all are coupled."""
+        """The layers' Gram matrix, less the entries within entities if those stay implicit."""
         (m, n), (alpha, i, beta, j) = self.shape, self._coords
         nodes = self._support.nodes
         if np.array_equal(alpha, beta):  # no two layers share a column
@@ -68,8 +68,8 @@ class Unfolding:
         idle = self._idle_value**2 * (nodes.counts(0) - nodes.held_counts(0))
         return sp.csr_array(gram + unfolded.T @ unfolded + sp.diags_array(idle))
 
-    def separate_layer_squares(self) -> np.ndarray | None:
-        """Return the diagonal of the layers' Gram matrix, if that is all there is of it."""
+    def diagonal_layer_gram(self) -> np.ndarray | None:
+        """Return the diagonal of the layers' Gram matrix, or None if it may not be diagonal."""
         if self._within.uniform or self._support.merges_idle:
             return None
         gram = self._sparse_layer_gram
@@ -146,7 +146,7 @@ class Unfolding:
 
 
 def _has_entries_on_merged_rows(F: CompactOperator) -> bool:
-    """Tell whether F joins idle nodes by more than the coupling, as a product does."""
+    """Tell whether F joins idle nodes by more than the coupling, as a product of operators does."""
     edges, held = F.stencil.edges, len(F.nodes)
     in_rows = edges.indptr[held] < len(edges.indices)
     return F.support.merges_idle and bool(in_rows or edges.indices.max(initial=0) >= held)
