@@ -28,7 +28,7 @@ _NEIGHBOURS = 4
 
 @dataclass(frozen=True)
 class Log:
-    """Events in the order of time. `source` and `target` are indices into `devices` and `groups`."""
+    """Events sorted by time. `source` and `target` are indices into `devices` and `groups`."""
 
     seconds: NDArray[np.int64]
     source: NDArray[np.int32]
@@ -58,13 +58,9 @@ class Log:
         """Yield the rows as text, in batches."""
         for start in range(0, len(self.seconds), _BATCH_ROWS):
             rows = slice(start, start + _BATCH_ROWS)
-            yield pa.record_batch(
-                {
-                    "time": _iso_times(self.seconds[rows]),
-                    "source": self.devices.take(self.source[rows]),
-                    "target": self.devices.take(self.target[rows]),
-                }
-            )
+            ends = [self.devices.take(end[rows]) for end in (self.source, self.target)]
+            columns = [_iso_times(self.seconds[rows]), *ends]
+            yield pa.record_batch(columns, names=["time", "source", "target"])
 
 
 def events(

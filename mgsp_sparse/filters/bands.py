@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _checks
 from ..errors import InputError, warn
-from ..graph import structure_of
+from ..graph import MultilayerGraph, ShiftOperator, structure_of
 from ..graph.signals import Signal, SignalLike, in_form_of, on_nodes
 from ..graph.values import NodeValues
 from ..spectral import JointSpectrum, OrderwiseSpectrum
@@ -50,9 +50,9 @@ def _solved(given: Source, count: int) -> Spectrum:
     """Return a spectrum as it is, or solve for the `count` lowest frequencies."""
     if isinstance(given, Spectrum):
         return given
-    if not isinstance(given, GraphOrOperator):
-        raise InputError(f"Pass a spectrum, a graph or an operator, not a {type(given).__name__}.")
-    count = _checks.integer("count or stop", count, 0)
+    graph = given.graph if isinstance(given, ShiftOperator) else given
+    _checks.instance("spectrum", graph, MultilayerGraph, "a result of spectrum or hosvd works too")
+    count = _checks.integer("count or stop", count, 0, graph.n_nodes)
     return joint_spectrum(operator_of(given), max(count, 1))
 
 
@@ -65,7 +65,8 @@ def _band_part(spectrum: Spectrum, s: NodeValues, start: Any, stop: Any, axis: s
         values, cuts = spectrum.values, spectrum.cuts_multiplicity
         kept, invert = _band(values, size, low_first, start, stop, cuts)
         part = cast(NodeValues, spectrum.filter(s, kept))
-        if np.isrealobj(s.held) and all(map(_nearly_real, (part.held, part.rest))):
+        nearly_real = (np.real_if_close(x, 1e6) for x in (part.held, part.rest))
+        if np.isrealobj(s.held) and all(map(np.isrealobj, nearly_real)):
             part = part.map(np.real)
         return s - part if invert else part
     if axis == "both" and any(np.shape(end) not in ((), (2,)) for end in (start, stop)):
@@ -78,10 +79,6 @@ def _band_part(spectrum: Spectrum, s: NodeValues, start: Any, stop: Any, axis: s
         part = cast(NodeValues, spectrum.filter(s, **{name: kept}))
         s = s - part if invert else part
     return s
-
-
-def _nearly_real(values: np.ndarray) -> bool:
-    return np.isrealobj(np.real_if_close(values, 1e6))
 
 
 def lowpass(spectrum: Source, s: SignalLike, count: Any, *, axis: str = "entity") -> Signal:

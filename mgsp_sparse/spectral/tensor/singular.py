@@ -86,9 +86,8 @@ class _GramOperator(BlockOperator):
         first, second = self._passes[8]
         if rows.values.min() < 0:
             first, second = first.map_values(np.abs), second.map_values(np.abs)
-        self.bound = perron_bound(
-            lambda x: shift(second, shift(first, x), own_block=x), np.ones((len(rest), 1))
-        )
+        ones = np.ones((len(rest), 1))
+        self.bound = perron_bound(lambda x: shift(second, shift(first, x), own_block=x), ones)
         interval = -1.0, -float(rest[active].min()) / self.bound
         super().__init__(interval, np.where(active, np.arange(len(rest)), -1))
         self.longest_row = int(np.diff(second.edges.indptr).max())

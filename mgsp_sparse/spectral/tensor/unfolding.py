@@ -26,8 +26,10 @@ class Unfolding:
 
     def __init__(self, F: CompactOperator) -> None:
         self.shape, self.scale = F.nodes.shape, F.norm_bound or 1.0
-        if _has_entries_on_merged_rows(F):
-            F = F.on_all_present()
+        stored, held = F.stencil.edges, len(F.nodes)
+        in_merged_rows = stored.indptr[held] < len(stored.indices)
+        if F.support.merges_idle and (in_merged_rows or stored.indices.max(initial=0) >= held):
+            F = F.on_all_present()  # a product of operators can have edges at merged idle nodes
         self._support, self._idle_value = F.support, F.idle_value / self.scale
         edges = F.stencil.edges
         coords = coordinates(edges, F.support.along(0), F.support.along(1))
@@ -143,10 +145,3 @@ class Unfolding:
             diagonal = sp.csr_array((own, i, np.arange(len(own) + 1)), (len(own), n))
             rows = CSR.from_scipy(rows.to_scipy(n) + diagonal)
         return rows, rest
-
-
-def _has_entries_on_merged_rows(F: CompactOperator) -> bool:
-    """Tell whether F joins idle nodes by more than the coupling, as a product of operators does."""
-    edges, held = F.stencil.edges, len(F.nodes)
-    in_rows = edges.indptr[held] < len(edges.indices)
-    return F.support.merges_idle and bool(in_rows or edges.indices.max(initial=0) >= held)
