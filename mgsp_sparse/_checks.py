@@ -24,9 +24,9 @@ def unsupported(what: str) -> InputError:
 class OnCluster:
     """A graph, operator or result on a Dask cluster.
 
-    It has the public attributes of the class that it stands for, and refuses the others by name. A
-    function that works on it checks its arguments as usual, and then calls a `singledispatch` step
-    for which `distributed` has registered its own.
+    It has some public attributes of the class `_stands_for`; the others raise an error that names
+    them. A function that supports it checks its arguments as usual, and then calls a
+    `singledispatch` function for which `distributed.analyses` has registered the cluster's version.
     """
 
     _stands_for: type = object
@@ -55,7 +55,7 @@ def instance(name: str, value: Any, kind: type[T], remedy: str) -> T:
 
 
 def here_or_on_cluster(name: str, value: object, kind: type[T], remedy: str) -> T:
-    """Return `value` if it is a `kind`, or stands for one on a cluster."""
+    """Return `value` if it is a `kind`, or its counterpart on a cluster."""
     if getattr(type(value), "_stands_for", None) is kind:
         return cast(T, value)
     return instance(name, value, kind, remedy)

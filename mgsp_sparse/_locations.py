@@ -33,7 +33,7 @@ def located(path: object) -> Path | str:
 
 
 def everywhere(path: object) -> Path | str:
-    """Return a name that means the same in any process that sees the same files."""
+    """Return an absolute path or a URL, which means the same in every worker process."""
     place = located(path)
     return place.absolute() if isinstance(place, Path) else place
 
@@ -56,7 +56,7 @@ def file_system(place: Path | str) -> "tuple[AbstractFileSystem, str]":
 
 
 def opened(place: Path | str) -> BinaryIO:
-    """Open a file for reading in any order; a server that sends no ranges sends all of it."""
+    """Open a seekable file; download all of it if its server does not support range requests."""
     if isinstance(place, Path):
         return open(place, "rb")
     system, name = file_system(place)

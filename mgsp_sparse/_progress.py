@@ -1,4 +1,4 @@
-"""A line of progress from long computations, for whoever listens to the package's logger."""
+"""Progress messages of long computations, sent to the package's logger."""
 
 import logging
 import sys
@@ -22,7 +22,7 @@ _WIDTH, _SECONDS_BETWEEN_LINES = 78, 0.1
 
 
 def report(message: str) -> None:
-    """Tell whoever listens how far a computation has come."""
+    """Log how far a computation has come."""
     (listener.get() or logger.log)(logging.INFO, message)
 
 
@@ -34,7 +34,7 @@ class ProgressLine(logging.Handler):
         self._length, self._due = 0, 0.0
 
     def emit(self, record: logging.LogRecord) -> None:
-        """Show a message, unless a like one has only just been shown."""
+        """Show a message; one that has a counter is skipped if another was just shown."""
         if time.monotonic() >= self._due or not any(map(str.isdigit, record.getMessage())):
             self._due = time.monotonic() + _SECONDS_BETWEEN_LINES
             self._write(inert(record.getMessage())[:_WIDTH])
@@ -46,7 +46,7 @@ class ProgressLine(logging.Handler):
             self._write("")
 
     def _write(self, text: str) -> None:
-        # Notebooks know the carriage return, but no code that erases a line.
+        # Notebooks support the carriage return, but not the escape code that erases a line.
         if sys.stderr.isatty() or "ipykernel" in sys.modules:
             sys.stderr.write(f"\r{text:{self._length}}" + ("" if text else "\r"))
             sys.stderr.flush()

@@ -19,7 +19,7 @@ from .errors import MissingExtraError, TooLargeError
 _ALWAYS_FITS = 2**26
 # `ulimit -v` and `ulimit -d`, each with the entry of /proc/self/status that counts against it.
 _PROCESS_LIMITS = {"Max address space": "VmSize", "Max data size": "VmData"}
-# What a Dask worker's own limit leaves, while it runs a job.
+# The bytes left under a Dask worker's memory limit, while it runs a job.
 headroom: ContextVar[Callable[[], float]] = ContextVar("headroom", default=lambda: math.inf)
 
 
@@ -45,7 +45,7 @@ def get_threads() -> int:
 
 
 def available_memory(root: Path = Path("/")) -> float:
-    """Return the bytes that this process can still take, as the system under `root` tells."""
+    """Return the bytes that this process can still allocate, read from the files under `root`."""
     free = [cgroups.free_memory(root), headroom.get()()]
     with contextlib.suppress(AttributeError, OSError, ValueError):
         free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

@@ -18,5 +18,5 @@ def listed(names: Sequence[object], most: int) -> str:
 
 
 def inert(text: object, keep: str = "") -> str:
-    """Spell out control characters, so that a label cannot steer the terminal."""
+    """Escape control characters, so that a label cannot send commands to the terminal."""
     return "".join(c if c.isprintable() or c in keep else repr(c)[1:-1] for c in str(text))

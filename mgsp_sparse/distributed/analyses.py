@@ -1,7 +1,8 @@
-"""The cluster's side of each public function: send the code of one machine to the parts.
+"""The cluster's implementation of each public function.
 
-Each pair below is the step that runs on the client, and the job that it starts. The cluster's
-classes stand in for those of one machine without being their subclasses, which mypy must overlook.
+Each comes as a pair. A function on the client, registered with `functools.singledispatch`, starts a
+job. The job runs on every rank, and calls the single-machine code on that rank's partition. The
+distributed classes do not inherit from the classes that they replace, which mypy must overlook.
 """
 
 # mypy: disable-error-code="misc"
@@ -59,7 +60,7 @@ def _spectrum(
     )
     job = partial(_spectrum_job, F._recipe, request, request.deadline - time.monotonic())
     (pairs, interval, sent), runs, loaded = F.graph._session.run(job)
-    vars(F)["interval"] = interval  # spares a job
+    vars(F)["interval"] = interval  # saves the job that would compute it
     return DistributedSpectrum(
         operator=F,
         values=pairs.values,
@@ -114,7 +115,7 @@ def _filter_job(
     comm.require_memory(6 * x.nbytes, "Filtering", "filter fewer signals at a time")
     (block,) = run_on_rows(F, real_block(as_block(x)), 0, recurrence)
     result = block.view(x.dtype).reshape(x.shape)
-    if check is not None:  # it looks at the largest values alone
+    if check is not None:  # the check needs only the largest magnitudes
         given, found = comm.allreduce_max(np.array([np.abs(x).max(), np.abs(result).max()]))
         check(given, [found])
     return Output(None, shard.result(comm, s=F.support.values(result)))

@@ -1,4 +1,4 @@
-"""Between Dask arrays in the graph's own order, and the runs of entities that the parts keep."""
+"""Conversion between Dask arrays and the ranges of entities that the ranks hold."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -32,7 +32,7 @@ def dask_array(
     *,
     form: str = "dense",
 ) -> da.Array:
-    """Return an array whose chunks are made on use; `form` is "dense", "sparse" or "entities"."""
+    """Return a lazy array with a chunk for each rank; `form` is "dense", "sparse" or "entities"."""
     head = () if form == "entities" else (len(header.layers),)
     meta = np.empty((0,) * (len(head) + 1 + len(tail)), dtype)
     if form == "sparse":
@@ -55,7 +55,7 @@ def kept_array(
     *,
     form: str = "dense",
 ) -> da.Array:
-    """Return one of the results that a job has kept."""
+    """Return, as a Dask array, the result `name` that a job has left on the workers."""
     return dask_array(header, runs, partial(_chunk, name, form), dtype, tail, form=form)
 
 
@@ -63,12 +63,12 @@ def _chunk(name: str, form: str, run: Run) -> Signal:
     values = run.values[name]
     if isinstance(values, np.ndarray):
         return values
-    # A copy, so that the padded array is not cached in what Dask has counted already.
+    # Pad a copy: the original would cache the padded array, in memory that Dask has not counted.
     return values.to_sparse(zero_fill=True) if form == "sparse" else replace(values).padded()
 
 
 class GivenSignal:
-    """A user's signal, here or as a Dask array, dense or sparse, on its way to the parts."""
+    """A user's signal (local or Dask, dense or sparse), to be split among the ranks."""
 
     def __init__(self, s: SignalLike | da.Array, shape: tuple[int, int], name: str) -> None:
         if not (isinstance(s, da.Array) or is_sparse(s)):
@@ -101,7 +101,7 @@ class GivenSignal:
 def received(
     comm: Communicator, shard: Shard, chunk: SignalLike, name: str, *, real: bool = False
 ) -> NodeValues:
-    """Check a run of a signal, and return the values of the part's own nodes, in float64."""
+    """Check a chunk of a signal, and return its values on this rank's partition, in float64."""
     values = on_nodes(chunk, shard.run.nodes, name=name, finite=False, real=real)
     if not (np.isfinite(values.held).all() and np.isfinite(values.rest).all()):
         raise InputError(f"{name} has values that are not finite; replace them.")
@@ -110,6 +110,9 @@ def received(
 
 
 def carrying(structure: Structure, values: NodeValues, least: Support | None = None) -> Support:
-    """Return rows for a signal. Lumps go by entity, as only those can move between parts."""
+    """Return rows that can hold a signal.
+
+    Idle nodes are merged by entity and never by layer, since each layer spans all ranks.
+    """
     support = (least or structure.support()).carrying(values)
     return support if support.axis is None else Support(support.nodes, BY_ENTITY)

@@ -29,7 +29,7 @@ _WORKING = ("graph", "infection", "recovery", "step")
 
 
 class DistributedSIS(SIS):
-    """What `SIS` makes of a distributed graph. It has `step`, and refuses all else by name."""
+    """`SIS` on a distributed graph. Only `step` is supported; the rest raises an error."""
 
     def __init__(self, g: DistributedGraph, infection: ArrayLike, recovery: ArrayLike) -> None:
         self._split, m = g, g.n_layers

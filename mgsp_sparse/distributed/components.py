@@ -1,4 +1,4 @@
-"""Pieces of a graph that continue from one part into another."""
+"""Connected components that span several ranks."""
 
 import numpy as np
 
@@ -11,19 +11,22 @@ _RANK_BITS = 32
 
 
 def own_names(comm: Communicator, count: int) -> np.ndarray:
-    """Name some pieces by their part and their number there."""
+    """Return globally unique ids for local components: the rank, and then the local number."""
     return np.arange(count) + (comm.rank << _RANK_BITS)
 
 
 class DistributedComponents(GlobalComponents):
-    """Each piece has the least name in its whole, and `own` as its own."""
+    """Local components with their `own` ids, and the `names` of their global components.
+
+    A global component is named by the least id among its local components.
+    """
 
     def __init__(self, comm: Communicator, names: np.ndarray, own: np.ndarray) -> None:
         self._comm, self._names, self._own = comm, names, own
         self._route: tuple[Route, np.ndarray] | None = None
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        """Add up in the part that has the first piece."""
+        """Sum on the rank that names each global component, and send the sums back."""
         if self._route is None:
             route = Route(self._comm, self._names >> _RANK_BITS)
             self._route = route, np.unique(route.send(self._names), return_inverse=True)[1]
@@ -31,15 +34,15 @@ class DistributedComponents(GlobalComponents):
         return route.reply(sums_by(whole, whole.max(initial=0) + 1, route.send(values))[whole])
 
     def among(self, pieces: np.ndarray) -> "DistributedComponents":
-        """Keep some pieces."""
+        """Restrict to some of the local components."""
         return DistributedComponents(self._comm, self._names[pieces], self._own[pieces])
 
     def first(self, pieces: np.ndarray) -> np.ndarray:
-        """Return those that have kept their own name."""
+        """Return the local components whose id names their global component."""
         return pieces[self._names[pieces] == self._own[pieces]]
 
     def ranked(self, own: Ranking, most: int) -> Ranking:
-        """Rank the wholes, given the ranking of the pieces."""
+        """Order the global components by size, given the order of the local ones."""
         sizes, firsts = (
             self.total(own.sizes).astype(np.int64),
             self.first(np.arange(len(own.sizes))),

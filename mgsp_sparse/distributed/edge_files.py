@@ -24,7 +24,7 @@ from .shards import Facts
 
 
 class _Coded(NamedTuple):
-    """Edges whose ends and layers, each of shape (2, edges), are places in lists of labels."""
+    """Edges whose ends and layers, each of shape (2, edges), are indices into lists of labels."""
 
     ends: np.ndarray
     entities: np.ndarray
@@ -37,7 +37,7 @@ class _Coded(NamedTuple):
 def edge_strip(
     comm: Communicator, places: list[Path | str], options: Options
 ) -> tuple[Facts, np.ndarray, Strip]:
-    """Read edge tables as `mgsp_sparse.read` would read them joined."""
+    """Read edge tables as `mgsp_sparse.read` would, and send each edge to the ranks of its ends."""
     lists, notes = read_share(comm, places, options)
     edges = _coded(lists, bool(options.directed or notes.get("directed")))
     del lists
@@ -55,9 +55,9 @@ def edge_strip(
 
     bounds, ends = order.bounds, order.places[edges.ends]
     keys = labels.positions("layers", edges.layers, layers)[edges.end_layers] * bounds[-1] + ends
-    if log:  # one event never restates another
+    if log:  # events u–v and v–u both count, so neither may be taken for the other's mirror image
         keys = np.where(edges.directed, keys, np.sort(keys, axis=0))
-    # Each edge goes, in order, to each part that owns one of its ends.
+    # Each edge goes to every rank that owns one of its ends, in the order of the file.
     owner = owners(ends, bounds).T
     row, side = np.nonzero(np.column_stack([np.ones(len(owner), bool), owner[:, 0] != owner[:, 1]]))
     route = Route(comm, owner[row, side])
@@ -115,7 +115,7 @@ def _assembled(
     bounds: np.ndarray,
     rule: str,
 ) -> Strip:
-    """Merge the edges that have `arrived`, which are used up, and keep the rows of own nodes."""
+    """Merge repeated edges, and keep the rows of this rank's nodes; this empties `arrived`."""
     (first, last), directed, weight = (
         bounds[comm.rank : comm.rank + 2],
         arrived.pop(),

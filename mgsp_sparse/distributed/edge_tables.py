@@ -1,4 +1,4 @@
-"""A worker's share of the rows of edge tables: row groups of Parquet, or lines of CSV."""
+"""Reading one rank's share of edge tables: row groups of Parquet, or lines of CSV."""
 
 import io
 import re
@@ -26,13 +26,13 @@ from .parquet_files import Listed, listed_files, parquet_file
 
 _TEXT_NAME = r"(?i)\.(csv|tsv|txt)$"
 _SAMPLED_BYTES = 2**20
-# The peak while a row, or a byte of text, becomes a part of a shard.
+# Peak memory while a Parquet row, or a byte of text, is converted to a shard.
 _BYTES_PER_ROW, _BYTES_PER_BYTE = 250, 5
 _REMEDY = "read a part of the graph"
 
 
 class Options(NamedTuple):
-    """The options of `mgsp_sparse.read` that a cluster knows."""
+    """The options of `mgsp_sparse.read` that a cluster supports."""
 
     columns: str | Sequence[str] | Mapping[str, str] | None = None
     weight: str | None = None
@@ -51,7 +51,7 @@ class Share(NamedTuple):
 
 
 def read_share(comm: Communicator, places: list[Path | str], options: Options) -> Share:
-    """Read this worker's rows."""
+    """Return this rank's edges, and the metadata that the files have on the whole graph."""
     if not all(re.search(_TEXT_NAME, str(place)) for place in places):
         return _parquet_share(comm, places, options)
     if len(places) > 1:
@@ -63,7 +63,7 @@ def read_share(comm: Communicator, places: list[Path | str], options: Options) -
 def _edges(table: Table, roles: Mapping[str, int], options: Options) -> list[EdgeList]:
     if not len(table):
         return []
-    # The order of layers that are dates is settled later, over all shares.
+    # Layers that are dates are put in order later, when those of all ranks are known.
     dates = "dmy" if options.bin is None else options.dates
     return [edges_in(table, roles, dates=dates, bin=options.bin)]
 
@@ -73,7 +73,7 @@ def _roles(table: Table, options: Options) -> dict[str, int]:
 
 
 def _mention_guesses(file: Source) -> None:
-    for guess in file.record.guesses:  # a distributed graph has no reading to keep them in
+    for guess in file.record.guesses:  # a distributed graph has no `reading` to record them in
         warn(f"{file.name}: {guess}")
 
 
@@ -85,7 +85,7 @@ def _parquet_share(comm: Communicator, places: list[Path | str], options: Option
     notes = read_notes(whole, (schema.metadata or {}).get(b"mgsp", b""))
     if options.columns is not None or options.bin is not None:
         notes = {"directed": notes.get("directed", False)}
-    # Every worker judges the columns by the rows that one machine would.
+    # All ranks infer the columns from the first rows, as a single machine would.
     roles = _roles(Table(whole, schema.names, _first_rows(files, schema).columns), options)
     parts = [file.part for file in files]
     if len(places) == 1 and options.bin is None:
@@ -123,7 +123,7 @@ def _first_rows(files: list[Listed], schema: pa.Schema) -> pa.Table:
 def _text_share(
     comm: Communicator, name: str, stream: BinaryIO, options: Options
 ) -> list[EdgeList]:
-    """Read the lines that start in this worker's run of bytes, below the file's own header."""
+    """Read the lines that start in this rank's range of bytes, under the file's header."""
     size, given = stream.seek(0, io.SEEK_END), given_columns(options.columns, options.weight)
     comm.require_memory(_BYTES_PER_BYTE * size / comm.size, f"Reading {name}", _REMEDY)
     opening = _lines(stream, 0, min(size, _SAMPLED_BYTES))
@@ -141,7 +141,7 @@ def _text_share(
         for rank in (comm.rank, comm.rank + 1)
     )
     lines = _lines(stream, start, stop)
-    # An odd count means that a run starts within a quoted cell.
+    # An odd number of quotes means that some range starts or ends inside a quoted cell.
     if sample.quote and comm.allreduce_max(lines.count(sample.quote.encode()) % 2):
         raise whole.error(
             None,

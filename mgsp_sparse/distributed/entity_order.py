@@ -20,8 +20,12 @@ class Order(NamedTuple):
 
 
 def entity_order(comm: Communicator, names: np.ndarray) -> Order:
-    """Sort all workers' distinct `names`, each by the worker whose range it falls in."""
-    # Labels sort by value only if all are numbers, so every sort must see one that is not.
+    """Put the `names` of all ranks in natural order by a sample sort, and split them evenly.
+
+    Return the global position of each of `names`, the labels that this rank now owns, and the first
+    position of each rank.
+    """
+    # Labels sort by value only if all are numbers. If one is not, every local sort must include it.
     words = (name for name in names if isinstance(name, str) and not labels.is_decimal(name))
     found = [word for word in comm.allgather(next(words, None)) if word is not None]
     witness = labels.as_array("entities", found[:1])

@@ -42,7 +42,7 @@ Place = str | PathLike[str]
 def read(
     path: Place | Sequence[Place], client: Client | None = None, **options: object
 ) -> "DistributedGraph":
-    """Have each worker of a cluster read its own part of a graph.
+    """Read a graph on a cluster, with each worker reading its own partition.
 
     Parameters
     ----------
@@ -132,7 +132,7 @@ class DistributedGraph(_checks.OnCluster):
 
     @property
     def halo_size(self) -> int:
-        """The rows of a signal that the workers exchange in one shift."""
+        """The number of rows of a signal that the workers exchange in one shift."""
         return self._session.loaded().header.halo_size
 
     def couple(
@@ -215,7 +215,7 @@ def _labelled(names: list[str], comm: Communicator, shard: Shard, *chunks: Signa
 
 
 class Recipe(NamedTuple):
-    """What a part needs to build its share of an operator."""
+    """What a rank needs to build its rows of an operator."""
 
     coupling: Coupling
     kind: str
@@ -224,7 +224,7 @@ class Recipe(NamedTuple):
     def on(
         self, comm: Communicator, shard: Shard, rows: Callable[[Structure], Support]
     ) -> CompactOperator:
-        """Build the operator, on the rows that a function chooses."""
+        """Build this rank's share of the operator, on the support that `rows` chooses."""
         structure = shard.joined(comm, self.coupling)
         return representing(structure, self.kind, self.normalized, rows(structure))
 

@@ -1,4 +1,4 @@
-"""The border of a part of a graph: its entries from other parts, and the halo that they read."""
+"""The halo exchange between the ranks of a job, and connected components across them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,13 +26,14 @@ _TURNS, _MOST_ROUNDS = 4, 5
 
 @dataclass(frozen=True, eq=False)
 class DistributedHalo(Halo):
-    """A `matrix` from ghosts, which are rows of other parts, to this part's rows.
+    """The off-diagonal block of a rank's rows: a `matrix` with a column for each ghost.
 
-    The ghosts come part by part, with these `counts`; `needed` has this part's rows that are each
-    other part's ghosts. `positions` gives its entities' places among the graph's `n_entities`.
+    Ghosts are ordered by the rank that owns them, and ``counts[r]`` come from rank r. ``needed[r]``
+    lists the local rows that are ghosts on rank r. `positions` has the index of each local entity
+    among the graph's `n_entities`.
     """
 
-    comm: Communicator = field()  # without the default of a whole graph
+    comm: Communicator = field()  # required here, unlike in the base class
     matrix: CSR
     counts: dict[int, int]
     needed: dict[int, np.ndarray]
@@ -53,7 +54,11 @@ class DistributedHalo(Halo):
         values: np.ndarray,
         row_of: Callable[[np.ndarray], np.ndarray] = np.asarray,
     ) -> "DistributedHalo":
-        """Return another border; a source is a part and a name, which that turns into a row."""
+        """Return a halo with these entries, and tell each rank which rows to send (collective).
+
+        `sources` has the owner of each entry's column, and a key that its `row_of` turns into a
+        row.
+        """
         (owner, names), wanted = sources, {}
         columns, first = np.empty(len(rows), np.int32), 0
         for part, entries in by_owner(owner).items():
@@ -73,19 +78,19 @@ class DistributedHalo(Halo):
 
     @property
     def n_ghosts(self) -> int:
-        """The number of other parts' rows that the entries read."""
+        """The number of ghost rows."""
         return sum(self.counts.values())
 
     def to_scipy(self) -> sp.csr_array:
-        """Return the matrix."""
+        """Return the off-diagonal block as a scipy matrix."""
         return self.matrix.to_scipy(self.n_ghosts)
 
     def swap_ghosts(self, packets: dict[int, np.ndarray]) -> list[np.ndarray]:
-        """Send each neighbour its `needed` rows, and return those that arrive, part by part."""
+        """Send each neighbouring rank its packet, and return those received, in order of rank."""
         return list(self.comm.exchange(packets, list(self.counts)).values())
 
     def ghosts(self, values: np.ndarray) -> np.ndarray:
-        """Fetch the values of the ghosts."""
+        """Fetch the ghost values from their owners."""
         packets = {part: values[rows] for part, rows in self.needed.items()}
         return np.concatenate([values[:0], *self.swap_ghosts(packets)])
 
@@ -94,7 +99,7 @@ class DistributedHalo(Halo):
         return self.to_scipy() @ np.ones(self.n_ghosts)
 
     def column_sums(self) -> np.ndarray:
-        """Have the other parts add up the entries from each row."""
+        """Sum each ghost column, and send the sums to the owners (a reverse scatter)."""
         sums = np.split(
             np.ones(self.matrix.size) @ self.to_scipy(), np.cumsum([0, *self.counts.values()])[1:]
         )
@@ -105,12 +110,12 @@ class DistributedHalo(Halo):
         return totals
 
     def product(self, vector: np.ndarray) -> np.ndarray:
-        """Multiply by the ghosts' values."""
+        """Multiply the off-diagonal block by the ghost values."""
         return self.to_scipy() @ self.ghosts(vector)
 
     @cached_property
     def _filled(self) -> tuple[np.ndarray | None, Stencil]:
-        """The rows that have entries, if they are few; and the entries of those, or of all."""
+        """The non-empty rows and their entries, or None and the whole block if they are many."""
         indptr, indices, values = self.matrix
         rows = np.flatnonzero(np.diff(indptr))
         if 4 * len(rows) > self.matrix.size:
@@ -121,7 +126,7 @@ class DistributedHalo(Halo):
     def adding_product(
         self, x: np.ndarray, out: np.ndarray, scale: float, buffers: Recycler
     ) -> Iterator[None]:
-        """Let the halos travel while the part shifts its own rows; then multiply."""
+        """Overlap the ghost exchange with the local product, and then add the ghosts' product."""
         width = x.shape[1]
         packets = {
             part: take_rows(x, rows, buffers.empty((len(rows), width), x.dtype))
@@ -145,16 +150,16 @@ class DistributedHalo(Halo):
             out[rows] += shift(stencil, ghosts, scale=scale)
 
     def _within(self, labels: np.ndarray) -> np.ndarray:
-        """Tell for each entry whether both its ends have one label."""
+        """Tell for each entry whether its two ends have the same label."""
         return self.matrix.per_entry(labels) == self.ghosts(labels)[self.matrix.indices]
 
     def weight_inside(self, labels: np.ndarray) -> np.ndarray:
-        """Add up the entries within a label."""
+        """Sum each row's entries whose two ends have the same label."""
         within = self._within(labels)
         return self.mapped(lambda values: values * within).row_sums()
 
     def merged(self, edges: CSR) -> CSR:
-        """Put the ghosts after the part's own rows."""
+        """Join both blocks, numbering the ghosts after the local rows."""
         both = sp.hstack([edges.to_scipy(), self.to_scipy()], format="csr")
         return CSR.from_scipy(both).extended(both.shape[1])
 
@@ -194,7 +199,7 @@ class DistributedHalo(Halo):
         return labels
 
     def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> "DistributedHalo":
-        """Change the weights."""
+        """Apply a function to the weights."""
         return replace(self, matrix=self.matrix.with_values(function(self.matrix.values)))
 
     def rescaled(self, left: np.ndarray, right: np.ndarray) -> "DistributedHalo":
@@ -202,7 +207,7 @@ class DistributedHalo(Halo):
         return replace(self, matrix=scaled(self.matrix, left, self.ghosts(right)))
 
     def renumbered(self, places: np.ndarray, size: int) -> "DistributedHalo":
-        """Move the rows; the ghosts stay."""
+        """Renumber the local rows; the ghosts keep their numbers."""
         indptr = np.zeros(size + 1, np.int64)
         indptr[places[places >= 0] + 1] = np.diff(self.matrix.indptr)[places >= 0]
         matrix = CSR.of(np.cumsum(indptr), self.matrix.indices, self.matrix.values)
@@ -213,17 +218,17 @@ class DistributedHalo(Halo):
         """Add empty rows."""
         return replace(self, matrix=self.matrix.extended(size))
 
-    def folded(self, entity: np.ndarray, n_entities: int) -> "DistributedHalo":
-        """Add up the entries between each two entities."""
+    def folded(self, group: np.ndarray, count: int) -> "DistributedHalo":
+        """Sum the entries between each pair of groups."""
         matrix, parts = self.matrix, np.array(list(self.counts), np.int16)
         owner = np.repeat(parts, list(self.counts.values()))
-        sources = owner[matrix.indices], self.ghosts(entity)[matrix.indices]
-        return self.with_entries(n_entities, matrix.per_entry(entity), sources, matrix.values)
+        sources = owner[matrix.indices], self.ghosts(group)[matrix.indices]
+        return self.with_entries(count, matrix.per_entry(group), sources, matrix.values)
 
     def global_components(
         self, piece: np.ndarray, count: int, labels: np.ndarray | None = None
     ) -> DistributedComponents:
-        """Pass names along the entries, until each piece has the least that it can reach."""
+        """Propagate the least id along the entries, until no rank has a change."""
         here, ghost = self.matrix.per_entry(piece), self.matrix.indices
         used = here < count if labels is None else self._within(labels)
         here, ghost = here[used], ghost[used]
@@ -236,5 +241,5 @@ class DistributedHalo(Halo):
             np.minimum.at(names, here[lower], there[lower])
 
     def ranked(self, own: Ranking, most: int) -> Ranking:
-        """Join the part's components with those of the others."""
+        """Join the local components across ranks, and order them by size."""
         return self.global_components(own.of_row, len(own.sizes)).ranked(own, most)

@@ -1,4 +1,4 @@
-"""A job, as the client sees it: start a part on each worker, and follow their news."""
+"""The client's side of a job: start one rank on each worker, and poll for progress and result."""
 
 import uuid
 from collections.abc import Sequence
@@ -14,13 +14,13 @@ from .part import STARTED, Answer, Finished, Job, run_part
 from .transport import POLL_SECONDS, Mailbox, WorkerLost
 from .waiting import Wait, finish, raise_failure
 
-# The parts wait for each other, so none should stand behind a long queue.
+# The ranks wait for each other, so none should be queued behind other tasks.
 _PRIORITY = 10
 _FREE_THREAD = "a free thread on each worker"
 
 
 class Done(NamedTuple, Generic[Answer]):
-    """A job's answer and warnings, and a future for what each part has kept."""
+    """A job's answer and warnings, and a future for the data that each rank left on its worker."""
 
     answer: Answer
     warnings: list[str]
@@ -30,10 +30,10 @@ class Done(NamedTuple, Generic[Answer]):
 def run_job(
     client: Client, workers: list[str], job: Job[Answer], inputs: Sequence[Sequence[Future]] = ()
 ) -> Done[Answer]:
-    """Run ``job(comm, *own inputs)`` on all workers at once; each input has a future a worker."""
+    """Run ``job(comm, *inputs)`` on all workers at once; each input has one future per worker."""
     name = uuid.uuid4().hex
     contacts = [(address, f"mgsp-mailbox-{name}{rank}") for rank, address in enumerate(workers)]
-    with client.as_current():  # an actor looks for its client by itself
+    with client.as_current():  # an Actor handle looks up the current client
         actors = [
             client.submit(Mailbox, key, actor=True, key=key, workers=[address], priority=_PRIORITY)
             for address, key in contacts
@@ -59,13 +59,13 @@ def run_job(
                 part.release()
             raise
         finally:
-            # A reference that lingered would keep an actor alive, and its worker from retiring.
+            # A leftover reference would keep an actor alive, and its worker from retiring.
             if client.status == "running":
                 client.cancel(actors)
 
 
 def _follow(client: Client, workers: list[str], first: Actor, tasks: list[Future]) -> Finished:
-    """Pass on the progress of a job until it ends."""
+    """Poll rank 0, and report the job's progress until it ends."""
     starting: Wait | None = Wait(client, f"{_FREE_THREAD}, and for the job's inputs")
     asked = None
     while True:
@@ -90,9 +90,9 @@ def _follow(client: Client, workers: list[str], first: Actor, tasks: list[Future
 
 
 def _untie(client: Client, parts: list[Future]) -> None:
-    """Let finished tasks run anywhere.
+    """Remove the worker restriction from finished tasks.
 
-    Tied to a worker that is lost, one would wait for it for ever, and not fail with a message.
+    If its worker were lost, a restricted task would wait for it forever instead of failing.
     """
     try:
         client.sync(client.scheduler.set_restrictions, worker={part.key: [] for part in parts})

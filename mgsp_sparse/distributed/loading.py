@@ -1,4 +1,4 @@
-"""The jobs that read a graph; each worker reads its own share of the files."""
+"""The jobs that read a graph: each rank reads a share of the files, and ends with a `Shard`."""
 
 from pathlib import Path
 
@@ -16,12 +16,12 @@ from .reorder import reordered
 from .routes import even_bounds
 from .shards import Facts, Header, shard_of
 
-# The peak while a stored entry or node is read and sorted into a shard.
+# Peak memory while a stored entry or node is read and sorted into a shard.
 _BYTES_PER_ITEM = 80
 
 
 def load_stored(comm: Communicator, place: Path | str) -> Output[Header]:
-    """Read a .mgsp file in runs of about equal work."""
+    """Read a .mgsp file, giving each rank a range of entities with about the same work."""
     with file_errors("read", place):
         stream = opened(place)
     with reading(Source.named(str(place)), stream) as archive:

@@ -1,7 +1,7 @@
-"""The multilevel preconditioner across parts.
+"""The algebraic multigrid preconditioner across ranks.
 
-Groups of nodes stay inside a part, so restricting and prolonging need no exchange. Once a level is
-small, the first worker takes it over with the preconditioner of one machine.
+Aggregates never span ranks (uncoupled aggregation), so restriction and prolongation need no
+messages. Once a level is small, it is gathered on rank 0 and solved by the serial preconditioner.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ _GATHERED = 40_000
 
 
 class _Level(NamedTuple):
-    """With each matrix's rows divided by the diagonal of their level."""
+    """The operators of one level, with the Jacobi scaling built into `matrix` and `restrict`."""
 
     matrix: StencilOperator
     restrict: Stencil | None = None
@@ -34,7 +34,7 @@ class _Level(NamedTuple):
 
 
 class _Coarsening:
-    """A part's share of one level, and the groups that make the next."""
+    """A rank's rows of one level, and the aggregates that form the next."""
 
     def __init__(
         self, matrix: CSR, halo: DistributedHalo, near_null: np.ndarray, volume: np.ndarray | None
@@ -47,7 +47,7 @@ class _Coarsening:
             diagonal, spread + outside, self._volume / near_null**2
         )
         self._group, size = coarsen.aggregate(matrix, near_null, self._heaviest, multigrid.STRONG)
-        # A node whose neighbours are all elsewhere stands for itself; no part may be left empty.
+        # A node with only ghost neighbours is its own aggregate, and every rank needs at least one.
         lone = (self._group < 0) & (outside > 0)
         lone[0] |= size == 0
         self.size = size + int(np.count_nonzero(lone))
@@ -68,7 +68,7 @@ class _Coarsening:
         )
 
     def coarse(self) -> tuple[CSR, CSR, CSR, sp.coo_array, np.ndarray]:
-        """Return P, Pᵀ, the part's own share of PᵀAP and its other entries, and the volumes."""
+        """Return P, Pᵀ, the diagonal and off-diagonal blocks of PᵀAP, and the coarse volumes."""
         halo, size, total = self.halo, self.size, self.starts[-1]
         prolong, restrict, own = multigrid.galerkin(
             self.matrix, self._near_null, self._heaviest, self._group, size
@@ -87,12 +87,12 @@ class _Coarsening:
 
 
 def _widened(matrix: CSR, first: int, total: int) -> sp.csr_array:
-    """Number a part's columns among those of all parts."""
+    """Convert local column numbers to global ones."""
     return matrix._replace(indices=matrix.indices + np.uint32(first)).to_scipy(total)
 
 
 class DistributedMultigrid:
-    """As `Multigrid`, for a matrix given by each part's own entries and its border."""
+    """`Multigrid` for a matrix given on each rank as a diagonal block and a halo."""
 
     def __init__(
         self,
@@ -159,7 +159,7 @@ class DistributedMultigrid:
         return b
 
     def apply(self, b: np.ndarray, depth: int = 0) -> np.ndarray:
-        """Run one cycle."""
+        """Apply one multigrid cycle from level `depth` down."""
         operator, restrict, prolong = self._levels[depth]
         if restrict is None or prolong is None:
             return multigrid.smoothed(operator.apply, b, None)

@@ -1,4 +1,4 @@
-"""The Parquet files behind some paths or URLs."""
+"""Listing and opening the Parquet files at some paths or URLs."""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from ..io.tables.parquet_parts import PARQUET_NAME, Part, common_schema, keyed_p
 
 
 class Listed(NamedTuple):
-    """Where a file is, the columns that its folders give it, and its metadata."""
+    """A file's location, the partition columns that its folders give it, and its metadata."""
 
     place: Path | str
     part: Part

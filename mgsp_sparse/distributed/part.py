@@ -1,4 +1,4 @@
-"""One part of a job, as it runs on its worker."""
+"""The worker's side of a job: the Dask task that runs one rank."""
 
 import logging
 import pickle
@@ -22,20 +22,20 @@ Answer = TypeVar("Answer")
 
 
 class Output(NamedTuple, Generic[Answer]):
-    """The first part's `answer` goes to the client; what each part has `kept` stays with Dask."""
+    """What a job returns: rank 0's `answer` goes to the client, and `kept` stays on the worker."""
 
     answer: Answer
     kept: object = None
 
 
 class Finished(NamedTuple, Generic[Answer]):
-    """The last news of a job."""
+    """The last message from a job to the client."""
 
     answer: Answer
     warnings: list[str]
 
 
-# It takes the team, and then this part's own inputs.
+# A job takes the communicator, and then this rank's inputs.
 Job = Callable[..., Output[Answer]]
 # The address and the key of an actor.
 Contact = tuple[str, str]
@@ -44,11 +44,11 @@ STARTED = "Started on all workers"
 
 
 def run_part(job: bytes, contacts: list[Contact], rank: int, *inputs: object) -> object:
-    """Run a pickled job; the outcome goes to the first mailbox, and the rest is returned."""
-    # Dask runs a task again if its result is lost, but then the other parts are long gone.
+    """Run a pickled job, post its answer or error to rank 0's endpoint, and return its data."""
+    # Dask reruns a task whose result is lost, but by then the other ranks have ended.
     if (inbox := inboxes.get(contacts[rank][1])) is None or inbox.closed:
         raise WorkerLost
-    # A part that waited for the others in one of the worker's threads could block their start.
+    # Leave the worker's thread pool: ranks that waited in it could block the start of another job.
     secede()
     mailboxes = [Actor(Mailbox, *contact) for contact in contacts]
     try:
@@ -56,7 +56,7 @@ def run_part(job: bytes, contacts: list[Contact], rank: int, *inputs: object) ->
         return copy_context().run(_run, pickle.loads(job), comm, mailboxes[0], inputs)
     except Exception as error:
         if isinstance(error, ConvergenceError):
-            error.partial = None  # it is this part's share alone
+            error.partial = None  # it holds only this rank's rows
         if not isinstance(error, MGSPError):
             error.add_note(f"On the worker {contacts[rank][0]}:\n{traceback.format_exc()}")
         if not inbox.closed:
@@ -88,7 +88,7 @@ def _run(
 
 
 def _headroom() -> float:
-    """Return the bytes that this worker can still take before Dask ends it."""
+    """Return the bytes that this worker can still allocate before Dask terminates it."""
     worker = get_worker()
     if not (limit := worker.memory_manager.memory_limit):
         return inf

@@ -1,4 +1,4 @@
-"""Deal a mesh whose entities come in any order out again, in breadth-first order."""
+"""Repartitioning of a badly ordered mesh in breadth-first order, which shrinks the halo."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -15,7 +15,7 @@ _EDGES_SAMPLED = 10_000
 
 
 def reordered(comm: Communicator, bounds: np.ndarray, strip: Strip) -> tuple[np.ndarray, Strip]:
-    """Return new bounds and a new strip; or the same, if edges are short or no order would help."""
+    """Return new bounds and a new strip, unless edges are already short or no order would help."""
     size, sample = int(bounds[-1]), slice(None, None, len(strip.rows) // _EDGES_SAMPLED + 1)
     here = strip.nodes.entity[strip.rows[sample]] + bounds[comm.rank]
     lengths = np.abs(strip.sources[sample] % size - here)
@@ -27,7 +27,7 @@ def reordered(comm: Communicator, bounds: np.ndarray, strip: Strip) -> tuple[np.
     levels = _levels(comm, bounds, strip)
     if levels is None:
         return bounds, strip
-    # Level by level, and within a level part by part.
+    # The new order is by level, and within a level by rank.
     counts = np.array(
         comm.allgather(np.bincount(levels, minlength=comm.allreduce_max(levels.max()) + 1))
     )
@@ -39,7 +39,7 @@ def reordered(comm: Communicator, bounds: np.ndarray, strip: Strip) -> tuple[np.
 
 
 def _levels(comm: Communicator, bounds: np.ndarray, strip: Strip) -> np.ndarray | None:
-    """Return each entity's level in a search; None for an expander, which has no short order."""
+    """Return each entity's breadth-first level, or None if the graph is too shallow for a mesh."""
     size, first = int(bounds[-1]), bounds[comm.rank]
     ends = strip.nodes.entity[strip.rows], (strip.sources % size).astype(np.int32)
     matrix = sp.csr_array((np.ones(len(strip.rows), bool), ends), (strip.nodes.shape[1], size))
@@ -73,7 +73,7 @@ def _levels(comm: Communicator, bounds: np.ndarray, strip: Strip) -> np.ndarray 
 def _dealt(
     comm: Communicator, strip: Strip, places: np.ndarray, old: np.ndarray, new: np.ndarray
 ) -> Strip:
-    """Move each entity, with its nodes and its edges, to its new place."""
+    """Send each entity, with its nodes and edges, to the rank that owns its new position."""
     nodes, size, owner = strip.nodes, int(old[-1]), owners(places, new)
     shape = nodes.shape[0], int(np.diff(new)[comm.rank])
     keys = nodes.layer * np.diff(new)[owner][nodes.entity] + (places - new[owner])[nodes.entity]

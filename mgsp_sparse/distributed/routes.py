@@ -1,4 +1,4 @@
-"""Moving rows between parts. Part p owns the places from ``bounds[p]`` to ``bounds[p + 1]``."""
+"""All-to-all exchange of array rows. Rank r owns positions ``bounds[r]:bounds[r + 1]``."""
 
 import numpy as np
 
@@ -14,18 +14,18 @@ def even_bounds(n_entities: int, parts: int) -> np.ndarray:
 
 
 def owners(places: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Return the part in whose range each place lies."""
+    """Return the rank that owns each position."""
     return (np.searchsorted(bounds, places, "right") - 1).astype(np.int16)
 
 
 def by_owner(owner: np.ndarray) -> dict[int, np.ndarray]:
-    """Return the places at which each part occurs, in order."""
+    """Return, for each rank that occurs in `owner`, the ascending indices at which it does."""
     groups = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
     return {part: places for part, places in enumerate(groups) if len(places)}
 
 
 class Route:
-    """Sends each row of an array to the part that `owner` names, and answers back."""
+    """A reusable plan that sends row i of an array to rank ``owner[i]``, and replies back."""
 
     def __init__(self, comm: Communicator, owner: np.ndarray) -> None:
         self._comm, self._size, self._plan = comm, len(owner), by_owner(owner)
@@ -33,12 +33,12 @@ class Route:
         self._senders = [part for part in self._counts if part != comm.rank]
 
     def send(self, column: np.ndarray) -> np.ndarray:
-        """Return the rows that arrive, in the order of their senders."""
+        """Send the rows, and return those received, in the order of their senders' ranks."""
         packets = {part: column[rows] for part, rows in self._plan.items()}
         return np.concatenate([column[:0], *self._comm.exchange(packets, self._senders).values()])
 
     def reply(self, answers: np.ndarray) -> np.ndarray:
-        """Return an answer for each row that arrived to the place from which it was sent."""
+        """Send back an answer for each row received, and return the answers to the rows sent."""
         runs = np.split(answers, np.cumsum(list(self._counts.values()), dtype=int))
         receivers = [part for part in self._plan if part != self._comm.rank]
         arrived = self._comm.exchange(dict(zip(self._counts, runs, strict=False)), receivers)
@@ -59,7 +59,7 @@ def lookup(
 def placed_at(
     comm: Communicator, places: np.ndarray, bounds: np.ndarray, column: np.ndarray
 ) -> np.ndarray:
-    """Move rows to their places, a permutation, in a table that is split at `bounds`."""
+    """Permute a column that is split at `bounds`, so that row i goes to ``places[i]``."""
     route = Route(comm, owners(places, bounds))
     order = np.argsort(route.send(places))
     return route.send(column)[order]

@@ -1,4 +1,4 @@
-"""A graph's life on a cluster: read once, and again whenever its workers change."""
+"""A graph's shards on a cluster, read again when the workers change, and retries of its jobs."""
 
 import threading
 import time
@@ -23,7 +23,7 @@ _SETTLING_SECONDS = 3
 
 
 class Loaded(NamedTuple):
-    """A graph's shards, which Dask holds, and the workers that they were cut for."""
+    """A graph's shards, which Dask holds, and the workers that they were partitioned for."""
 
     header: Header
     workers: list[str]
@@ -31,19 +31,19 @@ class Loaded(NamedTuple):
 
 
 class Result(NamedTuple, Generic[Answer]):
-    """A job's answer, a future for what each part has kept, and the shards that it ran on."""
+    """A job's answer, a future for the data that each rank left, and the shards that it ran on."""
 
     answer: Answer
     kept: list[Future]
     loaded: Loaded
 
 
-# Cuts a further input to suit the shards.
+# A function that splits a further input of a job in the same way as the shards.
 Input = Callable[[Client, Loaded], list[Future]]
 
 
 class Session:
-    """Runs jobs on the shards that the job `load` keeps."""
+    """Runs jobs on the shards that the job `load` produces."""
 
     def __init__(self, client: Client, load: Job[Header]) -> None:
         self.client, self._load, self._lock = client, load, threading.Lock()
@@ -52,15 +52,15 @@ class Session:
 
     @property
     def header(self) -> Header:
-        """What the first reading told of the graph."""
+        """The header from the first time that the graph was read."""
         return self._first or self.loaded().header
 
     def loaded(self) -> Loaded:
-        """Return the shards, on the workers that run now."""
+        """Return the shards, reading them again if the workers have changed."""
         return self._persevere(self._current)
 
     def run(self, job: Job[Answer], inputs: Sequence[Input] = ()) -> Result[Answer]:
-        """Run ``job(comm, shard, *inputs)``, from its start again after each loss of a worker."""
+        """Run ``job(comm, shard, *inputs)``, and start it again if a worker is lost."""
 
         def attempt() -> Result[Answer]:
             loaded = self._current()
@@ -77,7 +77,7 @@ class Session:
             try:
                 return attempt()
             except WorkerPaused:
-                continue  # the next choice of workers tells of it
+                continue  # `running_workers` warns of it in the next attempt
             except WorkerLost:
                 self._loaded = None
             time.sleep(_SETTLING_SECONDS)

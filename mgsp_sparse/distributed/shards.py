@@ -1,4 +1,8 @@
-"""A worker's part of a graph: a run of entities in the working order, across all layers."""
+"""A rank's partition of a graph: a range of entities, across all layers.
+
+There are two orders of the entities. Signals and results are in the graph's own order. Jobs compute
+in the working order, which differs only if `reorder` has repartitioned the graph.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -22,7 +26,7 @@ from .routes import Route, owners, placed_at
 
 
 class Header(NamedTuple):
-    """What the client knows of a graph. Part p has the entities from ``bounds[p]`` on."""
+    """What the client knows of a graph. Rank r owns the entities ``bounds[r]:bounds[r + 1]``."""
 
     layers: np.ndarray
     bounds: np.ndarray
@@ -36,13 +40,13 @@ class Header(NamedTuple):
 
     @property
     def n_entities(self) -> int:
-        """N."""
+        """The number of entities on all ranks."""
         return int(self.bounds[-1])
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A run of entities in the graph's own order, and perhaps named results on them."""
+    """A range of entities in the graph's own order, with any named results on them."""
 
     nodes: Nodes
     layers: np.ndarray
@@ -56,9 +60,9 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Shard:
-    """A part's `structure`, and the same range of places in the graph's own order as a `run`.
+    """A rank's `structure` in the working order, and its `run` of entities in the graph's order.
 
-    `places` has the place of each entity of the run in the working order; None if that is the same.
+    `places` has the working position of each entity of `run`, or is None if the orders agree.
     """
 
     structure: Structure
@@ -72,19 +76,20 @@ class Shard:
         return sum(array.nbytes for array in arrays) + 2 * self.run.__sizeof__()
 
     def joined(self, comm: Communicator, coupling: Coupling) -> Structure:
-        """Return the part as a job works on it."""
-        # What a job caches must go with it, or Dask would hold more than it has counted.
+        """Return the structure with a job's communicator and the graph's coupling attached."""
+        # Copy the nodes, so that what a job caches on them is freed with it and Dask's count stays
+        # right.
         nodes = replace(self.structure.nodes)
         return replace(
             self.structure, nodes=nodes, coupling=coupling, halo=replace(self.halo, comm=comm)
         )
 
     def to_working_order(self, comm: Communicator, values: NodeValues) -> NodeValues:
-        """Take values on the run to the part's own entities."""
+        """Redistribute values from the graph's order to the working order."""
         return values if self.places is None else _moved(comm, values, self.places, self.header)
 
     def result(self, comm: Communicator, **columns: Column) -> Run:
-        """Take results from the part's own entities to the run."""
+        """Redistribute results from the working order to the graph's order."""
         positions, bounds = self.halo.positions, self.header.bounds
         for name, values in columns.items() if self.places is not None else ():
             if isinstance(values, NodeValues):
@@ -111,7 +116,7 @@ def _moved(
 
 
 class Facts(NamedTuple):
-    """What a reader knows of the whole graph."""
+    """What every rank knows of the whole graph after reading."""
 
     layers: np.ndarray
     aligned: bool
@@ -120,7 +125,7 @@ class Facts(NamedTuple):
 
 
 def shard_of(comm: Communicator, facts: Facts, bounds: np.ndarray, strip: Strip) -> Shard:
-    """Split a strip into the part's own edges and its border."""
+    """Split a rank's rows into the edges between its own nodes and its halo."""
     nodes = Nodes.of(strip.nodes.shape, strip.nodes.keys, aligned=facts.aligned)
     if not len(nodes) and not facts.aligned:
         raise InputError("A worker's entities have no node at all; use fewer workers.")

@@ -1,4 +1,4 @@
-"""How the parts of a job talk: each has a mailbox, which is a Dask actor that lives for the job."""
+"""The communicator of a job. Its messages go through one Dask actor on each worker."""
 
 import asyncio
 import gc
@@ -24,7 +24,7 @@ _WORTH_CHECKING = 2**24
 
 
 class WorkerLost(ClusterError):
-    """A part is gone, though the scheduler may still be there."""
+    """A rank has gone, though the scheduler may still be running."""
 
     def __init__(
         self, message: str = "A worker was lost with its part; run the job again."
@@ -33,14 +33,14 @@ class WorkerLost(ClusterError):
 
 
 class Sealed:
-    """Keeps Dask from taking lists and dictionaries apart; arrays in it still go without a copy."""
+    """A wrapper that stops Dask from traversing lists and dictionaries. Arrays are not copied."""
 
     def __init__(self, content: object) -> None:
         self.content = content
 
 
 class Letter(NamedTuple):
-    """A value, the kind of step that sent it, and the sender's clock."""
+    """A value, the name of the collective operation that sent it, and the sender's clock."""
 
     value: object
     step: str
@@ -48,7 +48,7 @@ class Letter(NamedTuple):
 
 
 class Inbox:
-    """Letters by sender and number, for the thread that runs a part."""
+    """Received messages by sender and sequence number, for the thread that runs a rank."""
 
     def __init__(self) -> None:
         self._letters: dict[tuple[int, int], Letter] = {}
@@ -56,13 +56,13 @@ class Inbox:
         self.closed = False
 
     def put(self, sender: int, number: int, letter: Letter) -> None:
-        """Keep a letter until it is taken."""
+        """Store a message until it is taken."""
         with self._changed:
             self._letters[sender, number] = letter
             self._changed.notify()
 
     def take(self, sender: int, number: int) -> Letter:
-        """Wait for a letter, for as long as the job lives."""
+        """Wait for a message; raise `WorkerLost` if the job ends first."""
         with self._changed:
             self._changed.wait_for(lambda: self.closed or (sender, number) in self._letters)
             if self.closed:
@@ -70,37 +70,37 @@ class Inbox:
             return self._letters.pop((sender, number))
 
     def close(self) -> None:
-        """End the job of whoever waits here."""
+        """Abort the rank that waits on this queue."""
         with self._changed:
             self.closed = True
             self._letters.clear()
             self._changed.notify()
 
 
-# The inboxes of this process, by the keys of their actors.
+# The receive queues of this process, by the keys of their actors.
 inboxes: weakref.WeakValueDictionary[str, Inbox] = weakref.WeakValueDictionary()
 
 
 class Mailbox:
-    """The actor. Its methods are coroutines, so they need none of the worker's threads."""
+    """The actor that receives for one rank. Its methods are coroutines, so they need no thread."""
 
     def __init__(self, key: str) -> None:
         self._inbox = inboxes[key] = Inbox()
         self._news: asyncio.Queue[Sealed] = asyncio.Queue()
-        # Dask drops the actor when its client goes, and that must end the job.
+        # Dask drops the actor when its client disconnects, and that must end the job.
         weakref.finalize(self, self._inbox.close)
 
     async def deliver(self, sender: int, number: int, letter: Sealed) -> None:
-        """Take a letter from another part."""
+        """Receive a message from another rank."""
         assert isinstance(letter.content, Letter)
         self._inbox.put(sender, number, letter.content)
 
     async def announce(self, item: Sealed) -> None:
-        """Keep something for the client."""
+        """Queue a progress line, an error or the answer for the client."""
         self._news.put_nowait(item)
 
     async def news(self) -> Sealed:
-        """Return all that was announced; wait a moment if there is nothing."""
+        """Return everything queued for the client, after a short wait if there is nothing."""
         try:
             items = [await asyncio.wait_for(self._news.get(), POLL_SECONDS)]
         except TimeoutError:
@@ -109,12 +109,12 @@ class Mailbox:
         return Sealed([item.content for item in items])
 
     async def close(self) -> None:
-        """End this part of the job."""
+        """Abort this rank."""
         self._inbox.close()
 
 
 class DaskCommunicator(Communicator):
-    """The parts of one job; `bytes_sent` counts the arrays that this one has exchanged."""
+    """One rank of a job; `bytes_sent` counts the arrays that it has sent in exchanges."""
 
     def __init__(self, rank: int, mailboxes: list[Actor], inbox: Inbox) -> None:
         self.rank, self.size, self._mailboxes, self._inbox = rank, len(mailboxes), mailboxes, inbox
@@ -141,7 +141,7 @@ class DaskCommunicator(Communicator):
         return letter
 
     def _finish_sending(self) -> None:
-        """Wait until all letters have arrived; only then may their arrays change."""
+        """Wait until all sent messages have arrived; only then may their arrays be changed."""
         while self._receipts:
             try:
                 self._receipts[-1].result(POLL_SECONDS)
@@ -154,7 +154,7 @@ class DaskCommunicator(Communicator):
                 self._receipts.pop()
 
     def on_root(self, value: Value, decide: Callable[[list[Value]], list[Answer]]) -> Answer:
-        """Send to the first part, and wait for its answer."""
+        """Gather on rank 0, apply `decide`, and scatter the results."""
         others = range(1, self.size)
         if self.rank:
             self._send(0, "led", value)
@@ -163,7 +163,7 @@ class DaskCommunicator(Communicator):
         return self._to_the_others("led", decide(cast(list[Value], values)))
 
     def broadcast(self, value: Value) -> Value:
-        """Pass on the first part's value."""
+        """Return rank 0's value."""
         if self.rank:
             return self._from_the_first("agreed")
         return self._to_the_others("agreed", [value] * self.size)
@@ -183,7 +183,7 @@ class DaskCommunicator(Communicator):
     def start_exchange(
         self, packets: dict[int, Value], senders: list[int] | None = None
     ) -> Callable[[], dict[int, Value]]:
-        """Send packets straight to their receivers."""
+        """Send packets directly to their receivers, and return a function that waits for ours."""
         others = [part for part in range(self.size) if part != self.rank]
         for receiver in others if senders is None else packets.keys() - {self.rank}:
             self._send(receiver, "exchanged", packet := packets.get(receiver))
@@ -202,11 +202,11 @@ class DaskCommunicator(Communicator):
         return {part: arrived[part] for part in sorted(arrived) if arrived[part] is not None}  # type: ignore[misc]
 
     def clock(self) -> float:
-        """Return the first part's time at its last answer."""
+        """Return rank 0's time at the last gather or broadcast."""
         return self._clock
 
     def require_memory(self, size: float, task: str, remedy: str) -> None:
-        """Refuse a task that passes what a worker has free, or what its limit leaves."""
+        """Raise on all ranks if one lacks the memory, on its machine or under Dask's limit."""
         needs, rooms = np.array(self.allgather((size, available_memory()))).T
         worst = int(np.argmax(needs - rooms))
         if needs[worst] > max(rooms[worst], _WORTH_CHECKING):

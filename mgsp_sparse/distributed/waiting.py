@@ -1,4 +1,4 @@
-"""Every wait of the client: each says what it waits for, and ends if that cannot come."""
+"""The client's waits. Each reports what it waits for, and fails if that can no longer happen."""
 
 import time
 from collections.abc import Sequence
@@ -19,11 +19,11 @@ _PAUSED = "paused by Dask, above its limit for memory"
 
 
 class WorkerPaused(WorkerLost):
-    """A worker was paused before it had started its part."""
+    """A worker was paused before its rank had started."""
 
 
 def require_scheduler(client: Client) -> None:
-    """End a wait on a cluster that is gone."""
+    """Raise `ClusterError` if the client has lost its scheduler."""
     if client.status != "running":
         raise scheduler_lost()
 
@@ -53,14 +53,14 @@ def _with(status: str, workers: dict[str, str]) -> list[str]:
 
 
 class Wait:
-    """A wait for something, of which the user is told once it takes long."""
+    """A wait that warns the user once it takes long."""
 
     def __init__(self, client: Client, what: str) -> None:
         self._client, self._what, self._told = client, what, False
         self._began = self._looked = self._last_hope = time.monotonic()
 
     def look(self, needed: Sequence[str] = ()) -> None:
-        """Now and then, make sure that the `needed` workers run, or else that some worker does."""
+        """At most once a second, check that the `needed` workers run, and that some worker does."""
         require_scheduler(self._client)
         now = time.monotonic()
         if now < self._looked + _SECONDS_BETWEEN_LOOKS:
@@ -85,7 +85,7 @@ class Wait:
 
 
 def running_workers(client: Client) -> list[str]:
-    """Return the workers that take tasks, once there is one."""
+    """Return the workers that accept tasks, waiting until there is one."""
     waiting, demand = Wait(client, "a worker"), None
     while not (running := _with("running", workers := statuses(client))):
         # An adaptive cluster starts a worker only for a task.

@@ -22,7 +22,7 @@ _PART = r"part-\d+\.parquet"
 
 
 def write_runs(client: Client, runs: Sequence[Future], names: Sequence[str], path: object) -> None:
-    """Write some of the kept results; the new folder replaces an old one only once it is whole."""
+    """Write the named results; the new folder replaces an old one only once it is complete."""
     place = everywhere(path)
     system, target = file_system(place)
     folder, _, name = target.rstrip("/").rpartition("/")

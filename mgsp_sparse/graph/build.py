@@ -1,4 +1,4 @@
-"""Checked structures from what the constructors of a graph are given."""
+"""Validation of the arguments of a graph's constructors, and their conversion to a `Structure`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -105,7 +105,7 @@ def merged_edges(
     duplicates: str,
     name: Callable[[int], str],
 ) -> CSR:
-    """Return the matrix of edges between rows, and tell of repeats among them."""
+    """Return the matrix of the edges between rows, and warn if any were repeated."""
     try:
         edges, merged = assemble(ends[0], ends[1], weight, size, directed, duplicates)
     except RepeatedEdge as error:
@@ -130,7 +130,7 @@ def from_flattening(
     layers: ArrayLike | None,
     entities: ArrayLike | None,
 ) -> Structure:
-    """Build from a layer-wise flattening, whose symmetry tells its direction."""
+    """Build from a layer-wise flattening; the graph is directed unless that is symmetric."""
     single = getattr(matrix, "dtype", None) == np.float32
     entries = square_matrix("matrix", matrix)
     n_layers = _checks.integer("n_layers", n_layers, 1)
@@ -208,7 +208,7 @@ def _require_zero_fill(name: str, array: "sparse.SparseArray") -> None:
 
 
 def _with_presence(structure: Structure, present: SignalLike | None) -> Structure:
-    """Check a structure on the nodes that its edges name, and give it the `present` ones."""
+    """Check that the weights are finite, and set which nodes are `present`."""
     if not (good := np.isfinite(structure.edges.values)).all():
         entry = int(np.argmin(good))
         raise InputError(
@@ -226,7 +226,7 @@ def _with_presence(structure: Structure, present: SignalLike | None) -> Structur
 
 
 def restricted(structure: Structure, nodes: Nodes) -> Structure:
-    """Make just these nodes present, if they have all the edges."""
+    """Make exactly these nodes present; every edge must lie between two of them."""
     if nodes.aligned:
         return structure.aligned()
     if not len(nodes):

@@ -1,4 +1,4 @@
-"""An operator on the rows that matter; solvers, filters and analyses all work on this form."""
+"""An operator without the padding of the M×N grid; solvers, filters and analyses use this form."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -34,11 +34,11 @@ _READS_WORTH_A_COPY = 8
 class CompactOperator:
     """A tensor F as a `stencil` on the rows of a `support`.
 
-    What the rows do not span lies on idle nodes, and F multiplies it by `idle_value`. To see any
-    of that, hold more nodes: `rebuild` gives the same F on a larger support.
+    A signal that is orthogonal to the rows lies on idle nodes, and is an eigenvector of F with the
+    eigenvalue `idle_value`. To represent such signals, `rebuild` gives F on a larger support.
 
-    A `derived` operator, such as a product, has none of the known structure of its graph. On a
-    cluster, the `halo` has the rest of F's rows.
+    A `derived` operator, such as a product, has none of the known properties of its graph. On a
+    cluster, the `halo` has the entries in the columns of other ranks.
     """
 
     structure: Structure
@@ -79,7 +79,7 @@ class CompactOperator:
         return self.kind == "laplacian" and not self.derived
 
     def on(self, support: Support) -> "CompactOperator":
-        """Return F on rows that carry at least what its own do."""
+        """Return F on a support that spans at least its current one."""
         if (len(support.nodes), support.size) == (len(self.nodes), self.size):
             return self
         if support.nodes.full:
@@ -97,14 +97,14 @@ class CompactOperator:
         return self._on_the_grid if self.nodes.n_idle else self
 
     def carrying(self, *signals: NodeValues) -> "CompactOperator":
-        """Return F on rows that can carry these signals."""
+        """Return F on a support that can represent these signals."""
         support = self.support
         for values in signals:
             support = support.carrying(values)
         return self.on(support)
 
     def with_spares(self, count: int) -> "CompactOperator":
-        """Return F on rows that have `count` more copies of `idle_value` in their spectrum."""
+        """Return F on a larger support, with `count` more copies of the eigenvalue `idle_value`."""
         if not self.support.n_left_out:
             return self
         larger = self.on(self.support.with_spares(count))
@@ -112,7 +112,7 @@ class CompactOperator:
         return larger
 
     def on_components(self, search: Search) -> "CompactOperator":
-        """Return F for a solve that looks at some of its components alone."""
+        """Return F for a solve that is restricted to the components in `search`."""
         part = replace(self)
         vars(part).update(vars(self), search=search)
         return part
@@ -126,7 +126,7 @@ class CompactOperator:
         symmetric: bool = False,
         halo: Halo = NO_HALO,
     ) -> "CompactOperator":
-        """Return another operator on the same rows; `symmetric` spares it the test."""
+        """Return another operator on the same rows; `symmetric` skips the test for symmetry."""
         return replace(
             self,
             stencil=stencil,
@@ -170,12 +170,12 @@ class CompactOperator:
 
     @cached_property
     def _transposed(self) -> "CompactOperator":
-        # A copy goes into the recipe, so that no cycle keeps the arrays alive.
+        # `rebuild` gets a copy, so that no reference cycle keeps the arrays alive.
         rebuild = partial(_transposed_on, replace(self))
         return self.derive(self.stencil.transposed(), rebuild, idle_value=self.idle_value)
 
     def entries(self) -> tuple[Nodes, CSR]:
-        """Write out F between single nodes; idle ones are held only if they have entries."""
+        """Return F's explicit entries between unmerged nodes, and the nodes of their rows."""
         F = self.on_all_present() if self.support.merges_idle or self.idle_value else self
         return F.nodes, CSR.from_scipy(explicit(F.stencil))
 
@@ -190,7 +190,7 @@ class CompactOperator:
             return False
         matrix = stencil.edges.to_scipy()
         ones, largest = np.ones(self.size), np.abs(matrix.data).max(initial=0)
-        if np.abs(matrix @ ones - ones @ matrix).max() > 1e-3 * largest:  # spares a transpose
+        if np.abs(matrix @ ones - ones @ matrix).max() > 1e-3 * largest:  # avoids a transpose
             return False
         gaps = (matrix - matrix.T).tocoo()
         # Products are symmetric only up to the rounding of their rows and columns.
@@ -198,7 +198,7 @@ class CompactOperator:
         return bool(np.all(np.abs(gaps.data) <= 1e-14 * reach[gaps.row] * reach[gaps.col]))
 
     def _absolute_sums(self, stencil: Stencil) -> np.ndarray:
-        """Return Σ|entries| in a node's row, but for what cancels inside a lump."""
+        """Return the absolute row sums for one node of each row, net within merged idle nodes."""
         absolute, roots = stencil.map_values(np.abs), np.sqrt(self.support.copies)
         return shift(absolute, roots[:, None]).ravel() / roots
 
@@ -259,7 +259,7 @@ class CompactOperator:
 def representing(
     structure: Structure, kind: str, normalized: bool, support: Support | None = None
 ) -> CompactOperator:
-    """Return a graph's adjacency or Laplacian, by default on the fewest rows."""
+    """Return a graph's adjacency or Laplacian, by default on the smallest support."""
     normalized = bool(_checks.choice("normalized", normalized, (False, True)))
     if normalized:
         remedy = "use the plain operator (--no-normalize) or absolute weights"
@@ -307,7 +307,7 @@ def _transposed_on(F: CompactOperator, support: Support) -> CompactOperator:
 def product(
     F: CompactOperator, G: CompactOperator, support: Support | None = None
 ) -> CompactOperator:
-    """Return ``F ⊙ G``, written out. It counts as a Laplacian if either factor does."""
+    """Return ``F ⊙ G`` with explicit entries. It counts as a Laplacian if either factor does."""
     support = support or F.support.union(G.support)
     first, second = (CSR.from_scipy(explicit(factor.on(support).stencil)) for factor in (F, G))
     approve = entry_budget("The contraction", "shift by each factor in turn instead")
@@ -327,7 +327,7 @@ def from_entries(
     entries: tuple[Nodes, CSR],
     support: Support | None = None,
 ) -> CompactOperator:
-    """Return the derived operator of which `CompactOperator.entries` gave these."""
+    """Rebuild a derived operator from the result of `CompactOperator.entries`."""
     nodes, matrix = entries
     support = support or Support(structure.nodes.union(nodes))
     stencil = Stencil.plain(matrix.renumbered(support.nodes.find(nodes.keys), support.size))

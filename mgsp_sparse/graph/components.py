@@ -28,7 +28,7 @@ def ranked_components(F: CompactOperator) -> tuple[np.ndarray, np.ndarray]:
 
 
 def rank_of_rows(F: CompactOperator, order: np.ndarray) -> np.ndarray:
-    """Return for each row the place of its component in `order`; its length if it has none."""
+    """Return the index in `order` of each row's component, or ``len(order)`` if it has none."""
     place = np.empty(len(order), np.int64)
     place[order] = np.arange(len(order))
     ranks = np.full(F.size, len(order))
@@ -37,8 +37,8 @@ def rank_of_rows(F: CompactOperator, order: np.ndarray) -> np.ndarray:
 
 
 def ranking(F: CompactOperator, most: int) -> Ranking:
-    """Rank the components of ``F.search``; on a cluster, only the `most` largest."""
-    if not len(F.search.sizes):  # they all lie in other parts
+    """Order the components of ``F.search`` by size; on a cluster, only the `most` largest."""
+    if not len(F.search.sizes):  # they all lie on other ranks
         return F.halo.ranked(Ranking(np.zeros(F.size, int), np.empty(0, int), 0), most)
     order, sizes = ranked_components(F)
     return F.halo.ranked(Ranking(rank_of_rows(F, order), sizes, len(sizes)), most)
@@ -68,7 +68,7 @@ class Components:
         return len(self.sizes) + self.structure.nodes.n_present - int(self.sizes.sum())
 
     def labels(self, remedy: str) -> NodeValues:
-        """Number the nodes by component, with −1 for absent ones; a refusal names `remedy`."""
+        """Label the nodes by component, and absent ones −1; a memory error suggests `remedy`."""
         A = self.adjacency
         if self.count > len(self.sizes):
             everything = Support(A.nodes.all_present("A label for each node", remedy))
@@ -78,14 +78,14 @@ class Components:
     def largest(self) -> tuple[Structure, np.ndarray]:
         """Return the largest component, and the positions of its entities."""
         A = self.adjacency
-        if self.sizes[0] == 1:  # the first of them may be idle
+        if self.sizes[0] == 1:  # all nodes are isolated, and the first may be idle
             A = A.with_spares(1)
             rows = np.zeros(1, int)
         else:
             rows = A.search.nodes_of(self.order[:1])
         entities = np.flatnonzero(np.bincount(A.support.along(1)[rows]))
         layers = np.arange(A.nodes.shape[0])
-        if A.support.merges_idle:  # all replicas of an entity hang together
+        if A.support.merges_idle:  # the coupling connects all replicas of an entity
             return moved(self.structure, layers, entities), entities
         kept = np.zeros(A.size, bool)
         kept[rows] = True

@@ -23,10 +23,10 @@ CouplingLike: TypeAlias = str | ArrayLike | sp.sparray | sp.spmatrix | None
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """One of three things, with the other two void.
+    """A coupling in one of three forms; the other two fields are empty or zero.
 
-    `links` is a sparse M×M matrix. `uniform` is a weight between all pairs of layers.
-    `consecutive` is a weight between each node and its entity's next present one.
+    `links` is a sparse M×M matrix. `uniform` is a weight between all pairs of layers. `consecutive`
+    is a weight between each node and the next present node of its entity.
     """
 
     links: CSR
@@ -68,7 +68,7 @@ class Coupling:
 
     @property
     def symmetric(self) -> bool:
-        """Whether the coupling runs both ways alike."""
+        """Whether the coupling has the same weight in both directions."""
         return is_symmetric(self.links)
 
     @property
@@ -95,7 +95,7 @@ class Coupling:
         return Coupling.of_links(canonical(self.links.to_scipy()[layers][:, layers]))
 
     def on_grid(self) -> CSR:
-        """Return the M×M matrix that this is where every node is present."""
+        """Return the M×M matrix of this coupling on a grid where every node is present."""
         n_layers = self.links.size
         if self.uniform:
             task = f"The matrix that couples all of {n_layers:,} layers"

@@ -22,7 +22,7 @@ class RepeatedEdge(InputError):
 
 
 def canonical(matrix: Any) -> CSR:
-    """Sort a float64 CSR matrix that nobody else holds, sum its repeats and drop its zeros."""
+    """Sort a float64 CSR matrix in place, sum its duplicates and drop its zeros."""
     matrix.sum_duplicates()
     if not matrix.data.all():
         matrix.eliminate_zeros()
@@ -68,7 +68,7 @@ def assemble(
         rows, weight, merged = _merge(np.where(flags, -1 - key, key), weight, backward, duplicates)
         source, target, directed = source[rows], target[rows], flags[rows]
         matrix = _matrix(source, target, weight, size, directed)
-    if matrix is None:  # one-way edges lie on two-way ones, whose directions now part
+    if matrix is None:  # a directed edge repeats an undirected one, so merge each direction apart
         both = np.flatnonzero(~directed & (source != target))
         order = np.argsort(rows := np.r_[rows, rows[both]], kind="stable")
         source, target = np.r_[source, target[both]][order], np.r_[target, source[both]][order]
@@ -133,7 +133,7 @@ def _merge(
     repeated = np.r_[same, False] | np.r_[False, same]
     single, rows = order[~repeated], order[repeated]
     dropped, partner = _mirror_images(key[rows], weight[rows], backward[rows])
-    # A pair of mirror images stands where its first row does, or for "last" where its last does.
+    # A pair (u v, v u) takes the position of its first row, or of its last under the rule "last".
     standing = rows.copy()
     standing[partner] = (np.maximum if rule == "last" else np.minimum)(rows[dropped], rows[partner])
     rows = np.delete(standing, dropped)

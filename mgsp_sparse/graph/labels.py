@@ -161,7 +161,7 @@ def _numbered_by_arrow(text: Any) -> tuple[Renumbering, Any]:
 
 
 def _numbered(text: Any) -> tuple[Renumbering, Any]:
-    """Return the distinct strings, and a function from a number for each to one for each row."""
+    """Encode strings; return a function that maps new codes to the rows, and the dictionary."""
     codes, bounds = np.empty(len(text), np.int32), even_parts(len(text), 4.0)
 
     def number(start: int, stop: int) -> Vocabulary:

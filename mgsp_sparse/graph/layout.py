@@ -1,4 +1,4 @@
-"""An operator laid out for many shifts: neighbours close in memory, unused nodes left out."""
+"""An operator reordered for repeated shifts, with neighbours close in memory."""
 
 from typing import Any
 
@@ -14,10 +14,9 @@ from .compact import CompactOperator
 
 
 class Layout:
-    """Some components of a symmetric operator, in breadth-first order if that pays.
+    """Some components of a symmetric operator, in breadth-first order if that is faster.
 
-    `nodes` gives each row's place in the operator, or −1 if it is not in use; `row_of` is its
-    inverse.
+    `nodes` gives each row's index in the operator, or −1 if it is unused; `row_of` is its inverse.
     """
 
     def __init__(

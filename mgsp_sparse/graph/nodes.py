@@ -1,4 +1,4 @@
-"""The nodes that a graph holds, out of its grid of M layers by N entities."""
+"""The nodes that a graph stores ("holds"), out of its grid of M layers by N entities."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,9 +18,9 @@ Shape = tuple[int, int]
 MAX_NODES = 2**31 - 1
 # What a graph and one operator on it take for each node, apart from the edges.
 _BYTES_PER_NODE = 48
-# Marking keys on the whole grid beats sorting them while it has at most this many cells a key.
+# Up to this many grid cells per key, marking the keys on the grid is faster than sorting them.
 _CELLS_PER_KEY = 4
-# From this many look-ups on, an index repays its making and the loading of its kernel.
+# From this many look-ups on, it is worth building an index and loading its kernel.
 _MANY_LOOKUPS = 50_000
 
 UNALIGN = (
@@ -67,10 +67,10 @@ def distinct(keys: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    """The held nodes, by ascending key ``α·N + i``; a node's place in that list is its row.
+    """The held (stored) nodes, by ascending key ``α·N + i``; a node's index here is its row.
 
-    If `aligned`, every node of the grid is present, and those that are not held are idle: they
-    have no edge. Otherwise they are absent.
+    If `aligned`, every node of the grid is present, and those that are not held are idle: they have
+    no edge. Otherwise the nodes that are not held are absent.
     """
 
     shape: Shape
@@ -85,7 +85,7 @@ class Nodes:
 
     @classmethod
     def grid(cls, shape: Shape, task: str = "The full grid", remedy: str = UNALIGN) -> "Nodes":
-        """Hold every node; `task` and `remedy` word the refusal if they do not fit."""
+        """Hold every node; `task` and `remedy` go into the error if they do not fit in memory."""
         count = int(shape[0]) * int(shape[1])
         check_count(count, f"{task} of {describe(shape)}", remedy)
         return cls.of(shape, np.arange(count))
@@ -213,7 +213,7 @@ class Nodes:
         return other if self.n_idle and other.full else self.holding(other.keys)
 
     def all_present(self, task: str = "A value for each node", remedy: str = UNALIGN) -> "Nodes":
-        """Hold every present node; `task` and `remedy` word the refusal if they do not fit."""
+        """Hold every present node; `task` and `remedy` go into the error if they do not fit."""
         return Nodes.grid(self.shape, task, remedy) if self.n_idle else self
 
     def present_in(self, layer: int) -> np.ndarray:

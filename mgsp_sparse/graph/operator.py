@@ -23,7 +23,7 @@ from .values import NodeValues
 if TYPE_CHECKING:
     import sparse
 
-# The graph knows its operators, and they need nothing of it but to hand it back.
+# A type variable avoids a circular import: an operator only stores its graph and returns it.
 Graph = TypeVar("Graph")
 
 _USE_SHIFT = "use F.shift with a sparse.COO signal, or F.to_coo()"

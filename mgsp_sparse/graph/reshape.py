@@ -1,4 +1,4 @@
-"""Graphs derived from a graph: parts, super-nodes, symmetric forms."""
+"""Graphs derived from a graph: subgraphs, super-nodes and symmetrised forms."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -120,7 +120,7 @@ def symmetrized(edges: CSR, rule: str) -> CSR:
 class SuperNodes(NamedTuple):
     """The held nodes before and after a merge, the new row of each old one, and the new labels.
 
-    `of_entity` has each entity's group, where idle nodes follow it without being held.
+    If there are idle nodes, `of_entity` has each entity's group, which its idle nodes join.
     """
 
     old: Nodes

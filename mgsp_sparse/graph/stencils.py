@@ -16,7 +16,7 @@ from .edges import canonical
 from .structure import Structure
 from .support import Support
 
-# Up to here, reading each other replica costs no more than summing them all first.
+# Up to this many layers, reading each replica directly is as fast as summing them all first.
 _MOST_LAYERS_LINKED_DIRECTLY = 3
 
 
@@ -46,7 +46,7 @@ def grid_stencil(edges: CSR, coupling: Coupling, present: np.ndarray) -> Stencil
     plain = Stencil.plain(edges)
     if not coupling:
         return plain
-    # A lone replica is left out: taking it from the sum of all replicas would leave rounding.
+    # A node without replicas is masked: subtracting it from its own sum would leave rounding error.
     joined = frozen((present & (present.sum(axis=0) > 1)).ravel(), np.float64)
     coupled = plain._replace(left=joined, right=joined)
     if coupling.uniform and len(present) > _MOST_LAYERS_LINKED_DIRECTLY:
@@ -55,7 +55,7 @@ def grid_stencil(edges: CSR, coupling: Coupling, present: np.ndarray) -> Stencil
 
 
 def _pooled_stencil(edges: CSR, weight: float, support: Support) -> Stencil:
-    """Couple all rows of each entity; a lump's diagonal holds the coupling inside it."""
+    """Couple all rows of each entity. The coupling among merged idle nodes is on the diagonal."""
     copies, entity = support.copies, support.along(1)
     plain = Stencil.plain(edges, weight * (copies - 1) if support.merges_idle else None)
     pools = Pools.grouping(entity, support.nodes.shape[1])

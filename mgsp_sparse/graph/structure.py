@@ -23,18 +23,21 @@ if TYPE_CHECKING:
 
 Node = tuple[Hashable, Hashable]  # the labels of a layer and an entity
 
-# From this share of nodes with edges on, an aligned graph holds its whole grid: the kernels then
-# need no lists, and lumps would save little.
+# Once this share of its nodes has edges, an aligned graph holds its whole grid. The kernels then
+# need no index lists, and merging idle nodes would save little.
 _FILL_OF_A_GRID = 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """Everything of a graph but its attributes; `structure_of` returns it.
+    """A graph without its attributes; `structure_of` returns it.
 
     ``edges[r, c]`` leads from the node in row c of `nodes` to that in row r. `one_way` tells
-    whether the edges have a direction, whatever the coupling has. If only some have, `two_way`
-    marks one entry of each of the others. On a cluster this is a part of a graph, with a `halo`.
+    whether the edges are directed, regardless of the coupling. If only some are, `two_way` marks
+    one entry of each undirected edge.
+
+    On a cluster this is one rank's partition, and `halo` has the edges from other ranks. The two
+    `global_` fields then describe the edges of all ranks, so that they all take the same branches.
     """
 
     nodes: Nodes
@@ -146,7 +149,7 @@ class Structure:
         return replace(self, nodes=nodes, edges=edges, two_way=two_way, halo=halo)
 
     def aligned(self) -> "Structure":
-        """Make every node present; those without an edge are held only if they are few."""
+        """Make every node present; those without an edge are held only if they are the minority."""
         nodes, used = self.nodes, self.has_edge()
         if np.count_nonzero(used) >= _FILL_OF_A_GRID * nodes.cells:
             return self if nodes.full else self.holding(Nodes.grid(nodes.shape))
@@ -154,7 +157,7 @@ class Structure:
         return self.holding(Nodes.of(nodes.shape, keys, aligned=True))
 
     def support(self) -> Support:
-        """Return the fewest rows on which the graph's operators are exact."""
+        """Return the smallest support on which the graph's operators are exact."""
         if not self.nodes.n_idle or not self.coupling:
             return Support(self.nodes)
         if self.coupling.uniform:
@@ -177,7 +180,7 @@ class Structure:
         return self.layers.item(layer), self.entities.item(entity)
 
     def node_text(self, node: Node) -> str:
-        """Return a node as short text, for a table; the layer is not said twice."""
+        """Return a node as short text, for a table, without repeating the name of the layer."""
         layer, entity = map(str, node)
         return entity if entity.startswith(f"{layer}:") else f"{entity} ({layer})"
 

@@ -1,4 +1,4 @@
-"""The rows on which an operator works: the held nodes, and lumps of idle ones."""
+"""The rows on which an operator works: the held nodes, and then merged idle nodes."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,8 +15,10 @@ BY_LAYER, BY_ENTITY = 0, 1
 class Support:
     """A row for each held node; then, given an `axis`, one for each layer's or entity's idle nodes.
 
-    A lump of c nodes stands for the signal that is 1/√c on each. Rows are thus orthonormal
-    coordinates: lengths, angles and symmetry are the same here as on the padded grid.
+    Idle nodes that an operator cannot tell apart form a cell of an equitable partition, so merging
+    them is exact. A row that merges c nodes represents the signal that is 1/√c on each. The rows
+    are thus orthonormal coordinates: lengths, angles and symmetry are the same as on the padded
+    grid.
     """
 
     nodes: Nodes
@@ -30,12 +32,12 @@ class Support:
 
     @cached_property
     def owners(self) -> np.ndarray:
-        """The layer or entity of each lump."""
+        """The layer or entity of each merged row."""
         return np.flatnonzero(self._idle_counts)
 
     @property
     def merges_idle(self) -> bool:
-        """Whether there are lumps."""
+        """Whether there are rows of merged idle nodes."""
         return len(self.owners) > 0
 
     @property
@@ -50,12 +52,12 @@ class Support:
 
     @property
     def n_left_out(self) -> int:
-        """The dimensions that the rows do not span."""
+        """The number of dimensions that the rows do not span."""
         return self.nodes.n_present - self.size
 
     @cached_property
     def keys(self) -> np.ndarray:
-        """The key of each row's node; for a lump, that of its first."""
+        """The key of each row's node; for a merged row, that of its first node."""
         if not self.merges_idle:
             return self.nodes.keys
         nodes, n = self.nodes, self.nodes.shape[1]
@@ -79,7 +81,7 @@ class Support:
         return self.axis == other.axis and np.array_equal(self.nodes.keys, other.nodes.keys)
 
     def union(self, other: "Support") -> "Support":
-        """Return rows that can carry what either can; this same object if it does already."""
+        """Return a support that spans both; this same object if it does already."""
         nodes = self.nodes.union(other.nodes)
         axis = other.axis if self.axis is None else self.axis
         if other.axis not in (None, axis):
@@ -88,12 +90,12 @@ class Support:
         return self if same else Support(nodes, axis)
 
     def with_spares(self, count: int) -> "Support":
-        """Return rows that span `count` more of the dimensions that these leave out."""
+        """Return a support that spans `count` more of the dimensions that this one leaves out."""
         nodes = self.nodes
         if not self.n_left_out:
             return self
         if self.merges_idle:
-            # Holding two or more of an entity's idle nodes adds a copy for at least every other.
+            # Holding two or more of an entity's idle nodes adds at least half as many dimensions.
             idle = nodes.shape[0] - nodes.held_counts(1)
             entities = np.flatnonzero(idle > 1)
             enough = np.searchsorted(np.cumsum(idle[entities]), 2 * count) + 1
@@ -103,7 +105,7 @@ class Support:
         return Support(nodes.holding(keys), self.axis)
 
     def carrying(self, values: NodeValues) -> "Support":
-        """Return rows that can carry these values too."""
+        """Return a support that can represent these values too."""
         axis = None
         if values.idle_matter:
             varying = [axis for axis in (BY_LAYER, BY_ENTITY) if values.rest.shape[axis] > 1]
@@ -111,7 +113,7 @@ class Support:
         return self.union(Support(values.nodes, axis))
 
     def samples(self, values: NodeValues) -> np.ndarray:
-        """Return the value of a node of each row; that is all of them if the rows carry them."""
+        """Return the value at one node of each row, which loses nothing if `carrying` them."""
         if len(values.nodes) == self.size == self.nodes.n_present and self.nodes.aligned:
             return values.held
         return values.at(self.keys)
@@ -126,7 +128,7 @@ class Support:
         return NodeValues(self.nodes, samples[:held], np.expand_dims(rest, 1 - self.axis))
 
     def coordinates(self, values: NodeValues) -> np.ndarray:
-        """Project values onto the rows. Their `rest` must not vary within a lump."""
+        """Project values onto the rows. Their `rest` must be constant within each merged row."""
         if self.axis is None or not self.merges_idle:
             return self.samples(values)
         held, copies = len(self.nodes), self._idle_counts[self.owners]

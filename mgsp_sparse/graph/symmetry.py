@@ -10,12 +10,12 @@ from .edges import canonical, is_symmetric
 
 # Weights computed in both directions, as in D^-½ A D^-½, differ by this many units of rounding.
 _ROUNDING = 16
-# Directions that agree this closely were probably meant to be equal, and printed or solved apart.
+# Directions that agree this closely were probably meant to be equal, but were rounded separately.
 _NEARLY = 1e-4
 
 
 def undirected_form(edges: CSR, precision: np.finfo) -> CSR | None:
-    """Return the mean of both directions if only rounding parts them, and otherwise None."""
+    """Return the mean of both directions if they differ only by rounding, and otherwise None."""
     if is_symmetric(edges):
         return edges
     matrix = edges.to_scipy()
@@ -29,7 +29,7 @@ def undirected_form(edges: CSR, precision: np.finfo) -> CSR | None:
     forth, back = np.abs(matrix[gaps.coords]), np.abs(mirror[gaps.coords])
     weight, nearby = np.maximum(forth, back), _weights_nearby(matrix, mirror, gaps)
     rounding = _ROUNDING * float(precision.eps)
-    # A kernel's tiny entries have few right digits, so they are judged by the weights around them.
+    # Tiny similarity weights have few correct digits, so compare them with the weights nearby.
     small_nearby = gaps.data <= rounding * nearby
     small_overall = (gaps.data <= rounding * largest) & (gaps.data <= _NEARLY * weight)
     # Only underflow leaves one direction without the other.
@@ -46,6 +46,6 @@ def undirected_form(edges: CSR, precision: np.finfo) -> CSR | None:
 
 
 def _weights_nearby(matrix: sp.csr_array, mirror: sp.csr_array, at: sp.coo_array) -> np.ndarray:
-    """Return the heaviest weight at the lighter end of each entry: layers may differ in unit."""
+    """Return for each entry the lesser of its ends' largest weights; layers may differ in units."""
     heaviest = abs(matrix).maximum(abs(mirror)).max(axis=1).toarray().ravel()
     return np.minimum(heaviest[at.row], heaviest[at.col])

@@ -136,7 +136,7 @@ class NodeValues:
         return flat
 
     def flat(self, remedy: str = USE_SPARSE) -> np.ndarray:
-        """Return the array of shape (M·N, …), made once; a refusal names the `remedy`."""
+        """Return the cached array of shape (M·N, …); a memory error suggests `remedy`."""
         if self.nodes.full:
             return self.held
         if "_flat" not in vars(self):
@@ -145,7 +145,7 @@ class NodeValues:
         return self._flat
 
     def padded(self, remedy: str = USE_SPARSE) -> np.ndarray:
-        """Return the array of shape (M, N, …), made once; a refusal names the `remedy`."""
+        """Return the cached array of shape (M, N, …); a memory error suggests `remedy`."""
         return self.flat(remedy).reshape(self.shape)
 
     def to_sparse(self, *, zero_fill: bool = False) -> "sparse.COO":

@@ -1,8 +1,7 @@
-"""Those who hold the parts of one graph, and all run the same code on them.
+"""Collective operations among the ranks that hold one distributed matrix, as in MPI.
 
-On one machine the team has one member, and every method here hands back what it was given. On a
-cluster each of them waits for the other members, so all must call the same ones in the same order:
-a branch around such a call may depend only on what the team has returned.
+On a cluster each call waits for the other ranks, so all ranks must make the same calls in the same
+order. A branch around such a call may depend only on values that are the same on every rank.
 """
 
 import time
@@ -20,56 +19,59 @@ Answer = TypeVar("Answer")
 
 
 class Communicator:
-    """A team of one; `distributed` has the other kind."""
+    """The serial communicator, with one rank. `DaskCommunicator` overrides it for a cluster."""
 
     rank, size = 0, 1
 
     def on_root(self, value: Value, decide: Callable[[list[Value]], list[Answer]]) -> Answer:
-        """Have the first member turn everyone's value into an answer for each."""
+        """Gather on rank 0, apply `decide`, and scatter the results."""
         return decide([value])[0]
 
     def broadcast(self, value: Value) -> Value:
-        """Return the first member's value; other CPUs might have rounded theirs differently."""
+        """Return rank 0's value, so that ranks agree even if their CPUs round differently."""
         return value
 
     def exchange(
         self, packets: dict[int, Value], senders: list[int] | None = None
     ) -> dict[int, Value]:
-        """Turn ``{receiver: packet}`` into ``{sender: packet}``; known `senders` save messages."""
+        """Send ``{receiver: packet}`` and return ``{sender: packet}`` (a sparse all-to-all).
+
+        Giving the `senders` saves the empty messages between all other pairs of ranks.
+        """
         return self.start_exchange(packets, senders)()
 
     def start_exchange(
         self, packets: dict[int, Value], senders: list[int] | None = None
     ) -> Callable[[], dict[int, Value]]:
-        """Start an exchange, and return what ends it; no other step may come between."""
+        """Start an exchange, and return a function that completes it before any other call."""
         return lambda: packets
 
     def clock(self) -> float:
-        """Return a time in seconds that is the same for all members."""
+        """Return a time in seconds that is the same on all ranks."""
         return time.monotonic()
 
     def require_memory(self, size: float, task: str, remedy: str) -> None:
-        """Refuse a task, on all members, if one has no room for its `size` bytes."""
+        """Raise `TooLargeError` on all ranks if one has no room for its `size` bytes."""
         _resources.require_memory(size, task, remedy)
 
     def allreduce(self, value: Value, combine: Callable[[Value, Value], Value]) -> Value:
-        """Combine the members' values, in the order of their ranks."""
+        """Combine the values of all ranks, in order of rank."""
         return self.on_root(value, lambda values: [reduce(combine, values)] * self.size)
 
     def allgather(self, value: Value) -> list[Value]:
-        """Return every member's value."""
+        """Return the values of all ranks."""
         return self.allreduce([value], add)
 
     def allreduce_sum(self, value: Value) -> Value:
-        """Return the sum of the members' numbers or arrays."""
+        """Return the sum over all ranks of a number or an array."""
         return self.allreduce(value, add)
 
     def allreduce_max(self, value: Value) -> Value:
-        """Return the largest of the members' numbers, or of their arrays place by place."""
+        """Return the element-wise maximum over all ranks."""
         return self.allreduce(value, cast(Callable[[Value, Value], Value], np.maximum))
 
     def bincount(self, codes: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
-        """Return `numpy.bincount` of all members' codes."""
+        """Return `numpy.bincount` of the codes of all ranks."""
         return self.allreduce(np.bincount(codes, weights), _padded_sum)
 
 

@@ -1,7 +1,11 @@
-"""The entries that lead into one part of a graph from the other parts.
+"""The halo of a matrix whose rows are partitioned among ranks.
 
-A whole graph has none, so each method here adds nothing. Code that asks the border, and sums
-through its team, runs unchanged on a part of a graph on a cluster.
+A rank's rows split into a diagonal block, whose columns it owns, and an off-diagonal block, as in
+PETSc's MPIAIJ format. The halo is the second block. Its columns are the ghosts: rows of other
+ranks.
+
+On one machine the halo is empty, and the classes here do nothing. Code that calls them, and reduces
+through `Halo.comm`, therefore runs unchanged on a cluster, where `distributed.halo` overrides them.
 """
 
 from collections.abc import Callable
@@ -20,25 +24,25 @@ LocalMoves = Callable[[CSR, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 class GlobalComponents:
-    """Tells which of a part's pieces continue in other parts, as one connected whole."""
+    """Maps a rank's local components (`pieces`) to the connected components of the whole matrix."""
 
     def total(self, values: np.ndarray) -> np.ndarray:
-        """Return for each piece the sum of the values of its whole."""
+        """Return for each local component the sum of `values` over its global component."""
         return values
 
     def among(self, pieces: np.ndarray) -> "GlobalComponents":
-        """Return the joints of some pieces, which must be those of entire wholes."""
+        """Restrict to some local components; all ranks must keep the same global components."""
         return self
 
     def first(self, pieces: np.ndarray) -> np.ndarray:
-        """Return those of these pieces that stand for their whole; each whole has one."""
+        """Return those local components that represent their global one, which has exactly one."""
         return pieces
 
 
 class Ranking(NamedTuple):
-    """Each row's component, from the largest down; the sizes of the first; the number of all.
+    """Components by descending size: each row's, the sizes of the largest, and the total number.
 
-    A row whose component is not among those first has the rank ``len(sizes)``.
+    A row whose component is not among those largest has the number ``len(sizes)``.
     """
 
     of_row: np.ndarray
@@ -47,7 +51,7 @@ class Ranking(NamedTuple):
 
 
 class Halo:
-    """The border of a whole graph. `lightest` and `joins_layers` tell of all parts' edges."""
+    """The empty halo of a matrix on one machine. Methods that read ghosts are collective."""
 
     comm: Communicator = SERIAL
     lightest: float = 0.0
@@ -59,33 +63,33 @@ class Halo:
         return False
 
     def row_sums(self) -> np.ndarray | float:
-        """Return the weight that enters each row."""
+        """Return the sum of each row's entries in ghost columns."""
         return 0.0
 
     def column_sums(self) -> np.ndarray | float:
-        """Return the weight that leaves each row for other parts."""
+        """Return, for each local row, the sum of its column on the other ranks."""
         return 0.0
 
     def product(self, vector: np.ndarray) -> np.ndarray | float:
-        """Return what the other parts' values add to the product of each row."""
+        """Return the off-diagonal block times the ghost values of `vector`."""
         return 0.0
 
     def adding_product(
         self, x: np.ndarray, out: np.ndarray, scale: float, buffers: Recycler
     ) -> AbstractContextManager[None]:
-        """Add `scale` times that to `out` on leaving, for a block in the border's own precision."""
+        """On exit, add ``scale * product(x)`` to `out`, for a block x in the halo's precision."""
         return nullcontext()
 
     def weight_inside(self, labels: np.ndarray) -> np.ndarray | float:
-        """Return the weight that enters each row from rows with its label."""
+        """Return the sum of each row's entries from ghosts that have the same label."""
         return 0.0
 
     def ghosts(self, values: np.ndarray) -> np.ndarray:
-        """Return the values of the other parts' rows that the entries come from."""
+        """Return the values of the ghosts, given each rank's `values` for its own rows."""
         return values[:0]
 
     def merged(self, edges: CSR) -> CSR:
-        """Return a part's own edges with these entries, and an empty row for each ghost."""
+        """Join the diagonal block `edges` with the halo, and add an empty row for each ghost."""
         return edges
 
     def relabelled(
@@ -105,7 +109,7 @@ class Halo:
         return self
 
     def rescaled(self, left: np.ndarray, right: np.ndarray) -> "Halo":
-        """Return the border of ``diag(left) · matrix · diag(right)``."""
+        """Return the halo of ``diag(left) · matrix · diag(right)``."""
         return self
 
     def renumbered(self, places: np.ndarray, size: int) -> "Halo":
@@ -116,18 +120,21 @@ class Halo:
         """Add empty rows, up to `size`."""
         return self
 
-    def folded(self, entity: np.ndarray, n_entities: int) -> "Halo":
-        """Return the border of the sum of all layers, given each row's entity."""
+    def folded(self, group: np.ndarray, count: int) -> "Halo":
+        """Return the halo after rows and columns are summed into `count` groups."""
         return self
 
     def global_components(
         self, piece: np.ndarray, count: int, labels: np.ndarray | None = None
     ) -> GlobalComponents:
-        """Join pieces along the entries, or those within a label; a row in none has `count`."""
+        """Join `count` local components across ranks; with `labels`, only within a label.
+
+        `piece` has each row's local component, or `count` for a row that is in none.
+        """
         return GlobalComponents()
 
     def ranked(self, own: Ranking, most: int) -> Ranking:
-        """Turn the ranking of a part's components into that of the `most` largest in the graph."""
+        """Turn the ranking of the local components into one of the `most` largest global ones."""
         return own
 
 
