@@ -145,7 +145,7 @@ def _solve_job(
     return Output(found._replace(x=_NOTHING), shard.result(comm, x=x))
 
 
-class _Found(NamedTuple):
+class _ClusteringFields(NamedTuple):
     values: np.ndarray
     method: str
     level: str
@@ -181,11 +181,13 @@ def _clustered(g: DistributedGraph, asked: Asked) -> DistributedClustering:
 
 def _cluster_job(
     coupling: Coupling, asked: Asked, comm: DaskCommunicator, shard: Shard
-) -> Output[tuple[_Found, Quality]]:
+) -> Output[tuple[_ClusteringFields, Quality]]:
     structure = shard.joined(comm, coupling)
     result: Clustering = clustered(MultilayerGraph(structure), asked)
     labels = result._columns()["cluster"]
-    facts = _Found(result.values, result.method, result.level, result.notes, result.scores)
+    facts = _ClusteringFields(
+        result.values, result.method, result.level, result.notes, result.scores
+    )
     quality = replace(result.quality, _structure=None, _of_row=_NOTHING)
     return Output((facts, quality), shard.result(comm, cluster=labels))
 

@@ -25,21 +25,21 @@ from .graph import DistributedGraph
 from .part import Output
 from .shards import Shard
 
-_WORKING = ("graph", "infection", "recovery", "step")
+_SUPPORTED = ("graph", "infection", "recovery", "step")
 
 
 class DistributedSIS(SIS):
     """`SIS` on a distributed graph. Only `step` is supported; the rest raises an error."""
 
     def __init__(self, g: DistributedGraph, infection: ArrayLike, recovery: ArrayLike) -> None:
-        self._split, m = g, g.n_layers
+        self._distributed, m = g, g.n_layers
         self._rates = rates("infection", infection, (m, m), np.inf)
         self.infection = np.broadcast_to(self._rates, (m, m))
         self.recovery = np.broadcast_to(rates("recovery", recovery, (m,), 1), m)
         vars(self)["graph"] = g
 
     def __getattribute__(self, name: str) -> object:
-        if name in vars(SIS) and not name.startswith("_") and name not in _WORKING:
+        if name in vars(SIS) and not name.startswith("_") and name not in _SUPPORTED:
             raise _checks.unsupported(f"SIS.{name}")
         return super().__getattribute__(name)
 
@@ -54,7 +54,7 @@ class DistributedSIS(SIS):
         -------
         Dask array, shape (M, N)
         """
-        g = self._split
+        g = self._distributed
         job = partial(_step_job, g._coupling, self._rates, np.array(self.recovery))
         if shape_of(p):
             given = g._given(p, "p")
@@ -106,6 +106,6 @@ def _step_job(
             "scale the weights down."
         )
     stencil = Stencil.plain(outside, np.zeros(outside.size))
-    abroad = kernels.step(stencil, np.r_[chances, halo.ghosts(chances)])[: support.size]
+    from_ghosts = kernels.step(stencil, np.r_[chances, halo.ghosts(chances)])[: support.size]
     within = kernels.step(transition.chances(support), chances)
-    return Output(None, shard.result(comm, p=support.spread(within + (1 - within) * abroad)))
+    return Output(None, shard.result(comm, p=support.spread(within + (1 - within) * from_ghosts)))

@@ -10,7 +10,7 @@ from .routes import Route
 _RANK_BITS = 32
 
 
-def own_names(comm: Communicator, count: int) -> np.ndarray:
+def _own_ids(comm: Communicator, count: int) -> np.ndarray:
     """Return globally unique ids for local components: the rank, and then the local number."""
     return np.arange(count) + (comm.rank << _RANK_BITS)
 
@@ -30,8 +30,10 @@ class DistributedComponents(GlobalComponents):
         if self._route is None:
             route = Route(self._comm, self._names >> _RANK_BITS)
             self._route = route, np.unique(route.send(self._names), return_inverse=True)[1]
-        route, whole = self._route
-        return route.reply(sums_by(whole, whole.max(initial=0) + 1, route.send(values))[whole])
+        route, component = self._route
+        return route.reply(
+            sums_by(component, component.max(initial=0) + 1, route.send(values))[component]
+        )
 
     def among(self, pieces: np.ndarray) -> "DistributedComponents":
         """Restrict to some of the local components."""
@@ -51,6 +53,6 @@ class DistributedComponents(GlobalComponents):
         listed = np.hstack(self._comm.allgather(np.array([sizes[largest], self._names[largest]])))
         sizes, names = listed[:, np.lexsort((listed[1], -listed[0]))[:most]]
         order = np.argsort(names)
-        rank = order[np.searchsorted(names, self._names, sorter=order) % len(names)]
-        rank = np.r_[np.where(names[rank] == self._names, rank, len(names)), len(names)]
-        return Ranking(rank[own.of_row], sizes, self._comm.allreduce_sum(len(firsts)))
+        place = order[np.searchsorted(names, self._names, sorter=order) % len(names)]
+        place = np.r_[np.where(names[place] == self._names, place, len(names)), len(names)]
+        return Ranking(place[own.of_row], sizes, self._comm.allreduce_sum(len(firsts)))

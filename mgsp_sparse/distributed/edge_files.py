@@ -20,7 +20,7 @@ from ..linalg.communicator import Communicator
 from .edge_tables import Options, read_share
 from .entity_order import entity_order
 from .routes import Route, owners
-from .shards import Facts
+from .shards import GraphFacts
 
 
 class _Coded(NamedTuple):
@@ -36,7 +36,7 @@ class _Coded(NamedTuple):
 
 def edge_strip(
     comm: Communicator, places: list[Path | str], options: Options
-) -> tuple[Facts, np.ndarray, Strip]:
+) -> tuple[GraphFacts, np.ndarray, Strip]:
     """Read edge tables as `mgsp_sparse.read` would, and send each edge to the ranks of its ends."""
     lists, notes = read_share(comm, places, options)
     edges = _coded(lists, bool(options.directed or notes.get("directed")))
@@ -67,7 +67,7 @@ def edge_strip(
     rule = "total" if log and options.duplicates == "sum" else options.duplicates
     strip = _assembled(comm, arrived, len(layers), order.entities, bounds, rule)
     aligned = bool(notes.get("aligned", not log)) if options.aligned is None else options.aligned
-    return Facts(layers, aligned, one_way, Coupling.none(len(layers))), bounds, strip
+    return GraphFacts(layers, aligned, one_way, Coupling.none(len(layers))), bounds, strip
 
 
 def _coded(lists: list[EdgeList], directed: bool) -> _Coded:

@@ -8,7 +8,7 @@ from ..graph import labels
 from ..linalg.communicator import Communicator
 from .routes import Route, even_bounds, placed_at
 
-_SAMPLES = 64
+_SAMPLES_PER_RANK = 64
 
 
 class Order(NamedTuple):
@@ -29,7 +29,7 @@ def entity_order(comm: Communicator, names: np.ndarray) -> Order:
     words = (name for name in names if isinstance(name, str) and not labels.is_decimal(name))
     found = [word for word in comm.allgather(next(words, None)) if word is not None]
     witness = labels.as_array("entities", found[:1])
-    samples = comm.allgather(names[:: max(1, len(names) // _SAMPLES)])
+    samples = comm.allgather(names[:: max(1, len(names) // _SAMPLES_PER_RANK)])
     ordered = labels.encode("entities", [*samples, witness])[1]
     splitters = ordered[np.arange(1, comm.size) * len(ordered) // comm.size]
     own, cuts, _ = labels.encode("entities", [names, splitters, witness])[0]

@@ -17,7 +17,7 @@ from mgsp_kernels.stencil import CSR, Stencil
 from ..graph.nodes import Nodes
 from ..linalg.communicator import Communicator
 from ..linalg.halo import Halo, LocalMoves, Ranking
-from .components import DistributedComponents, own_names
+from .components import DistributedComponents, _own_ids
 from .routes import by_owner
 
 # For local moves, the ranks form at most this many groups, which take turns for so many rounds.
@@ -61,17 +61,17 @@ class DistributedHalo(Halo):
         """
         (owner, names), wanted = sources, {}
         columns, first = np.empty(len(rows), np.int32), 0
-        for part, entries in by_owner(owner).items():
+        for rank, entries in by_owner(owner).items():
             ghosts, (places,) = Nodes.named((1, int(names[entries].max()) + 1), [names[entries]])
-            wanted[part], columns[entries] = ghosts.keys, places + first
+            wanted[rank], columns[entries] = ghosts.keys, places + first
             first += len(ghosts)
         return replace(
             self,
             matrix=CSR.from_scipy(sp.csr_array((values, (rows, columns)), (size, first))),
-            counts={part: len(keys) for part, keys in wanted.items()},
+            counts={rank: len(keys) for rank, keys in wanted.items()},
             needed={
-                part: np.array(row_of(keys), np.int64)
-                for part, keys in self.comm.exchange(wanted).items()
+                rank: np.array(row_of(keys), np.int64)
+                for rank, keys in self.comm.exchange(wanted).items()
             },
             joins_layers=False,
         )
@@ -85,14 +85,14 @@ class DistributedHalo(Halo):
         """Return the off-diagonal block as a scipy matrix."""
         return self.matrix.to_scipy(self.n_ghosts)
 
-    def swap_ghosts(self, packets: dict[int, np.ndarray]) -> list[np.ndarray]:
+    def exchange_ghosts(self, packets: dict[int, np.ndarray]) -> list[np.ndarray]:
         """Send each neighbouring rank its packet, and return those received, in order of rank."""
         return list(self.comm.exchange(packets, list(self.counts)).values())
 
     def ghosts(self, values: np.ndarray) -> np.ndarray:
         """Fetch the ghost values from their owners."""
-        packets = {part: values[rows] for part, rows in self.needed.items()}
-        return np.concatenate([values[:0], *self.swap_ghosts(packets)])
+        packets = {rank: values[rows] for rank, rows in self.needed.items()}
+        return np.concatenate([values[:0], *self.exchange_ghosts(packets)])
 
     def row_sums(self) -> np.ndarray:
         """Add up each row's entries."""
@@ -105,8 +105,8 @@ class DistributedHalo(Halo):
         )
         totals = np.zeros(self.matrix.size)
         packets = dict(zip(self.counts, sums, strict=False))
-        for part, own in self.comm.exchange(packets, list(self.needed)).items():
-            totals[self.needed[part]] += own
+        for rank, own in self.comm.exchange(packets, list(self.needed)).items():
+            totals[self.needed[rank]] += own
         return totals
 
     def product(self, vector: np.ndarray) -> np.ndarray:
@@ -129,8 +129,8 @@ class DistributedHalo(Halo):
         """Overlap the ghost exchange with the local product, and then add the ghosts' product."""
         width = x.shape[1]
         packets = {
-            part: take_rows(x, rows, buffers.empty((len(rows), width), x.dtype))
-            for part, rows in self.needed.items()
+            rank: take_rows(x, rows, buffers.empty((len(rows), width), x.dtype))
+            for rank, rows in self.needed.items()
         }
         arriving = self.comm.start_exchange(packets, list(self.counts))
         yield
@@ -211,7 +211,7 @@ class DistributedHalo(Halo):
         indptr = np.zeros(size + 1, np.int64)
         indptr[places[places >= 0] + 1] = np.diff(self.matrix.indptr)[places >= 0]
         matrix = CSR.of(np.cumsum(indptr), self.matrix.indices, self.matrix.values)
-        needed = {part: places[rows].astype(np.int64) for part, rows in self.needed.items()}
+        needed = {rank: places[rows].astype(np.int64) for rank, rows in self.needed.items()}
         return replace(self, matrix=matrix, needed=needed)
 
     def extended(self, size: int) -> "DistributedHalo":
@@ -220,8 +220,8 @@ class DistributedHalo(Halo):
 
     def folded(self, group: np.ndarray, count: int) -> "DistributedHalo":
         """Sum the entries between each pair of groups."""
-        matrix, parts = self.matrix, np.array(list(self.counts), np.int16)
-        owner = np.repeat(parts, list(self.counts.values()))
+        matrix, neighbours = self.matrix, np.array(list(self.counts), np.int16)
+        owner = np.repeat(neighbours, list(self.counts.values()))
         sources = owner[matrix.indices], self.ghosts(group)[matrix.indices]
         return self.with_entries(count, matrix.per_entry(group), sources, matrix.values)
 
@@ -232,12 +232,12 @@ class DistributedHalo(Halo):
         here, ghost = self.matrix.per_entry(piece), self.matrix.indices
         used = here < count if labels is None else self._within(labels)
         here, ghost = here[used], ghost[used]
-        names = np.r_[own_names(self.comm, count), np.iinfo(np.int64).max]
+        names = np.r_[_own_ids(self.comm, count), np.iinfo(np.int64).max]
         while True:
             there = self.ghosts(names[piece])[ghost]
             lower = there < names[here]
             if not self.comm.allreduce_max(lower.any()):
-                return DistributedComponents(self.comm, names[:-1], own_names(self.comm, count))
+                return DistributedComponents(self.comm, names[:-1], _own_ids(self.comm, count))
             np.minimum.at(names, here[lower], there[lower])
 
     def ranked(self, own: Ranking, most: int) -> Ranking:

@@ -10,8 +10,8 @@ import cloudpickle
 from distributed import Actor, Client, Future
 
 from .._progress import report
-from .part import STARTED, Answer, Finished, Job, run_part
-from .transport import POLL_SECONDS, Mailbox, WorkerLost
+from .part import STARTED, Answer, Finished, Job, run_rank
+from .transport import POLL_SECONDS, Endpoint, WorkerLost
 from .waiting import Wait, finish, raise_failure
 
 # The ranks wait for each other, so none should be queued behind other tasks.
@@ -32,31 +32,31 @@ def run_job(
 ) -> Done[Answer]:
     """Run ``job(comm, *inputs)`` on all workers at once; each input has one future per worker."""
     name = uuid.uuid4().hex
-    contacts = [(address, f"mgsp-mailbox-{name}{rank}") for rank, address in enumerate(workers)]
+    addresses = [(address, f"mgsp-endpoint-{name}{rank}") for rank, address in enumerate(workers)]
     with client.as_current():  # an Actor handle looks up the current client
         actors = [
-            client.submit(Mailbox, key, actor=True, key=key, workers=[address], priority=_PRIORITY)
-            for address, key in contacts
+            client.submit(Endpoint, key, actor=True, key=key, workers=[address], priority=_PRIORITY)
+            for address, key in addresses
         ]
-        mailboxes, parts = [], []
+        endpoints, ranks = [], []
         try:
             finish(client, actors, _FREE_THREAD, workers)
-            mailboxes += [Actor(Mailbox, *contact) for contact in contacts]
+            endpoints += [Actor(Endpoint, *actor_address) for actor_address in addresses]
             pickled = cloudpickle.dumps(job)
             for rank, address in enumerate(workers):
-                own, key = [futures[rank] for futures in inputs], f"mgsp-part-{name}{rank}"
+                own, key = [futures[rank] for futures in inputs], f"mgsp-rank-{name}{rank}"
                 options = {"key": key, "workers": [address], "priority": _PRIORITY}
-                parts.append(client.submit(run_part, pickled, contacts, rank, *own, **options))
-            answer, warnings = _follow(client, workers, mailboxes[0], [*actors, *parts])
-            finish(client, parts, "the results of the workers")
-            _untie(client, parts)
-            return Done(answer, warnings, parts)
+                ranks.append(client.submit(run_rank, pickled, addresses, rank, *own, **options))
+            answer, warnings = _follow(client, workers, endpoints[0], [*actors, *ranks])
+            finish(client, ranks, "the results of the workers")
+            _unpin(client, ranks)
+            return Done(answer, warnings, ranks)
         except BaseException:
-            for mailbox in mailboxes:
+            for endpoint in endpoints:
                 with suppress(Exception):
-                    mailbox.close()
-            for part in parts:
-                part.release()
+                    endpoint.close()
+            for task in ranks:
+                task.release()
             raise
         finally:
             # A leftover reference would keep an actor alive, and its worker from retiring.
@@ -64,20 +64,20 @@ def run_job(
                 client.cancel(actors)
 
 
-def _follow(client: Client, workers: list[str], first: Actor, tasks: list[Future]) -> Finished:
+def _follow(client: Client, workers: list[str], root: Actor, tasks: list[Future]) -> Finished:
     """Poll rank 0, and report the job's progress until it ends."""
     starting: Wait | None = Wait(client, f"{_FREE_THREAD}, and for the job's inputs")
     asked = None
     while True:
         try:
-            asked = asked or first.news()
-            news, asked = asked.result(2 * POLL_SECONDS).content, None
+            asked = asked or root.poll()
+            items, asked = asked.result(2 * POLL_SECONDS).content, None
         except TimeoutError:
-            news = []
+            items = []
         except (OSError, RuntimeError, KeyError, CancelledError) as error:
             raise_failure(client, tasks)
             raise WorkerLost from error
-        for item in news:
+        for item in items:
             if isinstance(item, Finished):
                 return item
             if isinstance(item, Exception):
@@ -86,15 +86,15 @@ def _follow(client: Client, workers: list[str], first: Actor, tasks: list[Future
             report(item)
         raise_failure(client, tasks)
         if starting is not None:
-            starting.look(workers)
+            starting.check(workers)
 
 
-def _untie(client: Client, parts: list[Future]) -> None:
+def _unpin(client: Client, ranks: list[Future]) -> None:
     """Remove the worker restriction from finished tasks.
 
     If its worker were lost, a restricted task would wait for it forever instead of failing.
     """
     try:
-        client.sync(client.scheduler.set_restrictions, worker={part.key: [] for part in parts})
+        client.sync(client.scheduler.set_restrictions, worker={task.key: [] for task in ranks})
     except (OSError, AttributeError) as error:
         raise WorkerLost from error

@@ -14,7 +14,7 @@ from .edge_tables import Options
 from .part import Output
 from .reorder import reordered
 from .routes import even_bounds
-from .shards import Facts, Header, shard_of
+from .shards import GraphFacts, Header, shard_of
 
 # Peak memory while a stored entry or node is read and sorted into a shard.
 _BYTES_PER_ITEM = 80
@@ -36,7 +36,7 @@ def load_stored(comm: Communicator, place: Path | str) -> Output[Header]:
     aligned = not comm.allreduce_max(not strip.nodes.aligned)
     bounds, strip = reordered(comm, bounds, strip)
     shard = shard_of(
-        comm, Facts(stored.layers, aligned, stored.directed, stored.coupling), bounds, strip
+        comm, GraphFacts(stored.layers, aligned, stored.directed, stored.coupling), bounds, strip
     )
     return Output(shard.header, shard)
 

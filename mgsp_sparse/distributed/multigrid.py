@@ -22,7 +22,7 @@ from ..linalg.stencils import reciprocal
 from .halo import DistributedHalo
 from .routes import owners
 
-_GATHERED = 40_000
+_MOST_ROWS_ON_ROOT = 40_000
 
 
 class _Level(NamedTuple):
@@ -73,10 +73,12 @@ class _Coarsening:
         prolong, restrict, own = multigrid.galerkin(
             self.matrix, self._near_null, self._heaviest, self._group, size
         )
-        numbered = _widened(prolong, self.starts[halo.comm.rank], total)
-        swap_ghosts = halo.swap_ghosts({part: numbered[rows] for part, rows in halo.needed.items()})
+        numbered = _global_columns(prolong, self.starts[halo.comm.rank], total)
+        ghost_rows = halo.exchange_ghosts(
+            {rank: numbered[rows] for rank, rows in halo.needed.items()}
+        )
         adding = restrict.to_scipy(self.matrix.size)
-        across = adding @ (halo.to_scipy() @ sp.vstack([numbered[:0], *swap_ghosts], format="csr"))
+        across = adding @ (halo.to_scipy() @ sp.vstack([numbered[:0], *ghost_rows], format="csr"))
         return (
             prolong,
             restrict,
@@ -86,7 +88,7 @@ class _Coarsening:
         )
 
 
-def _widened(matrix: CSR, first: int, total: int) -> sp.csr_array:
+def _global_columns(matrix: CSR, first: int, total: int) -> sp.csr_array:
     """Convert local column numbers to global ones."""
     return matrix._replace(indices=matrix.indices + np.uint32(first)).to_scipy(total)
 
@@ -110,7 +112,7 @@ class DistributedMultigrid:
         while level.starts[-1] < 0.8 * self._sizes[-1]:
             self._sizes.append(int(level.starts[-1]))
             prolong, restrict, own, across, volume = level.coarse()
-            last = self._sizes[-1] <= min(_GATHERED, self._sizes[0] / 2)
+            last = self._sizes[-1] <= min(_MOST_ROWS_ON_ROOT, self._sizes[0] / 2)
             coarser = None if last else self._coarser(level, own, across, volume)
             inverse = np.ones(level.size) if coarser is None else coarser.inverse
             restrict = scaled(restrict, inverse, reciprocal(level.inverse), np.dtype(dtype).type)
@@ -122,8 +124,8 @@ class DistributedMultigrid:
                 )
             )
             if coarser is None:
-                rows = _widened(own, level.starts[self._comm.rank], self._sizes[-1]) + across
-                self._comm.on_root((rows, volume), self._take_over)
+                rows = _global_columns(own, level.starts[self._comm.rank], self._sizes[-1]) + across
+                self._comm.on_root((rows, volume), self._set_up_coarsest)
                 return
             level = coarser
         self._levels.append(_Level(level.operator(buffers)))
@@ -137,19 +139,19 @@ class DistributedMultigrid:
         halo = level.halo.with_entries(level.size, across.row, sources, across.data)
         return _Coarsening(own, halo, np.ones(level.size), volume)
 
-    def _take_over(self, parts: list[tuple[sp.csr_array, np.ndarray]]) -> list[None]:
-        rows, volumes = zip(*parts, strict=True)
+    def _set_up_coarsest(self, gathered: list[tuple[sp.csr_array, np.ndarray]]) -> list[None]:
+        rows, volumes = zip(*gathered, strict=True)
         matrix = CSR.from_scipy(sp.vstack(rows))
         self._coarsest = multigrid.Multigrid(
             matrix, np.ones(matrix.size), self._buffers, self._dtype, np.concatenate(volumes)
         )
-        return [None] * len(parts)
+        return [None] * len(gathered)
 
-    def _solve_coarsest(self, parts: list[np.ndarray]) -> list[np.ndarray]:
-        cycle, b = self._coarsest, np.concatenate(parts)
-        assert cycle is not None
-        x = cycle.apply(cycle.prepare(b, 0, np.ones(b.shape[1])), twice=True)
-        return np.split(x, np.cumsum(list(map(len, parts)))[:-1])
+    def _solve_coarsest(self, gathered: list[np.ndarray]) -> list[np.ndarray]:
+        coarsest, b = self._coarsest, np.concatenate(gathered)
+        assert coarsest is not None
+        x = coarsest.apply(coarsest.prepare(b, 0, np.ones(b.shape[1])), twice=True)
+        return np.split(x, np.cumsum(list(map(len, gathered)))[:-1])
 
     def prepare(self, residual: np.ndarray, first: int, factors: np.ndarray) -> np.ndarray:
         """Return the columns from `first` on, times their factors, as input for `apply`."""

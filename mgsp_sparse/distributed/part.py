@@ -16,7 +16,7 @@ from mgsp_kernels.threads import limited, serial_blas
 from .._progress import listener
 from .._resources import headroom
 from ..errors import ConvergenceError, MGSPError
-from .transport import DaskCommunicator, Mailbox, Sealed, WorkerLost, inboxes
+from .transport import DaskCommunicator, Endpoint, Opaque, WorkerLost, receive_queues
 
 Answer = TypeVar("Answer")
 
@@ -38,34 +38,34 @@ class Finished(NamedTuple, Generic[Answer]):
 # A job takes the communicator, and then this rank's inputs.
 Job = Callable[..., Output[Answer]]
 # The address and the key of an actor.
-Contact = tuple[str, str]
+ActorAddress = tuple[str, str]
 
 STARTED = "Started on all workers"
 
 
-def run_part(job: bytes, contacts: list[Contact], rank: int, *inputs: object) -> object:
+def run_rank(job: bytes, addresses: list[ActorAddress], rank: int, *inputs: object) -> object:
     """Run a pickled job, post its answer or error to rank 0's endpoint, and return its data."""
     # Dask reruns a task whose result is lost, but by then the other ranks have ended.
-    if (inbox := inboxes.get(contacts[rank][1])) is None or inbox.closed:
+    if (queue := receive_queues.get(addresses[rank][1])) is None or queue.closed:
         raise WorkerLost
     # Leave the worker's thread pool: ranks that waited in it could block the start of another job.
     secede()
-    mailboxes = [Actor(Mailbox, *contact) for contact in contacts]
+    endpoints = [Actor(Endpoint, *actor_address) for actor_address in addresses]
     try:
-        comm = DaskCommunicator(rank, mailboxes, inbox)
-        return copy_context().run(_run, pickle.loads(job), comm, mailboxes[0], inputs)
+        comm = DaskCommunicator(rank, endpoints, queue)
+        return copy_context().run(_run, pickle.loads(job), comm, endpoints[0], inputs)
     except Exception as error:
         if isinstance(error, ConvergenceError):
             error.partial = None  # it holds only this rank's rows
         if not isinstance(error, MGSPError):
-            error.add_note(f"On the worker {contacts[rank][0]}:\n{traceback.format_exc()}")
-        if not inbox.closed:
-            mailboxes[0].announce(Sealed(error.with_traceback(None)))
+            error.add_note(f"On the worker {addresses[rank][0]}:\n{traceback.format_exc()}")
+        if not queue.closed:
+            endpoints[0].post(Opaque(error.with_traceback(None)))
         return None
 
 
 def _run(
-    job: Job[Answer], comm: DaskCommunicator, first: Actor, inputs: tuple[object, ...]
+    job: Job[Answer], comm: DaskCommunicator, root: Actor, inputs: tuple[object, ...]
 ) -> object:
     warnings: list[str] = []
 
@@ -73,7 +73,7 @@ def _run(
         if level == logging.WARNING:
             warnings.append(message)
         elif comm.rank == 0:
-            first.announce(Sealed(message))
+            root.post(Opaque(message))
 
     listener.set(listen)
     headroom.set(_headroom)
@@ -81,9 +81,9 @@ def _run(
     listen(logging.INFO, STARTED)
     with limited(get_worker().state.nthreads), serial_blas():
         answer, kept = job(comm, *inputs)
-    heard = list(dict.fromkeys(comm.allreduce_sum(warnings)))
+    all_warnings = list(dict.fromkeys(comm.allreduce_sum(warnings)))
     if comm.rank == 0:
-        first.announce(Sealed(Finished(answer, heard)))
+        root.post(Opaque(Finished(answer, all_warnings)))
     return kept
 
 

@@ -35,7 +35,7 @@ def reordered(comm: Communicator, bounds: np.ndarray, strip: Strip) -> tuple[np.
     own = counts[comm.rank]
     places = np.argsort(np.argsort(levels, kind="stable")) + (starts - np.cumsum(own) + own)[levels]
     new = even_bounds(size, comm.size)
-    return new, _dealt(comm, strip, places, bounds, new)
+    return new, _redistributed(comm, strip, places, bounds, new)
 
 
 def _levels(comm: Communicator, bounds: np.ndarray, strip: Strip) -> np.ndarray | None:
@@ -70,7 +70,7 @@ def _levels(comm: Communicator, bounds: np.ndarray, strip: Strip) -> np.ndarray 
     return np.where(levels < 0, depth, levels) if deepest >= 1.5 * np.log2(size) else None
 
 
-def _dealt(
+def _redistributed(
     comm: Communicator, strip: Strip, places: np.ndarray, old: np.ndarray, new: np.ndarray
 ) -> Strip:
     """Send each entity, with its nodes and edges, to the rank that owns its new position."""

@@ -6,11 +6,13 @@ from ..errors import InputError
 from ..linalg.communicator import Communicator
 
 
-def even_bounds(n_entities: int, parts: int) -> np.ndarray:
+def even_bounds(n_entities: int, n_ranks: int) -> np.ndarray:
     """Split the entities evenly."""
-    if n_entities < parts:
-        raise InputError(f"The graph has fewer entities than the {parts} workers; use one machine.")
-    return np.arange(parts + 1) * n_entities // parts
+    if n_entities < n_ranks:
+        raise InputError(
+            f"The graph has fewer entities than the {n_ranks} workers; use one machine."
+        )
+    return np.arange(n_ranks + 1) * n_entities // n_ranks
 
 
 def owners(places: np.ndarray, bounds: np.ndarray) -> np.ndarray:
@@ -21,7 +23,7 @@ def owners(places: np.ndarray, bounds: np.ndarray) -> np.ndarray:
 def by_owner(owner: np.ndarray) -> dict[int, np.ndarray]:
     """Return, for each rank that occurs in `owner`, the ascending indices at which it does."""
     groups = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
-    return {part: places for part, places in enumerate(groups) if len(places)}
+    return {rank: places for rank, places in enumerate(groups) if len(places)}
 
 
 class Route:
@@ -29,22 +31,22 @@ class Route:
 
     def __init__(self, comm: Communicator, owner: np.ndarray) -> None:
         self._comm, self._size, self._plan = comm, len(owner), by_owner(owner)
-        self._counts = comm.exchange({part: len(rows) for part, rows in self._plan.items()})
-        self._senders = [part for part in self._counts if part != comm.rank]
+        self._counts = comm.exchange({rank: len(rows) for rank, rows in self._plan.items()})
+        self._senders = [rank for rank in self._counts if rank != comm.rank]
 
     def send(self, column: np.ndarray) -> np.ndarray:
         """Send the rows, and return those received, in the order of their senders' ranks."""
-        packets = {part: column[rows] for part, rows in self._plan.items()}
+        packets = {rank: column[rows] for rank, rows in self._plan.items()}
         return np.concatenate([column[:0], *self._comm.exchange(packets, self._senders).values()])
 
     def reply(self, answers: np.ndarray) -> np.ndarray:
         """Send back an answer for each row received, and return the answers to the rows sent."""
         runs = np.split(answers, np.cumsum(list(self._counts.values()), dtype=int))
-        receivers = [part for part in self._plan if part != self._comm.rank]
+        receivers = [rank for rank in self._plan if rank != self._comm.rank]
         arrived = self._comm.exchange(dict(zip(self._counts, runs, strict=False)), receivers)
         result = np.empty((self._size, *answers.shape[1:]), answers.dtype)
-        for part, rows in self._plan.items():
-            result[rows] = arrived[part]
+        for rank, rows in self._plan.items():
+            result[rows] = arrived[rank]
         return result
 
 

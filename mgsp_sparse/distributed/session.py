@@ -57,7 +57,7 @@ class Session:
 
     def loaded(self) -> Loaded:
         """Return the shards, reading them again if the workers have changed."""
-        return self._persevere(self._current)
+        return self._with_retries(self._current)
 
     def run(self, job: Job[Answer], inputs: Sequence[Input] = ()) -> Result[Answer]:
         """Run ``job(comm, shard, *inputs)``, and start it again if a worker is lost."""
@@ -70,9 +70,9 @@ class Session:
                 warn(message)
             return Result(done.answer, done.kept, loaded)
 
-        return self._persevere(attempt)
+        return self._with_retries(attempt)
 
-    def _persevere(self, attempt: Callable[[], Answer]) -> Answer:
+    def _with_retries(self, attempt: Callable[[], Answer]) -> Answer:
         for _ in range(_ATTEMPTS):
             try:
                 return attempt()

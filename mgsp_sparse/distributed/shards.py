@@ -86,20 +86,22 @@ class Shard:
 
     def to_working_order(self, comm: Communicator, values: NodeValues) -> NodeValues:
         """Redistribute values from the graph's order to the working order."""
-        return values if self.places is None else _moved(comm, values, self.places, self.header)
+        return (
+            values if self.places is None else _moved_values(comm, values, self.places, self.header)
+        )
 
     def result(self, comm: Communicator, **columns: Column) -> Run:
         """Redistribute results from the working order to the graph's order."""
         positions, bounds = self.halo.positions, self.header.bounds
         for name, values in columns.items() if self.places is not None else ():
             if isinstance(values, NodeValues):
-                columns[name] = _moved(comm, values, positions, self.header)
+                columns[name] = _moved_values(comm, values, positions, self.header)
             else:
                 columns[name] = placed_at(comm, positions, bounds, values)
         return replace(self.run, values=columns)
 
 
-def _moved(
+def _moved_values(
     comm: Communicator, values: NodeValues, places: np.ndarray, header: Header
 ) -> NodeValues:
     nodes, bounds, tail = values.nodes, header.bounds, values.held.shape[1:]
@@ -115,7 +117,7 @@ def _moved(
     return NodeValues(Nodes.of((m, n), keys[order], aligned=header.aligned), held, rest)
 
 
-class Facts(NamedTuple):
+class GraphFacts(NamedTuple):
     """What every rank knows of the whole graph after reading."""
 
     layers: np.ndarray
@@ -124,7 +126,7 @@ class Facts(NamedTuple):
     coupling: Coupling
 
 
-def shard_of(comm: Communicator, facts: Facts, bounds: np.ndarray, strip: Strip) -> Shard:
+def shard_of(comm: Communicator, facts: GraphFacts, bounds: np.ndarray, strip: Strip) -> Shard:
     """Split a rank's rows into the edges between its own nodes and its halo."""
     nodes = Nodes.of(strip.nodes.shape, strip.nodes.keys, aligned=facts.aligned)
     if not len(nodes) and not facts.aligned:
@@ -184,6 +186,8 @@ def _run_of(
     own = np.arange(*bounds[comm.rank : comm.rank + 2])
     if not comm.allreduce_max(np.any(positions != own)):
         return Run(nodes, header.layers, entities, {}), None
-    nodes = _moved(comm, NodeValues.of(nodes, np.zeros(len(nodes), bool)), positions, header).nodes
+    nodes = _moved_values(
+        comm, NodeValues.of(nodes, np.zeros(len(nodes), bool)), positions, header
+    ).nodes
     run = Run(nodes, header.layers, placed_at(comm, positions, bounds, entities), {})
     return run, placed_at(comm, positions, bounds, own)

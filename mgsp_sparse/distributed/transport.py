@@ -27,156 +27,156 @@ class WorkerLost(ClusterError):
     """A rank has gone, though the scheduler may still be running."""
 
     def __init__(
-        self, message: str = "A worker was lost with its part; run the job again."
+        self, message: str = "A worker was lost with its partition; run the job again."
     ) -> None:
         super().__init__(message)
 
 
-class Sealed:
+class Opaque:
     """A wrapper that stops Dask from traversing lists and dictionaries. Arrays are not copied."""
 
     def __init__(self, content: object) -> None:
         self.content = content
 
 
-class Letter(NamedTuple):
+class Message(NamedTuple):
     """A value, the name of the collective operation that sent it, and the sender's clock."""
 
     value: object
-    step: str
+    operation: str
     clock: float
 
 
-class Inbox:
+class ReceiveQueue:
     """Received messages by sender and sequence number, for the thread that runs a rank."""
 
     def __init__(self) -> None:
-        self._letters: dict[tuple[int, int], Letter] = {}
+        self._messages: dict[tuple[int, int], Message] = {}
         self._changed = threading.Condition()
         self.closed = False
 
-    def put(self, sender: int, number: int, letter: Letter) -> None:
+    def put(self, sender: int, number: int, message: Message) -> None:
         """Store a message until it is taken."""
         with self._changed:
-            self._letters[sender, number] = letter
+            self._messages[sender, number] = message
             self._changed.notify()
 
-    def take(self, sender: int, number: int) -> Letter:
+    def take(self, sender: int, number: int) -> Message:
         """Wait for a message; raise `WorkerLost` if the job ends first."""
         with self._changed:
-            self._changed.wait_for(lambda: self.closed or (sender, number) in self._letters)
+            self._changed.wait_for(lambda: self.closed or (sender, number) in self._messages)
             if self.closed:
                 raise WorkerLost
-            return self._letters.pop((sender, number))
+            return self._messages.pop((sender, number))
 
     def close(self) -> None:
         """Abort the rank that waits on this queue."""
         with self._changed:
             self.closed = True
-            self._letters.clear()
+            self._messages.clear()
             self._changed.notify()
 
 
 # The receive queues of this process, by the keys of their actors.
-inboxes: weakref.WeakValueDictionary[str, Inbox] = weakref.WeakValueDictionary()
+receive_queues: weakref.WeakValueDictionary[str, ReceiveQueue] = weakref.WeakValueDictionary()
 
 
-class Mailbox:
+class Endpoint:
     """The actor that receives for one rank. Its methods are coroutines, so they need no thread."""
 
     def __init__(self, key: str) -> None:
-        self._inbox = inboxes[key] = Inbox()
-        self._news: asyncio.Queue[Sealed] = asyncio.Queue()
+        self._queue = receive_queues[key] = ReceiveQueue()
+        self._for_client: asyncio.Queue[Opaque] = asyncio.Queue()
         # Dask drops the actor when its client disconnects, and that must end the job.
-        weakref.finalize(self, self._inbox.close)
+        weakref.finalize(self, self._queue.close)
 
-    async def deliver(self, sender: int, number: int, letter: Sealed) -> None:
+    async def deliver(self, sender: int, number: int, message: Opaque) -> None:
         """Receive a message from another rank."""
-        assert isinstance(letter.content, Letter)
-        self._inbox.put(sender, number, letter.content)
+        assert isinstance(message.content, Message)
+        self._queue.put(sender, number, message.content)
 
-    async def announce(self, item: Sealed) -> None:
+    async def post(self, item: Opaque) -> None:
         """Queue a progress line, an error or the answer for the client."""
-        self._news.put_nowait(item)
+        self._for_client.put_nowait(item)
 
-    async def news(self) -> Sealed:
+    async def poll(self) -> Opaque:
         """Return everything queued for the client, after a short wait if there is nothing."""
         try:
-            items = [await asyncio.wait_for(self._news.get(), POLL_SECONDS)]
+            items = [await asyncio.wait_for(self._for_client.get(), POLL_SECONDS)]
         except TimeoutError:
             items = []
-        items += [self._news.get_nowait() for _ in range(self._news.qsize())]
-        return Sealed([item.content for item in items])
+        items += [self._for_client.get_nowait() for _ in range(self._for_client.qsize())]
+        return Opaque([item.content for item in items])
 
     async def close(self) -> None:
         """Abort this rank."""
-        self._inbox.close()
+        self._queue.close()
 
 
 class DaskCommunicator(Communicator):
     """One rank of a job; `bytes_sent` counts the arrays that it has sent in exchanges."""
 
-    def __init__(self, rank: int, mailboxes: list[Actor], inbox: Inbox) -> None:
-        self.rank, self.size, self._mailboxes, self._inbox = rank, len(mailboxes), mailboxes, inbox
+    def __init__(self, rank: int, endpoints: list[Actor], queue: ReceiveQueue) -> None:
+        self.rank, self.size, self._endpoints, self._queue = rank, len(endpoints), endpoints, queue
         self._sent, self._taken = Counter[int](), Counter[int]()
-        self._receipts: list[BaseActorFuture] = []
+        self._pending: list[BaseActorFuture] = []
         self._clock = time.monotonic()
         self.bytes_sent = self._collected_at = 0
 
-    def _send(self, receiver: int, step: str, value: object) -> None:
-        letter = Sealed(Letter(value, step, self._clock))
-        self._receipts.append(
-            self._mailboxes[receiver].deliver(self.rank, self._sent[receiver], letter)
+    def _send(self, receiver: int, operation: str, value: object) -> None:
+        message = Opaque(Message(value, operation, self._clock))
+        self._pending.append(
+            self._endpoints[receiver].deliver(self.rank, self._sent[receiver], message)
         )
         self._sent[receiver] += 1
 
-    def _take(self, sender: int, step: str) -> Letter:
-        letter = self._inbox.take(sender, self._taken[sender])
+    def _take(self, sender: int, operation: str) -> Message:
+        message = self._queue.take(sender, self._taken[sender])
         self._taken[sender] += 1
-        if letter.step != step:
+        if message.operation != operation:
             raise ClusterError(
-                "The workers no longer run in step; give them all the same versions of "
+                "The workers are no longer synchronised; give them all the same versions of "
                 "mgsp-sparse, numpy and scipy."
             )
-        return letter
+        return message
 
     def _finish_sending(self) -> None:
         """Wait until all sent messages have arrived; only then may their arrays be changed."""
-        while self._receipts:
+        while self._pending:
             try:
-                self._receipts[-1].result(POLL_SECONDS)
+                self._pending[-1].result(POLL_SECONDS)
             except TimeoutError:
-                if self._inbox.closed:
+                if self._queue.closed:
                     raise WorkerLost from None
             except (OSError, RuntimeError, KeyError) as error:
                 raise WorkerLost from error
             else:
-                self._receipts.pop()
+                self._pending.pop()
 
     def on_root(self, value: Value, decide: Callable[[list[Value]], list[Answer]]) -> Answer:
         """Gather on rank 0, apply `decide`, and scatter the results."""
         others = range(1, self.size)
         if self.rank:
-            self._send(0, "led", value)
-            return self._from_the_first("led")
-        values = [value, *(self._take(sender, "led").value for sender in others)]
-        return self._to_the_others("led", decide(cast(list[Value], values)))
+            self._send(0, "gather", value)
+            return self._receive_from_root("gather")
+        values = [value, *(self._take(sender, "gather").value for sender in others)]
+        return self._scatter("gather", decide(cast(list[Value], values)))
 
     def broadcast(self, value: Value) -> Value:
         """Return rank 0's value."""
         if self.rank:
-            return self._from_the_first("agreed")
-        return self._to_the_others("agreed", [value] * self.size)
+            return self._receive_from_root("broadcast")
+        return self._scatter("broadcast", [value] * self.size)
 
-    def _from_the_first(self, step: str) -> Answer:  # type: ignore[type-var]
-        answer, _, self._clock = self._take(0, step)
+    def _receive_from_root(self, operation: str) -> Answer:  # type: ignore[type-var]
+        answer, _, self._clock = self._take(0, operation)
         self._finish_sending()
         return answer  # type: ignore[return-value]
 
-    def _to_the_others(self, step: str, answers: list[Answer]) -> Answer:
+    def _scatter(self, operation: str, answers: list[Answer]) -> Answer:
         self._clock = time.monotonic()
         for receiver in range(1, self.size):
-            self._send(receiver, step, answers[receiver])
+            self._send(receiver, operation, answers[receiver])
         self._finish_sending()
         return answers[0]
 
@@ -184,22 +184,22 @@ class DaskCommunicator(Communicator):
         self, packets: dict[int, Value], senders: list[int] | None = None
     ) -> Callable[[], dict[int, Value]]:
         """Send packets directly to their receivers, and return a function that waits for ours."""
-        others = [part for part in range(self.size) if part != self.rank]
+        others = [rank for rank in range(self.size) if rank != self.rank]
         for receiver in others if senders is None else packets.keys() - {self.rank}:
-            self._send(receiver, "exchanged", packet := packets.get(receiver))
+            self._send(receiver, "exchange", packet := packets.get(receiver))
             self.bytes_sent += packet.nbytes if isinstance(packet, np.ndarray) else 0
         return partial(
-            self._arrived, others if senders is None else senders, packets.get(self.rank)
+            self._finish_exchange, others if senders is None else senders, packets.get(self.rank)
         )
 
-    def _arrived(self, senders: list[int], own: Value | None) -> dict[int, Value]:
-        arrived = {part: self._take(part, "exchanged").value for part in senders}
+    def _finish_exchange(self, senders: list[int], own: Value | None) -> dict[int, Value]:
+        arrived = {rank: self._take(rank, "exchange").value for rank in senders}
         arrived[self.rank] = own
         self._finish_sending()
         if self.bytes_sent > self._collected_at + _BYTES_BETWEEN_COLLECTIONS:
             self._collected_at = self.bytes_sent
             gc.collect(1)  # Dask's messages end in reference cycles, which would pile up
-        return {part: arrived[part] for part in sorted(arrived) if arrived[part] is not None}  # type: ignore[misc]
+        return {rank: arrived[rank] for rank in sorted(arrived) if arrived[rank] is not None}  # type: ignore[misc]
 
     def clock(self) -> float:
         """Return rank 0's time at the last gather or broadcast."""

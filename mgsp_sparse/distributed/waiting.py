@@ -13,8 +13,8 @@ from .._words import listed
 from ..errors import ClusterError, warn
 from .transport import POLL_SECONDS, WorkerLost
 
-_PATIENT_SECONDS, _LAST_SECONDS = 10, 60
-_SECONDS_BETWEEN_LOOKS = 1
+_WARN_AFTER_SECONDS, _TIMEOUT_SECONDS = 10, 60
+_SECONDS_BETWEEN_CHECKS = 1
 _PAUSED = "paused by Dask, above its limit for memory"
 
 
@@ -41,7 +41,7 @@ def statuses(client: Client) -> dict[str, str]:
     require_scheduler(client)
     try:
         identity = client.sync(
-            client.scheduler.identity, n_workers=-1, callback_timeout=_LAST_SECONDS
+            client.scheduler.identity, n_workers=-1, callback_timeout=_TIMEOUT_SECONDS
         )
     except (OSError, RuntimeError, AttributeError, CancelledError):
         raise scheduler_lost() from None
@@ -56,31 +56,31 @@ class Wait:
     """A wait that warns the user once it takes long."""
 
     def __init__(self, client: Client, what: str) -> None:
-        self._client, self._what, self._told = client, what, False
-        self._began = self._looked = self._last_hope = time.monotonic()
+        self._client, self._what, self._warned = client, what, False
+        self._began = self._checked = self._last_healthy = time.monotonic()
 
-    def look(self, needed: Sequence[str] = ()) -> None:
+    def check(self, needed: Sequence[str] = ()) -> None:
         """At most once a second, check that the `needed` workers run, and that some worker does."""
         require_scheduler(self._client)
         now = time.monotonic()
-        if now < self._looked + _SECONDS_BETWEEN_LOOKS:
+        if now < self._checked + _SECONDS_BETWEEN_CHECKS:
             return
-        self._looked, workers = now, statuses(self._client)
+        self._checked, workers = now, statuses(self._client)
         paused = _with("paused", workers)
         if stuck := [address for address in needed if workers.get(address) != "running"]:
             raise WorkerPaused if stuck[0] in paused else WorkerLost
         obstacle = f" These are {_PAUSED}: {listed(paused, 3)}." if paused else ""
         report(f"Waiting for {self._what}")
         if _with("running", workers) and not paused:
-            self._last_hope = now
-        if now > self._last_hope + (limit := dask.config.get("mgsp.timeout", _LAST_SECONDS)):
+            self._last_healthy = now
+        if now > self._last_healthy + (limit := dask.config.get("mgsp.timeout", _TIMEOUT_SECONDS)):
             raise ClusterError(
                 f"Gave up waiting for {self._what} after {limit:g} "
                 f"s.{obstacle or ' The cluster has no workers.'} "
                 "Start workers or free their memory; Dask's setting mgsp.timeout allows more time."
             )
-        if now > self._began + _PATIENT_SECONDS and not self._told:
-            self._told = True
+        if now > self._began + _WARN_AFTER_SECONDS and not self._warned:
+            self._warned = True
             warn(f"Still waiting for {self._what}.{obstacle}")
 
 
@@ -91,7 +91,7 @@ def running_workers(client: Client) -> list[str]:
         # An adaptive cluster starts a worker only for a task.
         demand = demand or client.submit(int, pure=False)
         time.sleep(POLL_SECONDS)
-        waiting.look()
+        waiting.check()
     if paused := _with("paused", workers):
         warn(f"Going on without the workers that are {_PAUSED}: {listed(paused, 3)}.")
     return running
@@ -106,7 +106,7 @@ def finish(
         raise_failure(client, futures)
         with suppress(TimeoutError, CancelledError):
             wait(futures, POLL_SECONDS)
-        waiting.look(needed)
+        waiting.check(needed)
 
 
 def raise_failure(client: Client, futures: Sequence[Future]) -> None:
@@ -116,6 +116,6 @@ def raise_failure(client: Client, futures: Sequence[Future]) -> None:
         if future.status in ("lost", "cancelled"):
             raise WorkerLost
         if future.status == "error":
-            error = future.exception(_LAST_SECONDS)
+            error = future.exception(_TIMEOUT_SECONDS)
             actor_lost = isinstance(error, RuntimeError) and "Actor was lost" in str(error)
             raise WorkerLost if actor_lost or isinstance(error, KilledWorker) else error

@@ -38,7 +38,7 @@ def write_runs(client: Client, runs: Sequence[Future], names: Sequence[str], pat
                     f"Cannot write {place}: the folder holds other files; name a new one."
                 )
             system.mkdir(draft, create_parents=False)
-            files = [f"{draft}/part-{part:05}.parquet" for part in range(len(runs))]
+            files = [f"{draft}/part-{rank:05}.parquet" for rank in range(len(runs))]
             written = [
                 client.submit(_write_run, run, list(names), place, file, pure=False)
                 for run, file in zip(runs, files, strict=True)

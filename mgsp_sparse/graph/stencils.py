@@ -36,7 +36,7 @@ def adjacency_stencil(structure: Structure, support: Support) -> Stencil:
     if support.nodes.full:
         return grid_stencil(edges, coupling, np.ones(support.nodes.shape, bool))
     if coupling.uniform:
-        return _pooled_stencil(edges, coupling.uniform, support)
+        return _all_to_all_stencil(edges, coupling.uniform, support)
     links = coupling.written_out(support.nodes)
     return Stencil.plain(canonical(edges.to_scipy() + links.to_scipy()))
 
@@ -54,7 +54,7 @@ def grid_stencil(edges: CSR, coupling: Coupling, present: np.ndarray) -> Stencil
     return coupled._replace(links=coupling.on_grid())
 
 
-def _pooled_stencil(edges: CSR, weight: float, support: Support) -> Stencil:
+def _all_to_all_stencil(edges: CSR, weight: float, support: Support) -> Stencil:
     """Couple all rows of each entity. The coupling among merged idle nodes is on the diagonal."""
     copies, entity = support.copies, support.along(1)
     plain = Stencil.plain(edges, weight * (copies - 1) if support.merges_idle else None)
