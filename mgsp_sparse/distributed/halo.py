@@ -39,8 +39,6 @@ class DistributedHalo(Halo):
     needed: dict[int, np.ndarray]
     positions: np.ndarray
     n_entities: int
-    lightest: float = 0.0
-    joins_layers: bool = False
     allows_serial_sweeps = False
 
     def __bool__(self) -> bool:
@@ -73,7 +71,6 @@ class DistributedHalo(Halo):
                 rank: np.array(row_of(keys), np.int64)
                 for rank, keys in self.comm.exchange(wanted).items()
             },
-            joins_layers=False,
         )
 
     @property

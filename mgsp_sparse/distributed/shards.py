@@ -147,11 +147,17 @@ def shard_of(comm: Communicator, facts: GraphFacts, bounds: np.ndarray, strip: S
         size, strip.rows[~own], sources, strip.values[~own], lambda keys: _rows_of(nodes, keys)
     )
     lightest = -float(comm.allreduce_max(-strip.values.min(initial=0)))
-    halo = replace(halo, comm=SERIAL, lightest=lightest, joins_layers=joins_layers)
-    structure = Structure.uncoupled(
-        nodes, edges, one_way=facts.one_way, layers=facts.layers, entities=strip.entities
+    structure = Structure(
+        nodes=nodes,
+        edges=edges,
+        one_way=facts.one_way,
+        coupling=Coupling.none(len(facts.layers)),
+        layers=facts.layers,
+        entities=strip.entities,
+        halo=replace(halo, comm=SERIAL),  # a shard outlives the job and its communicator
+        global_lightest=lightest,
+        global_joins_layers=joins_layers,
     )
-    structure = replace(structure, halo=halo)
     if facts.aligned and 2 * size >= nodes.cells:
         structure = structure.holding(Nodes.grid(nodes.shape))
     elif not size:

@@ -48,6 +48,8 @@ class Structure:
     entities: np.ndarray
     two_way: CSR | None = None
     halo: Halo = NO_HALO
+    global_lightest: float = 0.0
+    global_joins_layers: bool = False
 
     @classmethod
     def uncoupled(
@@ -78,7 +80,7 @@ class Structure:
     @property
     def has_negative_weights(self) -> bool:
         """Whether an edge or the coupling is negative."""
-        lightest = self.edges.values.min(initial=0), self.coupling.lightest, self.halo.lightest
+        lightest = self.edges.values.min(initial=0), self.coupling.lightest, self.global_lightest
         return bool(min(lightest) < 0)
 
     def has_edge(self) -> np.ndarray:
@@ -121,7 +123,7 @@ class Structure:
     @cached_property
     def joins_layers(self) -> bool:
         """Whether a stored edge runs between two layers."""
-        if self.halo.joins_layers:
+        if self.global_joins_layers:
             return True
         starts, indices = self.nodes.starts, self.edges.indices
         bounds = self.edges.indptr[starts]
@@ -242,7 +244,7 @@ class Structure:
             return
         place, weight = "coupling", self.coupling.lightest
         if weight == 0 and self.halo:
-            place, weight = "lightest edge", self.halo.lightest
+            place, weight = "lightest edge", self.global_lightest
         elif weight == 0:
             entry = int(np.argmin(self.edges.values))
             place, weight = self.entry_name(entry), self.edges.values[entry]
