@@ -13,11 +13,10 @@ from mgsp_kernels.stencil import CSR
 from .. import _checks
 from ..errors import InputError, warn
 from . import labels
-from .edges import DUPLICATE_RULES, RepeatedEdge, assemble, canonical
+from .edges import DUPLICATE_RULES, RepeatedEdge, assemble, canonical, undirected_form
 from .nodes import Nodes, Shape, check_count, check_shape, node_keys
 from .signals import SignalLike, is_sparse
 from .structure import Structure
-from .symmetry import undirected_form
 
 if TYPE_CHECKING:
     import sparse
