@@ -8,15 +8,15 @@ distributed classes do not inherit from the classes that they replace, which myp
 # mypy: disable-error-code="misc"
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
 
 from .. import _checks
-from ..analysis.clustering import Clustering, Quality
+from ..analysis.clustering import Clustering
 from ..analysis.clustering.driver import Asked, clustered
 from ..analysis.weak_points.centralities import scores
 from ..filters.recurrence import Check, Recurrence, run, run_on_rows
@@ -40,7 +40,7 @@ from .transport import DaskCommunicator
 _NOTHING = np.empty(0)
 
 
-def _refuse(**cases: bool) -> None:
+def _refuse(cases: dict[str, bool]) -> None:
     for what, applies in cases.items():
         if applies:
             raise _checks.unsupported(what)
@@ -51,7 +51,7 @@ def _spectrum(
     F: DistributedOperator, request: Request, warm_start: JointSpectrum | None = None
 ) -> DistributedSpectrum:
     _refuse(
-        **{
+        {
             "warm_start": warm_start is not None,
             "The spectrum of a directed graph": not F.symmetric,
             f"solver={request.solver!r}": request.solver not in ("auto", "lobpcg"),
@@ -95,10 +95,7 @@ def _filtered(
     recurrence: Recurrence,
     check: Check | None = None,
 ) -> da.Array:
-    given = F.graph._given(s, "s")
-    job = partial(_filter_job, F._recipe, recurrence, check)
-    _, runs, loaded = F.graph._session.run(job, [given.input])
-    return kept_array(loaded.header, runs, "s", given.dtype, given.tail, form=given.form)
+    return F.graph._transform(partial(_filter_job, F._recipe, recurrence, check), s, "s")[0]
 
 
 def _filter_job(
@@ -125,11 +122,7 @@ def _filter_job(
 def _solution(
     F: DistributedOperator, b: SignalLike, ridge: float, tol: float
 ) -> tuple[da.Array, Solution]:
-    given = F.graph._given(b, "b")
-    found, runs, loaded = F.graph._session.run(
-        partial(_solve_job, F._recipe, ridge, tol), [given.input]
-    )
-    return kept_array(loaded.header, runs, "x", given.dtype, given.tail, form=given.form), found
+    return F.graph._transform(partial(_solve_job, F._recipe, ridge, tol), b, "b")
 
 
 def _solve_job(
@@ -142,61 +135,47 @@ def _solve_job(
 ) -> Output[Solution]:
     b = received(comm, shard, chunk, "b")
     x, found = solved_on_rows(recipe.on(comm, shard, partial(carrying, values=b)), b, ridge, tol)
-    return Output(found._replace(x=_NOTHING), shard.result(comm, x=x))
-
-
-class _ClusteringFields(NamedTuple):
-    values: np.ndarray
-    method: str
-    level: str
-    notes: tuple[str, ...]
-    scores: dict[int, float]
+    return Output(found._replace(x=_NOTHING), shard.result(comm, s=x))
 
 
 @clustered.register(DistributedGraph)
 def _clustered(g: DistributedGraph, asked: Asked) -> DistributedClustering:
     _refuse(
-        **{
+        {
             "Clustering a directed graph": g.directed,
             f"method={asked.method!r}": asked.method not in ("auto", "joint"),
             "connected": asked.connected,
             "pinned": asked.pinned is not None,
         }
     )
-    (found, quality), runs, loaded = g._session.run(partial(_cluster_job, g._coupling, asked))
+    found, runs, loaded = g._session.run(partial(_cluster_job, g._coupling, asked))
     form = "entities" if asked.level == "entity" else "dense"
-    return DistributedClustering(
-        graph=g,
-        labels=kept_array(loaded.header, runs, "cluster", np.int64, form=form),
-        sizes=quality.sizes,
-        quality=quality,
-        _kept=Kept(g, loaded.header, runs, "cluster"),
-        values=found.values,
-        method=found.method,
-        level=found.level,
-        notes=found.notes,
-        scores=found.scores,
-    )
+    labels = kept_array(loaded.header, runs, "cluster", np.int64, form=form)
+    return found(graph=g, labels=labels, _kept=Kept(g, loaded.header, runs, "cluster"))
 
 
 def _cluster_job(
     coupling: Coupling, asked: Asked, comm: DaskCommunicator, shard: Shard
-) -> Output[tuple[_ClusteringFields, Quality]]:
-    structure = shard.joined(comm, coupling)
-    result: Clustering = clustered(MultilayerGraph(structure), asked)
-    labels = result._columns()["cluster"]
-    facts = _ClusteringFields(
-        result.values, result.method, result.level, result.notes, result.scores
+) -> Output[Callable[..., DistributedClustering]]:
+    result: Clustering = clustered(MultilayerGraph(shard.joined(comm, coupling)), asked)
+    found = partial(
+        DistributedClustering,
+        sizes=result.quality.sizes,
+        values=result.values,
+        method=result.method,
+        level=result.level,
+        notes=result.notes,
+        scores=result.scores,
+        quality=replace(result.quality, _structure=None, _of_row=_NOTHING),
     )
-    quality = replace(result.quality, _structure=None, _of_row=_NOTHING)
-    return Output((facts, quality), shard.result(comm, cluster=labels))
+    return Output(found, shard.result(comm, cluster=result._columns()["cluster"]))
 
 
 @scores.register(DistributedGraph)
 def _scores(
     g: DistributedGraph, kind: str, damping: float, attenuation: float | None, tol: float
 ) -> DistributedCentrality:
-    _refuse(**{f"The centrality {kind!r}": kind not in ("pagerank", "degree")})
+    _refuse({f"The centrality {kind!r}": kind not in ("pagerank", "degree")})
     _, runs, loaded = g._session.run(partial(_centrality_job, g._coupling, kind, damping, tol))
     return DistributedCentrality(
         graph=g,

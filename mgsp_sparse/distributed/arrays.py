@@ -19,7 +19,7 @@ from ..graph.structure import Structure
 from ..graph.support import BY_ENTITY, Support
 from ..graph.values import NodeValues
 from ..linalg.communicator import Communicator
-from .session import Input, Loaded
+from .session import Loaded
 from .shards import Header, Run, Shard
 
 
@@ -75,22 +75,13 @@ class GivenSignal:
             s = _checks.floats(name, s, allow_complex=True)
         self._signal = cast(da.Array, s)  # all kinds are sliced alike
         _checks.signal_shape(name, self._signal.shape, shape)
-        self.form = (
-            "sparse"
-            if is_sparse(da.utils.meta_from_array(s) if isinstance(s, da.Array) else s)
-            else "dense"
-        )
-        self.dtype, self.tail = (
-            np.result_type(self._signal.dtype, np.float64),
-            self._signal.shape[2:],
-        )
+        chunk = da.utils.meta_from_array(s) if isinstance(s, da.Array) else s
+        self.form = "sparse" if is_sparse(chunk) else "dense"
+        self.dtype = np.result_type(self._signal.dtype, np.float64)
+        self.tail = self._signal.shape[2:]
 
-    @property
-    def input(self) -> Input:
-        """The signal as an input of a job."""
-        return self._cut
-
-    def _cut(self, client: Client, loaded: Loaded) -> list[Future]:
+    def split(self, client: Client, loaded: Loaded) -> list[Future]:
+        """Return a future for each rank's range of entities; this is an `Input` of a job."""
         bounds = loaded.header.bounds.tolist()
         runs = [self._signal[:, start:stop] for start, stop in pairwise(bounds)]
         if isinstance(self._signal, da.Array):

@@ -57,14 +57,9 @@ class DistributedSIS(SIS):
         g = self._distributed
         job = partial(_step_job, g._coupling, self._rates, np.array(self.recovery))
         if shape_of(p):
-            given = g._given(p, "p")
-            (_, runs, loaded), form = g._session.run(job, [given.input]), given.form
-        else:
-            (_, runs, loaded), form = (
-                g._session.run(partial(job, p=float(_checks.floats("p", p)))),
-                "dense",
-            )
-        return kept_array(loaded.header, runs, "p", np.float64, form=form)
+            return g._transform(job, p, "p")[0]
+        _, runs, loaded = g._session.run(partial(job, p=float(_checks.floats("p", p))))
+        return kept_array(loaded.header, runs, "s", np.float64)
 
 
 @model_for.register
@@ -108,4 +103,4 @@ def _step_job(
     stencil = Stencil.plain(outside, np.zeros(outside.size))
     from_ghosts = kernels.step(stencil, np.r_[chances, halo.ghosts(chances)])[: support.size]
     within = kernels.step(transition.chances(support), chances)
-    return Output(None, shard.result(comm, p=support.spread(within + (1 - within) * from_ghosts)))
+    return Output(None, shard.result(comm, s=support.spread(within + (1 - within) * from_ghosts)))

@@ -43,21 +43,18 @@ class Options(NamedTuple):
     duplicates: str = "sum"
 
 
-class Share(NamedTuple):
-    """A worker's edges, and what the files note of the whole graph."""
-
-    lists: list[EdgeList]
-    notes: dict[str, object]
+# A rank's edges, and the metadata that the files have on the whole graph.
+Share = tuple[list[EdgeList], dict[str, object]]
 
 
 def read_share(comm: Communicator, places: list[Path | str], options: Options) -> Share:
-    """Return this rank's edges, and the metadata that the files have on the whole graph."""
+    """Read this rank's rows."""
     if not all(re.search(_TEXT_NAME, str(place)) for place in places):
         return _parquet_share(comm, places, options)
     if len(places) > 1:
         raise FormatError(f"{places[0]}: a cluster reads one text file at a time; join them.")
     with file_errors("read", places[0]), opened(places[0]) as stream:
-        return Share(_text_share(comm, str(places[0]), stream, options), {})
+        return _text_share(comm, str(places[0]), stream, options), {}
 
 
 def _edges(table: Table, roles: Mapping[str, int], options: Options) -> list[EdgeList]:
@@ -104,7 +101,7 @@ def _parquet_share(comm: Communicator, places: list[Path | str], options: Option
                     conformed(reader.read_row_groups(own, use_threads=False), file.part, schema)
                 )
     table = Table(whole, schema.names, pa.concat_tables(tables).columns)
-    return Share(_edges(table, roles, options), notes)
+    return _edges(table, roles, options), notes
 
 
 def _first_rows(files: list[Listed], schema: pa.Schema) -> pa.Table:

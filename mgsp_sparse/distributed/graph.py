@@ -28,10 +28,10 @@ from ..graph.tabular import Column
 from ..graph.values import NodeValues
 from ..io.events.bins import parse_width
 from ..linalg.communicator import Communicator
-from .arrays import GivenSignal, dask_array
+from .arrays import GivenSignal, dask_array, kept_array
 from .edge_tables import Options
 from .loading import load_edges, load_stored
-from .part import Output
+from .part import Answer, Job, Output
 from .session import Session
 from .shards import Shard
 from .writing import write_runs
@@ -190,11 +190,19 @@ class DistributedGraph(_checks.OnCluster):
         for name, signal in zip(signals, given, strict=True):
             if signal.tail:
                 raise InputError(f"{name} has a third axis; give a value for each node.")
-        kept = self._session.run(partial(_labelled, list(signals)), [s.input for s in given]).kept
+        kept = self._session.run(partial(_labelled, list(signals)), [s.split for s in given]).kept
         write_runs(self._session.client, kept, list(signals), path)
 
     def _given(self, s: SignalLike, name: str) -> GivenSignal:
         return GivenSignal(s, (self.n_layers, self.n_entities), name)
+
+    def _transform(self, job: Job[Answer], s: SignalLike, name: str) -> tuple[da.Array, Answer]:
+        """Run a job on a signal; return the signal "s" that it keeps, and its answer."""
+        given = self._given(s, name)
+        answer, runs, loaded = self._session.run(job, [given.split])
+        return kept_array(
+            loaded.header, runs, "s", given.dtype, given.tail, form=given.form
+        ), answer
 
 
 def _entities(shard: Shard) -> np.ndarray:

@@ -44,16 +44,15 @@ def load_stored(comm: Communicator, place: Path | str) -> Output[Header]:
             bounds = even_bounds(stored.shape[1], comm.size)
         strip = stored.strip(*bounds[comm.rank : comm.rank + 2].tolist())
     aligned = not comm.allreduce_max(not strip.nodes.aligned)
+    facts = GraphFacts(stored.layers, aligned, stored.directed, stored.coupling)
     bounds, strip = reordered(comm, bounds, strip)
-    shard = shard_of(
-        comm, GraphFacts(stored.layers, aligned, stored.directed, stored.coupling), bounds, strip
-    )
+    shard = shard_of(comm, facts, bounds, strip)
     return Output(shard.header, shard)
 
 
 def load_edges(comm: Communicator, places: list[Path | str], options: Options) -> Output[Header]:
     """Read tables of edges or of events."""
-    facts, bounds, strip = edge_strip(comm, places, options)
+    facts, bounds, strip = _edge_strip(comm, places, options)
     bounds, strip = reordered(comm, bounds, strip)
     shard = shard_of(comm, facts, bounds, strip)
     return Output(shard.header, shard)
@@ -70,7 +69,7 @@ class _Coded(NamedTuple):
     directed: np.ndarray
 
 
-def edge_strip(
+def _edge_strip(
     comm: Communicator, places: list[Path | str], options: Options
 ) -> tuple[GraphFacts, np.ndarray, Strip]:
     """Read edge tables as `mgsp_sparse.read` would, and send each edge to the ranks of its ends."""
@@ -87,9 +86,8 @@ def edge_strip(
             "Making a graph undirected is not supported on a cluster; convert it first."
         )
     layers = _all_layers(comm, Source.named(str(places[0])), edges.layers, notes, options)
-    order = entity_order(comm, edges.entities)
-
-    bounds, ends = order.bounds, order.places[edges.ends]
+    positions, entities, bounds = _entity_order(comm, edges.entities)
+    ends = positions[edges.ends]
     keys = labels.positions("layers", edges.layers, layers)[edges.end_layers] * bounds[-1] + ends
     if log:  # events u–v and v–u both count, so neither may be taken for the other's mirror image
         keys = np.where(edges.directed, keys, np.sort(keys, axis=0))
@@ -101,7 +99,7 @@ def edge_strip(
     del edges, ends, keys, owner, row, side, route
 
     rule = "total" if log and options.duplicates == "sum" else options.duplicates
-    strip = _assembled(comm, arrived, len(layers), order.entities, bounds, rule)
+    strip = _assembled(comm, arrived, len(layers), entities, bounds, rule)
     aligned = bool(notes.get("aligned", not log)) if options.aligned is None else options.aligned
     return GraphFacts(layers, aligned, one_way, Coupling.none(len(layers))), bounds, strip
 
@@ -152,11 +150,8 @@ def _assembled(
     rule: str,
 ) -> Strip:
     """Merge repeated edges, and keep the rows of this rank's nodes; this empties `arrived`."""
-    (first, last), directed, weight = (
-        bounds[comm.rank : comm.rank + 2],
-        arrived.pop(),
-        arrived.pop(),
-    )
+    first, last = bounds[comm.rank : comm.rank + 2]
+    directed, weight = arrived.pop(), arrived.pop()
     met, (source, target) = Nodes.named((m, int(bounds[-1])), arrived)
     arrived.clear()
     try:
@@ -178,15 +173,9 @@ def _assembled(
     return Strip(nodes, kept.row, met.keys[kept.col], kept.data, entities, np.arange(first, last))
 
 
-class Order(NamedTuple):
-    """The place of each label that a worker met, those that it now owns, and the bounds."""
-
-    places: np.ndarray
-    entities: np.ndarray
-    bounds: np.ndarray
-
-
-def entity_order(comm: Communicator, names: np.ndarray) -> Order:
+def _entity_order(
+    comm: Communicator, names: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Put the `names` of all ranks in natural order by a sample sort, and split them evenly.
 
     Return the global position of each of `names`, the labels that this rank now owns, and the first
@@ -207,4 +196,4 @@ def entity_order(comm: Communicator, names: np.ndarray) -> Order:
     starts = np.cumsum([0, *comm.allgather(len(used))])
     first, bounds = starts[comm.rank], even_bounds(int(starts[-1]), comm.size)
     entities = placed_at(comm, np.arange(len(used)) + first, bounds, ordered[used])
-    return Order(route.reply(ranks + first), entities, bounds)
+    return route.reply(ranks + first), entities, bounds

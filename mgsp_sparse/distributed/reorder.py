@@ -7,7 +7,7 @@ from .._progress import report
 from ..graph.nodes import Nodes, distinct
 from ..io.store.stored_graph import Strip
 from ..linalg.communicator import Communicator
-from .routes import Route, even_bounds, lookup, owners, placed_at
+from .routes import Route, even_bounds, local_keys, lookup, placed_at
 
 _MOST_SEARCHES = 8
 _MOST_LEVELS = 100_000
@@ -57,10 +57,8 @@ def _levels(comm: Communicator, bounds: np.ndarray, strip: Strip) -> np.ndarray 
             depth += 1
             others = distinct(matrix[found].indices)
             runs = np.split(others, np.searchsorted(others, bounds[1:-1]))
-            found = (
-                distinct(np.concatenate(list(comm.exchange(dict(enumerate(runs))).values())))
-                - first
-            )
+            received = comm.exchange(dict(enumerate(runs)))
+            found = distinct(np.concatenate(list(received.values()))) - first
             found = found[levels[found] < 0]
             if depth < began + 32 or depth % 16 == 0:
                 report(f"Ordering the entities: level {depth}")
@@ -74,16 +72,16 @@ def _redistributed(
     comm: Communicator, strip: Strip, places: np.ndarray, old: np.ndarray, new: np.ndarray
 ) -> Strip:
     """Send each entity, with its nodes and edges, to the rank that owns its new position."""
-    nodes, size, owner = strip.nodes, int(old[-1]), owners(places, new)
+    nodes, size = strip.nodes, int(old[-1])
     shape = nodes.shape[0], int(np.diff(new)[comm.rank])
-    keys = nodes.layer * np.diff(new)[owner][nodes.entity] + (places - new[owner])[nodes.entity]
-    held = Nodes.of(shape, np.sort(Route(comm, owner[nodes.entity]).send(keys)))
+    owner, keys = local_keys(nodes.layer, places[nodes.entity], new)
+    held = Nodes.of(shape, np.sort(Route(comm, owner).send(keys)))
 
     layer, entity = np.divmod(strip.sources, size)
     neighbours, (which,) = Nodes.named((1, size), [entity])
     sources = layer * size + lookup(comm, places, old, neighbours.keys)[which]
     del layer, entity, which
-    route = Route(comm, owner[nodes.entity][strip.rows])
+    route = Route(comm, owner[strip.rows])
     return Strip(
         nodes=held,
         rows=held.find(route.send(keys[strip.rows])).astype(np.int32),

@@ -20,6 +20,14 @@ def owners(places: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return (np.searchsorted(bounds, places, "right") - 1).astype(np.int16)
 
 
+def local_keys(
+    layer: np.ndarray, places: np.ndarray, bounds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rank that owns each node, and the node's key in that rank's own grid."""
+    owner = owners(places, bounds)
+    return owner, layer * np.diff(bounds)[owner] + places - bounds[owner]
+
+
 def by_owner(owner: np.ndarray) -> dict[int, np.ndarray]:
     """Return, for each rank that occurs in `owner`, the ascending indices at which it does."""
     groups = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])

@@ -22,7 +22,7 @@ from ..graph.values import NodeValues
 from ..io.store.stored_graph import Strip
 from ..linalg.communicator import SERIAL, Communicator
 from .halo import DistributedHalo
-from .routes import Route, owners, placed_at
+from .routes import Route, local_keys, placed_at
 
 
 class Header(NamedTuple):
@@ -105,11 +105,10 @@ def _moved_values(
     comm: Communicator, values: NodeValues, places: np.ndarray, header: Header
 ) -> NodeValues:
     nodes, bounds, tail = values.nodes, header.bounds, values.held.shape[1:]
-    (m, n), owner = nodes.shape, owners(places, bounds)
-    route = Route(comm, owner[nodes.entity])
-    keys = route.send(
-        nodes.layer * np.diff(bounds)[owner][nodes.entity] + (places - bounds[owner])[nodes.entity]
-    )
+    m, n = nodes.shape
+    owner, keys = local_keys(nodes.layer, places[nodes.entity], bounds)
+    route = Route(comm, owner)
+    keys = route.send(keys)
     order, rest = np.argsort(keys), values.rest
     held = route.send(values.held)[order]
     if header.aligned and comm.allreduce_max(nodes.n_idle):
@@ -133,8 +132,7 @@ def shard_of(comm: Communicator, facts: GraphFacts, bounds: np.ndarray, strip: S
         raise InputError("A worker's entities have no node at all; use fewer workers.")
     layer, place = np.divmod(strip.sources, bounds[-1])
     joins_layers = bool(comm.allreduce_max(np.any(layer != nodes.layer[strip.rows])))
-    owner = owners(place, bounds)
-    keys = layer * np.diff(bounds)[owner] + place - bounds[owner]
+    owner, keys = local_keys(layer, place, bounds)
     del layer, place
     own, size = owner == comm.rank, len(nodes)
     ends = strip.rows[own], _rows_of(nodes, keys[own]).astype(np.int32)

@@ -16,35 +16,31 @@ from .transport import POLL_SECONDS, WorkerLost
 _WARN_AFTER_SECONDS, _TIMEOUT_SECONDS = 10, 60
 _SECONDS_BETWEEN_CHECKS = 1
 _PAUSED = "paused by Dask, above its limit for memory"
+_SCHEDULER_LOST = (
+    "Lost the connection to the Dask scheduler. Start it again and rerun; a solve with a "
+    "checkpoint goes on from there."
+)
 
 
 class WorkerPaused(WorkerLost):
     """A worker was paused before its rank had started."""
 
 
-def require_scheduler(client: Client) -> None:
+def _require_scheduler(client: Client) -> None:
     """Raise `ClusterError` if the client has lost its scheduler."""
     if client.status != "running":
-        raise scheduler_lost()
-
-
-def scheduler_lost() -> ClusterError:
-    """Return the error for a client without its scheduler."""
-    return ClusterError(
-        "Lost the connection to the Dask scheduler. Start it again and rerun; a solve with a "
-        "checkpoint goes on from there."
-    )
+        raise ClusterError(_SCHEDULER_LOST)
 
 
 def statuses(client: Client) -> dict[str, str]:
     """Return each worker's status, such as "running" or "paused", by ascending address."""
-    require_scheduler(client)
+    _require_scheduler(client)
     try:
         identity = client.sync(
             client.scheduler.identity, n_workers=-1, callback_timeout=_TIMEOUT_SECONDS
         )
     except (OSError, RuntimeError, AttributeError, CancelledError):
-        raise scheduler_lost() from None
+        raise ClusterError(_SCHEDULER_LOST) from None
     return {address: worker["status"] for address, worker in sorted(identity["workers"].items())}
 
 
@@ -61,7 +57,7 @@ class Wait:
 
     def check(self, needed: Sequence[str] = ()) -> None:
         """At most once a second, check that the `needed` workers run, and that some worker does."""
-        require_scheduler(self._client)
+        _require_scheduler(self._client)
         now = time.monotonic()
         if now < self._checked + _SECONDS_BETWEEN_CHECKS:
             return
@@ -111,7 +107,7 @@ def finish(
 
 def raise_failure(client: Client, futures: Sequence[Future]) -> None:
     """Raise the error of a task that has failed, or was lost."""
-    require_scheduler(client)
+    _require_scheduler(client)
     for future in futures:
         if future.status in ("lost", "cancelled"):
             raise WorkerLost
