@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mgsp_kernels.stencil import CSR
 
 from .. import _checks
+from .._words import counted
 from ..errors import InputError, warn
 from . import labels
 from .edges import DUPLICATE_RULES, RepeatedEdge, assemble, canonical, undirected_form
@@ -116,7 +117,7 @@ def merged_edges(
     if merged:
         apart = ", and directed=True (--directed) keeps the two directions apart"
         warn(
-            f"Merged {merged:,} repeated edge{'s' * (merged > 1)} by the rule {duplicates!r}; "
+            f"Merged {counted(merged, 'repeated edge')} by the rule {duplicates!r}; "
             f"duplicates= (--duplicates) sets the rule{'' if np.all(directed) else apart}."
         )
     return edges

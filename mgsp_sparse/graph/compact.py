@@ -16,7 +16,7 @@ from mgsp_kernels.traverse import Search, breadth_first
 from .. import _checks
 from .._resources import entry_budget
 from ..linalg.halo import NO_HALO, Halo
-from ..linalg.stencils import perron_bound, real_block, reciprocal
+from ..linalg.stencils import perron_bound, plus_diagonal, real_block, reciprocal, rescaled
 from . import stencils
 from .edges import canonical, is_symmetric
 from .nodes import Nodes
@@ -281,12 +281,18 @@ def representing(
     if kind == "adjacency" and not normalized:
         return F
     degrees = stencils.degree_sums(stencil, coupling, support) + F.halo.row_sums()
-    factors = stencils.scalings(kind, normalized, structure.directed, degrees)
-    if structure.directed and kind == "adjacency":
+    left = right = reciprocal(np.sqrt(degrees)) if normalized else np.ones(F.size)
+    if kind == "laplacian":
+        if normalized and structure.directed:
+            left, right = reciprocal(degrees), np.ones(F.size)
+        left = -left
+    elif structure.directed:
         leaving = stencils.degree_sums(stencil.transposed(), coupling, support)
-        factors = factors._replace(right=reciprocal(np.sqrt(leaving + F.halo.column_sums())))
-    halo = F.halo.rescaled(factors.left, factors.right)
-    F = replace(F, stencil=stencils.represented(stencil, factors), halo=halo)
+        right = reciprocal(np.sqrt(leaving + F.halo.column_sums()))
+    stencil = rescaled(stencil, left, right)
+    if kind == "laplacian":
+        stencil = plus_diagonal(stencil, (degrees > 0) * 1.0 if normalized else degrees)
+    F = replace(F, stencil=stencil, halo=F.halo.rescaled(left, right))
     vars(F)["degrees"] = degrees
     return F
 

@@ -16,6 +16,7 @@ from mgsp_kernels.threads import even_parts, run_parts
 from mgsp_kernels.vocabulary import Vocabulary
 
 from .._checks import integer, read_only
+from .._words import listed
 from ..errors import InputError
 
 _DECIMAL = r"^[+-]?(\d+\.?\d*|\.\d+)$"
@@ -85,8 +86,7 @@ def ranked(labels: np.ndarray, scores: np.ndarray, count: int) -> list[tuple[Has
 
 def sample(labels: Any, limit: int = 5) -> str:
     """Return the first few labels as text, for a message."""
-    shown = [repr(label) for label in as_array("labels", labels[:limit]).tolist()]
-    return ", ".join(shown + ["…"] * (len(labels) > limit))
+    return listed(list(map(repr, as_array("labels", labels[: limit + 1]).tolist())), limit)
 
 
 def encode(

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from .._words import counted
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -52,7 +54,7 @@ class Reading:
         if self.columns:
             facts.append(", ".join(f"{role}={name}" for role, name in self.columns.items()))
         if self.rows is not None:
-            counts = [f"{self.rows:,} row{'s' * (self.rows != 1)}", f"{self.merged:,} merged"]
+            counts = [counted(self.rows, "row"), f"{self.merged:,} merged"]
             counts += [f"{count:,} dropped ({why})" for why, count in self.dropped.items()]
             facts.append(", ".join(counts))
         own = [guess for guess in self.guesses if not any(guess in p.guesses for p in self.parts)]

@@ -1,7 +1,5 @@
 """The arrays from which the kernels apply a graph's adjacency and Laplacian."""
 
-from typing import NamedTuple
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -10,7 +8,7 @@ from mgsp_kernels.stencil import CSR, Pools, Stencil, frozen
 
 from .._resources import entry_budget
 from ..errors import InputError
-from ..linalg.stencils import plus_diagonal, reciprocal, rescaled, row_sums
+from ..linalg.stencils import row_sums
 from .coupling import Coupling
 from .edges import canonical
 from .structure import Structure
@@ -20,36 +18,24 @@ from .support import Support
 _MOST_LAYERS_LINKED_DIRECTLY = 3
 
 
-class Scalings(NamedTuple):
-    """``F = diag(left) · A · diag(right) + diag(diagonal)``; an empty diagonal is zero."""
-
-    left: np.ndarray
-    right: np.ndarray
-    diagonal: np.ndarray
-
-
 def adjacency_stencil(structure: Structure, support: Support) -> Stencil:
     """Return the edges with their coupling, on rows that start with the structure's nodes."""
     edges, coupling = structure.edges.extended(support.size), structure.coupling
     if not coupling:
         return Stencil.plain(edges)
     if support.nodes.full:
-        return grid_stencil(edges, coupling, np.ones(support.nodes.shape, bool))
+        return _grid_stencil(edges, coupling)
     if coupling.uniform:
         return _all_to_all_stencil(edges, coupling.uniform, support)
     links = coupling.written_out(support.nodes)
     return Stencil.plain(canonical(edges.to_scipy() + links.to_scipy()))
 
 
-def grid_stencil(edges: CSR, coupling: Coupling, present: np.ndarray) -> Stencil:
-    """Return the edges with their coupling, on a row for every node of a grid."""
-    plain = Stencil.plain(edges)
-    if not coupling:
-        return plain
-    # A node without replicas is masked: subtracting it from its own sum would leave rounding error.
-    joined = frozen((present & (present.sum(axis=0) > 1)).ravel(), np.float64)
-    coupled = plain._replace(left=joined, right=joined)
-    if coupling.uniform and len(present) > _MOST_LAYERS_LINKED_DIRECTLY:
+def _grid_stencil(edges: CSR, coupling: Coupling) -> Stencil:
+    """Couple the rows of a full grid, where the kernels find replicas by arithmetic."""
+    ones = frozen(np.ones(edges.size))
+    coupled = Stencil.plain(edges)._replace(left=ones, right=ones)
+    if coupling.uniform and coupling.links.size > _MOST_LAYERS_LINKED_DIRECTLY:
         return coupled._replace(links=coupling.links, uniform=coupling.uniform)
     return coupled._replace(links=coupling.on_grid())
 
@@ -61,6 +47,7 @@ def _all_to_all_stencil(edges: CSR, weight: float, support: Support) -> Stencil:
     pools = Pools.grouping(entity, support.nodes.shape[1])
     if pools.sizes.max() < 2:
         return plain
+    # A row without replicas is masked: subtracting it from its own sum would leave rounding error.
     joined = frozen(np.sqrt(copies) * (pools.sizes[entity] > 1))
     return plain._replace(uniform=weight, left=joined, right=joined, pools=pools)
 
@@ -75,24 +62,6 @@ def degree_sums(adjacency: Stencil, coupling: Coupling, support: Support) -> np.
     if not np.isfinite(degrees).all():
         raise InputError("The weights of a node add up to infinity; scale the weights down.")
     return degrees
-
-
-def scalings(kind: str, normalized: bool, directed: bool, degrees: np.ndarray) -> Scalings:
-    """Return what makes an operator of the adjacency, as far as in-degrees tell."""
-    left = right = np.ones(len(degrees))
-    if normalized and directed and kind == "laplacian":
-        left = reciprocal(degrees)
-    elif normalized:
-        left = right = reciprocal(np.sqrt(degrees))
-    if kind == "adjacency":
-        return Scalings(left, right, np.empty(0))
-    return Scalings(-left, right, (degrees > 0) * 1.0 if normalized else degrees)
-
-
-def represented(adjacency: Stencil, factors: Scalings) -> Stencil:
-    """Return the operator that these factors make of an adjacency."""
-    stencil = rescaled(adjacency, factors.left, factors.right)
-    return plus_diagonal(stencil, factors.diagonal) if len(factors.diagonal) else stencil
 
 
 def explicit(stencil: Stencil, rows: np.ndarray | None = None) -> sp.csr_array:

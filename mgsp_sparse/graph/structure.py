@@ -227,8 +227,7 @@ class Structure:
 
     def entry_name(self, entry: int) -> str:
         """Return a stored edge as text, for a message."""
-        rows = self.edges.indices[entry], np.searchsorted(self.edges.indptr, entry, "right") - 1
-        start, end = (self.node_name(self.nodes.keys[row]) for row in rows)
+        start, end = (self.node_name(self.nodes.keys[row]) for row in self.ends(np.asarray(entry)))
         return f"edge from {start} to {end}"
 
     def require_undirected(self, task: str) -> None:
