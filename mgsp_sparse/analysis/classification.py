@@ -18,7 +18,7 @@ from ..graph import MultilayerGraph, compact_of
 from ..graph.compact import CompactOperator
 from ..graph.values import NodeValues
 from ..linalg.stencils import reciprocal
-from .sklearn_input import RandomState, feature_table, seed_of
+from .estimator import RandomState, feature_table, seed_of
 
 __all__ = ["FilterClassifier"]
 

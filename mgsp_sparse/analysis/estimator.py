@@ -4,18 +4,23 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import validate_data
 
+from .. import _checks
 from .._checks import OnCluster
 from ..construct.features import from_features
 from ..errors import InputError, warn
 from ..graph import MultilayerGraph
 from ..spectral import JointSpectrum, OrderwiseSpectrum
 from .clustering import cluster
-from .sklearn_input import RandomState, feature_table, seed_of
 
 __all__ = ["MultilayerClustering"]
+
+RandomState = int | np.random.RandomState | np.random.Generator | None
 
 
 class MultilayerClustering(ClusterMixin, BaseEstimator):
@@ -96,3 +101,20 @@ def _holds_layers(X: object) -> bool:
     if isinstance(X, list | tuple):
         return not X or hasattr(X[0], "nnz") or np.ndim(X[0]) != 1
     return isinstance(X, np.ndarray) and X.ndim == 3
+
+
+def seed_of(random_state: RandomState) -> int:
+    """Return a number as it is, or draw one; None draws from numpy's global state."""
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31 - 1))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int(check_random_state(random_state).randint(2**31 - 1))
+    return _checks.integer("random_state", random_state, 0)
+
+
+def feature_table(estimator: BaseEstimator, X: ArrayLike, *, reset: bool) -> np.ndarray:
+    """Return a checked copy of a table of rows by features."""
+    try:
+        return validate_data(estimator, X, reset=reset, dtype=np.float64, copy=True)
+    except ValueError as error:
+        raise InputError(str(error)) from None

@@ -190,3 +190,11 @@ def numbered(prefix: str, vectors: Vectors) -> dict[str, Vectors]:
     if isinstance(vectors, NodeValues):
         return {f"{prefix}{c + 1}": vectors.column(c) for c in range(count)}
     return {f"{prefix}{c + 1}": vectors[..., c] for c in range(count)}
+
+
+def leading(places: np.ndarray, shares: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the `count` largest positive shares with their places; ties go by place."""
+    bar = np.partition(shares, -count)[-count] if 0 < count < len(shares) else 0
+    chosen = np.flatnonzero((shares >= bar) & (shares > 0))
+    chosen = chosen[np.lexsort((places[chosen], -shares[chosen]))[:count]]
+    return places[chosen], shares[chosen]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...graph.structure import Structure
 from ..kmeans import QUICK, THOROUGH, Effort, unit_rows
-from .members import MemberGraph, Members
+from .affinity import MemberGraph, Members
 
 # Every number up to this one is tried, and beyond it they grow by this factor.
 EVERY_COUNT, _COUNT_STEP = 20, 1.2

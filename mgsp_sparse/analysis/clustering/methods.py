@@ -14,9 +14,9 @@ from ...graph.support import BY_ENTITY, Support
 from ...graph.tabular import unpadded
 from ...spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
 from ..kmeans import largest_gap
+from .affinity import MemberGraph, Members
 from .count import EVERY_COUNT, Embedding, Goal, Trials
-from .entity_graph import LayerSum, one_layer
-from .members import MemberGraph, Members
+from .layer_sum import LayerSum, one_layer
 from .partition import Partition, partition
 
 # Up to here "cp" fits a basis of all layers, as the paper does; beyond, only its leading vectors.

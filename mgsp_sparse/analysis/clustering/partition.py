@@ -13,9 +13,9 @@ from ...graph.structure import Structure
 from ...linalg.stencils import rescaled
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
+from .affinity import MemberGraph, Members
 from .count import EVERY_COUNT, Embedding, Goal, Trials
-from .entity_graph import regularising_scale
-from .members import MemberGraph, Members
+from .layer_sum import regularising_scale
 
 # k-means needs the span of the vectors only roughly. In choosing k, the last vectors lie beyond
 # the groups, where they converge slowly and matter little.

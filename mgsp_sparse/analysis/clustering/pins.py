@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...graph.labels import positions
 from ...graph.structure import Structure
 from ..kmeans import by_size
-from .members import Members
+from .affinity import Members
 from .partition import Partition
 
 

@@ -16,7 +16,7 @@ from mgsp_kernels.trajectories import Prices, retrace
 from ...graph import MultilayerGraph, structure_of
 from ...graph.structure import Structure
 from ...graph.support import BY_ENTITY, Support
-from .members import MemberGraph, Members
+from .affinity import MemberGraph, Members
 from .partition import Partition
 
 _MOST_SWEEPS = 20

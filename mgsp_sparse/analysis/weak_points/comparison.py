@@ -29,8 +29,8 @@ from ...graph.tabular import Listing, Ranked
 from ...linalg.stencils import reciprocal, row_sums
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
-from ..clustering.entity_graph import LayerSum, one_layer, regularising_scale
-from ..clustering.members import MemberGraph
+from ..clustering.affinity import MemberGraph
+from ..clustering.layer_sum import LayerSum, one_layer, regularising_scale
 from ..clustering.timeline import is_timeline
 
 _VECTORS = 24

@@ -20,9 +20,8 @@ from ..._progress import long_call, report
 from ...graph import MultilayerGraph
 from ...graph.compact import representing
 from ...graph.structure import Node, Structure, as_tensor
-from ...graph.tabular import Listing, Ranked
+from ...graph.tabular import Listing, Ranked, leading
 from ...linalg.stencils import reciprocal, rescaled
-from ..layer_pairs import leading
 from .circuit import Circuit, Pair, conductances, pair_keys
 
 if TYPE_CHECKING:

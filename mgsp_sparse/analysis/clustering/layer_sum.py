@@ -12,7 +12,7 @@ from ...graph.nodes import Nodes
 from ...graph.structure import Structure
 from ...linalg.communicator import SERIAL, Communicator
 from ...linalg.stencils import reciprocal, row_sums
-from .members import MemberGraph
+from .affinity import MemberGraph
 from .quality import layer_modularity
 
 # Each degree is raised by this share of its layer's mean, so that leaves do not count as much as

@@ -1,0 +1,171 @@
+"""What is clustered, entities or nodes, and the graph between them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsp_kernels.fold import fold_layers, weight_inside
+from mgsp_kernels.moves import Adjacency, improve
+from mgsp_kernels.stencil import CSR, NO_POOLS, Pools, frozen
+
+from ...graph.edges import canonical
+from ...graph.structure import Structure
+from ...graph.support import Support
+from ...linalg.communicator import SERIAL, Communicator
+from ...linalg.halo import NO_HALO, Halo
+from ..kmeans import THOROUGH, Effort, kmeans
+
+# The model is fitted again after moves of more than this share of the members.
+_FITS, _SETTLED = 3, 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """The entities, or the rows of a `support`; those `taking_part` alone."""
+
+    support: Support
+    level: str
+    taking_part: np.ndarray
+    comm: Communicator = SERIAL
+
+    @classmethod
+    def present(cls, support: Support, level: str, comm: Communicator = SERIAL) -> "Members":
+        """Return all that exist."""
+        exists = support.nodes.counts(1) > 0 if level == "entity" else np.ones(support.size, bool)
+        return cls(support, level, exists, comm)
+
+    @cached_property
+    def count(self) -> int:
+        """The number that take part."""
+        return self.comm.allreduce_sum(int(np.count_nonzero(self.taking_part)))
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """How many nodes each member stands for, if not one."""
+        return self.support.copies if self.level == "node" and self.support.merges_idle else None
+
+    def sizes(self, labels: np.ndarray) -> np.ndarray:
+        """Count the entities or nodes of each label but −1."""
+        return self.comm.bincount(labels + 1, self.weights)[1:].astype(np.int64)
+
+    def of_entities(self, values: np.ndarray) -> np.ndarray:
+        """Give each member the value of its entity."""
+        return values if self.level == "entity" else values[self.support.along(1)]
+
+    def embedding(self, vectors: np.ndarray) -> np.ndarray:
+        """Return a row for each member; for an entity, the sum of its replicas'."""
+        return self.support.values(vectors).sums(1) if self.level == "entity" else vectors
+
+    def split(
+        self, rows: np.ndarray, count: int, seed: int, effort: Effort = THOROUGH
+    ) -> np.ndarray:
+        """Return k-means labels of the members that take part, and −1 for the others."""
+        chosen = slice(None) if self.taking_part.all() else self.taking_part
+        labels, weights = np.full(len(rows), -1, np.int32), self.weights
+        weights = None if weights is None else weights[chosen]
+        labels[chosen] = kmeans(rows[chosen], count, seed, weights, effort, self.comm)
+        return labels
+
+
+class BlockModel(NamedTuple):
+    """Edges that are likelier within clusters than across, beyond what degrees explain.
+
+    `evidence` is the log of how much likelier. The model's likelihood is that many times the
+    modularity with its term for chance multiplied by `resolution`.
+    """
+
+    evidence: float
+    resolution: float
+
+
+@dataclass(frozen=True, eq=False)
+class MemberGraph:
+    """Symmetric `edges` between members; its `ties` also have the coupling of nodes."""
+
+    edges: CSR
+    ties: Adjacency
+    halo: Halo = NO_HALO
+
+    @classmethod
+    def plain(cls, edges: CSR, halo: Halo = NO_HALO) -> "MemberGraph":
+        """Return a graph without coupling."""
+        return cls(edges, Adjacency(edges, NO_POOLS, frozen(np.empty(0))), halo)
+
+    @classmethod
+    def of_entities(cls, structure: Structure) -> "MemberGraph":
+        """Return the plain sum of the layers."""
+        nodes = structure.nodes
+        total = fold_layers(structure.edges, nodes.replicas())
+        return cls.plain(total, structure.halo.folded(nodes.entity, nodes.shape[1]))
+
+    @classmethod
+    def of_nodes(cls, structure: Structure, support: Support) -> "MemberGraph":
+        """Return the graph between the rows of a support."""
+        nodes, coupling = support.nodes, structure.coupling
+        held = structure.holding(nodes)
+        graph = cls.plain(held.edges.extended(support.size), held.halo.extended(support.size))
+        if coupling.uniform:
+            pools = Pools.grouping(support.along(1), nodes.shape[1])
+            shares = frozen(np.sqrt(coupling.uniform) * support.copies)
+            return replace(graph, ties=Adjacency(graph.edges, pools, shares))
+        if coupling:
+            links = coupling.written_out(nodes).extended(support.size)
+            joined = canonical(graph.edges.to_scipy() + links.to_scipy())
+            return replace(graph, ties=graph.ties._replace(edges=joined))
+        return graph
+
+    @cached_property
+    def volumes(self) -> np.ndarray:
+        """The weight of each member's edges."""
+        return weight_inside(self.edges, np.zeros(self.edges.size)) + self.halo.row_sums()
+
+    def totals(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weight inside each cluster, and its volume."""
+        inside = weight_inside(self.edges, labels) + self.halo.weight_inside(labels)
+        tally = self.halo.comm.bincount
+        return tally(labels + 1, inside)[1:], tally(labels + 1, self.volumes)[1:]
+
+    def modularity(self, labels: np.ndarray) -> float:
+        """Return the modularity among the members that have a label."""
+        inside, volumes = self.totals(labels)
+        total = volumes.sum() or 1.0
+        return float(inside.sum() / total - np.square(volumes / total).sum())
+
+    def block_model(self, labels: np.ndarray) -> BlockModel | None:
+        """Fit the model to some clusters; None if they hold no more edges than chance gives."""
+        inside, volumes = self.totals(labels)
+        total = volumes.sum() or 1.0
+        by_chance = np.square(volumes / total).sum()
+        # Even if no edge is cut, the next one might be.
+        entries = len(self.edges.values) + np.sum(self.halo.mapped(np.ones_like).row_sums())
+        share = min(inside.sum() / total, 1 - 1 / (self.halo.comm.allreduce_sum(entries) + 1))
+        if share <= by_chance * (1 + 1e-9):
+            return None
+        within, across = share / by_chance, (1 - share) / (1 - by_chance)
+        evidence = float(np.log(within / across))
+        return BlockModel(evidence, resolution=float((within - across) / evidence))
+
+    def refined(self, labels: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """Move `free` members while that raises modularity, at the resolution that fits."""
+        for _ in range(_FITS):
+            model = self.block_model(labels)
+            resolution = 1.0 if model is None else model.resolution
+            volumes, before = resolution * self.volumes, labels
+            labels = self.halo.relabelled(
+                self._move, self.ties.edges, volumes, labels, free, self._settled
+            )
+            if self._settled(labels, before):
+                break
+        return labels
+
+    def _settled(self, labels: np.ndarray, before: np.ndarray) -> bool:
+        counts = np.array([np.count_nonzero(labels != before), len(labels)])
+        moved, total = self.halo.comm.allreduce_sum(counts)
+        return bool(moved < _SETTLED * total)
+
+    def _move(
+        self, edges: CSR, volumes: np.ndarray, labels: np.ndarray, free: np.ndarray
+    ) -> np.ndarray:
+        return improve(self.ties._replace(edges=edges), volumes, labels, free)
