@@ -34,12 +34,6 @@ _PRODUCTS_OF_A_START = 5e7
 _SETTLED = 1e-4
 
 
-def sample_size(count: int, effort: Effort = THOROUGH) -> int:
-    """Return the number of rows on which to try several starts."""
-    ample = min(effort.sample_per_cluster * count, _AMPLE_SAMPLE)
-    return max(effort.smallest_sample, ample, _FEWEST_PER_CLUSTER * count)
-
-
 def kmeans(
     rows: np.ndarray,
     count: int,
@@ -49,7 +43,9 @@ def kmeans(
     comm: Communicator = SERIAL,
 ) -> np.ndarray:
     """Return a label for each row; there are fewer than `count` if too few rows differ."""
-    rng, size = np.random.default_rng(seed), sample_size(count, effort)
+    rng = np.random.default_rng(seed)
+    ample = min(effort.sample_per_cluster * count, _AMPLE_SAMPLE)
+    size = max(effort.smallest_sample, ample, _FEWEST_PER_CLUSTER * count)
     weights = np.ones(len(rows)) if weights is None else weights
     total = comm.allreduce_sum(len(rows))
     share = -(-size * len(rows) // total)
@@ -57,7 +53,7 @@ def kmeans(
 
     def choose(samples: list[tuple[np.ndarray, np.ndarray]]) -> list[np.ndarray]:
         chosen, their_weights = map(np.concatenate, zip(*samples, strict=True))
-        return [centres(chosen, count, rng, their_weights, effort)] * comm.size
+        return [_best_centres(chosen, count, rng, their_weights, effort)] * comm.size
 
     start = comm.on_root((rows[sample], weights[sample]), choose)
     with serial_blas():
@@ -67,16 +63,11 @@ def kmeans(
     return found.labels
 
 
-def centres(
-    sample: np.ndarray,
-    count: int,
-    rng: np.random.Generator,
-    weights: np.ndarray | None = None,
-    effort: Effort = THOROUGH,
+def _best_centres(
+    sample: np.ndarray, count: int, rng: np.random.Generator, weights: np.ndarray, effort: Effort
 ) -> np.ndarray:
     """Return the best centres of several starts."""
     rows = np.ascontiguousarray(sample, np.float64)
-    weights = np.ones(len(rows)) if weights is None else weights
     affordable = min(1, _PRODUCTS_OF_A_START / (rows.size * count))
     starts = max(1, int(affordable * effort.starts))
     with serial_blas():

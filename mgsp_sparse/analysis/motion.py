@@ -14,7 +14,7 @@ from ..errors import warn
 from ..filters import highpass
 from ..graph.nodes import Nodes
 from ..graph.signals import on_nodes
-from ..graph.tabular import data_frame, numbered
+from ..graph.tabular import Listing, numbered
 from ..spectral import hosvd
 
 __all__ = ["Spectrogram", "motion_highpass", "spectrogram"]
@@ -25,8 +25,8 @@ _STILL = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Spectrogram:
-    """The result of `spectrogram`.
+class Spectrogram(Listing):
+    """The result of `spectrogram`. `to_frame` has the energies, in a row for each window.
 
     Attributes
     ----------
@@ -51,14 +51,8 @@ class Spectrogram:
             f"{counted(self.energy.shape[1], 'component')}>"
         )
 
-    def to_frame(self) -> Any:
-        """Return the energies, in a row for each window.
-
-        Returns
-        -------
-        pandas.DataFrame
-        """
-        return data_frame({"frame": self.centres} | numbered("e", self.energy))
+    def _table(self) -> dict[str, np.ndarray]:
+        return {"frame": self.centres} | numbered("e", self.energy)
 
     def novelty(self, span: int | None = None) -> np.ndarray:
         """Tell how much the spectra before each window differ from those after it.

@@ -18,7 +18,7 @@ from ..graph.compact import CompactOperator
 from ..graph.edges import canonical
 from ..graph.nodes import node_keys
 from ..graph.structure import Node, as_tensor
-from ..graph.tabular import Ranked, Tabular, lazily, leading, pads, unpadded
+from ..graph.tabular import ChosenNodes, Ranked, Tabular, lazily, leading, pads, unpadded
 from ..graph.values import NodeValues
 from ..spectral.perron.vectors import Perron
 from .transition import loops
@@ -127,7 +127,7 @@ class Sensitivity(Tabular, Ranked[tuple[Node, float]]):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Protection(Tabular, Ranked[tuple[Node, float]]):
+class Protection(Tabular, ChosenNodes):
     """The result of `SIS.protect`. `top` lists (node, ρ after its batch) in the order chosen.
 
     Attributes
@@ -135,6 +135,8 @@ class Protection(Tabular, Ranked[tuple[Node, float]]):
     graph : MultilayerGraph
     positions : numpy.ndarray of int, shape (chosen, 2)
         The (α, i) of each node, in the order chosen.
+    nodes : list of (layer, entity)
+        Their labels.
     radii : numpy.ndarray, shape (chosen + 1,)
         ρ at the start, and after each node's batch.
     """
@@ -143,10 +145,6 @@ class Protection(Tabular, Ranked[tuple[Node, float]]):
     positions: np.ndarray
     radii: np.ndarray
 
-    @property
-    def _keys(self) -> np.ndarray:
-        return node_keys(structure_of(self.graph).nodes.shape, *self.positions.T)
-
     def _columns(self) -> dict[str, NodeValues]:
         nodes = structure_of(self.graph).nodes.holding(self._keys)
         turn = np.zeros(len(nodes), int)
@@ -154,9 +152,7 @@ class Protection(Tabular, Ranked[tuple[Node, float]]):
         return {"protect": NodeValues.of(nodes, turn)}
 
     def _preview(self) -> Columns:
-        layer, entity = self.positions.T
-        graph = self.graph
-        return {"layer": graph.layers[layer], "entity": graph.entities[entity], "ρ": self.radii[1:]}
+        return self._label_columns() | {"ρ": self.radii[1:]}
 
     def __repr__(self) -> str:
         before, after = self.radii[[0, -1]]
@@ -164,11 +160,6 @@ class Protection(Tabular, Ranked[tuple[Node, float]]):
 
     def _top(self, count: int) -> list[tuple[Node, float]]:
         return list(zip(self.nodes, self.radii[1:].tolist(), strict=True))[:count]
-
-    @property
-    def nodes(self) -> list[Node]:
-        """The (layer, entity) labels of the nodes, in the order chosen."""
-        return list(map(structure_of(self.graph).node_labels, self._keys))
 
     @property
     def mask(self) -> np.ndarray:

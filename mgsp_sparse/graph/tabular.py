@@ -9,7 +9,8 @@ from .. import _checks
 from .._html import ROWS_SHOWN, Columns, Previewed
 from .._resources import optional, require_memory
 from .multilayer import MultilayerGraph, structure_of
-from .nodes import UNALIGN, Nodes, check_count
+from .nodes import UNALIGN, Nodes, check_count, node_keys
+from .structure import Node
 from .values import NodeValues
 
 if TYPE_CHECKING:
@@ -171,6 +172,26 @@ class Ranked(Generic[Row]):
             Each has the labels of what is ranked, and then its value.
         """
         return self._top(_checks.integer("count", count, 0))
+
+
+class ChosenNodes(Ranked[tuple[Node, float]]):
+    """A result that lists nodes in the order of a greedy choice, by their (α, i) `positions`."""
+
+    graph: MultilayerGraph
+    positions: np.ndarray
+
+    @property
+    def _keys(self) -> np.ndarray:
+        return node_keys(structure_of(self.graph).nodes.shape, *self.positions.T)
+
+    @property
+    def nodes(self) -> list[Node]:
+        """The (layer, entity) labels of the nodes, in the order chosen."""
+        return list(map(structure_of(self.graph).node_labels, self._keys))
+
+    def _label_columns(self) -> dict[str, np.ndarray]:
+        layer, entity = self.positions.T
+        return {"layer": self.graph.layers[layer], "entity": self.graph.entities[entity]}
 
 
 def unpadded(result: Tabular, name: str, absent: int = 0) -> NodeValues:

@@ -1,5 +1,6 @@
 """The number of clusters, from the modularity of the partitions that a spectrum gives."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -24,14 +25,17 @@ _USEFUL = 2 / 3
 
 
 @dataclass(frozen=True)
-class Goal:
-    """What is asked for; without a `count`, one from `least` to `most` is chosen."""
+class Options:
+    """The arguments of `cluster`, and the fewest clusters that the pins and components allow."""
 
-    count: int | None
+    n_clusters: int | None
+    method: str
     level: str
     seed: int
-    least: int = 2
-    most: int | None = None
+    max_clusters: int | None
+    connected: bool
+    pinned: Mapping[Hashable, int] | None
+    min_clusters: int = 2
 
 
 class Embedding(NamedTuple):
@@ -56,7 +60,7 @@ class Trials:
 
     members: Members
     graph: MemberGraph
-    goal: Goal
+    options: Options
     structure: Structure
     values: np.ndarray = field(default_factory=lambda: np.zeros(1))
     scores: dict[int, float] = field(default_factory=dict)
@@ -64,16 +68,21 @@ class Trials:
 
     def extend(self, embedding: Embedding) -> None:
         """Try the numbers that this embedding allows, beyond those tried before."""
-        goal, self.values = self.goal, embedding.values
-        if goal.count is not None:
-            self._keep(goal.count, embedding.split(self.members, goal.count, goal.seed))
+        options, self.values = self.options, embedding.values
+        if options.n_clusters is not None:
+            self._keep(
+                options.n_clusters, embedding.split(self.members, options.n_clusters, options.seed)
+            )
             return
         most = min(len(self.values), self.members.count)
-        most = min(most, goal.most or most)
-        counts = {*_counts(max(self.scores, default=goal.least), most), self._clear_gap() or most}
+        most = min(most, options.max_clusters or most)
+        counts = {
+            *_counts(max(self.scores, default=options.min_clusters), most),
+            self._clear_gap() or most,
+        }
         for count in sorted(counts - self.scores.keys()):
-            if min(goal.least, most) <= count <= most:
-                self._keep(count, embedding.split(self.members, count, goal.seed, QUICK))
+            if min(options.min_clusters, most) <= count <= most:
+                self._keep(count, embedding.split(self.members, count, options.seed, QUICK))
 
     def _keep(self, count: int, labels: np.ndarray) -> None:
         self.scores[count] = self.graph.modularity(labels)
@@ -102,13 +111,13 @@ class Trials:
     @property
     def has_groups(self) -> bool:
         """Whether a number was given, or some partition does better than chance."""
-        return self.goal.count is not None or max(self._leads().values()) > 1e-12
+        return self.options.n_clusters is not None or max(self._leads().values()) > 1e-12
 
     @property
     def count(self) -> int:
         """The best number so far."""
-        if self.goal.count is not None:
-            return self.goal.count
+        if self.options.n_clusters is not None:
+            return self.options.n_clusters
         leads, gap = self._leads(), self._clear_gap() or 0
         best, scale = max(leads.values()), abs(max(self.scores.values()))
         if leads.get(gap, -np.inf) >= best - _GAP_MAY_LOSE * scale:
@@ -128,7 +137,11 @@ class Trials:
     def promise_more(self) -> bool:
         """Tell whether more vectors are likely to give a better number."""
         width, values = len(self.values), np.abs(self.values)
-        if self.goal.count is not None or self.count == self._clear_gap() or not self.has_groups:
+        if (
+            self.options.n_clusters is not None
+            or self.count == self._clear_gap()
+            or not self.has_groups
+        ):
             return False
         peak = max(self.scores, key=self.scores.__getitem__)
         level = values[-1] < _LEVEL_VALUES * values[width // 2]

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import singledispatch
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +15,14 @@ from ...graph.reshape import undirected
 from ...graph.tabular import Column, lazily
 from ...spectral import JointSpectrum, OrderwiseSpectrum
 from . import methods, pins, timeline
-from .count import Goal
+from .count import Options
 from .partition import Partition
 from .regions import regions_of
 from .result import Clustering
 
 METHODS = ("auto", "joint", "singular", "cp")
 LEVELS = ("entity", "node")
+Asked = Options  # its former name
 
 
 @long_call
@@ -79,25 +79,15 @@ def cluster(
     connected = bool(_checks.choice("connected", connected, (False, True)))
     seed = _checks.seed(seed)
     most = None if max_clusters is None else _checks.integer("max_clusters", max_clusters, 2)
-    return clustered(g, Asked(n_clusters, method, level, seed, most, connected, pinned))
-
-
-class Asked(NamedTuple):
-    """The arguments of `cluster`, checked as far as they can be without the graph."""
-
-    n_clusters: int | None
-    method: str
-    level: str
-    seed: int
-    most: int | None
-    connected: bool
-    pinned: Mapping[Hashable, int] | None
+    return clustered(g, Options(n_clusters, method, level, seed, most, connected, pinned))
 
 
 @singledispatch
-def clustered(g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum, asked: Asked) -> Clustering:
+def clustered(
+    g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum, options: Options
+) -> Clustering:
     """Cluster a graph, a spectrum, or on each worker of a cluster its part of a graph."""
-    n_clusters, method, level, seed, most, connected, pinned = asked
+    n_clusters, method, level = options.n_clusters, options.method, options.level
     graph = g.graph if isinstance(g, JointSpectrum | OrderwiseSpectrum) else g
     structure = structure_of(graph, "pass a graph or a spectrum")
     if isinstance(g, JointSpectrum):
@@ -109,15 +99,21 @@ def clustered(g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum, asked: Ask
     limit = structure.halo.comm.allreduce_sum(limit)
     if n_clusters is not None:
         n_clusters = _checks.integer("n_clusters", n_clusters, 1, limit, f"one for each {level}")
-    pinned_to = pins.entity_pins(pinned, structure, n_clusters or min(most or limit, limit))
-    goal = Goal(n_clusters, level, seed, least=max(2, int(pinned_to.max()) + 1), most=most)
-    constrained = connected or pinned_to.max() >= 0
-    if method in ("singular", "cp"):
-        _refuse_beyond_the_paper(level, constrained)
+    most = n_clusters or min(options.max_clusters or limit, limit)
+    pinned_to = pins.entity_pins(options.pinned, structure, most)
+    fewest = max(2, int(pinned_to.max()) + 1)
+    options = replace(options, n_clusters=n_clusters, method=method, min_clusters=fewest)
+    constrained = options.connected or pinned_to.max() >= 0
+    if method in ("singular", "cp") and level == "node":
+        raise InputError("Entity vectors cluster entities; for level='node' use method 'auto'.")
+    if method in ("singular", "cp") and constrained:
+        raise InputError(
+            "The paper's methods end with k-means; for connected or pinned clusters use 'auto'."
+        )
     if g is graph or constrained:
         structure.forbid_negative_weights("Clustering", "use absolute weights or drop those edges")
 
-    found = _clusters(g, graph, method, goal, pinned_to, connected)
+    found = _clusters(g, graph, options, pinned_to)
     labels = _numbered(found, pinned_to)
     notes = [*found.notes, *_warnings(found, n_clusters)]
     if g is graph and graph.directed:
@@ -134,48 +130,40 @@ def clustered(g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum, asked: Ask
     )
 
 
-def _refuse_beyond_the_paper(level: str, constrained: bool) -> None:
-    if level == "node":
-        raise InputError("Entity vectors cluster entities; for level='node' use method 'auto'.")
-    if constrained:
-        raise InputError(
-            "The paper's methods end with k-means; for connected or pinned clusters use 'auto'."
-        )
-
-
 def _clusters(
     g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum,
     graph: MultilayerGraph,
-    method: str,
-    goal: Goal,
+    options: Options,
     pinned_to: np.ndarray,
-    connected: bool,
 ) -> Partition:
     """Return a label for each member that exists."""
+    method, connected = options.method, options.connected
     if isinstance(g, OrderwiseSpectrum):
-        return methods.from_entity_basis(g, goal)
+        return methods.from_entity_basis(g, options)
     structure = undirected(structure_of(graph))
     if method in ("singular", "cp"):
-        basis = methods.entity_basis(MultilayerGraph(structure), method, goal)
-        return methods.from_entity_basis(basis, goal)
+        basis = methods.entity_basis(MultilayerGraph(structure), options)
+        return methods.from_entity_basis(basis, options)
 
-    over_time = method == "auto" and not connected and _can_follow(graph, goal)
+    over_time = method == "auto" and not connected and _can_follow(graph, options)
     if isinstance(g, JointSpectrum):
-        found = methods.from_spectrum(g, goal)
-    elif method == "auto" and goal.level == "entity" and connected:
-        found = methods.by_stored_edges(structure, goal)
-    elif method == "auto" and (goal.level == "entity" or over_time):
-        found = methods.by_layer_sum(structure, replace(goal, level="entity"))
+        found = methods.from_spectrum(g, options)
+    elif method == "auto" and options.level == "entity" and connected:
+        found = methods.by_stored_edges(structure, options)
+    elif method == "auto" and (options.level == "entity" or over_time):
+        found = methods.by_layer_sum(structure, replace(options, level="entity"))
     else:
-        found = methods.by_joint_spectrum(structure, goal)
+        found = methods.by_joint_spectrum(structure, options)
 
     member_pins = found.members.of_entities(pinned_to)
     if member_pins.max() >= 0:
-        found = pins.enforced(found, member_pins, goal.count or max(found.count, goal.least))
+        found = pins.enforced(
+            found, member_pins, options.n_clusters or max(found.count, options.min_clusters)
+        )
     elif not found.has_groups:
         found.labels = np.minimum(found.labels, 0)
     if connected:
-        return regions_of(found, structure, pinned_to, goal)
+        return regions_of(found, structure, pinned_to, options)
     if found.graph is not None:
         found.labels = found.graph.refined(found.labels, member_pins < 0)
     if over_time:
@@ -183,14 +171,14 @@ def _clusters(
     return found
 
 
-def _can_follow(graph: MultilayerGraph, goal: Goal) -> bool:
+def _can_follow(graph: MultilayerGraph, options: Options) -> bool:
     """Tell whether clusters of nodes can start from as many clusters of entities."""
     structure = structure_of(graph)
     return (
-        goal.level == "node"
+        options.level == "node"
         and structure.halo.allows_serial_sweeps
         and timeline.is_timeline(graph)
-        and (goal.count or 0) <= int(np.count_nonzero(structure.nodes.counts(1)))
+        and (options.n_clusters or 0) <= int(np.count_nonzero(structure.nodes.counts(1)))
     )
 
 

@@ -15,7 +15,7 @@ from ...graph.tabular import unpadded
 from ...spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
 from ..kmeans import largest_gap
 from .affinity import MemberGraph, Members
-from .count import EVERY_COUNT, Embedding, Goal, Trials
+from .count import EVERY_COUNT, Embedding, Options, Trials
 from .layer_sum import LayerSum, one_layer
 from .partition import Partition, partition
 
@@ -24,16 +24,16 @@ _MANY_LAYERS = 2000
 _FULL_WEIGHT = 0.9
 
 
-def by_layer_sum(structure: Structure, goal: Goal) -> Partition:
+def by_layer_sum(structure: Structure, options: Options) -> Partition:
     """Cluster the sum of the normalised layers, and once more if some look like noise."""
     layers = LayerSum(structure)
     total = layers.total()
-    found = partition(one_layer(total, structure), goal, total)
+    found = partition(one_layer(total, structure), options, total)
     weights = layers.trust(found.labels)
     if weights.min() >= _FULL_WEIGHT:
         return found
     total = layers.total(weights)
-    found = partition(one_layer(total, structure), goal, total)
+    found = partition(one_layer(total, structure), options, total)
     weak = np.flatnonzero(weights < _FULL_WEIGHT)
     listed = [f"{structure.layers[a]} ({weights[a]:.2f})" for a in weak[:8]]
     if len(weak) > len(listed):
@@ -45,17 +45,17 @@ def by_layer_sum(structure: Structure, goal: Goal) -> Partition:
     return found
 
 
-def by_stored_edges(structure: Structure, goal: Goal) -> Partition:
+def by_stored_edges(structure: Structure, options: Options) -> Partition:
     """Cluster the entities by the relaxation of the normalised cut."""
     total = MemberGraph.of_entities(structure)
-    return partition(one_layer(total, structure), goal, total)
+    return partition(one_layer(total, structure), options, total)
 
 
-def by_joint_spectrum(structure: Structure, goal: Goal) -> Partition:
+def by_joint_spectrum(structure: Structure, options: Options) -> Partition:
     """Cluster the eigen-tensors of the normalised Laplacian."""
-    entities = LayerSum(structure).total() if goal.level == "entity" else None
+    entities = LayerSum(structure).total() if options.level == "entity" else None
     structure, notes = joined(structure)
-    found = partition(structure, goal, entities)
+    found = partition(structure, options, entities)
     found.notes[:0] = notes
     return found
 
@@ -74,28 +74,28 @@ def joined(structure: Structure) -> tuple[Structure, list[str]]:
     return replace(structure, coupling=Coupling.parse("categorical", n_layers, weight)), [note]
 
 
-def from_spectrum(joint: JointSpectrum, goal: Goal) -> Partition:
+def from_spectrum(joint: JointSpectrum, options: Options) -> Partition:
     """Cluster by the vectors at hand."""
     if joint.which == "high" or (joint.which == "magnitude" and joint.operator.kind == "laplacian"):
         raise InputError("Clusters come from the low frequencies; solve with which='low'.")
     values, vectors = joint.values, unpadded(joint, "vectors")
-    members = Members.present(Support(vectors.nodes, BY_ENTITY), goal.level)
+    members = Members.present(Support(vectors.nodes, BY_ENTITY), options.level)
     structure = undirected(structure_of(joint.graph)).holding(vectors.nodes)
     embedding = Embedding(members.embedding(members.support.coordinates(vectors)), values)
     if structure.has_negative_weights:
-        count = _count_by_gap(values, goal, members)
-        found = Partition(members, embedding.split(members, count, goal.seed), values)
+        count = _count_by_gap(values, options, members)
+        found = Partition(members, embedding.split(members, count, options.seed), values)
         found.notes.append("Did not refine the clusters, as the graph has negative weights.")
     else:
-        _require_vectors(goal.count or 1, values)
-        if goal.level == "entity":
+        _require_vectors(options.n_clusters or 1, values)
+        if options.level == "entity":
             graph = LayerSum(structure).total()
         else:
             graph = MemberGraph.of_nodes(structure, members.support)
-        trials = Trials(members, graph, goal, structure)
+        trials = Trials(members, graph, options, structure)
         trials.extend(embedding)
         found, count = Partition.best_of(trials), trials.count
-        if goal.count is None and count == len(values):
+        if options.n_clusters is None and count == len(values):
             found.notes.append(f"Used all {count} vectors; solve for more to try more clusters.")
     tied = joint.cuts_multiplicity
     if count < len(values):
@@ -104,19 +104,19 @@ def from_spectrum(joint: JointSpectrum, goal: Goal) -> Partition:
     return found
 
 
-def entity_basis(graph: MultilayerGraph, method: str, goal: Goal) -> OrderwiseSpectrum:
+def entity_basis(graph: MultilayerGraph, options: Options) -> OrderwiseSpectrum:
     """Return the decomposition behind one of the paper's methods."""
-    most = goal.most or EVERY_COUNT
-    if method == "cp":
-        rank = min(goal.count or most + 1, graph.n_entities)
+    most = options.max_clusters or EVERY_COUNT
+    if options.method == "cp":
+        rank = min(options.n_clusters or most + 1, graph.n_entities)
         layers = min(rank, graph.n_layers) if graph.n_layers > _MANY_LAYERS else None
-        return orthogonal_cp(graph.adjacency(), (layers, rank), seed=goal.seed)
+        return orthogonal_cp(graph.adjacency(), (layers, rank), seed=options.seed)
     # One value more shows a tie; it would change a CP fit.
-    rank = min((goal.count or most) + 1, graph.n_entities)
-    return hosvd(graph.adjacency(), (1, rank), tol=1e-5, seed=goal.seed)
+    rank = min((options.n_clusters or most) + 1, graph.n_entities)
+    return hosvd(graph.adjacency(), (1, rank), tol=1e-5, seed=options.seed)
 
 
-def from_entity_basis(basis: OrderwiseSpectrum, goal: Goal) -> Partition:
+def from_entity_basis(basis: OrderwiseSpectrum, options: Options) -> Partition:
     """Cluster as the paper does."""
     values = basis.entity_values
     members = Members.present(Support(structure_of(basis.graph).nodes), "entity")
@@ -124,15 +124,15 @@ def from_entity_basis(basis: OrderwiseSpectrum, goal: Goal) -> Partition:
         raise InputError(
             "A Laplacian's leading vectors are its highest frequencies; decompose the adjacency."
         )
-    count = _count_by_gap(values, goal, members)
+    count = _count_by_gap(values, options, members)
     tied = count < len(values) and values[count - 1] - values[count] <= 1e-10 * values[0]
-    labels = members.split(basis.entity_basis[:, :count], count, goal.seed)
+    labels = members.split(basis.entity_basis[:, :count], count, options.seed)
     return Partition(members, labels, values, unique=not tied)
 
 
-def _count_by_gap(values: np.ndarray, goal: Goal, members: Members) -> int:
-    before_gap = largest_gap(values[: (goal.most or EVERY_COUNT) + 1])
-    count = goal.count or min(before_gap, int(members.taking_part.sum()))
+def _count_by_gap(values: np.ndarray, options: Options, members: Members) -> int:
+    before_gap = largest_gap(values[: (options.max_clusters or EVERY_COUNT) + 1])
+    count = options.n_clusters or min(before_gap, int(members.taking_part.sum()))
     _require_vectors(count, values)
     return count
 

@@ -14,7 +14,7 @@ from ...linalg.stencils import rescaled
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
 from .affinity import MemberGraph, Members
-from .count import EVERY_COUNT, Embedding, Goal, Trials
+from .count import EVERY_COUNT, Embedding, Options, Trials
 from .layer_sum import regularising_scale
 
 # k-means needs the span of the vectors only roughly. In choosing k, the last vectors lie beyond
@@ -52,7 +52,7 @@ class Partition:
     def best_of(cls, trials: Trials) -> "Partition":
         """Return the best partition that was tried."""
         found = cls(trials.members, trials.labels, trials.values, trials.graph)
-        if trials.goal.count is None:
+        if trials.options.n_clusters is None:
             found.scores = dict(sorted(trials.scores.items()))
             found.has_groups = trials.has_groups
         return found
@@ -63,9 +63,9 @@ class Partition:
         return int(self.labels.max()) + 1
 
 
-def partition(structure: Structure, goal: Goal, entities: MemberGraph | None) -> Partition:
+def partition(structure: Structure, options: Options, entities: MemberGraph | None) -> Partition:
     """Cluster by the normalised Laplacian; entities are scored on the graph of `entities`."""
-    count, level, comm = goal.count, goal.level, structure.halo.comm
+    count, level, comm = options.n_clusters, options.level, structure.halo.comm
     support = structure.support().with_spares(count or EVERY_COUNT + 1)
     F = representing(structure, "laplacian", True, support)
     graph = entities or MemberGraph.of_nodes(structure, support)
@@ -81,15 +81,15 @@ def partition(structure: Structure, goal: Goal, entities: MemberGraph | None) ->
     large = max(_count_large(sizes, count or 4, replicas), holding_enough)
     main = replace(everyone, taking_part=exists & (home < large))
 
-    if count is None and large > min(goal.most or np.inf, _MANY_COMPONENTS):
-        count = min(large, goal.most or large)
+    if count is None and large > min(options.max_clusters or np.inf, _MANY_COMPONENTS):
+        count = min(large, options.max_clusters or large)
     if count is not None and large >= count and (level == "node" or F.nodes.shape[0] == 1):
         labels = _share_out(sizes[:large], count)[home * main.taking_part]
         labels[~main.taking_part] = -1
         result = Partition(main, labels, np.zeros(count), graph, unique=large == count)
     else:
-        goal = replace(goal, count=count, least=max(goal.least, large))
-        result = _embed_and_split(_on_rows(F, component < large), goal, main, graph)
+        options = replace(options, n_clusters=count, min_clusters=max(options.min_clusters, large))
+        result = _embed_and_split(_on_rows(F, component < large), options, main, graph)
     result.members = everyone
     result.n_aside = n_components - large + present - int(comm.allreduce_sum(support.copies.sum()))
     return result
@@ -119,13 +119,13 @@ def _share_out(sizes: np.ndarray, count: int) -> np.ndarray:
 
 
 def _embed_and_split(
-    F: CompactOperator, goal: Goal, members: Members, graph: MemberGraph
+    F: CompactOperator, options: Options, members: Members, graph: MemberGraph
 ) -> Partition:
     # One value more than there are clusters shows the gap behind them.
-    widest = min(members.count, (goal.most or np.inf) + 1)
-    width = goal.count or int(min(goal.least + EVERY_COUNT - 1, widest))
-    embed = partial(_plain_embedding, F, members, goal)
-    trials, notes = Trials(members, graph, goal, F.structure), []
+    widest = min(members.count, (options.max_clusters or np.inf) + 1)
+    width = options.n_clusters or int(min(options.min_clusters + EVERY_COUNT - 1, widest))
+    embed = partial(_plain_embedding, F, members, options)
+    trials, notes = Trials(members, graph, options, F.structure), []
     embedding, tied = embed(width)
     trials.extend(embedding)
     del embedding
@@ -135,8 +135,8 @@ def _embed_and_split(
     if np.prod(shares**-shares) < 0.7 * trials.count:
         # The sizes are very uneven: the vectors may sit on dangling trees, which regularising
         # prevents. It would spoil a mesh, so modularity has a say.
-        regularised = partial(_regularised_embedding, F, members, goal)
-        rival = Trials(members, graph, goal, F.structure)
+        regularised = partial(_regularised_embedding, F, members, options)
+        rival = Trials(members, graph, options, F.structure)
         sliver = shares.min() < 0.01 / trials.count
         rival.extend(regularised(width)[0])
         if rival.score > (0.8 * trials.score if sliver else trials.score + 0.02):
@@ -145,7 +145,7 @@ def _embed_and_split(
 
     notes += _widen(trials, embed, int(widest))
     result = Partition.best_of(trials)
-    result.notes, result.unique = notes, not (tied and goal.count)
+    result.notes, result.unique = notes, not (tied and options.n_clusters)
     return result
 
 
@@ -159,16 +159,16 @@ def _widen(trials: Trials, embed: Callable[[int], tuple[Embedding, bool]], most:
     return []
 
 
-def _tolerance(goal: Goal) -> float:
-    return _TRIAL_TOLERANCE if goal.count is None else EMBEDDING_TOLERANCE
+def _tolerance(options: Options) -> float:
+    return _TRIAL_TOLERANCE if options.n_clusters is None else EMBEDDING_TOLERANCE
 
 
 def _plain_embedding(
-    F: CompactOperator, members: Members, goal: Goal, width: int
+    F: CompactOperator, members: Members, options: Options, width: int
 ) -> tuple[Embedding, bool]:
     """Return the low frequencies, and whether the last is known to tie with the next."""
     pairs = converged_pairs(
-        F, Request(width, tol=_tolerance(goal), seed=goal.seed, incidental=True)
+        F, Request(width, tol=_tolerance(options), seed=options.seed, incidental=True)
     )
     # At this tolerance an iterative solve cannot tell a tie from a small gap.
     tied = pairs.cuts and pairs.effort.iterations == 0
@@ -176,7 +176,7 @@ def _plain_embedding(
 
 
 def _regularised_embedding(
-    F: CompactOperator, members: Members, goal: Goal, width: int
+    F: CompactOperator, members: Members, options: Options, width: int
 ) -> tuple[Embedding, bool]:
     A = representing(F.structure, "adjacency", False, F.support)
     searched = np.zeros(F.size, bool)
@@ -190,5 +190,5 @@ def _regularised_embedding(
     scale = regularising_scale(F.degrees * searched, layer, 1.0, members.comm)
     stencil, halo = rescaled(A.stencil, scale, scale), A.halo.rescaled(scale, scale)
     damped = A.derive(stencil, symmetric=True, halo=halo).on_components(F.search)
-    pairs = converged_pairs(damped, Request(width, tol=_tolerance(goal) / 10, seed=goal.seed))
+    pairs = converged_pairs(damped, Request(width, tol=_tolerance(options) / 10, seed=options.seed))
     return Embedding(members.embedding(pairs.vectors), 1 - pairs.values), False

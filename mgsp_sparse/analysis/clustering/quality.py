@@ -13,14 +13,13 @@ from mgsp_kernels.pieces import piece_leaders
 from mgsp_kernels.stencil import CSR
 
 from ... import _checks
-from ..._html import Columns, Previewed
 from ..._words import counted
 from ...errors import InputError
 from ...graph import MultilayerGraph, structure_of
 from ...graph.labels import as_array, encode, positions
 from ...graph.structure import Structure
 from ...graph.support import BY_ENTITY, Support
-from ...graph.tabular import Column, data_frame
+from ...graph.tabular import Column, Listing, data_frame
 from ...graph.values import NodeValues
 from ...linalg.stencils import reciprocal
 
@@ -31,11 +30,12 @@ Labels: TypeAlias = ArrayLike | Mapping[Hashable, object] | NodeValues
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Quality(Previewed):
+class Quality(Listing):
     """Measures of clusters, on the stored edges and so without the coupling.
 
     A cluster's volume is the weight of its members' edges, counted at each end, and its cut is
     the weight of those that leave or enter it. A ratio to a volume of 0 is 0.
+    `to_frame` has a row for each cluster, with its size, conductance and pieces.
 
     Attributes
     ----------
@@ -67,7 +67,7 @@ class Quality(Previewed):
     _structure: Structure | None = field(kw_only=True)
     _of_row: np.ndarray = field(kw_only=True)
 
-    def _preview(self) -> Columns:
+    def _table(self) -> dict[str, np.ndarray]:
         measures = {"size": self.sizes, "conductance": self.conductance, "pieces": self.pieces}
         return {"cluster": self.clusters, **measures}
 
@@ -81,15 +81,6 @@ class Quality(Previewed):
     def layer_modularity(self) -> np.ndarray:
         """The modularity of each layer's edges; it is near 0 if they do not follow the clusters."""
         return self.agreement
-
-    def to_frame(self) -> "pandas.DataFrame":
-        """Return a row for each cluster, with its size, conductance and pieces.
-
-        Returns
-        -------
-        pandas.DataFrame
-        """
-        return data_frame(self._preview())
 
     def cut_edges(self) -> "pandas.DataFrame":
         """Return the stored edges between clusters: for an operator, the lines to open.

@@ -18,7 +18,7 @@ from ...graph.structure import Structure
 from ...graph.support import Support
 from ...linalg.stencils import reciprocal
 from .affinity import MemberGraph, Members
-from .count import Goal
+from .count import Options
 from .methods import joined
 from .partition import Partition
 
@@ -65,7 +65,7 @@ class _Level:
 
 
 def regions_of(
-    found: Partition, structure: Structure, pinned_to: np.ndarray, goal: Goal
+    found: Partition, structure: Structure, pinned_to: np.ndarray, options: Options
 ) -> Partition:
     """Turn clusters that keep their pins into connected ones, numbered anew.
 
@@ -90,20 +90,20 @@ def regions_of(
     paths = backbones(matrix, labels[rows], pins, name)
     level = _Level(MemberGraph.plain(CSR.from_scipy(matrix)), paths >= 0)
     start = np.where(level.fixed, paths, labels[rows])
-    count = _reachable_count(level, start, goal)
+    count = _reachable_count(level, start, options)
     labels = np.full(len(labels), -1)
-    labels[rows] = _searched(level, start, count, np.random.default_rng(goal.seed))
+    labels[rows] = _searched(level, start, count, np.random.default_rng(options.seed))
     return replace(found, members=members, labels=labels, unique=True)
 
 
-def _reachable_count(level: _Level, labels: np.ndarray, goal: Goal) -> int:
+def _reachable_count(level: _Level, labels: np.ndarray, options: Options) -> int:
     """Return the number of clusters to make, or say why there cannot be that many."""
     component, pinned = level.pieces(np.zeros(level.size)), len(np.unique(labels[level.fixed]))
     fewest = pinned + int(np.count_nonzero(np.bincount(component, level.fixed) == 0))
     most = pinned + int(np.count_nonzero(~level.fixed))
     aside = np.count_nonzero(np.bincount(component, labels >= 0) == 0)
     chosen = int(np.clip(labels.max() + 1 + aside, fewest, most))
-    count = goal.count or min(chosen, goal.most or chosen)
+    count = options.n_clusters or min(chosen, options.max_clusters or chosen)
     if count < fewest:
         parts = f"The graph has {component.max() + 1:,} separate components"
         if pinned:

@@ -15,7 +15,7 @@ from ...graph.nodes import distinct
 from ...graph.signals import SignalLike, flags_on_nodes, is_sparse
 from ...graph.structure import Node, Structure
 from ...graph.support import Support
-from ...graph.tabular import Listing, Ranked
+from ...graph.tabular import ChosenNodes, Listing
 from ...graph.values import NodeValues
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
@@ -29,7 +29,7 @@ _NOISE = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensors(Listing, Ranked[tuple[Node, float]]):
+class Sensors(Listing, ChosenNodes):
     """The result of `place_sensors`. `top` lists (node, remaining variance) in the order chosen.
 
     Attributes
@@ -37,6 +37,8 @@ class Sensors(Listing, Ranked[tuple[Node, float]]):
     graph : MultilayerGraph
     positions : numpy.ndarray of int, shape (count, 2)
         The (α, i) of each new sensor, in the order chosen.
+    nodes : list of (layer, entity)
+        Their labels.
     doubt : numpy.ndarray, shape (count,)
         The same as `remaining_variance`.
     """
@@ -50,21 +52,12 @@ class Sensors(Listing, Ranked[tuple[Node, float]]):
         return f"<Sensors: {len(self.positions):,} new, first {self.nodes[:3]}>"
 
     @property
-    def _keys(self) -> np.ndarray:
-        return self.positions[:, 0] * self.graph.n_entities + self.positions[:, 1]
-
-    @property
     def remaining_variance(self) -> np.ndarray:
         """The expected squared error after each new sensor, as a share of that with no sensor."""
         return self.doubt
 
     def _top(self, count: int) -> list[tuple[Node, float]]:
         return list(zip(self.nodes, self.doubt.tolist(), strict=True))[:count]
-
-    @property
-    def nodes(self) -> list[Node]:
-        """The (layer, entity) labels of the new sensors, in the order chosen."""
-        return list(map(structure_of(self.graph).node_labels, self._keys))
 
     @property
     def mask(self) -> np.ndarray:
@@ -74,9 +67,7 @@ class Sensors(Listing, Ranked[tuple[Node, float]]):
         return NodeValues.of(nodes, np.isin(nodes.keys, keys)).padded("use positions")
 
     def _table(self) -> dict[str, np.ndarray]:
-        layer, entity = self.positions.T
-        graph = self.graph
-        return {"layer": graph.layers[layer], "entity": graph.entities[entity], "doubt": self.doubt}
+        return self._label_columns() | {"doubt": self.doubt}
 
 
 @long_call
@@ -133,7 +124,8 @@ def place_sensors(
         affordable = max(_MOST_NUMBERS // L.size, _LEAST_VECTORS)
         bandwidth = min(max(2 * (count + len(taken)), _LEAST_VECTORS), affordable)
 
-    component, sizes, order = _components(L)
+    order, sizes = ranked_components(L)
+    component = rank_of_rows(L, order)
     watched = _watched(component, sizes, free, taken, count)
     part = L.on_components(L.search.among(np.sort(order[watched])))
     k = min(_checks.integer("bandwidth", bandwidth, 1) + len(watched), len(part.search.order))
@@ -169,12 +161,6 @@ def _keys(structure: Structure, name: str, sites: Sites) -> np.ndarray:
     entities = labels.positions("entities", labels.as_array(name, sites), structure.entities)
     idle = nodes.idle_of(entities) if nodes.n_idle else np.empty(0, np.int64)
     return distinct(np.r_[nodes.keys[np.isin(nodes.entity, entities)], idle])
-
-
-def _components(L: CompactOperator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each row's component, from the largest down; their sizes; their search numbers."""
-    order, sizes = ranked_components(L)
-    return rank_of_rows(L, order), sizes, order
 
 
 def _watched(

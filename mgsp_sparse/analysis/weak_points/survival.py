@@ -1,8 +1,8 @@
 """Which entities work, under the two ways in which layers can need each other."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from itertools import cycle
-from typing import Protocol
 
 import numpy as np
 
@@ -11,18 +11,18 @@ from mgsp_kernels.pieces import split
 from ...graph.structure import Structure
 
 
-class Survival(Protocol):
-    """A system from which entities are removed for good."""
+class Survival(ABC):
+    """A system from which entities are removed for good. `working` has a flag for each entity."""
 
-    @property
-    def working(self) -> np.ndarray:
-        """A flag for each entity."""
+    working: np.ndarray
+
+    @abstractmethod
+    def rounds(self, entities: np.ndarray) -> list[np.ndarray]:
+        """Remove entities, and return those that fail as a result in each round."""
 
     def remove(self, entities: np.ndarray) -> None:
         """Remove entities, and let the failures run their course."""
-
-    def rounds(self, entities: np.ndarray) -> list[np.ndarray]:
-        """As `remove`, but return those that follow in each round."""
+        self.rounds(entities)
 
 
 def survival(structure: Structure, mutual: bool) -> Survival:
@@ -43,7 +43,7 @@ def survival(structure: Structure, mutual: bool) -> Survival:
     return _SharedEntities(np.split(nodes.entity[links], bounds[:-1]), present)
 
 
-class _SharedEntities:
+class _SharedEntities(Survival):
     """All entities are in all layers, so splitting groups layer by layer finds every component."""
 
     def __init__(self, layers: list[np.ndarray], present: np.ndarray) -> None:
@@ -83,7 +83,7 @@ class _SharedEntities:
         return lost
 
 
-class _OwnEntities:
+class _OwnEntities(Survival):
     """Layers hold different entities, or support each other. The largest piece of each works."""
 
     def __init__(self, structure: Structure, links: np.ndarray, supports: np.ndarray) -> None:
@@ -94,9 +94,6 @@ class _OwnEntities:
         # An idle node is cut off from its layer.
         self.working = (nodes.counts(1) > 0) & (nodes.held_counts(1) == nodes.counts(1))
         self.remove(np.empty(0, int))
-
-    def remove(self, entities: np.ndarray) -> None:
-        self.rounds(entities)
 
     def rounds(self, entities: np.ndarray) -> list[np.ndarray]:
         self.working[entities] = False
