@@ -41,7 +41,7 @@ from .transition import Transition, rates
 __all__ = ["SIS", "Protection", "Runs", "Sensitivity", "Threshold"]
 
 # A recursion still moving after this many steps is worth a solve for ρ, which may settle it.
-_PATIENT_STEPS = 200
+_STEPS_BEFORE_RADIUS = 200
 
 
 class Threshold(NamedTuple):
@@ -89,7 +89,7 @@ class _State(NamedTuple):
     p: np.ndarray
 
 
-class _Exposure(NamedTuple):
+class _ShiftedTransition(NamedTuple):
     """``θ ∘ A`` among the nodes that can fail, and T there less `floor` times the identity.
 
     The smallest ``1 − μ`` is taken off, since it would blur the solve.
@@ -105,19 +105,19 @@ class _Exposure(NamedTuple):
 
 
 @singledispatch
-def model_for(g: object, asked: type) -> type:
+def model_for(g: object, default: type) -> type:
     """Return the class of the model on a graph."""
-    return asked
+    return default
 
 
-class _ForItsGraph:
+class _DispatchedOnGraph:
     """Makes the model that suits a graph; as a base, it leaves the model's signature alone."""
 
     def __new__(cls, g: object = None, *rates: object, **named: object) -> Self:
         return object.__new__(model_for(g, cls))
 
 
-class SIS(_ForItsGraph):
+class SIS(_DispatchedOnGraph):
     """Failures that spread along edges and coupling, and heal.
 
     With ``T = (1 − μ) I + θ ∘ A``, a node is failed at the next step with probability
@@ -165,16 +165,16 @@ class SIS(_ForItsGraph):
         support = self._transition.support.carrying(values)
         if single_nodes and support.merges_idle:
             support = Support(support.nodes.all_present("A random run"))
-        chances = support.samples(values)
-        if chances.ndim != 1 or not 0 <= chances.min() <= chances.max() <= 1:
+        probabilities = support.samples(values)
+        if probabilities.ndim != 1 or not 0 <= probabilities.min() <= probabilities.max() <= 1:
             raise InputError(
-                f"p has shape {values.shape} and runs from {chances.min():g} to "
-                f"{chances.max():g}; give one probability in [0, 1] for each node."
+                f"p has shape {values.shape} and runs from {probabilities.min():g} to "
+                f"{probabilities.max():g}; give one probability in [0, 1] for each node."
             )
         last = self._last
         if last is None or not last[0].same_rows(support):
             last = self._last = support, self._transition.chances(support)
-        return _State(*last, chances)
+        return _State(*last, probabilities)
 
     def step(self, p: SignalLike) -> Signal:
         """Advance the failure probabilities by one step.
@@ -204,14 +204,14 @@ class SIS(_ForItsGraph):
         -------
         numpy.ndarray or sparse.COO, shape (steps + 1, M, N); by layer, an array (steps + 1, M)
         """
-        (support, stencil, chances), shape = self._state(p), self._nodes.shape
+        (support, stencil, probabilities), shape = self._state(p), self._nodes.shape
         length, listed = _checks.integer("steps", steps, 0) + 1, is_sparse(p) and not by_layer
         size = shape[0] if by_layer else 6 * support.size if listed else self._nodes.cells
         task = f"A trajectory of {steps:,} steps"
         require_memory(8.0 * length * size, task, "use by_layer=True, or pass p as a sparse.COO")
 
         def states() -> Iterator[NodeValues]:
-            current = chances
+            current = probabilities
             for time in range(length):
                 current = kernels.step(stencil, current) if time else current
                 yield support.spread(current)
@@ -245,26 +245,26 @@ class SIS(_ForItsGraph):
         ConvergenceError
             If it has not settled, as happens very near ρ = 1.
         """
-        support, stencil, chances = self._state(p)
-        tol, before, calm = _checks.number("tol", tol, 0, 1, above=True), 0.0, 0
+        support, stencil, probabilities = self._state(p)
+        tol, before, converged_steps = _checks.number("tol", tol, 0, 1, above=True), 0.0, 0
         start = 1.0 if p is None else p
         require_room_for(start, self._nodes)
         for time in range(_checks.integer("max_steps", max_steps, 1)):
-            chances, previous = kernels.step(stencil, chances), chances
-            change = float(np.abs(chances - previous).max())
+            probabilities, previous = kernels.step(stencil, probabilities), probabilities
+            change = float(np.abs(probabilities - previous).max())
             # A tiny chance that still grows is not at rest, however little it moves.
             near = (change**2 <= tol * (before - change) and change <= tol) or change <= 4e-16
-            resting = near and np.all(chances <= previous * (1 + 100 * tol) + 1e-300)
-            calm = calm + 1 if resting else 0
-            if calm == 3:
-                return in_form_of(start, support.spread(chances))
-            if time == _PATIENT_STEPS and self.spectral_radius() < 1 - 1e-9:
+            converged = near and np.all(probabilities <= previous * (1 + 100 * tol) + 1e-300)
+            converged_steps = converged_steps + 1 if converged else 0
+            if converged_steps == 3:
+                return in_form_of(start, support.spread(probabilities))
+            if time == _STEPS_BEFORE_RADIUS and self.spectral_radius() < 1 - 1e-9:
                 return in_form_of(start, support.spread(np.zeros(support.size)))
             before = change
         raise ConvergenceError(
             f"The recursion still moves by {change:.1e} after {max_steps:,} steps, as it does near "
             "ρ = 1 or where it cycles; raise tol or max_steps.",
-            in_form_of(start, support.spread(chances)),
+            in_form_of(start, support.spread(probabilities)),
         )
 
     def simulate(
@@ -300,29 +300,35 @@ class SIS(_ForItsGraph):
             "ask for fewer",
         )
         seed = _checks.seed(seed, 2**63)
-        support, stencil, chances = self._state(p, single_nodes=True)
+        support, stencil, probabilities = self._state(p, single_nodes=True)
         nodes = support.nodes
-        failed, totals = kernels.simulate(stencil, chances, nodes.keys, nodes.starts, shape, seed)
+        failed, totals = kernels.simulate(
+            stencil, probabilities, nodes.keys, nodes.starts, shape, seed
+        )
         return Runs(self.graph, _checks.read_only(failed), lazily(support.spread(totals / runs)))
 
-    def _exposure(self, protected: NodeValues | None = None) -> _Exposure:
+    def _shifted_transition(self, protected: NodeValues | None = None) -> _ShiftedTransition:
         support = self._transition.support
         if support.axis is None:  # uncoupled idle nodes add their layer's 1 − μ to the spectrum
             support = Support(support.nodes, BY_LAYER)
         if protected is not None:
             support = support.carrying(protected)
         contagion, staying = self._transition.infection(support), self._transition.staying(support)
-        exposed = np.ones(support.size, bool) if protected is None else ~support.samples(protected)
-        if not exposed.all():
-            stencil = rescaled(contagion.stencil, exposed * 1.0, exposed * 1.0)
+        unprotected = (
+            np.ones(support.size, bool) if protected is None else ~support.samples(protected)
+        )
+        if not unprotected.all():
+            stencil = rescaled(contagion.stencil, unprotected * 1.0, unprotected * 1.0)
             contagion = contagion.derive(stencil, symmetric=contagion.symmetric)
-        floor = float(staying[exposed].min()) if exposed.any() else 0.0
-        stencil = plus_diagonal(contagion.stencil, (staying - floor) * exposed)
-        return _Exposure(contagion, contagion.derive(stencil, symmetric=contagion.symmetric), floor)
+        floor = float(staying[unprotected].min()) if unprotected.any() else 0.0
+        stencil = plus_diagonal(contagion.stencil, (staying - floor) * unprotected)
+        return _ShiftedTransition(
+            contagion, contagion.derive(stencil, symmetric=contagion.symmetric), floor
+        )
 
     def _radius_with(self, protected: NodeValues | None) -> float:
-        exposure = self._exposure(protected)
-        return exposure.floor + spectral_radius(exposure.excess, nonnegative=True)
+        shifted = self._shifted_transition(protected)
+        return shifted.floor + spectral_radius(shifted.excess, nonnegative=True)
 
     @cached_property
     def _radius(self) -> float:
@@ -360,18 +366,18 @@ class SIS(_ForItsGraph):
         # ρ(T) = 1 exactly where the failures caused in one lifetime, θA / μ, have radius 1.
         A = self._transition.infection(self._transition.support)
         root = self.recovery[A.support.along(0)] ** -0.5
-        lifetime = A.derive(rescaled(A.stencil, root, root), symmetric=A.symmetric)
-        offspring = spectral_radius(lifetime, nonnegative=True)
-        if offspring == 0:
+        next_generation = A.derive(rescaled(A.stencil, root, root), symmetric=A.symmetric)
+        r0 = spectral_radius(next_generation, nonnegative=True)
+        if r0 == 0:
             return Threshold(np.inf, "No failure can return to where it began: there is no cycle.")
         largest = max(A.structure.edges.values.max(initial=0), A.structure.coupling.heaviest)
-        if largest > offspring * (1 + 1e-9):
-            return Threshold(1 / offspring, "An entry of T would pass 1 before this scale.")
-        return Threshold(1 / offspring)
+        if largest > r0 * (1 + 1e-9):
+            return Threshold(1 / r0, "An entry of T would pass 1 before this scale.")
+        return Threshold(1 / r0)
 
     @cached_property
     def _perron(self) -> Perron:
-        return self._exposure().perron()
+        return self._shifted_transition().perron()
 
     @long_call
     def ranking(self) -> Sensitivity:
@@ -381,7 +387,7 @@ class SIS(_ForItsGraph):
         -------
         Sensitivity
         """
-        result = sensitivity(self.graph, self._exposure().contagion, self._perron)
+        result = sensitivity(self.graph, self._shifted_transition().contagion, self._perron)
         if self._perron.shared and unpadded(result, "nodes").held.any():
             warn("Several separate parts have the same ρ; the ranking covers one mix of them.")
         return result
@@ -403,17 +409,17 @@ class SIS(_ForItsGraph):
         """
         budget = _checks.integer("budget", budget, 0, self.graph.n_nodes, "the number of nodes")
         _checks.integer("batch", batch, 1)
-        exposure, found = self._exposure(), self._perron
+        shifted, found = self._shifted_transition(), self._perron
         chosen, radii = np.empty(0, np.int64), [found.radius]
         while len(chosen) < budget:
-            shares = node_shares(exposure.contagion, found)
+            shares = node_shares(shifted.contagion, found)
             best = top_nodes(shares, min(batch, budget - len(chosen)))[0]
             if not len(best):
                 break
             chosen = np.r_[chosen, best]
             nodes = self._nodes.holding(chosen)
-            exposure = self._exposure(NodeValues.of(nodes, np.isin(nodes.keys, chosen)))
-            found = exposure.perron()
+            shifted = self._shifted_transition(NodeValues.of(nodes, np.isin(nodes.keys, chosen)))
+            found = shifted.perron()
             radii += [found.radius] * len(best)
             report(f"Protected {len(chosen)} of {budget} nodes: ρ = {radii[-1]:.4f}")
         positions = _checks.read_only(np.column_stack(np.divmod(chosen, self.graph.n_entities)))

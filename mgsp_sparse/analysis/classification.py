@@ -23,7 +23,7 @@ from .estimator import RandomState, feature_table, seed_of
 __all__ = ["FilterClassifier"]
 
 _FOLDS = 10
-_VOTERS = 5
+_PREDICTION_NEIGHBOURS = 5
 
 
 class FilterClassifier(ClassifierMixin, BaseEstimator):
@@ -107,7 +107,7 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
             self.coef_ = np.eye(order + 1)[order]
             self.scores_ = powers[order] - powers[order].mean(axis=0)
         else:
-            self.coef_, fitted = _fit_withheld(F, signal, known, codes, order, rng)
+            self.coef_, fitted = _cross_validated_fit(F, signal, known, codes, order, rng)
             self.scores_ = np.tensordot(self.coef_, powers, 1) + priors * fitted
         unreached = ~powers.any(axis=(0, 2))
         if unreached.any() and len(priors) > 1:
@@ -140,7 +140,7 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         X, scale = feature_table(self, X, reset=False), standardiser(self._features)
         if np.array_equal(X, self._features):
             return self.transduction_.copy()
-        search = NearestNeighbors(n_neighbors=min(_VOTERS, len(self._features)))
+        search = NearestNeighbors(n_neighbors=min(_PREDICTION_NEIGHBOURS, len(self._features)))
         distances, nearest = search.fit(scale(self._features)).kneighbors(scale(X))
         votes = np.eye(len(self.classes_))[self._codes[nearest]] / (distances[..., None] + 1e-12)
         return self.classes_[votes.sum(axis=1).argmax(axis=1)]
@@ -183,7 +183,7 @@ def _entity_powers(F: CompactOperator, signal: np.ndarray, order: int, rows: Any
     return np.array(means)
 
 
-def _fit_withheld(
+def _cross_validated_fit(
     F: CompactOperator,
     signal: np.ndarray,
     known: np.ndarray,
@@ -196,10 +196,10 @@ def _fit_withheld(
     With the labels left in, a_0 = 1 would fit perfectly and predict nothing.
     """
     shuffled = rng.permutation(len(known))
-    dealt = known[shuffled[np.argsort(codes[shuffled], kind="stable")]]
+    stratified = known[shuffled[np.argsort(codes[shuffled], kind="stable")]]
     folds = min(_FOLDS, int(np.bincount(codes).min()))
     designs, wanted = [], []
-    for held in (dealt[fold::folds] for fold in range(folds if folds > 1 else 0)):
+    for held in (stratified[fold::folds] for fold in range(folds if folds > 1 else 0)):
         rest, partial = np.setdiff1d(known, held), np.zeros(signal.shape)
         partial[rest] = (signal[rest] - signal[rest].mean(axis=0)) * (len(known) / len(rest))
         designs.append(_entity_powers(F, partial, order, held).reshape(order + 1, -1).T)

@@ -29,9 +29,9 @@ THOROUGH = Effort(10, 5000, sample_per_cluster=500, sample_steps=300, final_step
 QUICK = Effort(2, 2000, sample_per_cluster=60, sample_steps=15, final_steps=1)
 # With many clusters, the sample has fewer rows for each, and there are fewer starts.
 _AMPLE_SAMPLE, _FEWEST_PER_CLUSTER = 20_000, 30
-_PRODUCTS_OF_A_START = 5e7
+_WORK_PER_START = 5e7
 # Lloyd's steps end once the centres move by less than this share of the rows' variance.
-_SETTLED = 1e-4
+_TOLERANCE = 1e-4
 
 
 def kmeans(
@@ -68,30 +68,30 @@ def _best_centres(
 ) -> np.ndarray:
     """Return the best centres of several starts."""
     rows = np.ascontiguousarray(sample, np.float64)
-    affordable = min(1, _PRODUCTS_OF_A_START / (rows.size * count))
+    affordable = min(1, _WORK_PER_START / (rows.size * count))
     starts = max(1, int(affordable * effort.starts))
     with serial_blas():
-        firsts = [_most_independent(rows, count)] if count <= min(rows.shape) else []
-        firsts += [_spread_out(rows, weights, count, rng) for _ in range(len(firsts), starts)]
+        firsts = [_pivoted_qr_start(rows, count)] if count <= min(rows.shape) else []
+        firsts += [_kmeans_plus_plus(rows, weights, count, rng) for _ in range(len(firsts), starts)]
         fits = (_lloyd(rows, weights, first, effort.sample_steps, SERIAL) for first in firsts)
         return min(fits, key=lambda fit: float(fit[1].distances @ weights))[0]
 
 
-def _most_independent(rows: np.ndarray, count: int) -> np.ndarray:
+def _pivoted_qr_start(rows: np.ndarray, count: int) -> np.ndarray:
     """Pick rows by a pivoted QR; clear clusters are nearly orthogonal, so each gets one."""
     return rows[qr(rows.T, mode="r", pivoting=True, check_finite=False)[1][:count]]
 
 
-def _spread_out(
+def _kmeans_plus_plus(
     rows: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Pick rows by greedy k-means++: of a few far from all so far, the one that helps most."""
     squares, trials = np.einsum("ij,ij->i", rows, rows), 2 + int(np.log(count))
     chosen, distances = list[int](), np.full(len(rows), np.inf)
     for _ in range(count):
-        chances = np.cumsum(weights * distances if chosen else weights)
-        draws = chances[-1] * rng.random(trials if chosen else 1)
-        candidates = np.minimum(np.searchsorted(chances, draws), len(rows) - 1)
+        cumulative = np.cumsum(weights * distances if chosen else weights)
+        draws = cumulative[-1] * rng.random(trials if chosen else 1)
+        candidates = np.minimum(np.searchsorted(cumulative, draws), len(rows) - 1)
         after = squares - 2 * rows[candidates] @ rows.T + squares[candidates, None]
         np.clip(after, 0, distances, out=after)
         best = np.argmin(after @ weights)
@@ -117,7 +117,7 @@ def _lloyd(
             distance, row = max(comm.allreduce_sum(worst), key=itemgetter(0))
             if distance > 1e-12 * variance:
                 moved[np.argmax(empty)] = row
-        if np.square(moved - current).sum() <= _SETTLED * variance:
+        if np.square(moved - current).sum() <= _TOLERANCE * variance:
             break
         current, found = moved, assign(rows, weights, moved)
     return current, found

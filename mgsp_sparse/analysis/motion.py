@@ -21,7 +21,7 @@ __all__ = ["Spectrogram", "motion_highpass", "spectrogram"]
 
 _MOST_COMPONENTS = 32
 # Changes of the log energies this small, squared, are no change even where nothing else moves.
-_STILL = 1e-4
+_VARIANCE_FLOOR = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,13 +67,13 @@ class Spectrogram(Listing):
         numpy.ndarray, shape (windows,)
             The share of the two sides' variance that lies between them; 0 near the ends.
         """
-        reach, features = self._reach(span), self._features()
+        side, features = self._span_in_windows(span), self._features()
         result = np.zeros(len(features))
-        for place in range(reach, len(features) - reach + 1):
-            before, after = features[place - reach : place], features[place : place + reach]
+        for place in range(side, len(features) - side + 1):
+            before, after = features[place - side : place], features[place : place + side]
             between = np.sum((before.mean(axis=0) - after.mean(axis=0)) ** 2) / 4
             within = (before.var(axis=0).sum() + after.var(axis=0).sum()) / 2
-            result[place] = between / (between + within + _STILL)
+            result[place] = between / (between + within + _VARIANCE_FLOOR)
         return result
 
     def change_points(self, *, span: int | None = None, threshold: float = 0.2) -> np.ndarray:
@@ -91,12 +91,12 @@ class Spectrogram(Listing):
         numpy.ndarray of int
         """
         height = _checks.number("threshold", threshold, 0, 1)
-        if len(self.centres) <= 2 * self._reach(span):
+        if len(self.centres) <= 2 * self._span_in_windows(span):
             warn("The recording is too short to compare two spans; shorten the window or the span.")
-        peaks = find_peaks(self.novelty(span), height, distance=self._reach(span))[0]
+        peaks = find_peaks(self.novelty(span), height, distance=self._span_in_windows(span))[0]
         return (self.centres[peaks - 1] + self.centres[peaks]) // 2
 
-    def _reach(self, span: int | None) -> int:
+    def _span_in_windows(self, span: int | None) -> int:
         span = 6 * self.window if span is None else _checks.integer("span", span, 1)
         return max(2, round(span / np.diff(self.centres).max(initial=1)))
 

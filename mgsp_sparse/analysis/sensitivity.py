@@ -186,9 +186,9 @@ def top_nodes(shares: NodeValues, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 def sensitivity(graph: MultilayerGraph, contagion: CompactOperator, found: Perron) -> Sensitivity:
     """Split the part of ρ that infection causes among nodes, edges and pairs of layers."""
-    nodes, chances = contagion.nodes, contagion.structure.edges
+    nodes, probabilities = contagion.nodes, contagion.structure.edges
     stored = structure_of(graph).holding(nodes).edges
-    flows = scaled(chances, found.left, found.right).to_scipy()
+    flows = scaled(probabilities, found.left, found.right).to_scipy()
     # Loops, and coupling that was written out, are no edges between nodes of the graph.
     flows = flows.multiply(stored.with_values(~loops(stored)).to_scipy())
     return Sensitivity(
@@ -269,8 +269,8 @@ class LayerPairs:
         places, shares, step = np.empty(0, np.int64), np.empty(0), max(1, _CELLS_AT_ONCE // size)
         for start in range(0, size if count else 0, step):
             rows = self._rows(start, min(start + step, size)).ravel()
-            rivals = np.flatnonzero(rows > (shares[-1] if len(shares) == count else 0))
+            candidates = np.flatnonzero(rows > (shares[-1] if len(shares) == count else 0))
             places, shares = leading(
-                np.r_[places, start * size + rivals], np.r_[shares, rows[rivals]], count
+                np.r_[places, start * size + candidates], np.r_[shares, rows[candidates]], count
             )
         return places, shares

@@ -18,20 +18,20 @@ from ...linalg.halo import NO_HALO, Halo
 from ..kmeans import THOROUGH, Effort, kmeans
 
 # The model is fitted again after moves of more than this share of the members.
-_FITS, _SETTLED = 3, 1e-3
+_MOST_FITS, _MOVED_SHARE = 3, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Members:
-    """The entities, or the rows of a `support`; those `taking_part` alone."""
+class Vertices:
+    """The entities, or the rows of a `support`; those `active` alone."""
 
     support: Support
     level: str
-    taking_part: np.ndarray
+    active: np.ndarray
     comm: Communicator = SERIAL
 
     @classmethod
-    def present(cls, support: Support, level: str, comm: Communicator = SERIAL) -> "Members":
+    def present(cls, support: Support, level: str, comm: Communicator = SERIAL) -> "Vertices":
         """Return all that exist."""
         exists = support.nodes.counts(1) > 0 if level == "entity" else np.ones(support.size, bool)
         return cls(support, level, exists, comm)
@@ -39,7 +39,7 @@ class Members:
     @cached_property
     def count(self) -> int:
         """The number that take part."""
-        return self.comm.allreduce_sum(int(np.count_nonzero(self.taking_part)))
+        return self.comm.allreduce_sum(int(np.count_nonzero(self.active)))
 
     @property
     def weights(self) -> np.ndarray | None:
@@ -62,7 +62,7 @@ class Members:
         self, rows: np.ndarray, count: int, seed: int, effort: Effort = THOROUGH
     ) -> np.ndarray:
         """Return k-means labels of the members that take part, and −1 for the others."""
-        chosen = slice(None) if self.taking_part.all() else self.taking_part
+        chosen = slice(None) if self.active.all() else self.active
         labels, weights = np.full(len(rows), -1, np.int32), self.weights
         weights = None if weights is None else weights[chosen]
         labels[chosen] = kmeans(rows[chosen], count, seed, weights, effort, self.comm)
@@ -72,36 +72,36 @@ class Members:
 class BlockModel(NamedTuple):
     """Edges that are likelier within clusters than across, beyond what degrees explain.
 
-    `evidence` is the log of how much likelier. The model's likelihood is that many times the
+    `log_ratio` is the log of how much likelier. The model's likelihood is that many times the
     modularity with its term for chance multiplied by `resolution`.
     """
 
-    evidence: float
+    log_ratio: float
     resolution: float
 
 
 @dataclass(frozen=True, eq=False)
-class MemberGraph:
-    """Symmetric `edges` between members; its `ties` also have the coupling of nodes."""
+class AffinityGraph:
+    """Symmetric `edges` between members; its `adjacency` also have the coupling of nodes."""
 
     edges: CSR
-    ties: Adjacency
+    adjacency: Adjacency
     halo: Halo = NO_HALO
 
     @classmethod
-    def plain(cls, edges: CSR, halo: Halo = NO_HALO) -> "MemberGraph":
+    def plain(cls, edges: CSR, halo: Halo = NO_HALO) -> "AffinityGraph":
         """Return a graph without coupling."""
         return cls(edges, Adjacency(edges, NO_POOLS, frozen(np.empty(0))), halo)
 
     @classmethod
-    def of_entities(cls, structure: Structure) -> "MemberGraph":
+    def of_entities(cls, structure: Structure) -> "AffinityGraph":
         """Return the plain sum of the layers."""
         nodes = structure.nodes
         total = fold_layers(structure.edges, nodes.replicas())
         return cls.plain(total, structure.halo.folded(nodes.entity, nodes.shape[1]))
 
     @classmethod
-    def of_nodes(cls, structure: Structure, support: Support) -> "MemberGraph":
+    def of_nodes(cls, structure: Structure, support: Support) -> "AffinityGraph":
         """Return the graph between the rows of a support."""
         nodes, coupling = support.nodes, structure.coupling
         held = structure.holding(nodes)
@@ -109,12 +109,17 @@ class MemberGraph:
         if coupling.uniform:
             pools = Pools.grouping(support.along(1), nodes.shape[1])
             shares = frozen(np.sqrt(coupling.uniform) * support.copies)
-            return replace(graph, ties=Adjacency(graph.edges, pools, shares))
+            return replace(graph, adjacency=Adjacency(graph.edges, pools, shares))
         if coupling:
             links = coupling.written_out(nodes).extended(support.size)
             joined = canonical(graph.edges.to_scipy() + links.to_scipy())
-            return replace(graph, ties=graph.ties._replace(edges=joined))
+            return replace(graph, adjacency=graph.adjacency._replace(edges=joined))
         return graph
+
+    @property
+    def ties(self) -> Adjacency:
+        """The former name of `adjacency`."""
+        return self.adjacency
 
     @cached_property
     def volumes(self) -> np.ndarray:
@@ -124,8 +129,8 @@ class MemberGraph:
     def totals(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the weight inside each cluster, and its volume."""
         inside = weight_inside(self.edges, labels) + self.halo.weight_inside(labels)
-        tally = self.halo.comm.bincount
-        return tally(labels + 1, inside)[1:], tally(labels + 1, self.volumes)[1:]
+        bincount = self.halo.comm.bincount
+        return bincount(labels + 1, inside)[1:], bincount(labels + 1, self.volumes)[1:]
 
     def modularity(self, labels: np.ndarray) -> float:
         """Return the modularity among the members that have a label."""
@@ -137,35 +142,35 @@ class MemberGraph:
         """Fit the model to some clusters; None if they hold no more edges than chance gives."""
         inside, volumes = self.totals(labels)
         total = volumes.sum() or 1.0
-        by_chance = np.square(volumes / total).sum()
+        expected = np.square(volumes / total).sum()
         # Even if no edge is cut, the next one might be.
         entries = len(self.edges.values) + np.sum(self.halo.mapped(np.ones_like).row_sums())
         share = min(inside.sum() / total, 1 - 1 / (self.halo.comm.allreduce_sum(entries) + 1))
-        if share <= by_chance * (1 + 1e-9):
+        if share <= expected * (1 + 1e-9):
             return None
-        within, across = share / by_chance, (1 - share) / (1 - by_chance)
-        evidence = float(np.log(within / across))
-        return BlockModel(evidence, resolution=float((within - across) / evidence))
+        within, across = share / expected, (1 - share) / (1 - expected)
+        log_ratio = float(np.log(within / across))
+        return BlockModel(log_ratio, resolution=float((within - across) / log_ratio))
 
     def refined(self, labels: np.ndarray, free: np.ndarray) -> np.ndarray:
         """Move `free` members while that raises modularity, at the resolution that fits."""
-        for _ in range(_FITS):
+        for _ in range(_MOST_FITS):
             model = self.block_model(labels)
             resolution = 1.0 if model is None else model.resolution
             volumes, before = resolution * self.volumes, labels
             labels = self.halo.relabelled(
-                self._move, self.ties.edges, volumes, labels, free, self._settled
+                self._move, self.adjacency.edges, volumes, labels, free, self._converged
             )
-            if self._settled(labels, before):
+            if self._converged(labels, before):
                 break
         return labels
 
-    def _settled(self, labels: np.ndarray, before: np.ndarray) -> bool:
+    def _converged(self, labels: np.ndarray, before: np.ndarray) -> bool:
         counts = np.array([np.count_nonzero(labels != before), len(labels)])
         moved, total = self.halo.comm.allreduce_sum(counts)
-        return bool(moved < _SETTLED * total)
+        return bool(moved < _MOVED_SHARE * total)
 
     def _move(
         self, edges: CSR, volumes: np.ndarray, labels: np.ndarray, free: np.ndarray
     ) -> np.ndarray:
-        return improve(self.ties._replace(edges=edges), volumes, labels, free)
+        return improve(self.adjacency._replace(edges=edges), volumes, labels, free)

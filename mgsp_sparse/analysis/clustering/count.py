@@ -9,19 +9,19 @@ import numpy as np
 
 from ...graph.structure import Structure
 from ..kmeans import QUICK, THOROUGH, Effort, unit_rows
-from .affinity import MemberGraph, Members
+from .affinity import AffinityGraph, Vertices
 
 # Every number up to this one is tried, and beyond it they grow by this factor.
 EVERY_COUNT, _COUNT_STEP = 20, 1.2
 # Modularity is flat near its top, so the fewest clusters within this share of it are taken.
-_AS_GOOD = 0.005
+_SCORE_TOLERANCE = 0.005
 # Modularity hardly notices when two of many groups merge. A gap that is this many times as wide
 # as any other does, and decides if it loses no more than this share.
-_CLEAR_GAP, _GAP_MAY_LOSE = 3, 0.02
+_CLEAR_GAP, _GAP_TOLERANCE = 3, 0.02
 # Groups of one kind have nearly equal values, while a mesh's double with their number.
-_LEVEL_VALUES = 1.3
+_FLAT_RATIO = 1.3
 # Beyond this, clusters are worth having even if a random graph has them too, as trees do.
-_USEFUL = 2 / 3
+_MOST_EXPECTED = 2 / 3
 
 
 @dataclass(frozen=True)
@@ -45,21 +45,21 @@ class Embedding(NamedTuple):
     values: np.ndarray
 
     def split(
-        self, members: Members, count: int, seed: int, effort: Effort = THOROUGH
+        self, vertices: Vertices, count: int, seed: int, effort: Effort = THOROUGH
     ) -> np.ndarray:
         """Return k-means labels from the first `count` columns."""
         rows = self.rows[:, :count]
         if np.iscomplexobj(rows):
             rows = np.hstack([rows.real, rows.imag])
-        return members.split(unit_rows(rows), count, seed, effort)
+        return vertices.split(unit_rows(rows), count, seed, effort)
 
 
 @dataclass
-class Trials:
+class Candidates:
     """The partitions that have been tried, and their modularity, by their number of clusters."""
 
-    members: Members
-    graph: MemberGraph
+    vertices: Vertices
+    graph: AffinityGraph
     options: Options
     structure: Structure
     values: np.ndarray = field(default_factory=lambda: np.zeros(1))
@@ -71,10 +71,10 @@ class Trials:
         options, self.values = self.options, embedding.values
         if options.n_clusters is not None:
             self._keep(
-                options.n_clusters, embedding.split(self.members, options.n_clusters, options.seed)
+                options.n_clusters, embedding.split(self.vertices, options.n_clusters, options.seed)
             )
             return
-        most = min(len(self.values), self.members.count)
+        most = min(len(self.values), self.vertices.count)
         most = min(most, options.max_clusters or most)
         counts = {
             *_counts(max(self.scores, default=options.min_clusters), most),
@@ -82,7 +82,7 @@ class Trials:
         }
         for count in sorted(counts - self.scores.keys()):
             if min(options.min_clusters, most) <= count <= most:
-                self._keep(count, embedding.split(self.members, count, options.seed, QUICK))
+                self._keep(count, embedding.split(self.vertices, count, options.seed, QUICK))
 
     def _keep(self, count: int, labels: np.ndarray) -> None:
         self.scores[count] = self.graph.modularity(labels)
@@ -98,31 +98,31 @@ class Trials:
 
     @cached_property
     def _noise(self) -> float:
-        graph, inside = self.graph, self.members.taking_part
-        if self.members.level == "node":  # an entity's nodes do not stray on their own
-            graph = MemberGraph.of_entities(self.structure)
-            inside = np.bincount(self.members.support.along(1), inside, graph.edges.size) > 0
+        graph, inside = self.graph, self.vertices.active
+        if self.vertices.level == "node":  # an entity's nodes do not stray on their own
+            graph = AffinityGraph.of_entities(self.structure)
+            inside = np.bincount(self.vertices.support.along(1), inside, graph.edges.size) > 0
         return _noise(graph, inside)
 
-    def _leads(self) -> dict[int, float]:
+    def _excess_scores(self) -> dict[int, float]:
         """Return how far each number's modularity lies above what chance gives that number."""
-        return {k: score - _by_chance(k, self._noise) for k, score in self.scores.items()}
+        return {k: score - _random_modularity(k, self._noise) for k, score in self.scores.items()}
 
     @property
     def has_groups(self) -> bool:
         """Whether a number was given, or some partition does better than chance."""
-        return self.options.n_clusters is not None or max(self._leads().values()) > 1e-12
+        return self.options.n_clusters is not None or max(self._excess_scores().values()) > 1e-12
 
     @property
     def count(self) -> int:
         """The best number so far."""
         if self.options.n_clusters is not None:
             return self.options.n_clusters
-        leads, gap = self._leads(), self._clear_gap() or 0
-        best, scale = max(leads.values()), abs(max(self.scores.values()))
-        if leads.get(gap, -np.inf) >= best - _GAP_MAY_LOSE * scale:
+        excesses, gap = self._excess_scores(), self._clear_gap() or 0
+        best, scale = max(excesses.values()), abs(max(self.scores.values()))
+        if excesses.get(gap, -np.inf) >= best - _GAP_TOLERANCE * scale:
             return gap
-        return min(k for k, lead in leads.items() if lead >= best - _AS_GOOD * scale)
+        return min(k for k, excess in excesses.items() if excess >= best - _SCORE_TOLERANCE * scale)
 
     @property
     def labels(self) -> np.ndarray:
@@ -134,7 +134,7 @@ class Trials:
         """Their modularity."""
         return self.scores[self.count]
 
-    def promise_more(self) -> bool:
+    def needs_more_vectors(self) -> bool:
         """Tell whether more vectors are likely to give a better number."""
         width, values = len(self.values), np.abs(self.values)
         if (
@@ -144,8 +144,8 @@ class Trials:
         ):
             return False
         peak = max(self.scores, key=self.scores.__getitem__)
-        level = values[-1] < _LEVEL_VALUES * values[width // 2]
-        return (peak if level else self.count) > 0.75 * width
+        flat = values[-1] < _FLAT_RATIO * values[width // 2]
+        return (peak if flat else self.count) > 0.75 * width
 
 
 def _counts(least: int, most: int) -> list[int]:
@@ -156,15 +156,15 @@ def _counts(least: int, most: int) -> list[int]:
     return counts
 
 
-def _by_chance(count: int, noise: float) -> float:
+def _random_modularity(count: int, noise: float) -> float:
     """Return a modularity that `count` spectral clusters of a random graph seldom pass.
 
     The factors enclose what Erdős–Rényi graphs gave, of 12 to 5,000 nodes and degrees 3 to 40.
     """
-    return min(1.45 * (1 - 1 / count) * noise, (0.78 + 0.65 * noise) * noise, _USEFUL)
+    return min(1.45 * (1 - 1 / count) * noise, (0.78 + 0.65 * noise) * noise, _MOST_EXPECTED)
 
 
-def _noise(graph: MemberGraph, inside: np.ndarray) -> float:
+def _noise(graph: AffinityGraph, inside: np.ndarray) -> float:
     """Return how far the rows `inside` depart from what their degrees predict, over the volume.
 
     In a sparse graph of equal weights and degrees d, this is 1 / √d.
@@ -181,7 +181,7 @@ def _noise(graph: MemberGraph, inside: np.ndarray) -> float:
     squares = edges.with_values(squared(edges.values)).to_scipy() @ np.ones(edges.size)
     squares += halo.mapped(squared).row_sums()
     nearby = edges.to_scipy() @ shares + halo.product(shares)
-    departures = (
+    variances = (
         squares - 2 * shares * nearby / total + shares**2 * comm.allreduce_sum(shares @ shares)
     )
-    return float(comm.allreduce_sum(np.sqrt(np.maximum(departures, 0)) @ inside))
+    return float(comm.allreduce_sum(np.sqrt(np.maximum(variances, 0)) @ inside))

@@ -17,7 +17,7 @@ from ...spectral import JointSpectrum, OrderwiseSpectrum
 from . import methods, pins, timeline
 from .count import Options
 from .partition import Partition
-from .regions import regions_of
+from .regions import connected_clusters
 from .result import Clustering
 
 METHODS = ("auto", "joint", "singular", "cp")
@@ -145,7 +145,7 @@ def _clusters(
         basis = methods.entity_basis(MultilayerGraph(structure), options)
         return methods.from_entity_basis(basis, options)
 
-    over_time = method == "auto" and not connected and _can_follow(graph, options)
+    over_time = method == "auto" and not connected and _tracks_over_time(graph, options)
     if isinstance(g, JointSpectrum):
         found = methods.from_spectrum(g, options)
     elif method == "auto" and options.level == "entity" and connected:
@@ -155,23 +155,23 @@ def _clusters(
     else:
         found = methods.by_joint_spectrum(structure, options)
 
-    member_pins = found.members.of_entities(pinned_to)
-    if member_pins.max() >= 0:
-        found = pins.enforced(
-            found, member_pins, options.n_clusters or max(found.count, options.min_clusters)
+    vertex_pins = found.vertices.of_entities(pinned_to)
+    if vertex_pins.max() >= 0:
+        found = pins.enforce_pins(
+            found, vertex_pins, options.n_clusters or max(found.count, options.min_clusters)
         )
     elif not found.has_groups:
         found.labels = np.minimum(found.labels, 0)
     if connected:
-        return regions_of(found, structure, pinned_to, options)
+        return connected_clusters(found, structure, pinned_to, options)
     if found.graph is not None:
-        found.labels = found.graph.refined(found.labels, member_pins < 0)
+        found.labels = found.graph.refined(found.labels, vertex_pins < 0)
     if over_time:
-        return timeline.followed(found, structure, pinned_to < 0)
+        return timeline.node_clusters(found, structure, pinned_to < 0)
     return found
 
 
-def _can_follow(graph: MultilayerGraph, options: Options) -> bool:
+def _tracks_over_time(graph: MultilayerGraph, options: Options) -> bool:
     """Tell whether clusters of nodes can start from as many clusters of entities."""
     structure = structure_of(graph)
     return (
@@ -184,30 +184,30 @@ def _can_follow(graph: MultilayerGraph, options: Options) -> bool:
 
 def _numbered(found: Partition, pinned_to: np.ndarray) -> Column:
     """Put what was set aside into the largest cluster, and return the final labels."""
-    members, support = found.members, found.members.support
-    sizes = members.sizes(found.labels)
+    vertices, support = found.vertices, found.vertices.support
+    sizes = vertices.sizes(found.labels)
     total = (
-        members.count
-        if members.level == "entity"
-        else members.comm.allreduce_sum(support.nodes.n_present)
+        vertices.count
+        if vertices.level == "entity"
+        else vertices.comm.allreduce_sum(support.nodes.n_present)
     )
-    if aside := total - sizes.sum():
+    if excluded := total - sizes.sum():
         found.notes.append(
-            f"Put {counted(found.n_aside, 'small component')} ({counted(aside, members.level)}) "
+            f"Put {counted(found.n_excluded, 'small component')} ({counted(excluded, vertices.level)}) "
             "into the largest cluster."
         )
-    filled = np.where(members.taking_part & (found.labels < 0), sizes.argmax(), found.labels)
-    labels = pins.numbered(filled, members.of_entities(pinned_to), members)
-    if members.level == "entity":
+    filled = np.where(vertices.active & (found.labels < 0), sizes.argmax(), found.labels)
+    labels = pins.numbered(filled, vertices.of_entities(pinned_to), vertices)
+    if vertices.level == "entity":
         return labels
     # Idle nodes that are in no row are isolated, and so belong to the largest cluster.
-    largest = int(members.sizes(labels).argmax())
+    largest = int(vertices.sizes(labels).argmax())
     return support.spread(labels, absent=largest if support.nodes.aligned else -1)
 
 
-def _warnings(found: Partition, asked: int | None) -> list[str]:
+def _warnings(found: Partition, requested: int | None) -> list[str]:
     """Warn of what the user must not overlook, and return it for the notes."""
-    texts, count = [], np.count_nonzero(found.members.sizes(found.labels))
+    texts, count = [], np.count_nonzero(found.vertices.sizes(found.labels))
     if not found.has_groups:
         texts.append(
             "Found no groups: no partition has more modularity than chance gives a random graph. "
@@ -218,8 +218,8 @@ def _warnings(found: Partition, asked: int | None) -> list[str]:
             "The answer is not unique: the graph has more equally separate parts than clusters. "
             "Ask for another number of clusters."
         )
-    if asked is not None and count < asked:
-        texts.append(f"Only {count} of {asked} clusters can be told apart.")
+    if requested is not None and count < requested:
+        texts.append(f"Only {count} of {requested} clusters can be told apart.")
     for text in texts:
         warn(text)
     return texts

@@ -12,18 +12,18 @@ from ...graph.nodes import Nodes
 from ...graph.structure import Structure
 from ...linalg.communicator import SERIAL, Communicator
 from ...linalg.stencils import reciprocal, row_sums
-from .affinity import MemberGraph
+from .affinity import AffinityGraph
 from .quality import layer_modularity
 
 # Each degree is raised by this share of its layer's mean, so that leaves do not count as much as
 # well-connected nodes.
 _REGULARISATION = 0.25
 # A layer counts in full while its modularity is at least this share of the best layer's.
-_TRUSTED_SHARE = 0.5
+_FULL_WEIGHT_SHARE = 0.5
 _LEAST_WEIGHT = 4e-4
 # Any sparse graph has clusters by chance, so a layer's voice grows with its edges up to this
 # many neighbours a node. Beyond, density gives it no more.
-_FULL_VOICE = 10
+_FULL_WEIGHT_DEGREE = 10
 
 
 def regularising_scale(
@@ -34,7 +34,7 @@ def regularising_scale(
     return reciprocal(np.sqrt(degrees + (share * mean)[layer]))
 
 
-def one_layer(graph: MemberGraph, structure: Structure) -> Structure:
+def one_layer(graph: AffinityGraph, structure: Structure) -> Structure:
     """Return the graph of a sum of layers, between a structure's entities."""
     nodes = Nodes.grid((1, len(structure.entities)))
     total = Structure.uncoupled(nodes, graph.edges, entities=structure.entities)
@@ -58,20 +58,22 @@ class LayerSum:
         counts = halo.comm.allreduce_sum(counts) + self._by_layer(outside)
         self._scale = regularising_scale(self._degrees, nodes.layer, _REGULARISATION, halo.comm)
         density = counts / np.maximum(self._by_layer(self._degrees != 0), 1)
-        self._voices = np.minimum(density / min(_FULL_VOICE, density.max() or 1), 1)
+        self._density_weights = np.minimum(
+            density / min(_FULL_WEIGHT_DEGREE, density.max() or 1), 1
+        )
 
     def _by_layer(self, values: np.ndarray) -> np.ndarray:
         nodes = self._structure.nodes
         return self._halo.comm.allreduce_sum(np.bincount(nodes.layer, values, nodes.shape[0]))
 
-    def total(self, weights: np.ndarray | float = 1.0) -> MemberGraph:
+    def total(self, weights: np.ndarray | float = 1.0) -> AffinityGraph:
         """Return the weighted sum, with a row for each entity."""
         nodes = self._structure.nodes
-        scale = self._scale * np.sqrt(weights * self._voices)[nodes.layer]
+        scale = self._scale * np.sqrt(weights * self._density_weights)[nodes.layer]
         edges, halo = scaled(self._edges, scale, scale), self._halo.rescaled(scale, scale)
-        return MemberGraph.of_entities(replace(self._structure, edges=edges, halo=halo))
+        return AffinityGraph.of_entities(replace(self._structure, edges=edges, halo=halo))
 
-    def trust(self, labels: np.ndarray) -> np.ndarray:
+    def layer_weights(self, labels: np.ndarray) -> np.ndarray:
         """Return a weight for each layer: 1, or less if it follows the clusters like noise."""
         nodes, totals = self._structure.nodes, self._by_layer(self._degrees)
         of_row = (labels + 1).astype(np.int32)[nodes.entity]
@@ -81,7 +83,8 @@ class LayerSum:
         if modularity.max() <= 0:
             return np.ones(len(totals))
         weights = (
-            np.clip(modularity / (_TRUSTED_SHARE * modularity.max()), _LEAST_WEIGHT**0.5, 1) ** 2
+            np.clip(modularity / (_FULL_WEIGHT_SHARE * modularity.max()), _LEAST_WEIGHT**0.5, 1)
+            ** 2
         )
         # A layer within one cluster has no modularity either, but it contradicts nothing.
         return np.where((inside > 0.9) | (totals == 0), 1, weights)

@@ -1,5 +1,5 @@
 """The former name of `affinity`."""
 
-from .affinity import MemberGraph
+from .affinity import AffinityGraph as MemberGraph
 
 __all__ = ["MemberGraph"]

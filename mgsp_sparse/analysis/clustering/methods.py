@@ -14,8 +14,8 @@ from ...graph.support import BY_ENTITY, Support
 from ...graph.tabular import unpadded
 from ...spectral import JointSpectrum, OrderwiseSpectrum, hosvd, orthogonal_cp
 from ..kmeans import largest_gap
-from .affinity import MemberGraph, Members
-from .count import EVERY_COUNT, Embedding, Options, Trials
+from .affinity import AffinityGraph, Vertices
+from .count import EVERY_COUNT, Candidates, Embedding, Options
 from .layer_sum import LayerSum, one_layer
 from .partition import Partition, partition
 
@@ -29,7 +29,7 @@ def by_layer_sum(structure: Structure, options: Options) -> Partition:
     layers = LayerSum(structure)
     total = layers.total()
     found = partition(one_layer(total, structure), options, total)
-    weights = layers.trust(found.labels)
+    weights = layers.layer_weights(found.labels)
     if weights.min() >= _FULL_WEIGHT:
         return found
     total = layers.total(weights)
@@ -47,20 +47,20 @@ def by_layer_sum(structure: Structure, options: Options) -> Partition:
 
 def by_stored_edges(structure: Structure, options: Options) -> Partition:
     """Cluster the entities by the relaxation of the normalised cut."""
-    total = MemberGraph.of_entities(structure)
+    total = AffinityGraph.of_entities(structure)
     return partition(one_layer(total, structure), options, total)
 
 
 def by_joint_spectrum(structure: Structure, options: Options) -> Partition:
     """Cluster the eigen-tensors of the normalised Laplacian."""
     entities = LayerSum(structure).total() if options.level == "entity" else None
-    structure, notes = joined(structure)
+    structure, notes = coupled_if_needed(structure)
     found = partition(structure, options, entities)
     found.notes[:0] = notes
     return found
 
 
-def joined(structure: Structure) -> tuple[Structure, list[str]]:
+def coupled_if_needed(structure: Structure) -> tuple[Structure, list[str]]:
     """Couple layers that nothing joins; their spectrum would only tell the layers apart."""
     n_layers, comm = structure.nodes.shape[0], structure.halo.comm
     lone = comm.allreduce_max(structure.nodes.counts(1).max()) < 2
@@ -79,22 +79,22 @@ def from_spectrum(joint: JointSpectrum, options: Options) -> Partition:
     if joint.which == "high" or (joint.which == "magnitude" and joint.operator.kind == "laplacian"):
         raise InputError("Clusters come from the low frequencies; solve with which='low'.")
     values, vectors = joint.values, unpadded(joint, "vectors")
-    members = Members.present(Support(vectors.nodes, BY_ENTITY), options.level)
+    vertices = Vertices.present(Support(vectors.nodes, BY_ENTITY), options.level)
     structure = undirected(structure_of(joint.graph)).holding(vectors.nodes)
-    embedding = Embedding(members.embedding(members.support.coordinates(vectors)), values)
+    embedding = Embedding(vertices.embedding(vertices.support.coordinates(vectors)), values)
     if structure.has_negative_weights:
-        count = _count_by_gap(values, options, members)
-        found = Partition(members, embedding.split(members, count, options.seed), values)
+        count = _count_by_gap(values, options, vertices)
+        found = Partition(vertices, embedding.split(vertices, count, options.seed), values)
         found.notes.append("Did not refine the clusters, as the graph has negative weights.")
     else:
         _require_vectors(options.n_clusters or 1, values)
         if options.level == "entity":
             graph = LayerSum(structure).total()
         else:
-            graph = MemberGraph.of_nodes(structure, members.support)
-        trials = Trials(members, graph, options, structure)
-        trials.extend(embedding)
-        found, count = Partition.best_of(trials), trials.count
+            graph = AffinityGraph.of_nodes(structure, vertices.support)
+        candidates = Candidates(vertices, graph, options, structure)
+        candidates.extend(embedding)
+        found, count = Partition.best_of(candidates), candidates.count
         if options.n_clusters is None and count == len(values):
             found.notes.append(f"Used all {count} vectors; solve for more to try more clusters.")
     tied = joint.cuts_multiplicity
@@ -119,20 +119,20 @@ def entity_basis(graph: MultilayerGraph, options: Options) -> OrderwiseSpectrum:
 def from_entity_basis(basis: OrderwiseSpectrum, options: Options) -> Partition:
     """Cluster as the paper does."""
     values = basis.entity_values
-    members = Members.present(Support(structure_of(basis.graph).nodes), "entity")
+    vertices = Vertices.present(Support(structure_of(basis.graph).nodes), "entity")
     if basis.operator.kind == "laplacian":
         raise InputError(
             "A Laplacian's leading vectors are its highest frequencies; decompose the adjacency."
         )
-    count = _count_by_gap(values, options, members)
+    count = _count_by_gap(values, options, vertices)
     tied = count < len(values) and values[count - 1] - values[count] <= 1e-10 * values[0]
-    labels = members.split(basis.entity_basis[:, :count], count, options.seed)
-    return Partition(members, labels, values, unique=not tied)
+    labels = vertices.split(basis.entity_basis[:, :count], count, options.seed)
+    return Partition(vertices, labels, values, unique=not tied)
 
 
-def _count_by_gap(values: np.ndarray, options: Options, members: Members) -> int:
+def _count_by_gap(values: np.ndarray, options: Options, vertices: Vertices) -> int:
     before_gap = largest_gap(values[: (options.max_clusters or EVERY_COUNT) + 1])
-    count = options.n_clusters or min(before_gap, int(members.taking_part.sum()))
+    count = options.n_clusters or min(before_gap, int(vertices.active.sum()))
     _require_vectors(count, values)
     return count
 

@@ -13,8 +13,8 @@ from ...graph.structure import Structure
 from ...linalg.stencils import rescaled
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
-from .affinity import MemberGraph, Members
-from .count import EVERY_COUNT, Embedding, Options, Trials
+from .affinity import AffinityGraph, Vertices
+from .count import EVERY_COUNT, Candidates, Embedding, Options
 from .layer_sum import regularising_scale
 
 # k-means needs the span of the vectors only roughly. In choosing k, the last vectors lie beyond
@@ -22,7 +22,7 @@ from .layer_sum import regularising_scale
 EMBEDDING_TOLERANCE, _TRIAL_TOLERANCE = 1e-3, 3e-3
 # A component is small below this share of a fair cluster of the largest one.
 SMALL_SHARE = 0.25
-_SPECK_SHARE, _SPECK_NODES = 0.08, 5
+_TINY_SHARE, _TINY_NODES = 0.08, 5
 # Among this many large components, splitting one gains next to no modularity.
 _MANY_COMPONENTS = 200
 _GROWTH = 2.5
@@ -33,28 +33,28 @@ _RANKED_ON_A_CLUSTER = 10_000
 class Partition:
     """Labels of the members, what stands behind them, and what to tell the user.
 
-    Members that are set aside have the label −1, and are in `n_aside` components. Without a
+    Members that are set aside have the label −1, and are in `n_excluded` components. Without a
     `graph`, the labels are not to be refined.
     """
 
-    members: Members
+    vertices: Vertices
     labels: np.ndarray
     values: np.ndarray
-    graph: MemberGraph | None = None
+    graph: AffinityGraph | None = None
     scores: dict[int, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     unique: bool = True
     has_groups: bool = True
-    n_aside: int = 0
+    n_excluded: int = 0
     layer_weights: np.ndarray | None = None
 
     @classmethod
-    def best_of(cls, trials: Trials) -> "Partition":
+    def best_of(cls, candidates: Candidates) -> "Partition":
         """Return the best partition that was tried."""
-        found = cls(trials.members, trials.labels, trials.values, trials.graph)
-        if trials.options.n_clusters is None:
-            found.scores = dict(sorted(trials.scores.items()))
-            found.has_groups = trials.has_groups
+        found = cls(candidates.vertices, candidates.labels, candidates.values, candidates.graph)
+        if candidates.options.n_clusters is None:
+            found.scores = dict(sorted(candidates.scores.items()))
+            found.has_groups = candidates.has_groups
         return found
 
     @property
@@ -63,15 +63,15 @@ class Partition:
         return int(self.labels.max()) + 1
 
 
-def partition(structure: Structure, options: Options, entities: MemberGraph | None) -> Partition:
+def partition(structure: Structure, options: Options, entities: AffinityGraph | None) -> Partition:
     """Cluster by the normalised Laplacian; entities are scored on the graph of `entities`."""
     count, level, comm = options.n_clusters, options.level, structure.halo.comm
     support = structure.support().with_spares(count or EVERY_COUNT + 1)
     F = representing(structure, "laplacian", True, support)
-    graph = entities or MemberGraph.of_nodes(structure, support)
+    graph = entities or AffinityGraph.of_nodes(structure, support)
     component, sizes, n_components = ranking(F, max(_RANKED_ON_A_CLUSTER, 2 * (count or 0)))
-    everyone = Members.present(support, level, comm)
-    exists, home = everyone.taking_part, component
+    all_vertices = Vertices.present(support, level, comm)
+    exists, home = all_vertices.active, component
     if level == "entity":  # an entity goes with the largest component that holds one of its nodes
         home = np.full(len(exists), len(sizes))
         np.minimum.at(home, support.along(1), component)
@@ -79,19 +79,21 @@ def partition(structure: Structure, options: Options, entities: MemberGraph | No
     replicas = present / comm.allreduce_sum(np.count_nonzero(F.nodes.counts(1)))
     holding_enough = int(np.searchsorted(np.cumsum(comm.bincount(home[exists])), count or 1)) + 1
     large = max(_count_large(sizes, count or 4, replicas), holding_enough)
-    main = replace(everyone, taking_part=exists & (home < large))
+    main = replace(all_vertices, active=exists & (home < large))
 
     if count is None and large > min(options.max_clusters or np.inf, _MANY_COMPONENTS):
         count = min(large, options.max_clusters or large)
     if count is not None and large >= count and (level == "node" or F.nodes.shape[0] == 1):
-        labels = _share_out(sizes[:large], count)[home * main.taking_part]
-        labels[~main.taking_part] = -1
+        labels = _snake_draft(sizes[:large], count)[home * main.active]
+        labels[~main.active] = -1
         result = Partition(main, labels, np.zeros(count), graph, unique=large == count)
     else:
         options = replace(options, n_clusters=count, min_clusters=max(options.min_clusters, large))
         result = _embed_and_split(_on_rows(F, component < large), options, main, graph)
-    result.members = everyone
-    result.n_aside = n_components - large + present - int(comm.allreduce_sum(support.copies.sum()))
+    result.vertices = all_vertices
+    result.n_excluded = (
+        n_components - large + present - int(comm.allreduce_sum(support.copies.sum()))
+    )
     return result
 
 
@@ -105,57 +107,61 @@ def _on_rows(F: CompactOperator, kept: np.ndarray) -> CompactOperator:
 
 def _count_large(sizes: np.ndarray, count: int, replicas: float) -> int:
     """Return how many of the components, by descending size, can be among `count` clusters."""
-    fair = sizes[0] / count
-    large = int(np.sum(sizes >= max(2, SMALL_SHARE * fair)))
+    mean_size = sizes[0] / count
+    large = int(np.sum(sizes >= max(2, SMALL_SHARE * mean_size)))
     # Smaller ones count too, unless they are specks or so many that they would crowd the clusters.
-    middling = int(np.sum(sizes >= max(_SPECK_NODES * replicas, _SPECK_SHARE * fair)))
-    return max(large, middling if middling <= count else 0)
+    medium = int(np.sum(sizes >= max(_TINY_NODES * replicas, _TINY_SHARE * mean_size)))
+    return max(large, medium if medium <= count else 0)
 
 
-def _share_out(sizes: np.ndarray, count: int) -> np.ndarray:
+def _snake_draft(sizes: np.ndarray, count: int) -> np.ndarray:
     """Deal components, largest first, to `count` clusters, forth and back."""
     turn = np.arange(len(sizes)) % (2 * count)
     return np.minimum(turn, 2 * count - 1 - turn)
 
 
 def _embed_and_split(
-    F: CompactOperator, options: Options, members: Members, graph: MemberGraph
+    F: CompactOperator, options: Options, vertices: Vertices, graph: AffinityGraph
 ) -> Partition:
     # One value more than there are clusters shows the gap behind them.
-    widest = min(members.count, (options.max_clusters or np.inf) + 1)
+    widest = min(vertices.count, (options.max_clusters or np.inf) + 1)
     width = options.n_clusters or int(min(options.min_clusters + EVERY_COUNT - 1, widest))
-    embed = partial(_plain_embedding, F, members, options)
-    trials, notes = Trials(members, graph, options, F.structure), []
+    embed = partial(_plain_embedding, F, vertices, options)
+    candidates, notes = Candidates(vertices, graph, options, F.structure), []
     embedding, tied = embed(width)
-    trials.extend(embedding)
+    candidates.extend(embedding)
     del embedding
 
-    sizes = members.sizes(trials.labels)
+    sizes = vertices.sizes(candidates.labels)
     shares = sizes / sizes.sum()
-    if np.prod(shares**-shares) < 0.7 * trials.count:
+    if np.prod(shares**-shares) < 0.7 * candidates.count:
         # The sizes are very uneven: the vectors may sit on dangling trees, which regularising
         # prevents. It would spoil a mesh, so modularity has a say.
-        regularised = partial(_regularised_embedding, F, members, options)
-        rival = Trials(members, graph, options, F.structure)
-        sliver = shares.min() < 0.01 / trials.count
-        rival.extend(regularised(width)[0])
-        if rival.score > (0.8 * trials.score if sliver else trials.score + 0.02):
-            trials, embed = rival, regularised
+        regularised = partial(_regularised_embedding, F, vertices, options)
+        alternative = Candidates(vertices, graph, options, F.structure)
+        has_tiny_cluster = shares.min() < 0.01 / candidates.count
+        alternative.extend(regularised(width)[0])
+        if alternative.score > (
+            0.8 * candidates.score if has_tiny_cluster else candidates.score + 0.02
+        ):
+            candidates, embed = alternative, regularised
             notes.append("Regularised the degrees, as the clusters were very uneven.")
 
-    notes += _widen(trials, embed, int(widest))
-    result = Partition.best_of(trials)
+    notes += _widen(candidates, embed, int(widest))
+    result = Partition.best_of(candidates)
     result.notes, result.unique = notes, not (tied and options.n_clusters)
     return result
 
 
-def _widen(trials: Trials, embed: Callable[[int], tuple[Embedding, bool]], most: int) -> list[str]:
+def _widen(
+    candidates: Candidates, embed: Callable[[int], tuple[Embedding, bool]], most: int
+) -> list[str]:
     """Solve for more vectors while the best number lies near their end; return any notes."""
-    while trials.promise_more() and len(trials.values) < most:
+    while candidates.needs_more_vectors() and len(candidates.values) < most:
         try:
-            trials.extend(embed(min(int(_GROWTH * len(trials.values)), most))[0])
+            candidates.extend(embed(min(int(_GROWTH * len(candidates.values)), most))[0])
         except TooLargeError:
-            return [f"Memory allowed no more than {max(trials.scores)} clusters to be tried."]
+            return [f"Memory allowed no more than {max(candidates.scores)} clusters to be tried."]
     return []
 
 
@@ -164,7 +170,7 @@ def _tolerance(options: Options) -> float:
 
 
 def _plain_embedding(
-    F: CompactOperator, members: Members, options: Options, width: int
+    F: CompactOperator, vertices: Vertices, options: Options, width: int
 ) -> tuple[Embedding, bool]:
     """Return the low frequencies, and whether the last is known to tie with the next."""
     pairs = converged_pairs(
@@ -172,11 +178,11 @@ def _plain_embedding(
     )
     # At this tolerance an iterative solve cannot tell a tie from a small gap.
     tied = pairs.cuts and pairs.effort.iterations == 0
-    return Embedding(members.embedding(pairs.vectors), pairs.values), tied
+    return Embedding(vertices.embedding(pairs.vectors), pairs.values), tied
 
 
 def _regularised_embedding(
-    F: CompactOperator, members: Members, options: Options, width: int
+    F: CompactOperator, vertices: Vertices, options: Options, width: int
 ) -> tuple[Embedding, bool]:
     A = representing(F.structure, "adjacency", False, F.support)
     searched = np.zeros(F.size, bool)
@@ -184,11 +190,13 @@ def _regularised_embedding(
     # The nodes of a lump must stay alike, so all layers then share one regularisation.
     layer = (
         np.zeros(F.size, int)
-        if members.comm.allreduce_max(F.support.merges_idle)
+        if vertices.comm.allreduce_max(F.support.merges_idle)
         else F.nodes.layer
     )
-    scale = regularising_scale(F.degrees * searched, layer, 1.0, members.comm)
+    scale = regularising_scale(F.degrees * searched, layer, 1.0, vertices.comm)
     stencil, halo = rescaled(A.stencil, scale, scale), A.halo.rescaled(scale, scale)
-    damped = A.derive(stencil, symmetric=True, halo=halo).on_components(F.search)
-    pairs = converged_pairs(damped, Request(width, tol=_tolerance(options) / 10, seed=options.seed))
-    return Embedding(members.embedding(pairs.vectors), 1 - pairs.values), False
+    regularised = A.derive(stencil, symmetric=True, halo=halo).on_components(F.search)
+    pairs = converged_pairs(
+        regularised, Request(width, tol=_tolerance(options) / 10, seed=options.seed)
+    )
+    return Embedding(vertices.embedding(pairs.vectors), 1 - pairs.values), False

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...graph.labels import positions
 from ...graph.structure import Structure
 from ..kmeans import by_size
-from .affinity import Members
+from .affinity import Vertices
 from .partition import Partition
 
 
@@ -36,11 +36,11 @@ def entity_pins(
     return pins
 
 
-def enforced(found: Partition, pins: np.ndarray, count: int) -> Partition:
+def enforce_pins(found: Partition, pins: np.ndarray, count: int) -> Partition:
     """Return `count` clusters, numbered to suit most pins, with the other pinned members moved."""
     from scipy.optimize import linear_sum_assignment
 
-    labels, exists = found.labels, found.members.taking_part
+    labels, exists = found.labels, found.vertices.active
     unpinned, free = count - len(np.unique(pins[pins >= 0])), exists & (pins < 0)
     if free.sum() < unpinned:
         raise InputError(
@@ -53,7 +53,7 @@ def enforced(found: Partition, pins: np.ndarray, count: int) -> Partition:
 
     # A component that was set aside follows its pin.
     assert found.graph is not None
-    leader = piece_leaders(found.graph.ties.edges, labels < 0, np.arange(len(pins)), len(pins))
+    leader = piece_leaders(found.graph.adjacency.edges, labels < 0, np.arange(len(pins)), len(pins))
     of_piece = np.full(len(pins), -1)
     of_piece[leader[pins >= 0]] = pins[pins >= 0]
     labels = np.select([pins >= 0, labels >= 0], [pins, number[labels]], of_piece[leader])
@@ -63,9 +63,9 @@ def enforced(found: Partition, pins: np.ndarray, count: int) -> Partition:
     return replace(found, labels=labels, has_groups=True, unique=True)
 
 
-def numbered(labels: np.ndarray, pins: np.ndarray, members: Members) -> np.ndarray:
+def numbered(labels: np.ndarray, pins: np.ndarray, vertices: Vertices) -> np.ndarray:
     """Give pinned clusters their numbers, and the others the rest from the largest down."""
-    labels = by_size(labels, members.weights, members.comm)
+    labels = by_size(labels, vertices.weights, vertices.comm)
     number = np.full(labels.max() + 1, -1)
     number[labels[pins >= 0]] = pins[pins >= 0]
     number[number < 0] = np.setdiff1d(np.arange(len(number)), number)

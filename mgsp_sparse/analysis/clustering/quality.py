@@ -131,8 +131,8 @@ def cluster_quality(g: MultilayerGraph, labels: Labels) -> Quality:
     given = _given(labels, structure)
     if isinstance(given, NodeValues):
         codes, names = _encoded(given.held, np.ones(len(given.held), bool))
-        return measured(structure, NodeValues.of(given.nodes, codes, -1), names)
-    return measured(structure, *_encoded(given, structure.nodes.counts(1) > 0))
+        return measure_quality(structure, NodeValues.of(given.nodes, codes, -1), names)
+    return measure_quality(structure, *_encoded(given, structure.nodes.counts(1) > 0))
 
 
 def _given(labels: Labels, structure: Structure) -> Column:
@@ -166,7 +166,7 @@ def _encoded(labels: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, np.nda
     return codes, names
 
 
-def measured(
+def measure_quality(
     structure: Structure, labels: Column, names: np.ndarray, weight: np.ndarray | None = None
 ) -> Quality:
     """Measure labels of entities or nodes, which are places in `names`, or −1."""
@@ -178,12 +178,12 @@ def measured(
         sizes = np.bincount(samples + 1, support.copies, count + 1)[1:].astype(np.int64)
         # An entity's nodes in one cluster are one member.
         keys = support.along(1) * np.int64(count + 1) + samples + 1
-        keys, member = np.unique(keys, return_inverse=True)
-        of_member, member = keys % (count + 1) - 1, member[: len(labels.nodes)]
+        keys, vertex = np.unique(keys, return_inverse=True)
+        of_vertex, vertex = keys % (count + 1) - 1, vertex[: len(labels.nodes)]
     else:
         sizes = np.bincount(labels + 1, minlength=count + 1)[1:]
-        of_member, member = labels, structure.nodes.entity
-    of_row, edges = of_member.astype(np.int32)[member], structure.edges
+        of_vertex, vertex = labels, structure.nodes.entity
+    of_row, edges = of_vertex.astype(np.int32)[vertex], structure.edges
     sizes, halo = comm.allreduce_sum(sizes), structure.halo
     if structure.one_way:
         edges = CSR.from_scipy(edges.to_scipy() + edges.to_scipy().T)
@@ -193,9 +193,9 @@ def measured(
     total = comm.allreduce_sum(degrees.sum()) or 1.0
     volumes = comm.allreduce_sum(np.bincount(of_row + 1, degrees, count + 1)[1:])
     cuts = comm.allreduce_sum(np.bincount(of_row + 1, degrees - kept, count + 1)[1:])
-    leader = piece_leaders(edges, of_row, member, len(of_member))
-    global_components = halo.global_components(leader[member], len(leader), of_row)
-    firsts = of_member[global_components.first(np.flatnonzero(leader == np.arange(len(leader))))]
+    leader = piece_leaders(edges, of_row, vertex, len(of_vertex))
+    global_components = halo.global_components(leader[vertex], len(leader), of_row)
+    firsts = of_vertex[global_components.first(np.flatnonzero(leader == np.arange(len(leader))))]
     by_layer = layer_modularity(structure, degrees, kept, of_row)
     return Quality(
         modularity=float((volumes - cuts).sum() / total - np.square(volumes / total).sum()),

@@ -17,26 +17,26 @@ from ...graph.reshape import with_coupling_as_edges
 from ...graph.structure import Structure
 from ...graph.support import Support
 from ...linalg.stencils import reciprocal
-from .affinity import MemberGraph, Members
+from .affinity import AffinityGraph, Vertices
 from .count import Options
-from .methods import joined
+from .methods import coupled_if_needed
 from .partition import Partition
 
 # The search ends after this many rounds in a row that take less than this share off the cut.
 _PATIENCE, _LEAST_GAIN = 3, 1e-3
 _MOST_ROUNDS = 30
 # Grouping goes on while it leaves less than this share of the members.
-_SHRINKING = 0.8
+_COARSENING_RATIO = 0.8
 # A step through another cluster counts as this many, so paths keep to their own where they can.
-_FOREIGN = 20.0
-_ROUNDS = 100
+_FOREIGN_COST = 20.0
+_ROUTING_ROUNDS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class _Level:
     """A graph of members or of their groups; those that are `fixed` stay in their clusters."""
 
-    graph: MemberGraph
+    graph: AffinityGraph
     fixed: np.ndarray
 
     @property
@@ -57,43 +57,43 @@ class _Level:
         """Return the graph of groups, with the weight inside each as a loop."""
         spread = sp.csr_array((np.ones(self.size), groups, np.arange(self.size + 1)))
         edges = CSR.from_scipy(spread.T.tocsr() @ (self.graph.edges.to_scipy() @ spread))
-        return _Level(MemberGraph.plain(edges), np.bincount(groups, self.fixed) > 0)
+        return _Level(AffinityGraph.plain(edges), np.bincount(groups, self.fixed) > 0)
 
     def normalized_cut(self, labels: np.ndarray) -> float:
         inside, volumes = self.graph.totals(labels)
         return float((volumes - inside) @ reciprocal(volumes))
 
 
-def regions_of(
+def connected_clusters(
     found: Partition, structure: Structure, pinned_to: np.ndarray, options: Options
 ) -> Partition:
     """Turn clusters that keep their pins into connected ones, numbered anew.
 
     Without a count, each component that was set aside is one more cluster.
     """
-    members, labels = found.members, found.labels
-    if members.level == "entity":
+    vertices, labels = found.vertices, found.labels
+    if vertices.level == "entity":
         edges = fold_layers(structure.edges, structure.nodes.replicas())
     else:
         nodes = structure.nodes.all_present()
-        edges = with_coupling_as_edges(joined(structure)[0].holding(nodes)).edges
-        labels = members.support.spread(labels, absent=-1).on(nodes).held
-        members = Members.present(Support(nodes), "node")
-    rows = np.flatnonzero(members.taking_part)
-    matrix, pins = edges.to_scipy()[rows][:, rows], members.of_entities(pinned_to)[rows]
+        edges = with_coupling_as_edges(coupled_if_needed(structure)[0].holding(nodes)).edges
+        labels = vertices.support.spread(labels, absent=-1).on(nodes).held
+        vertices = Vertices.present(Support(nodes), "node")
+    rows = np.flatnonzero(vertices.active)
+    matrix, pins = edges.to_scipy()[rows][:, rows], vertices.of_entities(pinned_to)[rows]
 
     def name(row: int) -> str:
-        if members.level == "entity":
+        if vertices.level == "entity":
             return repr(structure.entities.item(rows[row]))
-        return structure.node_name(members.support.keys[row])
+        return structure.node_name(vertices.support.keys[row])
 
-    paths = backbones(matrix, labels[rows], pins, name)
-    level = _Level(MemberGraph.plain(CSR.from_scipy(matrix)), paths >= 0)
+    paths = _disjoint_trees(matrix, labels[rows], pins, name)
+    level = _Level(AffinityGraph.plain(CSR.from_scipy(matrix)), paths >= 0)
     start = np.where(level.fixed, paths, labels[rows])
     count = _reachable_count(level, start, options)
     labels = np.full(len(labels), -1)
-    labels[rows] = _searched(level, start, count, np.random.default_rng(options.seed))
-    return replace(found, members=members, labels=labels, unique=True)
+    labels[rows] = _local_search(level, start, count, np.random.default_rng(options.seed))
+    return replace(found, vertices=vertices, labels=labels, unique=True)
 
 
 def _reachable_count(level: _Level, labels: np.ndarray, options: Options) -> int:
@@ -101,8 +101,8 @@ def _reachable_count(level: _Level, labels: np.ndarray, options: Options) -> int
     component, pinned = level.pieces(np.zeros(level.size)), len(np.unique(labels[level.fixed]))
     fewest = pinned + int(np.count_nonzero(np.bincount(component, level.fixed) == 0))
     most = pinned + int(np.count_nonzero(~level.fixed))
-    aside = np.count_nonzero(np.bincount(component, labels >= 0) == 0)
-    chosen = int(np.clip(labels.max() + 1 + aside, fewest, most))
+    excluded = np.count_nonzero(np.bincount(component, labels >= 0) == 0)
+    chosen = int(np.clip(labels.max() + 1 + excluded, fewest, most))
     count = options.n_clusters or min(chosen, options.max_clusters or chosen)
     if count < fewest:
         parts = f"The graph has {component.max() + 1:,} separate components"
@@ -120,25 +120,25 @@ def _reachable_count(level: _Level, labels: np.ndarray, options: Options) -> int
     return count
 
 
-def _searched(
+def _local_search(
     level: _Level, labels: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Return the connected clusters of the lowest cut that some rounds of moves find."""
-    best = _mended(level, labels, count)
-    lowest, idle = level.normalized_cut(best), 0
+    best = _made_connected(level, labels, count)
+    lowest, stalled = level.normalized_cut(best), 0
     for _ in range(_MOST_ROUNDS):
         # Moves may tear a cluster, so a round counts only for what is left after mending.
-        rival = _mended(level, _improved(level, best, rng), count)
-        cut = level.normalized_cut(rival)
-        idle = 0 if cut < (1 - _LEAST_GAIN) * lowest else idle + 1
+        alternative = _made_connected(level, _multilevel_moves(level, best, rng), count)
+        cut = level.normalized_cut(alternative)
+        stalled = 0 if cut < (1 - _LEAST_GAIN) * lowest else stalled + 1
         if cut < lowest:
-            best, lowest = rival, cut
-        if idle == _PATIENCE:
+            best, lowest = alternative, cut
+        if stalled == _PATIENCE:
             break
     return best
 
 
-def _mended(level: _Level, labels: np.ndarray, count: int) -> np.ndarray:
+def _made_connected(level: _Level, labels: np.ndarray, count: int) -> np.ndarray:
     """Make each piece a cluster, and then split or merge them until there are `count`."""
     labels = level.pieces(labels)
     while (found := labels.max() + 1) < count:
@@ -162,36 +162,36 @@ def _mergers(pieces: _Level, most: int) -> np.ndarray:
     # A sliver gains about 1 wherever it goes, so the share of its edges settles a near tie.
     gains += weights / volumes[rows] * ratios[rows] * (most > 1)
     allowed = (rows != columns) & ~pieces.fixed[rows]
-    partner, best = _favourites(rows[allowed], columns[allowed], gains[allowed], pieces.size)
+    partner, best = _best_neighbours(rows[allowed], columns[allowed], gains[allowed], pieces.size)
     waiting = np.argsort(-best, kind="stable")[most:]
     partner[waiting] = waiting
     return _groups(partner)
 
 
-def _improved(level: _Level, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _multilevel_moves(level: _Level, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Move ever smaller groups of members between the clusters while the cut falls."""
     rows, columns, weights = level.entries()
     within = (labels[rows] == labels[columns]) & (rows != columns)
     rows, columns, weights = rows[within], columns[within], weights[within]
     closeness = weights / level.graph.volumes[columns] * rng.uniform(0.3, 1, len(rows))
-    groups = _groups(_favourites(rows, columns, closeness, level.size)[0])
-    if groups.max() + 1 < _SHRINKING * level.size:
+    groups = _groups(_best_neighbours(rows, columns, closeness, level.size)[0])
+    if groups.max() + 1 < _COARSENING_RATIO * level.size:
         of_group = np.empty(groups.max() + 1, labels.dtype)
         of_group[groups] = labels
-        labels = _improved(level.contracted(groups), of_group, rng)[groups]
+        labels = _multilevel_moves(level.contracted(groups), of_group, rng)[groups]
     graph = level.graph
-    return improve(graph.ties, graph.volumes, labels, ~level.fixed, graph.totals(labels)[0])
+    return improve(graph.adjacency, graph.volumes, labels, ~level.fixed, graph.totals(labels)[0])
 
 
-def _favourites(
+def _best_neighbours(
     rows: np.ndarray, columns: np.ndarray, scores: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each row's column of the highest score, or the row itself, and that score."""
-    favourite, best = np.arange(size), np.full(size, -np.inf)
+    neighbour, best = np.arange(size), np.full(size, -np.inf)
     np.maximum.at(best, rows, scores)
     top = scores == best[rows]
-    favourite[rows[top]] = columns[top]
-    return favourite, best
+    neighbour[rows[top]] = columns[top]
+    return neighbour, best
 
 
 def _groups(partner: np.ndarray) -> np.ndarray:
@@ -201,7 +201,7 @@ def _groups(partner: np.ndarray) -> np.ndarray:
     return connected_components(arrows, directed=False)[1]
 
 
-def backbones(
+def _disjoint_trees(
     matrix: sp.csr_array, labels: np.ndarray, pins: np.ndarray, name: Callable[[int], str]
 ) -> np.ndarray:
     """Return the pins, with more of them along paths that join each cluster's.
@@ -211,45 +211,45 @@ def backbones(
     """
     clusters = np.unique(pins[pins >= 0]).tolist()
     trees = {cluster: np.empty(0, int) for cluster in clusters}
-    claims, disputes = np.zeros(len(pins), int), np.zeros(len(pins))
-    for attempt in range(_ROUNDS):
+    usage, history = np.zeros(len(pins), int), np.zeros(len(pins))
+    for attempt in range(_ROUTING_ROUNDS):
         for cluster in clusters:
-            if attempt and claims[trees[cluster]].max() == 1:
+            if attempt and usage[trees[cluster]].max() == 1:
                 continue
-            claims[trees[cluster]] -= 1
-            price = np.where(labels == cluster, 1, _FOREIGN) + _FOREIGN * disputes
-            price *= 1 + claims * 1.3**attempt
-            price[(pins >= 0) & (pins != cluster)] = np.inf
-            trees[cluster] = _tree(matrix, price, np.flatnonzero(pins == cluster), name)
-            claims[trees[cluster]] += 1
-        if claims.max(initial=0) <= 1:
+            usage[trees[cluster]] -= 1
+            cost = np.where(labels == cluster, 1, _FOREIGN_COST) + _FOREIGN_COST * history
+            cost *= 1 + usage * 1.3**attempt
+            cost[(pins >= 0) & (pins != cluster)] = np.inf
+            trees[cluster] = _tree(matrix, cost, np.flatnonzero(pins == cluster), name)
+            usage[trees[cluster]] += 1
+        if usage.max(initial=0) <= 1:
             extended = pins.copy()
             for cluster, tree in trees.items():
                 extended[tree] = cluster
             return extended
-        disputes += claims > 1
-    disputed = int(claims.argmax())
-    rivals = " and ".join(str(c) for c in clusters if disputed in trees[c])
+        history += usage > 1
+    congested = int(usage.argmax())
+    names = " and ".join(str(c) for c in clusters if congested in trees[c])
     raise InputError(
-        f"Found no way to keep each pinned cluster in one piece: clusters {rivals} each need "
-        f"{name(disputed)} to join their pins. Pin fewer entities, or leave out connected."
+        f"Found no way to keep each pinned cluster in one piece: clusters {names} each need "
+        f"{name(congested)} to join their pins. Pin fewer entities, or leave out connected."
     )
 
 
 def _tree(
-    matrix: sp.csr_array, price: np.ndarray, ends: np.ndarray, name: Callable[[int], str]
+    matrix: sp.csr_array, cost: np.ndarray, ends: np.ndarray, name: Callable[[int], str]
 ) -> np.ndarray:
     """Return the members on the cheapest paths from the first of `ends` to the others."""
     if len(ends) == 1:
         return ends
-    steps = sp.csr_array((price[matrix.indices], matrix.indices, matrix.indptr), matrix.shape)
+    steps = sp.csr_array((cost[matrix.indices], matrix.indices, matrix.indptr), matrix.shape)
     costs, before = dijkstra(steps, indices=ends[0], return_predecessors=True)
     if np.isinf(costs[ends]).any():
         raise InputError(
             f"{name(ends[0])} and {name(ends[costs[ends].argmax()])} are pinned to one cluster, "
             "but no path joins them that avoids the pins of the others."
         )
-    on_tree, front = np.zeros(len(price), bool), ends
+    on_tree, front = np.zeros(len(cost), bool), ends
     while len(front):
         on_tree[front] = True
         front = np.unique(before[front[front != ends[0]]])

@@ -13,7 +13,7 @@ from ...graph import MultilayerGraph, structure_of
 from ...graph.support import BY_ENTITY, Support
 from ...graph.tabular import Column, Tabular, data_frame, pads, unpadded
 from ...graph.values import NodeValues
-from .quality import Quality, measured
+from .quality import Quality, measure_quality
 
 if TYPE_CHECKING:
     import pandas
@@ -84,7 +84,7 @@ class Clustering(Tabular):
         """How good the clusters are; measured on first use."""
         structure, labels = structure_of(self.graph), self._columns()["cluster"]
         names = np.arange(structure.halo.comm.allreduce_max(self.n_clusters))
-        return measured(structure, labels, names, self._layer_weights)
+        return measure_quality(structure, labels, names, self._layer_weights)
 
     def moves(self) -> "pandas.DataFrame":
         """Return each change of cluster from one of an entity's nodes to its next.

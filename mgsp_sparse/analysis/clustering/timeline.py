@@ -16,14 +16,14 @@ from mgsp_kernels.trajectories import Prices, retrace
 from ...graph import MultilayerGraph, structure_of
 from ...graph.structure import Structure
 from ...graph.support import BY_ENTITY, Support
-from .affinity import MemberGraph, Members
+from .affinity import AffinityGraph, Vertices
 from .partition import Partition
 
 _MOST_SWEEPS = 20
 # Sweeps end once they change no more than this share of the nodes.
-_SETTLED = 1e-4
+_CHANGED_SHARE = 1e-4
 # The share of entities that are taken to move, before any has been seen to.
-_FIRST_GUESS = 0.1
+_PRIOR_MOVE_SHARE = 0.1
 # However clear the clusters are, one ordinary edge does not make a move.
 _CHEAPEST_MOVE = 1.5
 
@@ -49,30 +49,30 @@ def _is_time(label: object) -> bool:
     return isinstance(label, date | np.datetime64)
 
 
-def followed(found: Partition, structure: Structure, free: np.ndarray) -> Partition:
+def node_clusters(found: Partition, structure: Structure, free: np.ndarray) -> Partition:
     """Turn clusters of entities into clusters of their nodes; only `free` entities move."""
     if structure.coupling:  # a chain runs through idle nodes too
         structure = structure.holding(structure.support().nodes)
     support = Support(structure.nodes, BY_ENTITY)
-    labels = np.r_[_traced(structure, found.labels, free), found.labels[support.owners]]
+    labels = np.r_[_node_labels(structure, found.labels, free), found.labels[support.owners]]
     notes = [*found.notes, "Followed the clusters of the entities through the layers in order."]
-    return replace(found, members=Members.present(support, "node"), labels=labels, notes=notes)
+    return replace(found, vertices=Vertices.present(support, "node"), labels=labels, notes=notes)
 
 
-def _traced(structure: Structure, of_entity: np.ndarray, free: np.ndarray) -> np.ndarray:
+def _node_labels(structure: Structure, of_entity: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Return a label for each held node."""
     nodes, edges = structure.nodes, structure.edges
     labels = of_entity[nodes.entity].astype(np.int32)
     if of_entity.max() < 1 or not len(edges.values):
         return labels
     # A heavy edge, such as a long transfer, is not as many separate observations.
-    ordinary = np.median(edges.values[:: len(edges.values) // 10**5 + 1])
-    graph = MemberGraph.plain(edges.with_values(np.log2(1 + edges.values / ordinary)))
+    median = np.median(edges.values[:: len(edges.values) // 10**5 + 1])
+    graph = AffinityGraph.plain(edges.with_values(np.log2(1 + edges.values / median)))
     replicas, movable = nodes.replicas(), np.flatnonzero(free & (of_entity >= 0))
     same_entity = np.diff(nodes.entity[replicas.members]) == 0
     observed = np.count_nonzero(structure.has_edge())
-    cheapest = max(_CHEAPEST_MOVE, structure.coupling.heaviest / ordinary)
-    moves = _FIRST_GUESS * len(movable)
+    cheapest = max(_CHEAPEST_MOVE, structure.coupling.heaviest / median)
+    moves = _PRIOR_MOVE_SHARE * len(movable)
     for _ in range(_MOST_SWEEPS):
         model = graph.block_model(labels)
         if model is None:
@@ -80,10 +80,10 @@ def _traced(structure: Structure, of_entity: np.ndarray, free: np.ndarray) -> np
         odds_against_a_move = of_entity.max() * observed / (moves + 1)
         prices = Prices(
             crowding=float(model.resolution / graph.volumes[labels >= 0].sum()),
-            move=float(max(np.log(odds_against_a_move) / model.evidence, cheapest)),
+            move=float(max(np.log(odds_against_a_move) / model.log_ratio, cheapest)),
         )
         changed = retrace(graph.edges, replicas, graph.volumes, movable, prices, labels)
-        if changed <= _SETTLED * len(labels):
+        if changed <= _CHANGED_SHARE * len(labels):
             break
         moves = int(np.count_nonzero(np.diff(labels[replicas.members])[same_entity]))
     return labels

@@ -171,20 +171,20 @@ def _on_every_node(structure: Structure) -> CompactOperator:
 def _pagerank(structure: Structure, damping: float, tol: float) -> NodeValues:
     # Jumps arrive evenly, so their total only scales the solution.
     A = _on_every_node(structure)
-    even, comm = np.sqrt(A.support.copies), A.halo.comm
+    uniform, comm = np.sqrt(A.support.copies), A.halo.comm
     if structure.directed:
         leaving = degree_sums(A.stencil.transposed(), structure.coupling, A.support)
         sides = np.ones(A.size), reciprocal(leaving + A.halo.column_sums())
         walk, halo = rescaled(A.stencil, *sides), A.halo.rescaled(*sides)
-        x = series_sum(walk, damping, even, tol, weights=None, halo=halo)
+        x = series_sum(walk, damping, uniform, tol, weights=None, halo=halo)
     else:
         roots = np.sqrt(
             np.where(A.degrees > 0, A.degrees, comm.allreduce_max(A.degrees.max()) or 1)
         )
         sides = 1 / roots, 1 / roots
         walk, halo = rescaled(A.stencil, *sides), A.halo.rescaled(*sides)
-        x = roots * series_sum(walk, damping, even / roots, tol, weights=roots, halo=halo)
-    return A.support.values(x / comm.allreduce_sum(x @ even))
+        x = roots * series_sum(walk, damping, uniform / roots, tol, weights=roots, halo=halo)
+    return A.support.values(x / comm.allreduce_sum(x @ uniform))
 
 
 def _attenuation(g: MultilayerGraph, given: float | None, damping: float) -> float:
@@ -207,7 +207,7 @@ def _katz(structure: Structure, attenuation: float, tol: float) -> NodeValues:
     return A.support.values(x / np.linalg.norm(x))
 
 
-def _leading(A: CompactOperator, lacking: str) -> Perron:
+def _perron_vectors(A: CompactOperator, lacking: str) -> Perron:
     found = perron(A)
     if found.radius <= 0:
         raise InputError(f"The graph has no {lacking}, so this is not defined; use 'pagerank'.")
@@ -217,7 +217,7 @@ def _leading(A: CompactOperator, lacking: str) -> Perron:
 
 
 def _eigenvector(A: CompactOperator) -> np.ndarray:
-    radius, vector, _, shared = _leading(A, "cycle")
+    radius, vector, _, shared = _perron_vectors(A, "cycle")
     if not A.symmetric:
         # The leading component also feeds all that lies downstream of it.
         outside = (vector == 0) * 1.0
@@ -242,11 +242,11 @@ def _forbid_equal_part_downstream(A: CompactOperator, leading: np.ndarray, radiu
 def _hubs_and_authorities(A: CompactOperator) -> list[np.ndarray]:
     """Return the leading right and left singular vectors."""
     if A.symmetric:
-        return [_leading(A, "edge").right] * 2
+        return [_perron_vectors(A, "edge").right] * 2
     matrix = explicit(A.stencil)
     edges = canonical(sp.block_array([[None, matrix.T], [matrix, None]], format="csr"))
     two_sided = Structure.uncoupled(Nodes.grid((1, edges.size)), edges)
-    return np.split(_leading(representing(two_sided, "adjacency", False), "edge").right, 2)
+    return np.split(_perron_vectors(representing(two_sided, "adjacency", False), "edge").right, 2)
 
 
 def _cores(A: CompactOperator) -> np.ndarray:

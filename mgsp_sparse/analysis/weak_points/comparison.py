@@ -29,17 +29,17 @@ from ...graph.tabular import Listing, Ranked
 from ...linalg.stencils import reciprocal, row_sums
 from ...spectral.joint.spectrum import converged_pairs
 from ...spectral.request import Request
-from ..clustering.affinity import MemberGraph
+from ..clustering.affinity import AffinityGraph
 from ..clustering.layer_sum import LayerSum, one_layer, regularising_scale
 from ..clustering.timeline import is_timeline
 
 _VECTORS = 24
 # A layer of a few edges differs from any other by chance, and scores about 1/√ of this.
-_DISTRUST = 25
+_SHRINKAGE = 25
 # However steady the past was, the size of a layer may vary by this share.
 _LEAST_SPREAD = 0.1
 # The χ² up to which an entity's number of edges is put down to chance.
-_ORDINARY = 4
+_CHI_SQUARE_THRESHOLD = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,8 +113,8 @@ class LayerComparison(Listing, Ranked[tuple[Hashable, float]]):
             return []
         distance = place - np.arange(self.graph.n_layers)
         used = (distance > 0) & (distance <= self._window) if self._window else distance != 0
-        surprise = patterns.surprise(place, patterns.sizes * used / (patterns.sizes @ used))
-        best = labels.ranked(self.graph.entities, surprise / (surprise.sum() or 1), count)
+        chi_square = patterns.chi_square(place, patterns.sizes * used / (patterns.sizes @ used))
+        best = labels.ranked(self.graph.entities, chi_square / (chi_square.sum() or 1), count)
         return [(entity, share) for entity, share in best if share > 0]
 
 
@@ -175,10 +175,12 @@ def compare_layers(
     reference = _reference_sums(means * sizes[:, None], window)
     reference *= reciprocal(reference_sizes)[:, None]
     scale = np.einsum("ij,ij->i", means, means) + np.einsum("ij,ij->i", reference, reference)
-    chance = reciprocal(sizes) + reciprocal(reference_sizes)
+    sampling_variance = reciprocal(sizes) + reciprocal(reference_sizes)
     novelty = np.linalg.norm(means - reference, axis=1)
-    novelty *= reciprocal(np.sqrt(scale + _DISTRUST * chance))
-    novelty = np.maximum(novelty, _change_of_activity(patterns, window, reference_sizes, chance))
+    novelty *= reciprocal(np.sqrt(scale + _SHRINKAGE * sampling_variance))
+    novelty = np.maximum(
+        novelty, _change_of_activity(patterns, window, reference_sizes, sampling_variance)
+    )
     if window is not None:
         novelty = np.hypot(novelty, _change_of_size(patterns.totals, window))
     novelty[(sizes == 0) | (reference_sizes < 0.1) | (novelty < 1e-6)] = 0
@@ -186,7 +188,10 @@ def compare_layers(
 
 
 def _change_of_activity(
-    patterns: "_Patterns", window: int | None, reference_sizes: np.ndarray, chance: np.ndarray
+    patterns: "_Patterns",
+    window: int | None,
+    reference_sizes: np.ndarray,
+    sampling_variance: np.ndarray,
 ) -> np.ndarray:
     """Score who takes part as a pattern is scored; entities of one kind look alike in that."""
     activity, sizes = patterns.activity(), patterns.sizes
@@ -213,8 +218,8 @@ def _change_of_activity(
         shared[layer] = weight * (shares @ pooled[activity.indices[row]])
         add(layer, sizes[layer])
     # Twice what sampling gives is taken off, or that would hide small changes of the pattern.
-    distance = np.maximum(own + usual - 2 * shared - chance, 0)
-    return np.sqrt(distance * reciprocal(own + usual + _DISTRUST * chance))
+    distance = np.maximum(own + usual - 2 * shared - sampling_variance, 0)
+    return np.sqrt(distance * reciprocal(own + usual + _SHRINKAGE * sampling_variance))
 
 
 def _change_of_size(totals: np.ndarray, window: int) -> np.ndarray:
@@ -255,7 +260,9 @@ class _Patterns:
         self.shares = CSR.of(edges.indptr, nodes.entity[edges.indices], edges.values)
         matrix = edges.to_scipy()
         self._ends = (matrix.sum(axis=0) + matrix.sum(axis=1)) / 2
-        self._places = x = _places(replace(structure, edges=edges, coupling=Coupling.none(m)), seed)
+        self._embedding = x = _embedding(
+            replace(structure, edges=edges, coupling=Coupling.none(m)), seed
+        )
 
         task = f"The patterns of {m:,} layers"
         require_memory(32 * m * x.shape[1] ** 2, task, "use wider bins of time")
@@ -278,17 +285,23 @@ class _Patterns:
         nodes = self._nodes
         return sp.csr_array((self._ends, nodes.entity, nodes.starts), nodes.shape)
 
-    def surprise(self, layer: int, reference: np.ndarray) -> np.ndarray:
+    def chi_square(self, layer: int, reference: np.ndarray) -> np.ndarray:
         """Return a χ² for each entity, of its partners and its activity against a mix of layers."""
-        x, total = self._places, np.zeros(len(self._places))
+        x, total = self._embedding, np.zeros(len(self._embedding))
         now, usual = self._mixed(np.arange(len(reference)) == layer), self._mixed(reference)
         for edges, expected in ((now, usual), (now.T, usual.T)):
-            active, due = (self.sizes[layer] * part.sum(axis=1) for part in (edges, expected))
-            partners, habit = (
+            active, usual_active = (
+                self.sizes[layer] * part.sum(axis=1) for part in (edges, expected)
+            )
+            partners, usual_partners = (
                 (part @ x) * reciprocal(part.sum(axis=1))[:, None] for part in (edges, expected)
             )
-            total += active * np.sum((partners - habit) ** 2, axis=1)
-            total += np.maximum((active - due) ** 2 * reciprocal(active + due) - _ORDINARY, 0)
+            total += active * np.sum((partners - usual_partners) ** 2, axis=1)
+            total += np.maximum(
+                (active - usual_active) ** 2 * reciprocal(active + usual_active)
+                - _CHI_SQUARE_THRESHOLD,
+                0,
+            )
         return total
 
     def _mixed(self, factors: np.ndarray) -> sp.csr_array:
@@ -300,14 +313,14 @@ class _Patterns:
         return sp.csr_array((weights[used], ends), (nodes.shape[1],) * 2)
 
 
-def _places(structure: Structure, seed: int) -> np.ndarray:
+def _embedding(structure: Structure, seed: int) -> np.ndarray:
     """Return a unit vector for each entity, or zeros for one that the spectrum does not reach."""
     total = LayerSum(undirected(structure)).total().edges
     degrees = row_sums(Stencil.plain(total))
     # Raised degrees keep small components from filling the spectrum.
     scale = regularising_scale(degrees, np.zeros(total.size, int), 0.5)
     A = representing(
-        one_layer(MemberGraph.plain(scaled(total, scale, scale)), structure), "adjacency", False
+        one_layer(AffinityGraph.plain(scaled(total, scale, scale)), structure), "adjacency", False
     )
     k = min(_VECTORS + 1, A.size)
     values, vectors, *_ = converged_pairs(A, Request(k, tol=1e-2, seed=seed, incidental=True))
@@ -316,6 +329,6 @@ def _places(structure: Structure, seed: int) -> np.ndarray:
     # The first is common to all entities, and would make any two layers look alike.
     if k > 1 and weights[1] > 0:
         weights[0] = weights[1] / 2
-    places = np.zeros((total.size, k))
-    places[A.nodes.entity] = vectors * weights
-    return places * reciprocal(np.linalg.norm(places, axis=1))[:, None]
+    embedding = np.zeros((total.size, k))
+    embedding[A.nodes.entity] = vectors * weights
+    return embedding * reciprocal(np.linalg.norm(embedding, axis=1))[:, None]

@@ -55,13 +55,13 @@ def kron_reduce(g: MultilayerGraph, keep: ArrayLike) -> MultilayerGraph:
     if not len(entities):
         raise InputError("keep is empty; name at least one entity.")
     L = Circuit(structure).L
-    added = _through_the_rest(L, np.isin(L.support.along(1), entities))
+    added = _fill_in(L, np.isin(L.support.along(1), entities))
     joined = replace(L.structure, edges=canonical(L.structure.edges.to_scipy() + added))
     attributes = {name: values[entities] for name, values in g.attributes.items()}
     return MultilayerGraph(moved(joined, np.arange(g.n_layers), entities), attributes)
 
 
-def _through_the_rest(L: CompactOperator, kept: np.ndarray) -> sp.csr_array:
+def _fill_in(L: CompactOperator, kept: np.ndarray) -> sp.csr_array:
     """Return the conductances between kept rows by way of the others."""
     held = len(L.nodes)
     regions = breadth_first(L.stencil, ~kept)

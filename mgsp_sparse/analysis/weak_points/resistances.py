@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 # Up to this many rows, a solve for each is about as quick as sampling.
 _EXACT_ROWS = 1000
 # Sampling ends when this share is expected to miss, which leaves room below the promised 5%.
-_MISSES = 0.025
-_EDGES_JUDGED = 200_000
+_MISS_RATE = 0.025
+_EDGES_CHECKED = 200_000
 # Plain steps can overlook a weak cut between large parts, whose edges matter most, unless they
 # go this far. A mesh gets a multilevel cycle, which sees such cuts at once.
 _TOLERANCE, _MESH_TOLERANCE = 1e-8, 1e-5
@@ -200,7 +200,7 @@ def _exactly(circuit: Circuit) -> tuple[np.ndarray, float]:
 
 
 def _sampled(
-    circuit: Circuit, error: float, judge_trace: bool, rng: np.random.Generator
+    circuit: Circuit, error: float, check_trace: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, float, int]:
     """Estimate what `_exactly` gives, from random currents whose covariance is L.
 
@@ -215,9 +215,9 @@ def _sampled(
     grounded = (here + there) * reciprocal(edges.values * (here + there + here * there))
     del here, there
     grounded[edges.per_entry(np.arange(edges.size)) == edges.indices] = 0
-    judged = np.flatnonzero((circuit.cut_off == 0) & (grounded > 0))
-    if len(judged) > _EDGES_JUDGED:
-        judged = rng.choice(judged, _EDGES_JUDGED)
+    checked = np.flatnonzero((circuit.cut_off == 0) & (grounded > 0))
+    if len(checked) > _EDGES_CHECKED:
+        checked = rng.choice(checked, _EDGES_CHECKED)
 
     search = circuit.L.search
     tol = _MESH_TOLERANCE if search.is_mesh(search.sizes.argmax()) else _TOLERANCE
@@ -228,18 +228,18 @@ def _sampled(
         traces = np.r_[traces, np.einsum("ij,ij->j", voltages, voltages)]
         del voltages
         count = len(traces)
-        rest = squares[judged] / count
-        misses = _misses(np.sqrt(2 / count) * rest / (rest + grounded[judged]), error)
-        if judge_trace:
+        rest = squares[checked] / count
+        miss_rate = _miss_rate(np.sqrt(2 / count) * rest / (rest + grounded[checked]), error)
+        if check_trace:
             spread = traces.std(ddof=1) / np.sqrt(count) / traces.mean()
-            misses = max(misses, _misses(np.array([spread]), error))
-        report(f"Resistance: {count} projections, {misses:.1%} expected to miss")
-        if misses <= _MISSES:
+            miss_rate = max(miss_rate, _miss_rate(np.array([spread]), error))
+        report(f"Resistance: {count} projections, {miss_rate:.1%} expected to miss")
+        if miss_rate <= _MISS_RATE:
             break
     return grounded + squares / len(traces), float(traces.mean()), len(traces)
 
 
-def _misses(deviations: np.ndarray, error: float) -> float:
+def _miss_rate(deviations: np.ndarray, error: float) -> float:
     """Return the expected share beyond the error, of estimates with these relative deviations."""
     return float(2 * ndtr(-error / np.maximum(deviations, 1e-9)).sum() / max(len(deviations), 1))
 

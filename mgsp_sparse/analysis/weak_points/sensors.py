@@ -23,7 +23,7 @@ from ...spectral.request import Request
 Sites: TypeAlias = SignalLike | list[Node]
 
 # The default spectrum has two vectors a sensor, within this many numbers, and at least so many.
-_MOST_NUMBERS, _LEAST_VECTORS = 6 * 10**7, 16
+_MOST_ENTRIES, _LEAST_VECTORS = 6 * 10**7, 16
 # A reading's variance, times its node's degree. With more, hubs win over whole unseen groups.
 _NOISE = 0.01
 
@@ -121,33 +121,33 @@ def place_sensors(
     free[taken] = False
     count = _checks.integer("count", count, 1, int(free.sum()), "the number of free sites")
     if bandwidth is None:
-        affordable = max(_MOST_NUMBERS // L.size, _LEAST_VECTORS)
+        affordable = max(_MOST_ENTRIES // L.size, _LEAST_VECTORS)
         bandwidth = min(max(2 * (count + len(taken)), _LEAST_VECTORS), affordable)
 
     order, sizes = ranked_components(L)
     component = rank_of_rows(L, order)
-    watched = _watched(component, sizes, free, taken, count)
-    part = L.on_components(L.search.among(np.sort(order[watched])))
-    k = min(_checks.integer("bandwidth", bandwidth, 1) + len(watched), len(part.search.order))
-    belief = _Belief(part, Request(k, tol=1e-3, seed=_checks.seed(seed)), len(watched))
+    observed = _observed_components(component, sizes, free, taken, count)
+    part = L.on_components(L.search.among(np.sort(order[observed])))
+    k = min(_checks.integer("bandwidth", bandwidth, 1) + len(observed), len(part.search.order))
+    posterior = _Posterior(part, Request(k, tol=1e-3, seed=_checks.seed(seed)), len(observed))
     for row in taken:
-        belief.observe(row)
-    chosen, doubt = np.empty(count, np.int64), np.empty(count)
-    waiting = np.setdiff1d(watched, component[taken])
+        posterior.observe(row)
+    chosen, variance = np.empty(count, np.int64), np.empty(count)
+    waiting = np.setdiff1d(observed, component[taken])
     for turn in range(count):
         report(f"Placing sensor {turn + 1} of {count}")
-        open_now = free & (component == waiting[turn]) if turn < len(waiting) else free
-        chosen[turn] = row = int(np.where(open_now, belief.gains(), -1).argmax())
+        candidates = free & (component == waiting[turn]) if turn < len(waiting) else free
+        chosen[turn] = row = int(np.where(candidates, posterior.gains(), -1).argmax())
         free[row] = False
-        belief.observe(row)
-        doubt[turn] = belief.doubt()
-    if unseen := g.n_nodes - int(sizes[np.unique(component[np.r_[taken, chosen]])].sum()):
+        posterior.observe(row)
+        variance[turn] = posterior.remaining_variance()
+    if unobserved := g.n_nodes - int(sizes[np.unique(component[np.r_[taken, chosen]])].sum()):
         warn(
-            f"Nodes in components without a sensor: {unseen:,}. Nothing can be recovered there; "
+            f"Nodes in components without a sensor: {unobserved:,}. Nothing can be recovered there; "
             "couple the layers (--couple), or place more sensors."
         )
     positions = np.column_stack(np.divmod(nodes.keys[chosen], g.n_entities))
-    return Sensors(g, _checks.read_only(positions), _checks.read_only(doubt), in_place)
+    return Sensors(g, _checks.read_only(positions), _checks.read_only(variance), in_place)
 
 
 def _keys(structure: Structure, name: str, sites: Sites) -> np.ndarray:
@@ -163,7 +163,7 @@ def _keys(structure: Structure, name: str, sites: Sites) -> np.ndarray:
     return distinct(np.r_[nodes.keys[np.isin(nodes.entity, entities)], idle])
 
 
-def _watched(
+def _observed_components(
     component: np.ndarray, sizes: np.ndarray, free: np.ndarray, taken: np.ndarray, count: int
 ) -> np.ndarray:
     """Choose the components that get sensors; specks take at most a tenth of the new ones."""
@@ -175,7 +175,7 @@ def _watched(
     return np.union1d(covered, others[: min(max(large + count // 10, needed), count)])
 
 
-class _Belief:
+class _Posterior:
     """A Gaussian signal with covariance L⁺, for which `fill` is the best guess, on k vectors."""
 
     def __init__(self, L: CompactOperator, request: Request, n_components: int) -> None:
@@ -186,27 +186,27 @@ class _Belief:
         self._basis *= np.maximum(values, least / 10) ** -0.5
         degrees = np.where(L.degrees > 0, L.degrees, L.degrees.max() or 1)
         self._basis /= np.sqrt(degrees)[:, None]
-        self._loss = self._basis.T @ self._basis
+        self._gram = self._basis.T @ self._basis
         self._covariance = np.eye(len(values))
         self._noise = _NOISE / degrees
         self._variances = np.einsum("ij,ij->i", self._basis, self._basis)
         runs = np.array_split(self._basis, len(copies) // 2**14 + 1)
-        self._reach = np.concatenate([np.einsum("ij,ij->i", r @ self._loss, r) for r in runs])
+        self._reductions = np.concatenate([np.einsum("ij,ij->i", r @ self._gram, r) for r in runs])
 
     def gains(self) -> np.ndarray:
         """Return how far a reading of each row would lower the expected squared error."""
-        return np.maximum(self._reach, 0) / (np.maximum(self._variances, 0) + self._noise)
+        return np.maximum(self._reductions, 0) / (np.maximum(self._variances, 0) + self._noise)
 
-    def doubt(self) -> float:
+    def remaining_variance(self) -> float:
         """Return the share of that error that is left."""
-        return float(np.vdot(self._covariance, self._loss) / np.trace(self._loss))
+        return float(np.vdot(self._covariance, self._gram) / np.trace(self._gram))
 
     def observe(self, row: int) -> None:
         """Take the reading of a row into account."""
         step = self._covariance @ self._basis[row]
         step /= np.sqrt(self._basis[row] @ step + self._noise[row])
-        weighted = self._loss @ step
+        weighted = self._gram @ step
         along, across = np.array([step, self._covariance @ weighted]) @ self._basis.T
-        self._reach += along * (along * (step @ weighted) - 2 * across)
+        self._reductions += along * (along * (step @ weighted) - 2 * across)
         self._variances -= along**2
         self._covariance -= np.outer(step, step)

@@ -34,16 +34,16 @@ def survival(structure: Structure, mutual: bool) -> Survival:
     once = useful if structure.one_way else useful & (ends[:, 0] < ends[:, 1])
     present = nodes.counts(1) > 0
     if not mutual:
-        return _SharedEntities([nodes.entity[ends.compress(once, axis=0)]], present)
+        return _Multiplex([nodes.entity[ends.compress(once, axis=0)]], present)
     inside = structure.same_at_both_ends(0)
     links, supports = ends.compress(once & inside, axis=0), ends.compress(useful & ~inside, axis=0)
     if len(supports) or np.any(nodes.counts(1)[present] < nodes.shape[0]):
-        return _OwnEntities(structure, links, supports)
+        return _Interdependent(structure, links, supports)
     bounds = np.cumsum(np.bincount(nodes.layer[links[:, 1]], minlength=nodes.shape[0]))
-    return _SharedEntities(np.split(nodes.entity[links], bounds[:-1]), present)
+    return _Multiplex(np.split(nodes.entity[links], bounds[:-1]), present)
 
 
-class _SharedEntities(Survival):
+class _Multiplex(Survival):
     """All entities are in all layers, so splitting groups layer by layer finds every component."""
 
     def __init__(self, layers: list[np.ndarray], present: np.ndarray) -> None:
@@ -53,15 +53,15 @@ class _SharedEntities(Survival):
     def remove(self, entities: np.ndarray) -> None:
         groups, layers = self._groups, self._layers
         groups[entities] = -1
-        calm = 0
+        unchanged = 0
         for layer in cycle(range(len(layers))):
             before = groups.copy()
             layers[layer] = split(layers[layer], groups)
-            calm = calm + 1 if np.array_equal(before, groups) else 1
+            unchanged = unchanged + 1 if np.array_equal(before, groups) else 1
             if not len(layers[layer]):  # each entity is alone now
                 del layers[:layer], layers[1:]
                 break
-            if calm >= len(layers):
+            if unchanged >= len(layers):
                 break
         sizes = np.bincount(groups + 1, minlength=2)[1:]
         self.working = groups == sizes.argmax()
@@ -83,7 +83,7 @@ class _SharedEntities(Survival):
         return lost
 
 
-class _OwnEntities(Survival):
+class _Interdependent(Survival):
     """Layers hold different entities, or support each other. The largest piece of each works."""
 
     def __init__(self, structure: Structure, links: np.ndarray, supports: np.ndarray) -> None:

@@ -126,7 +126,11 @@ def coupling_sweep(
     if parts == 1:
         transition = 0.0
     else:
-        transition = _kink(mode, strong, g.n_layers) if sharp else _knee(mode, strong)
+        transition = (
+            _sharp_transition(mode, strong, g.n_layers)
+            if sharp
+            else _smooth_transition(mode, strong)
+        )
     used = (transition or strong / 32) * _MULTIPLES if given is None else given
     values = {w: mode(w).value if w or parts == 1 else 0.0 for w in sorted(used.tolist())}
     connectivity = _checks.read_only(np.array([values[w] for w in used.tolist()]))
@@ -140,7 +144,7 @@ def _checked(weights: ArrayLike) -> np.ndarray:
     return given
 
 
-def _kink(mode: _Solver, weight: float, n_layers: int) -> float:
+def _sharp_transition(mode: _Solver, weight: float, n_layers: int) -> float:
     """Find where λ₂ meets M·w, by Newton's method from above; λ₂ is concave, so none overshoots."""
     for _ in range(_MOST_STEPS):
         value, on_edges = mode(weight)
@@ -153,7 +157,7 @@ def _kink(mode: _Solver, weight: float, n_layers: int) -> float:
     raise ConvergenceError("The search for the transition did not settle.", weight)
 
 
-def _knee(mode: _Solver, weight: float) -> float:
+def _smooth_transition(mode: _Solver, weight: float) -> float:
     """Find a weight at which the edges and the coupling each bear half of λ₂."""
 
     def excess(doublings: float) -> float:
