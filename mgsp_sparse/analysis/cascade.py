@@ -40,12 +40,12 @@ from .transition import Transition, rates
 
 __all__ = ["SIS", "Protection", "Runs", "Sensitivity", "Threshold"]
 
-# A recursion still moving after this many steps is worth a solve for ρ, which may settle it.
+# If the recursion has not converged after this many steps, we compute ρ: below 1, the limit is 0.
 _STEPS_BEFORE_RADIUS = 200
 
 
 class Threshold(NamedTuple):
-    """The factor on all infection rates at which ρ(T) = 1, and why if it cannot be reached."""
+    """The factor on all infection rates at which ρ(T) = 1, and any reason why it is unreachable."""
 
     scale: float
     reason: str = ""
@@ -82,7 +82,7 @@ class Runs(Tabular):
 
 
 class _State(NamedTuple):
-    """Each row's chance of being failed, and the stencil that advances it."""
+    """Each row's probability of being failed, and the stencil that advances it by one step."""
 
     support: Support
     stencil: Stencil
@@ -90,9 +90,9 @@ class _State(NamedTuple):
 
 
 class _ShiftedTransition(NamedTuple):
-    """``θ ∘ A`` among the nodes that can fail, and T there less `floor` times the identity.
+    """``θ ∘ A`` on the unprotected nodes, and ``T − floor · I`` on the same nodes.
 
-    The smallest ``1 − μ`` is taken off, since it would blur the solve.
+    The shift by the smallest ``1 − μ`` widens the relative eigengap, which helps the solver.
     """
 
     contagion: CompactOperator
@@ -111,14 +111,14 @@ def model_for(g: object, default: type) -> type:
 
 
 class _DispatchedOnGraph:
-    """Makes the model that suits a graph; as a base, it leaves the model's signature alone."""
+    """Picks the model's class by its graph. In a base, `__new__` keeps the model's signature."""
 
     def __new__(cls, g: object = None, *rates: object, **named: object) -> Self:
         return object.__new__(model_for(g, cls))
 
 
 class SIS(_DispatchedOnGraph):
-    """Failures that spread along edges and coupling, and heal.
+    """The susceptible–infected–susceptible model: failures spread along edges and coupling.
 
     With ``T = (1 − μ) I + θ ∘ A``, a node is failed at the next step with probability
     ``1 − Π (1 − T p)``. Failures die out if ρ(T) < 1.
@@ -129,7 +129,7 @@ class SIS(_DispatchedOnGraph):
     infection : float or array_like, shape (M, M)
         θ: ``infection[α, β]`` scales the edges from layer β to layer α.
     recovery : float or array_like, shape (M,)
-        μ: the chance of healing in a step.
+        μ: the probability of recovery in a step.
 
     Examples
     --------
@@ -156,7 +156,7 @@ class SIS(_DispatchedOnGraph):
         return ShiftOperator(self.graph, self._transition.operator())
 
     def _state(self, p: SignalLike | None, *, single_nodes: bool = False) -> _State:
-        """Check chances, and put them on rows; with `single_nodes`, on rows without lumps."""
+        """Check probabilities and put them on rows. With `single_nodes`, no nodes are merged."""
         if p is None or not shape_of(p):
             chance = _checks.floats("p", 1.0 if p is None else p)
             values = NodeValues.constant(self._nodes, float(chance))
@@ -225,7 +225,7 @@ class SIS(_DispatchedOnGraph):
     def steady_state(
         self, p: SignalLike | None = None, *, tol: float = 1e-9, max_steps: int = 100_000
     ) -> Signal:
-        """Return where the recursion settles.
+        """Iterate the recursion to its fixed point.
 
         Parameters
         ----------
@@ -233,7 +233,7 @@ class SIS(_DispatchedOnGraph):
             The start. From the default, all failed, it is the worst steady state;
             ``sparse.ones((M, N))`` gives that as a sparse array.
         tol : float
-            The distance still to go, estimated from the rate at which steps shrink.
+            The remaining error, estimated from the rate at which steps shrink.
         max_steps : int
 
         Returns
@@ -252,7 +252,7 @@ class SIS(_DispatchedOnGraph):
         for time in range(_checks.integer("max_steps", max_steps, 1)):
             probabilities, previous = kernels.step(stencil, probabilities), probabilities
             change = float(np.abs(probabilities - previous).max())
-            # A tiny chance that still grows is not at rest, however little it moves.
+            # A tiny probability that still grows has not converged, however little it moves.
             near = (change**2 <= tol * (before - change) and change <= tol) or change <= 4e-16
             converged = near and np.all(probabilities <= previous * (1 + 100 * tol) + 1e-300)
             converged_steps = converged_steps + 1 if converged else 0
@@ -275,15 +275,15 @@ class SIS(_DispatchedOnGraph):
         runs: int = 10,
         seed: _checks.Seed = 0,
     ) -> Runs:
-        """Run the random process that the recursion approximates from above.
+        """Simulate the random process, whose probabilities the recursion bounds from above.
 
         Parameters
         ----------
         p : float, array_like or sparse.COO, shape (M, N), optional
-            Each node's chance of being failed at the start; 1 by default.
+            Each node's probability of being failed at the start; 1 by default.
         steps, runs : int
         seed : int, numpy.random.Generator or None
-            It fixes the runs at any thread count.
+            The same seed gives the same runs with any number of threads.
 
         Returns
         -------
@@ -300,11 +300,9 @@ class SIS(_DispatchedOnGraph):
             "ask for fewer",
         )
         seed = _checks.seed(seed, 2**63)
-        support, stencil, probabilities = self._state(p, single_nodes=True)
+        support, stencil, start = self._state(p, single_nodes=True)
         nodes = support.nodes
-        failed, totals = kernels.simulate(
-            stencil, probabilities, nodes.keys, nodes.starts, shape, seed
-        )
+        failed, totals = kernels.simulate(stencil, start, nodes.keys, nodes.starts, shape, seed)
         return Runs(self.graph, _checks.read_only(failed), lazily(support.spread(totals / runs)))
 
     def _shifted_transition(self, protected: NodeValues | None = None) -> _ShiftedTransition:
@@ -314,17 +312,14 @@ class SIS(_DispatchedOnGraph):
         if protected is not None:
             support = support.carrying(protected)
         contagion, staying = self._transition.infection(support), self._transition.staying(support)
-        unprotected = (
-            np.ones(support.size, bool) if protected is None else ~support.samples(protected)
-        )
-        if not unprotected.all():
-            stencil = rescaled(contagion.stencil, unprotected * 1.0, unprotected * 1.0)
+        at_risk = np.ones(support.size, bool) if protected is None else ~support.samples(protected)
+        if not at_risk.all():
+            stencil = rescaled(contagion.stencil, at_risk * 1.0, at_risk * 1.0)
             contagion = contagion.derive(stencil, symmetric=contagion.symmetric)
-        floor = float(staying[unprotected].min()) if unprotected.any() else 0.0
-        stencil = plus_diagonal(contagion.stencil, (staying - floor) * unprotected)
-        return _ShiftedTransition(
-            contagion, contagion.derive(stencil, symmetric=contagion.symmetric), floor
-        )
+        floor = float(staying[at_risk].min()) if at_risk.any() else 0.0
+        stencil = plus_diagonal(contagion.stencil, (staying - floor) * at_risk)
+        excess = contagion.derive(stencil, symmetric=contagion.symmetric)
+        return _ShiftedTransition(contagion, excess, floor)
 
     def _radius_with(self, protected: NodeValues | None) -> float:
         shifted = self._shifted_transition(protected)
@@ -363,7 +358,7 @@ class SIS(_DispatchedOnGraph):
         if len(stuck := np.flatnonzero((self.recovery == 0) & (self._nodes.counts(0) > 0))):
             layer = self.graph.layers.item(stuck[0])
             return Threshold(0.0, f"Nodes in layer {layer!r} never recover, so ρ ≥ 1 at any rate.")
-        # ρ(T) = 1 exactly where the failures caused in one lifetime, θA / μ, have radius 1.
+        # ρ(T) = 1 exactly where the next-generation matrix θA / μ has the radius R₀ = 1.
         A = self._transition.infection(self._transition.support)
         root = self.recovery[A.support.along(0)] ** -0.5
         next_generation = A.derive(rescaled(A.stencil, root, root), symmetric=A.symmetric)
@@ -389,7 +384,7 @@ class SIS(_DispatchedOnGraph):
         """
         result = sensitivity(self.graph, self._shifted_transition().contagion, self._perron)
         if self._perron.shared and unpadded(result, "nodes").held.any():
-            warn("Several separate parts have the same ρ; the ranking covers one mix of them.")
+            warn("Several components have the same ρ, so this ranking is one of many valid ones.")
         return result
 
     @long_call

@@ -32,7 +32,7 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
     Parameters
     ----------
     method : {"adaptive", "power"}
-        The paper's AF, whose coefficients are fitted, or its APF, a fixed power.
+        The paper's adaptive filter (AF), with fitted coefficients, or a fixed power (APF).
     order : int
         The highest power.
     n_neighbors : int, optional
@@ -122,7 +122,7 @@ class FilterClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any = None) -> np.ndarray:
-        """Return `transduction_` for the data that was fitted; new rows follow their nearest.
+        """Return `transduction_` for the fitted data. New rows get the vote of their neighbours.
 
         Parameters
         ----------
@@ -191,7 +191,7 @@ def _cross_validated_fit(
     order: int,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, bool]:
-    """Fit coefficients to predict labels that the input lacks; tell whether that was possible.
+    """Fit the coefficients to held-out labels, and tell whether the fit succeeded.
 
     With the labels left in, a_0 = 1 would fit perfectly and predict nothing.
     """

@@ -1,4 +1,4 @@
-"""`cluster` as a scikit-learn estimator."""
+"""`cluster` as a scikit-learn estimator, and the input checks that both estimators share."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -104,7 +104,7 @@ def _holds_layers(X: object) -> bool:
 
 
 def seed_of(random_state: RandomState) -> int:
-    """Return a number as it is, or draw one; None draws from numpy's global state."""
+    """Turn scikit-learn's `random_state` into a seed. None draws from numpy's global state."""
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**31 - 1))
     if random_state is None or isinstance(random_state, np.random.RandomState):

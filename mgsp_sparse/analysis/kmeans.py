@@ -16,7 +16,7 @@ from ..linalg.communicator import SERIAL, Communicator
 
 
 class Effort(NamedTuple):
-    """How hard k-means tries. Several starts run on a sample, and the best goes on to all rows."""
+    """The limits of a k-means run. Several starts run on a sample, and the best on all rows."""
 
     starts: int
     smallest_sample: int
@@ -66,7 +66,7 @@ def kmeans(
 def _best_centres(
     sample: np.ndarray, count: int, rng: np.random.Generator, weights: np.ndarray, effort: Effort
 ) -> np.ndarray:
-    """Return the best centres of several starts."""
+    """Run several starts, and return the centres with the lowest inertia."""
     rows = np.ascontiguousarray(sample, np.float64)
     affordable = min(1, _WORK_PER_START / (rows.size * count))
     starts = max(1, int(affordable * effort.starts))
@@ -78,14 +78,14 @@ def _best_centres(
 
 
 def _pivoted_qr_start(rows: np.ndarray, count: int) -> np.ndarray:
-    """Pick rows by a pivoted QR; clear clusters are nearly orthogonal, so each gets one."""
+    """Pick centres by column-pivoted QR, which takes one from each nearly orthogonal cluster."""
     return rows[qr(rows.T, mode="r", pivoting=True, check_finite=False)[1][:count]]
 
 
 def _kmeans_plus_plus(
     rows: np.ndarray, weights: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Pick rows by greedy k-means++: of a few far from all so far, the one that helps most."""
+    """Pick centres by greedy k-means++ (Arthur and Vassilvitskii, 2007)."""
     squares, trials = np.einsum("ij,ij->i", rows, rows), 2 + int(np.log(count))
     chosen, distances = list[int](), np.full(len(rows), np.inf)
     for _ in range(count):
@@ -103,7 +103,7 @@ def _kmeans_plus_plus(
 def _lloyd(
     rows: np.ndarray, weights: np.ndarray, start: np.ndarray, most_steps: int, comm: Communicator
 ) -> tuple[np.ndarray, Assignment]:
-    """Return settled centres, and the rows' assignment to them."""
+    """Run Lloyd's algorithm, and return the centres and the rows' assignment to them."""
     current, found = start, assign(rows, weights, start)
     variance = comm.allreduce_max(
         rows[:: len(rows) // 1000 + 1].var(axis=0).mean() if len(rows) else 0.0
@@ -130,7 +130,7 @@ def unit_rows(rows: np.ndarray) -> np.ndarray:
 
 
 def largest_gap(values: np.ndarray, least: int = 2) -> int:
-    """Return how many values come before the largest gap, at least `least` if there are so many."""
+    """Return the number of values before the largest eigengap, and `least` or more if possible."""
     gaps = np.abs(np.diff(values))[least - 1 :]
     if not len(gaps):
         return min(least, len(values))
@@ -140,7 +140,7 @@ def largest_gap(values: np.ndarray, least: int = 2) -> int:
 def by_size(
     labels: np.ndarray, weights: np.ndarray | None = None, comm: Communicator = SERIAL
 ) -> np.ndarray:
-    """Renumber clusters from the largest down, ties by first member; −1 stays."""
+    """Renumber clusters by descending size, and equal ones by their first row. −1 stays."""
     sizes = comm.bincount(labels.ravel() + 1, weights)[1:]
     found, places = np.unique(labels, return_index=True)
     first = np.full(len(sizes) + 1, np.iinfo(np.int64).max)

@@ -20,7 +20,7 @@ from ..spectral import hosvd
 __all__ = ["Spectrogram", "motion_highpass", "spectrogram"]
 
 _MOST_COMPONENTS = 32
-# Changes of the log energies this small, squared, are no change even where nothing else moves.
+# This is added to the variance of the log energies, so that a still recording has no changes.
 _VARIANCE_FLOOR = 1e-4
 
 

@@ -47,7 +47,7 @@ def segment(
     Returns
     -------
     numpy.ndarray of int, shape (height, width)
-        Segments are numbered from the largest down.
+        Segments are numbered by descending size.
     """
     _checks.choice("method", method, METHODS)
     seed, pieces = _checks.seed(seed), superpixels(image, n_superpixels)

@@ -1,4 +1,4 @@
-"""What matters to ρ(T): an entry's share is ``u_i T_ij v_j``, from the two Perron vectors."""
+"""First-order sensitivity of ρ(T). Entry ij has the share ``u_i T_ij v_j`` (Perron vectors)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -33,9 +33,9 @@ _CELLS_AT_ONCE = 2**22
 @pads("layer_pairs", "use top_layer_pairs()")
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Tabular, Ranked[tuple[Node, float]]):
-    """The result of `SIS.ranking`. Each number is the fall of ρ on removal, to first order.
+    """The result of `SIS.ranking`. Each number is the drop in ρ on removal, to first order.
 
-    `top` lists (node, share), as `top_nodes` does.
+    `top` and `top_nodes` both list ((layer, entity), share), the largest share first.
 
     Attributes
     ----------
@@ -57,24 +57,13 @@ class Sensitivity(Tabular, Ranked[tuple[Node, float]]):
         return {"share": unpadded(self, "nodes")}
 
     def _preview(self) -> Columns:
-        best, name = self.top_nodes(ROWS_SHOWN + 1), structure_of(self.graph).node_text
+        best, name = self.top(ROWS_SHOWN + 1), structure_of(self.graph).node_text
         return {"node": [name(node) for node, _ in best], "share": [share for _, share in best]}
 
     def __repr__(self) -> str:
-        return f"<Sensitivity: first {[node for node, _ in self.top_nodes(3)]}>"
+        return f"<Sensitivity: first {[node for node, _ in self.top(3)]}>"
 
-    def top_nodes(self, count: int = 10) -> list[tuple[Node, float]]:
-        """List the nodes that matter most.
-
-        Parameters
-        ----------
-        count : int
-
-        Returns
-        -------
-        list of ((layer, entity), share)
-        """
-        return self.top(count)
+    top_nodes = Ranked[tuple[Node, float]].top
 
     def _top(self, count: int) -> list[tuple[Node, float]]:
         keys, shares = top_nodes(unpadded(self, "nodes"), count)
@@ -201,7 +190,10 @@ def sensitivity(graph: MultilayerGraph, contagion: CompactOperator, found: Perro
 
 @dataclass(frozen=True, eq=False)
 class LayerPairs:
-    """``stored + uniform · U Vᵀ`` off the diagonal, for the (M, N) Perron signals U and V."""
+    """The shares by pair of layers, without an M×M array until one is asked for.
+
+    They are ``stored + uniform · U Vᵀ`` off the diagonal, for the (M, N) Perron vectors U and V.
+    """
 
     stored: sp.csr_array
     uniform: float
@@ -254,7 +246,7 @@ class LayerPairs:
         return _checks.read_only(self._rows(0, self.stored.shape[0]))
 
     def padded(self, remedy: str) -> np.ndarray:
-        """Return the M×M array; a refusal names the `remedy`."""
+        """Return the M×M array. If it is too large, the error suggests the `remedy`."""
         if "_matrix" not in vars(self):
             size = self.stored.shape[0]
             require_memory(32 * size**2, f"An array for all pairs of {size:,} layers", remedy)

@@ -1,4 +1,4 @@
-"""The transition tensor ``T = (1 − μ) I + θ ∘ A`` of the SIS model, checked to hold chances."""
+"""The transition tensor ``T = (1 − μ) I + θ ∘ A`` of the SIS model, whose entries lie in [0, 1]."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from ..graph.structure import Structure
 from ..graph.support import Support
 from ..linalg.stencils import plus_diagonal
 
-# Up to here, a step that reads each other replica beats the two sweeps through a pool.
+# Up to this many layers, reading each replica directly is faster than two passes over a pool.
 _MOST_LAYERS_LINKED_DIRECTLY = 8
 
 
@@ -58,7 +58,7 @@ class Transition:
 
     @classmethod
     def of(cls, structure: Structure, infection: np.ndarray, recovery: np.ndarray) -> "Transition":
-        """Scale a graph by its rates, and refuse an entry that is no chance."""
+        """Scale a graph by its rates, and refuse any entry that is not a probability."""
         coupling, rate = structure.coupling, _rate_between_layers(infection)
         # An edge and the coupling between the same two nodes are one factor of the product.
         doubled = bool(coupling) and structure.between_replicas().any()
@@ -91,7 +91,7 @@ class Transition:
     def operator(self, support: Support | None = None) -> CompactOperator:
         """Return T."""
         support = support or self.support
-        if np.ptp(self.recovery):  # idle nodes then have no one eigenvalue
+        if np.ptp(self.recovery):  # idle nodes then have different eigenvalues
             support = Support(support.nodes.all_present("T with recovery by layer"))
         A = self.infection(support)
         return A.derive(
@@ -102,7 +102,7 @@ class Transition:
         )
 
     def chances(self, support: Support) -> Stencil:
-        """Return T as the kernels of the recursion take it: each entry in one place."""
+        """Return T for the kernels of the recursion, which need each entry stored exactly once."""
         stencil, diagonal = self.infection(support).stencil, self.staying(support)
         edges = stencil.edges
         if (loop := loops(edges)).any():
@@ -139,7 +139,7 @@ def _checked_edges(structure: Structure, infection: np.ndarray, recovery: np.nda
 
 
 def _checked_coupling(structure: Structure, infection: np.ndarray, rate: float | None) -> Coupling:
-    """Return ``θ ∘ C``; only pairs of layers that share an entity must have a chance."""
+    """Return ``θ ∘ C``. Only pairs of layers that share an entity are checked to be in [0, 1]."""
     coupling, nodes, links = structure.coupling, structure.nodes, structure.coupling.links
     if rate is None:
         pairs = links.per_entry(np.arange(links.size)), links.indices
@@ -149,7 +149,7 @@ def _checked_coupling(structure: Structure, infection: np.ndarray, rate: float |
         scaled = coupling.times(rate)
     if scaled.lightest >= 0 and scaled.heaviest <= 1:
         return scaled
-    # In an aligned graph one entity shows all pairs, and under one weight so do its neighbours.
+    # One entity of an aligned graph has all pairs of layers. For a uniform weight, a chain will do.
     shown = Nodes.grid((nodes.shape[0], 1)) if nodes.aligned else nodes
     entries = Coupling(links, consecutive=coupling.uniform or coupling.consecutive).written_out(
         shown

@@ -1,4 +1,4 @@
-"""Each result in plain words."""
+"""Summaries of results in plain sentences, for the command and the report."""
 
 from typing import cast
 
@@ -18,7 +18,7 @@ _CHANCE = 0.2
 
 
 def worst_steady_state(model: SIS) -> NodeValues:
-    """Return where the recursion settles once all nodes have failed, as well as a verdict needs."""
+    """Return the steady state after all nodes have failed, at the accuracy that a summary needs."""
     all_failed = NodeValues.constant(structure_of(model.graph).nodes, 1.0)
     try:
         return cast(NodeValues, model.steady_state(all_failed, tol=1e-6, max_steps=10_000))
@@ -54,7 +54,7 @@ def of_resistance(result: Resistance) -> str:
     """Tell how many edges have no detour."""
     bridges, most = int(np.count_nonzero(result._cut_off)) // 2, int(result._cut_off.max(initial=0))
     if not bridges:
-        return "Every edge has a detour; those with the highest leverage have the poorest."
+        return "Every edge has a detour; the higher its leverage, the weaker its detours."
     return (
         f"There is no detour for {counted(bridges, 'edge')}; losing the worst of them cuts off "
         f"{counted(most, 'node')}."
@@ -67,7 +67,7 @@ def of_percolation(result: Percolation) -> str:
 
 
 def of_removal(result: Percolation) -> str:
-    """Tell how much removal halves what works."""
+    """Tell what share of the entities must be removed to halve the working ones."""
     ways = {"random": "at random", "given order": "in the given order"}
     how = ways.get(
         result.attack, f"by {result.attack.replace('pagerank', 'PageRank')}, highest first,"
@@ -82,7 +82,7 @@ def of_sweep(result: CouplingSweep) -> str:
     """Tell which coupling weight to use."""
     if not result.transition:
         return "Stored edges connect all layers already, so they act together at any weight."
-    how = "stop acting apart at" if result.sharp else "gradually stop acting apart around"
+    how = "start to act as one at" if result.sharp else "gradually start to act as one around"
     return (
         f"The layers {how} a coupling weight of {result.transition:.4g}. To treat them as one "
         "system, give --coupling-weight more than that."
@@ -90,7 +90,7 @@ def of_sweep(result: CouplingSweep) -> str:
 
 
 def of_comparison(result: LayerComparison) -> str:
-    """Tell which layer is the most novel, and who is behind it."""
+    """Tell which layer is the most novel, and which entities contribute most to that."""
     if not result.novelty.any():
         return "No layer differs from its reference."
     layer = result.graph.layers.item(result.novelty.argmax())
@@ -99,4 +99,4 @@ def of_comparison(result: LayerComparison) -> str:
     score = f"novelty {result.novelty.max():.2f}; chance gives up to about {_CHANCE}"
     if result.novelty.max() <= _CHANCE:
         return f"No layer stands out. Layer {layer} differs most from {reference} ({score})."
-    return f"Layer {layer} differs most from {reference} ({score}), above all through {names}."
+    return f"Layer {layer} differs most from {reference} ({score}), mostly because of {names}."

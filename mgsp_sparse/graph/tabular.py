@@ -1,4 +1,4 @@
-"""Results that have values for each entity or node, as labelled data frames."""
+"""Base classes of results: labelled tables, rankings, and arrays that are padded on first use."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Generic, Protocol, TypeAlias, TypeVar, cast
@@ -53,14 +53,14 @@ def node_rows(nodes: Nodes, columns: Mapping[str, Column]) -> tuple[Nodes, dict[
 
 
 class Paddable(Protocol):
-    """The compact form of an array."""
+    """Compact storage that can be expanded to a full array."""
 
     def padded(self, remedy: str) -> np.ndarray:
-        """Return the array; a refusal names the `remedy`."""
+        """Return the full array. If it is too large, the error suggests the `remedy`."""
 
 
 class Padded:
-    """A field of a result that holds a compact form, and makes its array when it is read."""
+    """A descriptor for a field that is stored compactly and expanded when it is read."""
 
     def __init__(self, name: str, remedy: str, flat: bool) -> None:
         self._name, self._remedy, self.flat = name, remedy, flat
@@ -79,7 +79,7 @@ class Padded:
 
 
 def pads(name: str, remedy: str, *, flat: bool = False) -> Callable[[Result], Result]:
-    """Make a field of a dataclass `Padded`; the refusal of its array names the `remedy`."""
+    """Make a field of a dataclass `Padded`. If it is too large, the error suggests the `remedy`."""
 
     def decorate(result: Result) -> Result:
         setattr(result, name, Padded(name, remedy, flat))
@@ -89,7 +89,7 @@ def pads(name: str, remedy: str, *, flat: bool = False) -> Callable[[Result], Re
 
 
 def lazily(values: np.ndarray | Paddable) -> np.ndarray:
-    """Hand a compact form to a `Padded` field, whose readers see an array."""
+    """Cast compact storage to the array type that a `Padded` field declares."""
     return cast(np.ndarray, values)
 
 
@@ -214,7 +214,7 @@ def numbered(prefix: str, vectors: Vectors) -> dict[str, Vectors]:
 
 
 def leading(places: np.ndarray, shares: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the `count` largest positive shares with their places; ties go by place."""
+    """Return the positions and values of the `count` largest positive shares, stably sorted."""
     bar = np.partition(shares, -count)[-count] if 0 < count < len(shares) else 0
     chosen = np.flatnonzero((shares >= bar) & (shares > 0))
     chosen = chosen[np.lexsort((places[chosen], -shares[chosen]))[:count]]

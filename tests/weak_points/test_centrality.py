@@ -100,7 +100,7 @@ def test_what_is_not_defined_is_said():
     chain = mg.MultilayerGraph.from_edges([0, 1], [1, 2], "only", directed=True)
     with pytest.raises(mg.InputError, match="no cycle"):
         mg.centrality(chain, "eigenvector")
-    with pytest.warns(mg.MGSPWarning, match="one choice of many"):
+    with pytest.warns(mg.MGSPWarning, match="scores are not unique"):
         mg.centrality(single(complete(3), complete(3)), "eigenvector")
     with pytest.raises(mg.InputError, match=r"less than 1/ρ = 0\.5"):
         mg.centrality(single(complete(3)), "katz", attenuation=0.5)
@@ -110,7 +110,7 @@ def test_what_is_not_defined_is_said():
         mg.centrality(chain, "closeness")
 
 
-@pytest.mark.filterwarnings("ignore:Several separate parts")
+@pytest.mark.filterwarnings("ignore:Several components share")
 @pytest.mark.parametrize("link", [(0, 3), (3, 0)])
 def test_one_cycle_that_feeds_its_equal_never_gives_a_false_eigenvector(link):
     A = np.kron(np.eye(2), one_way_cycle(3).toarray())

@@ -1,4 +1,4 @@
-"""What is clustered, entities or nodes, and the graph between them."""
+"""The vertices that are clustered, which are entities or nodes, and the graph between them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,13 +17,13 @@ from ...linalg.communicator import SERIAL, Communicator
 from ...linalg.halo import NO_HALO, Halo
 from ..kmeans import THOROUGH, Effort, kmeans
 
-# The model is fitted again after moves of more than this share of the members.
+# The block model is fitted again, so many times at most, while this share of the vertices moves.
 _MOST_FITS, _MOVED_SHARE = 3, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Vertices:
-    """The entities, or the rows of a `support`; those `active` alone."""
+    """The entities, or the rows of a `support`. Only the `active` ones are clustered."""
 
     support: Support
     level: str
@@ -32,18 +32,18 @@ class Vertices:
 
     @classmethod
     def present(cls, support: Support, level: str, comm: Communicator = SERIAL) -> "Vertices":
-        """Return all that exist."""
+        """Return the vertices with all present ones active."""
         exists = support.nodes.counts(1) > 0 if level == "entity" else np.ones(support.size, bool)
         return cls(support, level, exists, comm)
 
     @cached_property
     def count(self) -> int:
-        """The number that take part."""
+        """The number of active vertices."""
         return self.comm.allreduce_sum(int(np.count_nonzero(self.active)))
 
     @property
     def weights(self) -> np.ndarray | None:
-        """How many nodes each member stands for, if not one."""
+        """The number of nodes that each vertex stands for, or None if that is always one."""
         return self.support.copies if self.level == "node" and self.support.merges_idle else None
 
     def sizes(self, labels: np.ndarray) -> np.ndarray:
@@ -51,17 +51,17 @@ class Vertices:
         return self.comm.bincount(labels + 1, self.weights)[1:].astype(np.int64)
 
     def of_entities(self, values: np.ndarray) -> np.ndarray:
-        """Give each member the value of its entity."""
+        """Give each vertex the value of its entity."""
         return values if self.level == "entity" else values[self.support.along(1)]
 
     def embedding(self, vectors: np.ndarray) -> np.ndarray:
-        """Return a row for each member; for an entity, the sum of its replicas'."""
+        """Return a row for each vertex. An entity's row is the sum of its replicas' rows."""
         return self.support.values(vectors).sums(1) if self.level == "entity" else vectors
 
     def split(
         self, rows: np.ndarray, count: int, seed: int, effort: Effort = THOROUGH
     ) -> np.ndarray:
-        """Return k-means labels of the members that take part, and −1 for the others."""
+        """Return k-means labels of the active vertices, and −1 for the others."""
         chosen = slice(None) if self.active.all() else self.active
         labels, weights = np.full(len(rows), -1, np.int32), self.weights
         weights = None if weights is None else weights[chosen]
@@ -70,10 +70,10 @@ class Vertices:
 
 
 class BlockModel(NamedTuple):
-    """Edges that are likelier within clusters than across, beyond what degrees explain.
+    """A degree-corrected planted partition model (Newman, 2016).
 
-    `log_ratio` is the log of how much likelier. The model's likelihood is that many times the
-    modularity with its term for chance multiplied by `resolution`.
+    `log_ratio` is the logarithm of the edge rate within clusters over that between them. The
+    log-likelihood grows with that times the modularity at this `resolution`.
     """
 
     log_ratio: float
@@ -82,7 +82,7 @@ class BlockModel(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class AffinityGraph:
-    """Symmetric `edges` between members; its `adjacency` also have the coupling of nodes."""
+    """Symmetric `edges` between vertices. The `adjacency` adds the coupling of nodes to them."""
 
     edges: CSR
     adjacency: Adjacency
@@ -123,7 +123,7 @@ class AffinityGraph:
 
     @cached_property
     def volumes(self) -> np.ndarray:
-        """The weight of each member's edges."""
+        """The weighted degree of each vertex, without the coupling."""
         return weight_inside(self.edges, np.zeros(self.edges.size)) + self.halo.row_sums()
 
     def totals(self, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -133,17 +133,17 @@ class AffinityGraph:
         return bincount(labels + 1, inside)[1:], bincount(labels + 1, self.volumes)[1:]
 
     def modularity(self, labels: np.ndarray) -> float:
-        """Return the modularity among the members that have a label."""
+        """Return the modularity among the vertices that have a label."""
         inside, volumes = self.totals(labels)
         total = volumes.sum() or 1.0
         return float(inside.sum() / total - np.square(volumes / total).sum())
 
     def block_model(self, labels: np.ndarray) -> BlockModel | None:
-        """Fit the model to some clusters; None if they hold no more edges than chance gives."""
+        """Fit the model, or return None if the clusters are no denser than a random graph."""
         inside, volumes = self.totals(labels)
         total = volumes.sum() or 1.0
         expected = np.square(volumes / total).sum()
-        # Even if no edge is cut, the next one might be.
+        # Smoothing keeps the rate between clusters positive when no edge is cut.
         entries = len(self.edges.values) + np.sum(self.halo.mapped(np.ones_like).row_sums())
         share = min(inside.sum() / total, 1 - 1 / (self.halo.comm.allreduce_sum(entries) + 1))
         if share <= expected * (1 + 1e-9):
@@ -153,7 +153,7 @@ class AffinityGraph:
         return BlockModel(log_ratio, resolution=float((within - across) / log_ratio))
 
     def refined(self, labels: np.ndarray, free: np.ndarray) -> np.ndarray:
-        """Move `free` members while that raises modularity, at the resolution that fits."""
+        """Raise modularity by Louvain local moves of `free` vertices, at a fitted resolution."""
         for _ in range(_MOST_FITS):
             model = self.block_model(labels)
             resolution = 1.0 if model is None else model.resolution

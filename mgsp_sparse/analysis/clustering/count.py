@@ -1,4 +1,4 @@
-"""The number of clusters, from the modularity of the partitions that a spectrum gives."""
+"""Choose the number of clusters by the modularity of the partitions that a spectrum gives."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -11,16 +11,16 @@ from ...graph.structure import Structure
 from ..kmeans import QUICK, THOROUGH, Effort, unit_rows
 from .affinity import AffinityGraph, Vertices
 
-# Every number up to this one is tried, and beyond it they grow by this factor.
+# Every number of clusters up to this one is tried. Larger ones grow by this factor.
 EVERY_COUNT, _COUNT_STEP = 20, 1.2
-# Modularity is flat near its top, so the fewest clusters within this share of it are taken.
+# Modularity is flat near its maximum, so we take the fewest clusters within this share of it.
 _SCORE_TOLERANCE = 0.005
-# Modularity hardly notices when two of many groups merge. A gap that is this many times as wide
-# as any other does, and decides if it loses no more than this share.
+# Modularity hardly changes when two of many groups merge (its resolution limit). So an eigengap
+# this many times as wide as any other decides, unless that loses more than this share of the score.
 _CLEAR_GAP, _GAP_TOLERANCE = 3, 0.02
-# Groups of one kind have nearly equal values, while a mesh's double with their number.
+# Similar groups have eigenvalues within this ratio. Those of a mesh grow with their index.
 _FLAT_RATIO = 1.3
-# Beyond this, clusters are worth having even if a random graph has them too, as trees do.
+# Above this modularity, clusters are useful even if a random graph has them too, as a tree does.
 _MOST_EXPECTED = 2 / 3
 
 
@@ -39,7 +39,7 @@ class Options:
 
 
 class Embedding(NamedTuple):
-    """A row for each member, and a value for each column, from the lowest frequency up."""
+    """A row for each vertex, and a value for each column, from the lowest frequency up."""
 
     rows: np.ndarray
     values: np.ndarray
@@ -56,7 +56,7 @@ class Embedding(NamedTuple):
 
 @dataclass
 class Candidates:
-    """The partitions that have been tried, and their modularity, by their number of clusters."""
+    """The partitions tried so far and their modularity, keyed by the number of clusters."""
 
     vertices: Vertices
     graph: AffinityGraph
@@ -67,19 +67,15 @@ class Candidates:
     _labels: dict[int, np.ndarray] = field(default_factory=dict)
 
     def extend(self, embedding: Embedding) -> None:
-        """Try the numbers that this embedding allows, beyond those tried before."""
+        """Run k-means for the new numbers of clusters that this embedding allows."""
         options, self.values = self.options, embedding.values
-        if options.n_clusters is not None:
-            self._keep(
-                options.n_clusters, embedding.split(self.vertices, options.n_clusters, options.seed)
-            )
+        if count := options.n_clusters:
+            self._keep(count, embedding.split(self.vertices, count, options.seed))
             return
         most = min(len(self.values), self.vertices.count)
         most = min(most, options.max_clusters or most)
-        counts = {
-            *_counts(max(self.scores, default=options.min_clusters), most),
-            self._clear_gap() or most,
-        }
+        start = max(self.scores, default=options.min_clusters)
+        counts = {*_counts(start, most), self._clear_gap() or most}
         for count in sorted(counts - self.scores.keys()):
             if min(options.min_clusters, most) <= count <= most:
                 self._keep(count, embedding.split(self.vertices, count, options.seed, QUICK))
@@ -89,7 +85,7 @@ class Candidates:
         self._labels[count] = labels.astype(np.min_scalar_type(-count))
 
     def _clear_gap(self) -> int | None:
-        """Return the number of values before a gap that dwarfs all others but the first."""
+        """Return the number of values before a dominant eigengap, ignoring the first gap."""
         gaps = np.abs(np.diff(self.values))[1:]
         if len(gaps) < 2:
             return None
@@ -99,23 +95,23 @@ class Candidates:
     @cached_property
     def _noise(self) -> float:
         graph, inside = self.graph, self.vertices.active
-        if self.vertices.level == "node":  # an entity's nodes do not stray on their own
+        if self.vertices.level == "node":  # an entity's nodes are not independent samples
             graph = AffinityGraph.of_entities(self.structure)
             inside = np.bincount(self.vertices.support.along(1), inside, graph.edges.size) > 0
         return _noise(graph, inside)
 
     def _excess_scores(self) -> dict[int, float]:
-        """Return how far each number's modularity lies above what chance gives that number."""
+        """Return each candidate's modularity minus that expected of a similar random graph."""
         return {k: score - _random_modularity(k, self._noise) for k, score in self.scores.items()}
 
     @property
     def has_groups(self) -> bool:
-        """Whether a number was given, or some partition does better than chance."""
+        """Whether a number was given, or some partition scores above a random graph."""
         return self.options.n_clusters is not None or max(self._excess_scores().values()) > 1e-12
 
     @property
     def count(self) -> int:
-        """The best number so far."""
+        """The best number of clusters so far."""
         if self.options.n_clusters is not None:
             return self.options.n_clusters
         excesses, gap = self._excess_scores(), self._clear_gap() or 0
@@ -126,22 +122,18 @@ class Candidates:
 
     @property
     def labels(self) -> np.ndarray:
-        """The labels for that number."""
+        """The labels of the best partition."""
         return self._labels[self.count].astype(np.int32)
 
     @property
     def score(self) -> float:
-        """Their modularity."""
+        """The modularity of the best partition."""
         return self.scores[self.count]
 
     def needs_more_vectors(self) -> bool:
-        """Tell whether more vectors are likely to give a better number."""
+        """Tell whether more eigenvectors are likely to give a better number of clusters."""
         width, values = len(self.values), np.abs(self.values)
-        if (
-            self.options.n_clusters is not None
-            or self.count == self._clear_gap()
-            or not self.has_groups
-        ):
+        if self.options.n_clusters or self.count == self._clear_gap() or not self.has_groups:
             return False
         peak = max(self.scores, key=self.scores.__getitem__)
         flat = values[-1] < _FLAT_RATIO * values[width // 2]
@@ -157,15 +149,15 @@ def _counts(least: int, most: int) -> list[int]:
 
 
 def _random_modularity(count: int, noise: float) -> float:
-    """Return a modularity that `count` spectral clusters of a random graph seldom pass.
+    """Return a modularity that `count` spectral clusters of a random graph seldom exceed.
 
-    The factors enclose what Erdős–Rényi graphs gave, of 12 to 5,000 nodes and degrees 3 to 40.
+    The constants bound the scores of Erdős–Rényi graphs with 12 to 5,000 nodes and degrees 3 to 40.
     """
     return min(1.45 * (1 - 1 / count) * noise, (0.78 + 0.65 * noise) * noise, _MOST_EXPECTED)
 
 
 def _noise(graph: AffinityGraph, inside: np.ndarray) -> float:
-    """Return how far the rows `inside` depart from what their degrees predict, over the volume.
+    """Return the relative deviation of the rows `inside` from the configuration model.
 
     In a sparse graph of equal weights and degrees d, this is 1 / √d.
     """

@@ -1,4 +1,4 @@
-"""`cluster`: a first partition from a spectrum, then moves, then numbers."""
+"""`cluster`: find a spectral partition, refine it by local moves, and number the clusters."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -39,8 +39,8 @@ def cluster(
 ) -> Clustering:
     """Cluster the entities or the nodes of a graph by its leading spectrum.
 
-    k-means on the spectrum gives first clusters, and members then move between them while that
-    raises modularity.
+    k-means on the eigenvectors gives the first clusters (Ng, Jordan and Weiss, 2002). Entities or
+    nodes then move between the clusters while that raises modularity, as in the Louvain method.
 
     Parameters
     ----------
@@ -50,13 +50,13 @@ def cluster(
         has no groups.
     method : {"auto", "joint", "singular", "cp"}
         "joint" uses the eigen-tensors of the normalised Laplacian. For entities, "auto" adds up
-        the normalised layers, and turns down those that look like noise. For nodes it is "joint",
-        or follows the entities through layers that are times. "singular" and "cp" are the
-        paper's: k-means on the adjacency's entity vectors before their largest gap, and no more.
+        the normalised layers, with less weight for noisy ones. For nodes it is "joint", unless the
+        layers are times: then it tracks the entities through them. "singular" and "cp" are the
+        paper's methods: k-means on the adjacency's entity vectors, without any later moves.
     level : {"entity", "node"}
     seed : int, numpy.random.Generator or None
     max_clusters : int, optional
-        The most that are tried. The paper's methods try 20 by default.
+        The largest number of clusters to try. The paper's methods try 20 by default.
     connected : bool
         Keep each cluster in one piece, and lower the normalised cut of the stored edges.
     pinned : mapping of entity to int, optional
@@ -86,7 +86,7 @@ def cluster(
 def clustered(
     g: MultilayerGraph | JointSpectrum | OrderwiseSpectrum, options: Options
 ) -> Clustering:
-    """Cluster a graph, a spectrum, or on each worker of a cluster its part of a graph."""
+    """Cluster a graph or a spectrum. On a Dask cluster, each worker calls this on its partition."""
     n_clusters, method, level = options.n_clusters, options.method, options.level
     graph = g.graph if isinstance(g, JointSpectrum | OrderwiseSpectrum) else g
     structure = structure_of(graph, "pass a graph or a spectrum")
@@ -136,7 +136,7 @@ def _clusters(
     options: Options,
     pinned_to: np.ndarray,
 ) -> Partition:
-    """Return a label for each member that exists."""
+    """Run the chosen method, and return a label for each present vertex."""
     method, connected = options.method, options.connected
     if isinstance(g, OrderwiseSpectrum):
         return methods.from_entity_basis(g, options)
@@ -157,9 +157,8 @@ def _clusters(
 
     vertex_pins = found.vertices.of_entities(pinned_to)
     if vertex_pins.max() >= 0:
-        found = pins.enforce_pins(
-            found, vertex_pins, options.n_clusters or max(found.count, options.min_clusters)
-        )
+        count = options.n_clusters or max(int(found.labels.max()) + 1, options.min_clusters)
+        found = pins.enforce_pins(found, vertex_pins, count)
     elif not found.has_groups:
         found.labels = np.minimum(found.labels, 0)
     if connected:
@@ -172,7 +171,7 @@ def _clusters(
 
 
 def _tracks_over_time(graph: MultilayerGraph, options: Options) -> bool:
-    """Tell whether clusters of nodes can start from as many clusters of entities."""
+    """Tell whether to cluster the entities first, and then track their nodes through time."""
     structure = structure_of(graph)
     return (
         options.level == "node"
@@ -183,7 +182,7 @@ def _tracks_over_time(graph: MultilayerGraph, options: Options) -> bool:
 
 
 def _numbered(found: Partition, pinned_to: np.ndarray) -> Column:
-    """Put what was set aside into the largest cluster, and return the final labels."""
+    """Put the excluded components into the largest cluster, and return the final labels."""
     vertices, support = found.vertices, found.vertices.support
     sizes = vertices.sizes(found.labels)
     total = (
@@ -192,10 +191,9 @@ def _numbered(found: Partition, pinned_to: np.ndarray) -> Column:
         else vertices.comm.allreduce_sum(support.nodes.n_present)
     )
     if excluded := total - sizes.sum():
-        found.notes.append(
-            f"Put {counted(found.n_excluded, 'small component')} ({counted(excluded, vertices.level)}) "
-            "into the largest cluster."
-        )
+        components = counted(found.n_excluded, "small component")
+        size = counted(excluded, vertices.level)
+        found.notes.append(f"Put {components} ({size}) into the largest cluster.")
     filled = np.where(vertices.active & (found.labels < 0), sizes.argmax(), found.labels)
     labels = pins.numbered(filled, vertices.of_entities(pinned_to), vertices)
     if vertices.level == "entity":
@@ -206,16 +204,16 @@ def _numbered(found: Partition, pinned_to: np.ndarray) -> Column:
 
 
 def _warnings(found: Partition, requested: int | None) -> list[str]:
-    """Warn of what the user must not overlook, and return it for the notes."""
+    """Warn about a doubtful result, and return the same texts for the notes."""
     texts, count = [], np.count_nonzero(found.vertices.sizes(found.labels))
     if not found.has_groups:
         texts.append(
-            "Found no groups: no partition has more modularity than chance gives a random graph. "
+            "Found no groups: no partition has more modularity than a random graph would have. "
             "Give a number of clusters to split the graph all the same."
         )
     if not found.unique:
         texts.append(
-            "The answer is not unique: the graph has more equally separate parts than clusters. "
+            "The answer is not unique: several partitions into so many clusters are equally good. "
             "Ask for another number of clusters."
         )
     if requested is not None and count < requested:

@@ -1,4 +1,4 @@
-"""One graph of entities from all layers, with each layer given a fair voice."""
+"""A graph of entities that is the weighted sum of the normalised layers."""
 
 from dataclasses import replace
 
@@ -21,21 +21,21 @@ _REGULARISATION = 0.25
 # A layer counts in full while its modularity is at least this share of the best layer's.
 _FULL_WEIGHT_SHARE = 0.5
 _LEAST_WEIGHT = 4e-4
-# Any sparse graph has clusters by chance, so a layer's voice grows with its edges up to this
-# many neighbours a node. Beyond, density gives it no more.
+# A very sparse layer has clusters by chance. So a layer's weight grows with its mean number of
+# neighbours, up to this many.
 _FULL_WEIGHT_DEGREE = 10
 
 
 def regularising_scale(
     degrees: np.ndarray, layer: np.ndarray, share: float, comm: Communicator = SERIAL
 ) -> np.ndarray:
-    """Return ``(D + τ)^-½``, where τ is a `share` of the mean degree in each row's `layer`."""
+    """Return ``(D + τ)^-½``, with τ a `share` of the layer's mean degree (Qin and Rohe, 2013)."""
     mean = comm.bincount(layer, degrees) / np.maximum(comm.bincount(layer, degrees != 0), 1)
     return reciprocal(np.sqrt(degrees + (share * mean)[layer]))
 
 
 def one_layer(graph: AffinityGraph, structure: Structure) -> Structure:
-    """Return the graph of a sum of layers, between a structure's entities."""
+    """Wrap a sum of layers as a one-layer structure with the same entities."""
     nodes = Nodes.grid((1, len(structure.entities)))
     total = Structure.uncoupled(nodes, graph.edges, entities=structure.entities)
     total = replace(total, halo=graph.halo)
@@ -58,9 +58,8 @@ class LayerSum:
         counts = halo.comm.allreduce_sum(counts) + self._by_layer(outside)
         self._scale = regularising_scale(self._degrees, nodes.layer, _REGULARISATION, halo.comm)
         density = counts / np.maximum(self._by_layer(self._degrees != 0), 1)
-        self._density_weights = np.minimum(
-            density / min(_FULL_WEIGHT_DEGREE, density.max() or 1), 1
-        )
+        full = min(_FULL_WEIGHT_DEGREE, density.max() or 1)
+        self._density_weights = np.minimum(density / full, 1)
 
     def _by_layer(self, values: np.ndarray) -> np.ndarray:
         nodes = self._structure.nodes
@@ -74,7 +73,7 @@ class LayerSum:
         return AffinityGraph.of_entities(replace(self._structure, edges=edges, halo=halo))
 
     def layer_weights(self, labels: np.ndarray) -> np.ndarray:
-        """Return a weight for each layer: 1, or less if it follows the clusters like noise."""
+        """Return a weight for each layer: 1, or less if the clusters have low modularity in it."""
         nodes, totals = self._structure.nodes, self._by_layer(self._degrees)
         of_row = (labels + 1).astype(np.int32)[nodes.entity]
         kept = weight_inside(self._edges, of_row) + self._halo.weight_inside(of_row)
@@ -82,9 +81,7 @@ class LayerSum:
         modularity = layer_modularity(self._structure, self._degrees, kept, of_row)
         if modularity.max() <= 0:
             return np.ones(len(totals))
-        weights = (
-            np.clip(modularity / (_FULL_WEIGHT_SHARE * modularity.max()), _LEAST_WEIGHT**0.5, 1)
-            ** 2
-        )
+        relative = modularity / (_FULL_WEIGHT_SHARE * modularity.max())
+        weights = np.clip(relative, _LEAST_WEIGHT**0.5, 1) ** 2
         # A layer within one cluster has no modularity either, but it contradicts nothing.
         return np.where((inside > 0.9) | (totals == 0), 1, weights)

@@ -1,4 +1,4 @@
-"""The first partition of each method, before any member moves."""
+"""The initial partition of each clustering method, before refinement."""
 
 from dataclasses import replace
 
@@ -19,13 +19,13 @@ from .count import EVERY_COUNT, Candidates, Embedding, Options
 from .layer_sum import LayerSum, one_layer
 from .partition import Partition, partition
 
-# Up to here "cp" fits a basis of all layers, as the paper does; beyond, only its leading vectors.
+# "cp" fits a full basis of up to this many layers, as the paper does, and else a truncated one.
 _MANY_LAYERS = 2000
 _FULL_WEIGHT = 0.9
 
 
 def by_layer_sum(structure: Structure, options: Options) -> Partition:
-    """Cluster the sum of the normalised layers, and once more if some look like noise."""
+    """Cluster the sum of the normalised layers, and again with less weight on noisy ones."""
     layers = LayerSum(structure)
     total = layers.total()
     found = partition(one_layer(total, structure), options, total)
@@ -46,7 +46,7 @@ def by_layer_sum(structure: Structure, options: Options) -> Partition:
 
 
 def by_stored_edges(structure: Structure, options: Options) -> Partition:
-    """Cluster the entities by the relaxation of the normalised cut."""
+    """Cluster the entities by the spectral relaxation of the normalised cut (Shi and Malik)."""
     total = AffinityGraph.of_entities(structure)
     return partition(one_layer(total, structure), options, total)
 
@@ -61,7 +61,7 @@ def by_joint_spectrum(structure: Structure, options: Options) -> Partition:
 
 
 def coupled_if_needed(structure: Structure) -> tuple[Structure, list[str]]:
-    """Couple layers that nothing joins; their spectrum would only tell the layers apart."""
+    """Couple layers that nothing joins, or else each layer would just become a cluster."""
     n_layers, comm = structure.nodes.shape[0], structure.halo.comm
     lone = comm.allreduce_max(structure.nodes.counts(1).max()) < 2
     if structure.coupling or lone or structure.joins_layers:
@@ -75,7 +75,7 @@ def coupled_if_needed(structure: Structure) -> tuple[Structure, list[str]]:
 
 
 def from_spectrum(joint: JointSpectrum, options: Options) -> Partition:
-    """Cluster by the vectors at hand."""
+    """Cluster by eigenvectors that the caller has computed."""
     if joint.which == "high" or (joint.which == "magnitude" and joint.operator.kind == "laplacian"):
         raise InputError("Clusters come from the low frequencies; solve with which='low'.")
     values, vectors = joint.values, unpadded(joint, "vectors")
@@ -111,13 +111,13 @@ def entity_basis(graph: MultilayerGraph, options: Options) -> OrderwiseSpectrum:
         rank = min(options.n_clusters or most + 1, graph.n_entities)
         layers = min(rank, graph.n_layers) if graph.n_layers > _MANY_LAYERS else None
         return orthogonal_cp(graph.adjacency(), (layers, rank), seed=options.seed)
-    # One value more shows a tie; it would change a CP fit.
+    # One more value reveals a repeated singular value. In a CP fit it would change the others.
     rank = min((options.n_clusters or most) + 1, graph.n_entities)
     return hosvd(graph.adjacency(), (1, rank), tol=1e-5, seed=options.seed)
 
 
 def from_entity_basis(basis: OrderwiseSpectrum, options: Options) -> Partition:
-    """Cluster as the paper does."""
+    """Run k-means on the entity vectors before the largest gap, as the paper does."""
     values = basis.entity_values
     vertices = Vertices.present(Support(structure_of(basis.graph).nodes), "entity")
     if basis.operator.kind == "laplacian":

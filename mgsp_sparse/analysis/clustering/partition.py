@@ -1,4 +1,4 @@
-"""Spectral clustering of one undirected graph, with its small components set aside."""
+"""Spectral clustering of one undirected graph, excluding its small components."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -19,9 +19,9 @@ from .layer_sum import regularising_scale
 
 # k-means needs the span of the vectors only roughly. In choosing k, the last vectors lie beyond
 # the groups, where they converge slowly and matter little.
-EMBEDDING_TOLERANCE, _TRIAL_TOLERANCE = 1e-3, 3e-3
-# A component is small below this share of a fair cluster of the largest one.
-SMALL_SHARE = 0.25
+_TOLERANCE, _TRIAL_TOLERANCE = 1e-3, 3e-3
+# A component is small below this share of the mean size of a cluster in the largest component.
+_SMALL_SHARE = 0.25
 _TINY_SHARE, _TINY_NODES = 0.08, 5
 # Among this many large components, splitting one gains next to no modularity.
 _MANY_COMPONENTS = 200
@@ -31,10 +31,10 @@ _RANKED_ON_A_CLUSTER = 10_000
 
 @dataclass
 class Partition:
-    """Labels of the members, what stands behind them, and what to tell the user.
+    """The labels of the vertices, the spectrum and graph behind them, and notes for the user.
 
-    Members that are set aside have the label −1, and are in `n_excluded` components. Without a
-    `graph`, the labels are not to be refined.
+    The vertices of the `n_excluded` small components have the label −1. Without a `graph`, the
+    labels are not refined.
     """
 
     vertices: Vertices
@@ -56,11 +56,6 @@ class Partition:
             found.scores = dict(sorted(candidates.scores.items()))
             found.has_groups = candidates.has_groups
         return found
-
-    @property
-    def count(self) -> int:
-        """The number of clusters."""
-        return int(self.labels.max()) + 1
 
 
 def partition(structure: Structure, options: Options, entities: AffinityGraph | None) -> Partition:
@@ -84,16 +79,15 @@ def partition(structure: Structure, options: Options, entities: AffinityGraph | 
     if count is None and large > min(options.max_clusters or np.inf, _MANY_COMPONENTS):
         count = min(large, options.max_clusters or large)
     if count is not None and large >= count and (level == "node" or F.nodes.shape[0] == 1):
-        labels = _snake_draft(sizes[:large], count)[home * main.active]
+        labels = _snake_draft(large, count)[home * main.active]
         labels[~main.active] = -1
         result = Partition(main, labels, np.zeros(count), graph, unique=large == count)
     else:
         options = replace(options, n_clusters=count, min_clusters=max(options.min_clusters, large))
         result = _embed_and_split(_on_rows(F, component < large), options, main, graph)
     result.vertices = all_vertices
-    result.n_excluded = (
-        n_components - large + present - int(comm.allreduce_sum(support.copies.sum()))
-    )
+    isolated = present - int(comm.allreduce_sum(support.copies.sum()))
+    result.n_excluded = n_components - large + isolated
     return result
 
 
@@ -106,24 +100,24 @@ def _on_rows(F: CompactOperator, kept: np.ndarray) -> CompactOperator:
 
 
 def _count_large(sizes: np.ndarray, count: int, replicas: float) -> int:
-    """Return how many of the components, by descending size, can be among `count` clusters."""
+    """Return how many of the components, sorted by descending size, take part in clustering."""
     mean_size = sizes[0] / count
-    large = int(np.sum(sizes >= max(2, SMALL_SHARE * mean_size)))
-    # Smaller ones count too, unless they are specks or so many that they would crowd the clusters.
+    large = int(np.sum(sizes >= max(2, _SMALL_SHARE * mean_size)))
+    # Smaller ones count too, unless they are tiny or there are more of them than clusters.
     medium = int(np.sum(sizes >= max(_TINY_NODES * replicas, _TINY_SHARE * mean_size)))
     return max(large, medium if medium <= count else 0)
 
 
-def _snake_draft(sizes: np.ndarray, count: int) -> np.ndarray:
-    """Deal components, largest first, to `count` clusters, forth and back."""
-    turn = np.arange(len(sizes)) % (2 * count)
+def _snake_draft(n_components: int, count: int) -> np.ndarray:
+    """Assign components to clusters in the order 0, 1, …, count − 1, count − 1, …, 0, and so on."""
+    turn = np.arange(n_components) % (2 * count)
     return np.minimum(turn, 2 * count - 1 - turn)
 
 
 def _embed_and_split(
     F: CompactOperator, options: Options, vertices: Vertices, graph: AffinityGraph
 ) -> Partition:
-    # One value more than there are clusters shows the gap behind them.
+    # The eigengap after k clusters needs k + 1 eigenvalues.
     widest = min(vertices.count, (options.max_clusters or np.inf) + 1)
     width = options.n_clusters or int(min(options.min_clusters + EVERY_COUNT - 1, widest))
     embed = partial(_plain_embedding, F, vertices, options)
@@ -135,15 +129,14 @@ def _embed_and_split(
     sizes = vertices.sizes(candidates.labels)
     shares = sizes / sizes.sum()
     if np.prod(shares**-shares) < 0.7 * candidates.count:
-        # The sizes are very uneven: the vectors may sit on dangling trees, which regularising
-        # prevents. It would spoil a mesh, so modularity has a say.
+        # The sizes are very uneven, so the eigenvectors may be localised on dangling trees.
+        # Regularisation prevents that but harms meshes, so we compare the two by modularity.
         regularised = partial(_regularised_embedding, F, vertices, options)
         alternative = Candidates(vertices, graph, options, F.structure)
         has_tiny_cluster = shares.min() < 0.01 / candidates.count
         alternative.extend(regularised(width)[0])
-        if alternative.score > (
-            0.8 * candidates.score if has_tiny_cluster else candidates.score + 0.02
-        ):
+        to_beat = 0.8 * candidates.score if has_tiny_cluster else candidates.score + 0.02
+        if alternative.score > to_beat:
             candidates, embed = alternative, regularised
             notes.append("Regularised the degrees, as the clusters were very uneven.")
 
@@ -156,7 +149,7 @@ def _embed_and_split(
 def _widen(
     candidates: Candidates, embed: Callable[[int], tuple[Embedding, bool]], most: int
 ) -> list[str]:
-    """Solve for more vectors while the best number lies near their end; return any notes."""
+    """Compute more eigenvectors while the best number of clusters is near their number."""
     while candidates.needs_more_vectors() and len(candidates.values) < most:
         try:
             candidates.extend(embed(min(int(_GROWTH * len(candidates.values)), most))[0])
@@ -165,18 +158,17 @@ def _widen(
     return []
 
 
-def _tolerance(options: Options) -> float:
-    return _TRIAL_TOLERANCE if options.n_clusters is None else EMBEDDING_TOLERANCE
+def _request(options: Options, width: int) -> Request:
+    tol = _TRIAL_TOLERANCE if options.n_clusters is None else _TOLERANCE
+    return Request(width, tol=tol, seed=options.seed)
 
 
 def _plain_embedding(
     F: CompactOperator, vertices: Vertices, options: Options, width: int
 ) -> tuple[Embedding, bool]:
-    """Return the low frequencies, and whether the last is known to tie with the next."""
-    pairs = converged_pairs(
-        F, Request(width, tol=_tolerance(options), seed=options.seed, incidental=True)
-    )
-    # At this tolerance an iterative solve cannot tell a tie from a small gap.
+    """Return the lowest eigenpairs, and whether the last value is known to equal the next."""
+    pairs = converged_pairs(F, _request(options, width)._replace(incidental=True))
+    # At this tolerance an iterative solve cannot tell a repeated value from a small gap.
     tied = pairs.cuts and pairs.effort.iterations == 0
     return Embedding(vertices.embedding(pairs.vectors), pairs.values), tied
 
@@ -187,16 +179,12 @@ def _regularised_embedding(
     A = representing(F.structure, "adjacency", False, F.support)
     searched = np.zeros(F.size, bool)
     searched[F.search.order] = True
-    # The nodes of a lump must stay alike, so all layers then share one regularisation.
-    layer = (
-        np.zeros(F.size, int)
-        if vertices.comm.allreduce_max(F.support.merges_idle)
-        else F.nodes.layer
-    )
+    # Merged idle nodes must keep equal degrees, so all layers then share one regularisation.
+    merged = vertices.comm.allreduce_max(F.support.merges_idle)
+    layer = np.zeros(F.size, int) if merged else F.nodes.layer
     scale = regularising_scale(F.degrees * searched, layer, 1.0, vertices.comm)
     stencil, halo = rescaled(A.stencil, scale, scale), A.halo.rescaled(scale, scale)
     regularised = A.derive(stencil, symmetric=True, halo=halo).on_components(F.search)
-    pairs = converged_pairs(
-        regularised, Request(width, tol=_tolerance(options) / 10, seed=options.seed)
-    )
+    request = _request(options, width)
+    pairs = converged_pairs(regularised, request._replace(tol=request.tol / 10))
     return Embedding(vertices.embedding(pairs.vectors), 1 - pairs.values), False

@@ -1,4 +1,4 @@
-"""Entities that are pinned to clusters. An array of pins has −1 for each free member."""
+"""Entities that are pinned to clusters. An array of pins has −1 for each free vertex."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
@@ -37,21 +37,21 @@ def entity_pins(
 
 
 def enforce_pins(found: Partition, pins: np.ndarray, count: int) -> Partition:
-    """Return `count` clusters, numbered to suit most pins, with the other pinned members moved."""
+    """Renumber `count` clusters to match the most pins, and move the other pinned vertices."""
     from scipy.optimize import linear_sum_assignment
 
     labels, exists = found.labels, found.vertices.active
     unpinned, free = count - len(np.unique(pins[pins >= 0])), exists & (pins < 0)
     if free.sum() < unpinned:
         raise InputError(
-            f"Of the {count} clusters, {unpinned} have no pin, and the {free.sum()} free members "
-            "are too few for them; pin fewer entities, or ask for fewer clusters."
+            f"Of the {count} clusters, {unpinned} have no pin, and the {free.sum()} free entities "
+            "or nodes are too few for them; pin fewer entities, or ask for fewer clusters."
         )
     both, votes = (labels >= 0) & (pins >= 0), np.zeros((count, count))
     np.add.at(votes, (labels[both], pins[both]), 1)
     number = np.r_[linear_sum_assignment(votes, maximize=True)[1], -1]
 
-    # A component that was set aside follows its pin.
+    # An excluded component that holds a pin joins that cluster.
     assert found.graph is not None
     leader = piece_leaders(found.graph.adjacency.edges, labels < 0, np.arange(len(pins)), len(pins))
     of_piece = np.full(len(pins), -1)
@@ -64,7 +64,7 @@ def enforce_pins(found: Partition, pins: np.ndarray, count: int) -> Partition:
 
 
 def numbered(labels: np.ndarray, pins: np.ndarray, vertices: Vertices) -> np.ndarray:
-    """Give pinned clusters their numbers, and the others the rest from the largest down."""
+    """Give pinned clusters their numbers, and number the others by descending size."""
     labels = by_size(labels, vertices.weights, vertices.comm)
     number = np.full(labels.max() + 1, -1)
     number[labels[pins >= 0]] = pins[pins >= 0]

@@ -1,4 +1,4 @@
-"""How good clusters are, measured on the stored edges."""
+"""Modularity, conductance and the normalised cut of clusters, on the stored edges."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -33,27 +33,28 @@ Labels: TypeAlias = ArrayLike | Mapping[Hashable, object] | NodeValues
 class Quality(Listing):
     """Measures of clusters, on the stored edges and so without the coupling.
 
-    A cluster's volume is the weight of its members' edges, counted at each end, and its cut is
+    A cluster's volume is the weight of its nodes' edges, counted at each end, and its cut is
     the weight of those that leave or enter it. A ratio to a volume of 0 is 0.
     `to_frame` has a row for each cluster, with its size, conductance and pieces.
 
     Attributes
     ----------
     modularity : float
-        The share of weight inside the clusters, less what their volumes would give by chance.
+        The share of weight inside the clusters, minus that expected of a random graph with the
+        same degrees (Newman and Girvan, 2004).
     normalized_cut : float
         Σ cut(c) / volume(c).
     clusters : numpy.ndarray
-        The labels, in the order of the next three.
+        The labels, in the order of `sizes`, `conductance` and `pieces`.
     sizes : numpy.ndarray of int
     conductance : numpy.ndarray
         Each cluster's cut over its volume, or over the volume of the rest if that is less.
     pieces : numpy.ndarray of int
-        The connected parts of each cluster. An entity's nodes in one cluster hang together.
+        The number of connected components of each cluster. An entity's nodes count as connected.
     agreement : numpy.ndarray, shape (M,)
         The same as `layer_modularity`.
     weight : numpy.ndarray, shape (M,)
-        What each layer counted for in finding the clusters: 1, unless it was turned down.
+        The weight of each layer in finding the clusters: 1, or less if it looked like noise.
     """
 
     modularity: float
@@ -83,7 +84,7 @@ class Quality(Listing):
         return self.agreement
 
     def cut_edges(self) -> "pandas.DataFrame":
-        """Return the stored edges between clusters: for an operator, the lines to open.
+        """Return the stored edges between clusters, such as the lines to open in a power grid.
 
         Returns
         -------
@@ -109,7 +110,7 @@ class Quality(Listing):
 
 
 def cluster_quality(g: MultilayerGraph, labels: Labels) -> Quality:
-    """Measure clusters that come from elsewhere, as ``cluster(g).quality`` measures ours.
+    """Measure any clusters, in the same way as ``cluster(g).quality``.
 
     Parameters
     ----------
@@ -154,7 +155,7 @@ def _given(labels: Labels, structure: Structure) -> Column:
 
 
 def _encoded(labels: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each label's place among the distinct ones, or −1, and those."""
+    """Return each label's index among the distinct labels, or −1, and the distinct labels."""
     labels = as_array("labels", labels)
     known = exists & (labels != -1)
     if labels.dtype == object:
@@ -169,14 +170,14 @@ def _encoded(labels: np.ndarray, exists: np.ndarray) -> tuple[np.ndarray, np.nda
 def measure_quality(
     structure: Structure, labels: Column, names: np.ndarray, weight: np.ndarray | None = None
 ) -> Quality:
-    """Measure labels of entities or nodes, which are places in `names`, or −1."""
+    """Measure labels of entities or nodes, given as indices into `names`, or −1 for none."""
     structure.forbid_negative_weights("Measuring clusters", "use absolute weights")
     count, comm = len(names), structure.halo.comm
     if isinstance(labels, NodeValues):
         structure, support = structure.holding(labels.nodes), Support(labels.nodes, BY_ENTITY)
         samples = support.samples(labels)
         sizes = np.bincount(samples + 1, support.copies, count + 1)[1:].astype(np.int64)
-        # An entity's nodes in one cluster are one member.
+        # An entity's nodes in one cluster are one vertex.
         keys = support.along(1) * np.int64(count + 1) + samples + 1
         keys, vertex = np.unique(keys, return_inverse=True)
         of_vertex, vertex = keys % (count + 1) - 1, vertex[: len(labels.nodes)]
@@ -214,7 +215,7 @@ def measure_quality(
 def layer_modularity(
     structure: Structure, degrees: np.ndarray, kept: np.ndarray, of_row: np.ndarray
 ) -> np.ndarray:
-    """Return each layer's modularity, from the weight that each row has and keeps in its label."""
+    """Return each layer's modularity. `kept` is each row's weight within its own cluster."""
     nodes, labelled, comm = structure.nodes, of_row >= 0, structure.halo.comm
     m, width = nodes.shape[0], int(comm.allreduce_max(of_row.max())) + 2
     per_weight = reciprocal(comm.allreduce_sum(np.bincount(nodes.layer, degrees, m)))

@@ -1,4 +1,4 @@
-"""Exactly k clusters, each in one piece, with a low normalised cut."""
+"""Exactly k connected clusters with a low normalised cut, by multilevel local search."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from mgsp_kernels.fold import fold_layers
 from mgsp_kernels.moves import improve
 from mgsp_kernels.pieces import piece_leaders
 from mgsp_kernels.stencil import CSR
@@ -22,19 +21,19 @@ from .count import Options
 from .methods import coupled_if_needed
 from .partition import Partition
 
-# The search ends after this many rounds in a row that take less than this share off the cut.
+# The search ends after this many rounds in a row that lower the cut by less than this share.
 _PATIENCE, _LEAST_GAIN = 3, 1e-3
 _MOST_ROUNDS = 30
-# Grouping goes on while it leaves less than this share of the members.
+# Coarsening continues while each level has less than this share of the vertices before it.
 _COARSENING_RATIO = 0.8
-# A step through another cluster counts as this many, so paths keep to their own where they can.
+# A step through another cluster costs this many steps, so paths keep to their own where they can.
 _FOREIGN_COST = 20.0
 _ROUTING_ROUNDS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class _Level:
-    """A graph of members or of their groups; those that are `fixed` stay in their clusters."""
+    """One level of the coarsening. Its `fixed` vertices stay in their clusters."""
 
     graph: AffinityGraph
     fixed: np.ndarray
@@ -48,7 +47,7 @@ class _Level:
         return edges.per_entry(np.arange(self.size)), edges.indices.view(np.int32), edges.values
 
     def pieces(self, labels: np.ndarray) -> np.ndarray:
-        """Number the pieces of the clusters."""
+        """Number the connected components of the clusters."""
         own = np.arange(self.size)
         leader = piece_leaders(self.graph.edges, labels, own, self.size)
         return (np.cumsum(leader == own) - 1)[leader]
@@ -67,13 +66,13 @@ class _Level:
 def connected_clusters(
     found: Partition, structure: Structure, pinned_to: np.ndarray, options: Options
 ) -> Partition:
-    """Turn clusters that keep their pins into connected ones, numbered anew.
+    """Turn clusters into connected ones that respect the pins, and renumber them.
 
-    Without a count, each component that was set aside is one more cluster.
+    If no number of clusters was given, each excluded component becomes one more cluster.
     """
     vertices, labels = found.vertices, found.labels
     if vertices.level == "entity":
-        edges = fold_layers(structure.edges, structure.nodes.replicas())
+        edges = AffinityGraph.of_entities(structure).edges
     else:
         nodes = structure.nodes.all_present()
         edges = with_coupling_as_edges(coupled_if_needed(structure)[0].holding(nodes)).edges
@@ -123,11 +122,11 @@ def _reachable_count(level: _Level, labels: np.ndarray, options: Options) -> int
 def _local_search(
     level: _Level, labels: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return the connected clusters of the lowest cut that some rounds of moves find."""
+    """Alternate local moves and reconnection, and return the clusters with the lowest cut."""
     best = _made_connected(level, labels, count)
     lowest, stalled = level.normalized_cut(best), 0
     for _ in range(_MOST_ROUNDS):
-        # Moves may tear a cluster, so a round counts only for what is left after mending.
+        # Moves may disconnect a cluster, so the cut is measured after reconnection.
         alternative = _made_connected(level, _multilevel_moves(level, best, rng), count)
         cut = level.normalized_cut(alternative)
         stalled = 0 if cut < (1 - _LEAST_GAIN) * lowest else stalled + 1
@@ -139,7 +138,7 @@ def _local_search(
 
 
 def _made_connected(level: _Level, labels: np.ndarray, count: int) -> np.ndarray:
-    """Make each piece a cluster, and then split or merge them until there are `count`."""
+    """Make each connected piece a cluster, then split or merge until there are `count`."""
     labels = level.pieces(labels)
     while (found := labels.max() + 1) < count:
         sizes = np.bincount(labels)[labels] * ~level.fixed
@@ -153,13 +152,13 @@ def _made_connected(level: _Level, labels: np.ndarray, count: int) -> np.ndarray
 
 
 def _mergers(pieces: _Level, most: int) -> np.ndarray:
-    """Return groups in which up to `most` free pieces have joined the neighbour that suits best."""
+    """Merge up to `most` free pieces, each into the neighbour that lowers the cut most."""
     inside, volumes = pieces.graph.totals(np.arange(pieces.size))
     rows, columns, weights = pieces.entries()
     ratios = (volumes - inside) * reciprocal(volumes)
     joined = 1 - (inside[rows] + inside[columns] + 2 * weights) / (volumes[rows] + volumes[columns])
     gains = ratios[rows] + ratios[columns] - joined
-    # A sliver gains about 1 wherever it goes, so the share of its edges settles a near tie.
+    # A tiny piece gains about 1 with any neighbour, so prefer the one with most of its edges.
     gains += weights / volumes[rows] * ratios[rows] * (most > 1)
     allowed = (rows != columns) & ~pieces.fixed[rows]
     partner, best = _best_neighbours(rows[allowed], columns[allowed], gains[allowed], pieces.size)
@@ -169,7 +168,7 @@ def _mergers(pieces: _Level, most: int) -> np.ndarray:
 
 
 def _multilevel_moves(level: _Level, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Move ever smaller groups of members between the clusters while the cut falls."""
+    """Coarsen within the clusters, then lower the cut by local moves from coarse to fine."""
     rows, columns, weights = level.entries()
     within = (labels[rows] == labels[columns]) & (rows != columns)
     rows, columns, weights = rows[within], columns[within], weights[within]
@@ -186,7 +185,7 @@ def _multilevel_moves(level: _Level, labels: np.ndarray, rng: np.random.Generato
 def _best_neighbours(
     rows: np.ndarray, columns: np.ndarray, scores: np.ndarray, size: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each row's column of the highest score, or the row itself, and that score."""
+    """Return each row's best neighbour, or the row itself if it has none, and the scores."""
     neighbour, best = np.arange(size), np.full(size, -np.inf)
     np.maximum.at(best, rows, scores)
     top = scores == best[rows]
@@ -195,7 +194,7 @@ def _best_neighbours(
 
 
 def _groups(partner: np.ndarray) -> np.ndarray:
-    """Number the groups that arise when each member joins its partner."""
+    """Number the groups that arise when each vertex joins its partner."""
     size = len(partner)
     arrows = sp.csr_array((np.ones(size), partner, np.arange(size + 1)), (size, size))
     return connected_components(arrows, directed=False)[1]
@@ -204,10 +203,10 @@ def _groups(partner: np.ndarray) -> np.ndarray:
 def _disjoint_trees(
     matrix: sp.csr_array, labels: np.ndarray, pins: np.ndarray, name: Callable[[int], str]
 ) -> np.ndarray:
-    """Return the pins, with more of them along paths that join each cluster's.
+    """Extend the pins along vertex-disjoint trees that connect the pins of each cluster.
 
-    Whether such paths exist is an NP-complete question. Each cluster takes its cheapest ones, and
-    members that several claim grow dearer until all but one have gone round.
+    The problem is NP-complete, so we use negotiated congestion (PathFinder; McMurchie and Ebeling,
+    1995). Each cluster takes its cheapest paths, and shared vertices cost more in each round.
     """
     clusters = np.unique(pins[pins >= 0]).tolist()
     trees = {cluster: np.empty(0, int) for cluster in clusters}
@@ -239,7 +238,7 @@ def _disjoint_trees(
 def _tree(
     matrix: sp.csr_array, cost: np.ndarray, ends: np.ndarray, name: Callable[[int], str]
 ) -> np.ndarray:
-    """Return the members on the cheapest paths from the first of `ends` to the others."""
+    """Return the vertices on the cheapest paths from the first of `ends` to the others."""
     if len(ends) == 1:
         return ends
     steps = sp.csr_array((cost[matrix.indices], matrix.indices, matrix.indptr), matrix.shape)

@@ -28,9 +28,8 @@ class Clustering(Tabular):
     ----------
     graph : MultilayerGraph
     labels : numpy.ndarray of int, shape (N,) or (M, N)
-        Clusters are numbered from the largest down, but for pinned ones; what is absent has −1.
-        At node level the array is made on first use, and `to_frame` has the labels without the
-        padding.
+        Clusters are numbered by descending size, except pinned ones. Absent entities or nodes have
+        −1. At node level the array is made on first use; `to_frame` avoids its padding.
     values : numpy.ndarray
         The spectrum behind the clusters.
     method, level : str
@@ -68,7 +67,7 @@ class Clustering(Tabular):
 
     @property
     def sizes(self) -> np.ndarray:
-        """The number of members of each cluster."""
+        """The number of vertices of each cluster."""
         return self._sizes.copy()
 
     @cached_property

@@ -1,8 +1,8 @@
 """Clusters of nodes in layers that follow each other in time.
 
 One layer of a log holds too few edges to be clustered alone. So all nodes start in the cluster of
-their entity, and an entity moves only where its edges make that likelier than not, under a block
-model in which moves are rare.
+their entity, and an entity moves only where that raises the likelihood of a dynamic stochastic
+block model in which moves are rare.
 """
 
 import re
@@ -22,9 +22,9 @@ from .partition import Partition
 _MOST_SWEEPS = 20
 # Sweeps end once they change no more than this share of the nodes.
 _CHANGED_SHARE = 1e-4
-# The share of entities that are taken to move, before any has been seen to.
+# The share of the entities that the first sweep expects to move.
 _PRIOR_MOVE_SHARE = 0.1
-# However clear the clusters are, one ordinary edge does not make a move.
+# However clear the clusters are, one edge of median weight must not cause a move.
 _CHEAPEST_MOVE = 1.5
 
 
@@ -51,7 +51,7 @@ def _is_time(label: object) -> bool:
 
 def node_clusters(found: Partition, structure: Structure, free: np.ndarray) -> Partition:
     """Turn clusters of entities into clusters of their nodes; only `free` entities move."""
-    if structure.coupling:  # a chain runs through idle nodes too
+    if structure.coupling:  # the coupling also passes through idle nodes
         structure = structure.holding(structure.support().nodes)
     support = Support(structure.nodes, BY_ENTITY)
     labels = np.r_[_node_labels(structure, found.labels, free), found.labels[support.owners]]
@@ -60,12 +60,12 @@ def node_clusters(found: Partition, structure: Structure, free: np.ndarray) -> P
 
 
 def _node_labels(structure: Structure, of_entity: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """Return a label for each held node."""
+    """Return a label for each held node, by alternating model fits and Viterbi sweeps."""
     nodes, edges = structure.nodes, structure.edges
     labels = of_entity[nodes.entity].astype(np.int32)
     if of_entity.max() < 1 or not len(edges.values):
         return labels
-    # A heavy edge, such as a long transfer, is not as many separate observations.
+    # A heavy edge, such as a long transfer, is one observation, so weights are compressed.
     median = np.median(edges.values[:: len(edges.values) // 10**5 + 1])
     graph = AffinityGraph.plain(edges.with_values(np.log2(1 + edges.values / median)))
     replicas, movable = nodes.replicas(), np.flatnonzero(free & (of_entity >= 0))

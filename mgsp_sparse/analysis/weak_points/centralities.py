@@ -1,4 +1,4 @@
-"""How central each node is in the flattened graph, and each entity by the sum of its nodes."""
+"""Centralities of the nodes in the flattened graph. An entity's is the sum over its nodes."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -100,11 +100,11 @@ def centrality(
     g : MultilayerGraph, or for "pagerank" and "degree" a distributed.DistributedGraph
     kind : {"pagerank", "eigenvector", "katz", "hub", "authority", "degree", "core"}
         "pagerank", "hub" and "authority" add up to 1 over the nodes; "eigenvector" and "katz"
-        have length 1. On a directed graph a node scores by what arrives at it, but for "hub", and
-        for "core", which counts the edges of both directions and ignores their weights.
+        have length 1. On a directed graph, incoming edges count, except that "hub" counts outgoing
+        ones and "core" counts both and ignores their weights.
     damping : float
-        The chance that PageRank's walk goes on. Otherwise, and from a node without a way out, it
-        jumps to any present node.
+        The probability that PageRank's walk follows an edge. Otherwise, and from a dangling node,
+        it jumps to any present node.
     attenuation : float, optional
         Katz's factor for each step of a walk, below 1/ρ of the adjacency. The default is
         `damping` / ρ, or without any cycle `damping` over the largest degree.
@@ -134,7 +134,7 @@ def centrality(
 def scores(
     g: MultilayerGraph, kind: str, damping: float, attenuation: float | None, tol: float
 ) -> Centrality:
-    """Answer a checked request."""
+    """Compute a centrality from checked arguments. `distributed` registers its own version."""
     structure = structure_of(g)
     if kind not in ("degree", "core"):
         structure.forbid_negative_weights(f"The centrality {kind!r}", "use absolute weights")
@@ -169,7 +169,7 @@ def _on_every_node(structure: Structure) -> CompactOperator:
 
 
 def _pagerank(structure: Structure, damping: float, tol: float) -> NodeValues:
-    # Jumps arrive evenly, so their total only scales the solution.
+    # Teleportation is uniform, so the mass of dangling nodes only scales the solution.
     A = _on_every_node(structure)
     uniform, comm = np.sqrt(A.support.copies), A.halo.comm
     if structure.directed:
@@ -194,7 +194,7 @@ def _attenuation(g: MultilayerGraph, given: float | None, damping: float) -> flo
         return damping / (radius or largest() or 1)
     if _checks.number("attenuation", given, 0, above=True) * radius >= 1 - 1e-9:
         raise InputError(
-            f"attenuation={given:g} lets long walks add up to infinity; give less than "
+            f"attenuation={given:g} makes the Katz series diverge; give less than "
             f"1/ρ = {1 / radius:.6g}."
         )
     return given
@@ -212,7 +212,7 @@ def _perron_vectors(A: CompactOperator, lacking: str) -> Perron:
     if found.radius <= 0:
         raise InputError(f"The graph has no {lacking}, so this is not defined; use 'pagerank'.")
     if found.shared:
-        warn("Several separate parts lead alike, so these scores are one choice of many.")
+        warn("Several components share the largest eigenvalue, so these scores are not unique.")
     return found
 
 
@@ -234,8 +234,8 @@ def _forbid_equal_part_downstream(A: CompactOperator, leading: np.ndarray, radiu
     reached[leading] = 0
     if perron(A.derive(rescaled(A.stencil, reached, reached))).radius > radius * (1 - 1e-8):
         raise InputError(
-            "One leading part of the graph feeds another with the same ρ, so all weight ends in "
-            "the last of them; use 'katz' or 'pagerank'."
+            "One strongly connected component leads into another with the same ρ, so only the "
+            "last of them would score; use 'katz' or 'pagerank'."
         )
 
 

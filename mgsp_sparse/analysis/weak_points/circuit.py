@@ -53,7 +53,7 @@ def solved(system: System, currents: np.ndarray, tol: float) -> np.ndarray:
 
 
 class Circuit:
-    """The Laplacian `L` of a graph, on rows that hold the nodes with these `keys` singly."""
+    """The Laplacian `L` of a graph, in which the nodes with these `keys` have their own rows."""
 
     def __init__(self, structure: Structure, keys: np.ndarray | None = None) -> None:
         support = structure.support()
@@ -69,7 +69,7 @@ class Circuit:
 
     @cached_property
     def nulls(self) -> NullSpace:
-        """The constant signal on each component."""
+        """The null space of L, which is a constant signal on each component."""
         level = np.sqrt(self.L.support.copies)
         return NullSpace(self.L.search, level, np.ones(self.size, bool), np.arange(self.size))
 
@@ -108,7 +108,7 @@ class Circuit:
 
     @cached_property
     def cut_off(self) -> np.ndarray:
-        """For each stored entry, the nodes on its smaller side if it is a bridge, and else 0."""
+        """For each stored entry, the size of its smaller side if it is a bridge, and else 0."""
         edges = self.structure.edges
         parent, cut_off = self._tree()
         rows, columns = edges.per_entry(np.arange(edges.size, dtype=np.int32)), edges.indices

@@ -34,12 +34,12 @@ from ..clustering.layer_sum import LayerSum, one_layer, regularising_scale
 from ..clustering.timeline import is_timeline
 
 _VECTORS = 24
-# A layer of a few edges differs from any other by chance, and scores about 1/√ of this.
+# This shrinks the scores of small layers, so that sampling noise alone gives about 1/√25 = 0.2.
 _SHRINKAGE = 25
-# However steady the past was, the size of a layer may vary by this share.
+# The least standard deviation assumed for the logarithm of a layer's total weight.
 _LEAST_SPREAD = 0.1
-# The χ² up to which an entity's number of edges is put down to chance.
-_CHI_SQUARE_THRESHOLD = 4
+# The χ² up to which an entity's number of edges counts as sampling noise.
+_NOISE_CHI_SQUARE = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +50,7 @@ class LayerComparison(Listing, Ranked[tuple[Hashable, float]]):
     ----------
     graph : MultilayerGraph
     novelty : numpy.ndarray, shape (M,)
-        From 0, for the pattern of the reference, to about 1. Chance gives a layer of few edges
+        From 0, for the pattern of the reference, to about 1. Sampling noise gives a small layer
         about 0.2, and larger ones less. A layer without edges or without a reference has 0.
     against : {"others", "earlier"}
     """
@@ -134,7 +134,7 @@ def compare_layers(
     """Measure how alike the layers are, and how novel each is.
 
     Only the edges inside layers count, without loops. A layer's total weight counts only against
-    earlier layers, as far as it leaves their spread.
+    earlier layers, by how far it lies outside their usual range.
 
     Parameters
     ----------
@@ -175,12 +175,10 @@ def compare_layers(
     reference = _reference_sums(means * sizes[:, None], window)
     reference *= reciprocal(reference_sizes)[:, None]
     scale = np.einsum("ij,ij->i", means, means) + np.einsum("ij,ij->i", reference, reference)
-    sampling_variance = reciprocal(sizes) + reciprocal(reference_sizes)
+    noise = reciprocal(sizes) + reciprocal(reference_sizes)
     novelty = np.linalg.norm(means - reference, axis=1)
-    novelty *= reciprocal(np.sqrt(scale + _SHRINKAGE * sampling_variance))
-    novelty = np.maximum(
-        novelty, _change_of_activity(patterns, window, reference_sizes, sampling_variance)
-    )
+    novelty *= reciprocal(np.sqrt(scale + _SHRINKAGE * noise))
+    novelty = np.maximum(novelty, _change_of_activity(patterns, window, reference_sizes, noise))
     if window is not None:
         novelty = np.hypot(novelty, _change_of_size(patterns.totals, window))
     novelty[(sizes == 0) | (reference_sizes < 0.1) | (novelty < 1e-6)] = 0
@@ -188,12 +186,9 @@ def compare_layers(
 
 
 def _change_of_activity(
-    patterns: "_Patterns",
-    window: int | None,
-    reference_sizes: np.ndarray,
-    sampling_variance: np.ndarray,
+    patterns: "_Patterns", window: int | None, reference_sizes: np.ndarray, noise: np.ndarray
 ) -> np.ndarray:
-    """Score who takes part as a pattern is scored; entities of one kind look alike in that."""
+    """Score the change in each entity's share of the edges, which the patterns can miss."""
     activity, sizes = patterns.activity(), patterns.sizes
     rows = [slice(*ends) for ends in pairwise(activity.indptr)]
     pooled, square = np.zeros(activity.shape[1]), 0.0
@@ -217,13 +212,13 @@ def _change_of_activity(
         own[layer], usual[layer] = shares @ shares, weight**2 * square
         shared[layer] = weight * (shares @ pooled[activity.indices[row]])
         add(layer, sizes[layer])
-    # Twice what sampling gives is taken off, or that would hide small changes of the pattern.
-    distance = np.maximum(own + usual - 2 * shared - sampling_variance, 0)
-    return np.sqrt(distance * reciprocal(own + usual + _SHRINKAGE * sampling_variance))
+    # We subtract twice the expected sampling noise, which would hide small changes of the pattern.
+    distance = np.maximum(own + usual - 2 * shared - noise, 0)
+    return np.sqrt(distance * reciprocal(own + usual + _SHRINKAGE * noise))
 
 
 def _change_of_size(totals: np.ndarray, window: int) -> np.ndarray:
-    """Score each total against the spread of those before it: 0.2 at two deviations, at most 1."""
+    """Map the z-score of each layer's log weight against earlier ones to [0, 1]; 2 gives 0.2."""
     filled = (totals > 0) * 1.0
     logs = np.log(np.where(filled, totals, 1))
     share = reciprocal(_reference_sums(filled, window))
@@ -245,9 +240,10 @@ def _reference_sums(values: np.ndarray, window: int | None) -> np.ndarray:
 
 
 class _Patterns:
-    """Each layer's pattern, flat, and the number of equal edges that would fix it as well.
+    """Each layer's flattened pattern (`means`), and Kish's effective number of edges (`sizes`).
 
-    `shares` leads from entities to nodes, and has each edge's share of its layer's weight.
+    `shares` has a row for each node and a column for each entity, with each edge's share of its
+    layer's weight.
     """
 
     def __init__(self, structure: Structure, seed: int) -> None:
@@ -260,25 +256,19 @@ class _Patterns:
         self.shares = CSR.of(edges.indptr, nodes.entity[edges.indices], edges.values)
         matrix = edges.to_scipy()
         self._ends = (matrix.sum(axis=0) + matrix.sum(axis=1)) / 2
-        self._embedding = x = _embedding(
-            replace(structure, edges=edges, coupling=Coupling.none(m)), seed
-        )
+        uncoupled = replace(structure, edges=edges, coupling=Coupling.none(m))
+        self._embedding = x = _embedding(uncoupled, seed)
 
         task = f"The patterns of {m:,} layers"
         require_memory(32 * m * x.shape[1] ** 2, task, "use wider bins of time")
         self.means, squares = np.zeros((m, x.shape[1] ** 2)), np.zeros(m)
+        shares = self.shares.to_scipy(nodes.shape[1])
         for layer in np.flatnonzero(totals):
             start, stop = nodes.starts[layer : layer + 2]
-            block = self._rows(start, stop)
+            block = shares[start:stop]
             self.means[layer] = (x[nodes.entity[start:stop]].T @ (block @ x)).ravel()
             squares[layer] = block.data @ block.data
         self.sizes = reciprocal(squares) / (1 if structure.one_way else 2)
-
-    def _rows(self, start: int, stop: int) -> sp.csr_array:
-        indptr, indices, values = self.shares
-        run = slice(indptr[start], indptr[stop])
-        rows = CSR.of(indptr[start : stop + 1] - run.start, indices[run], values[run])
-        return rows.to_scipy(self._nodes.shape[1])
 
     def activity(self) -> sp.csr_array:
         """Return each entity's share of the ends of each layer's edges, shape (M, N)."""
@@ -286,7 +276,7 @@ class _Patterns:
         return sp.csr_array((self._ends, nodes.entity, nodes.starts), nodes.shape)
 
     def chi_square(self, layer: int, reference: np.ndarray) -> np.ndarray:
-        """Return a χ² for each entity, of its partners and its activity against a mix of layers."""
+        """Return a χ² for each entity, of its partners and activity against the `reference` mix."""
         x, total = self._embedding, np.zeros(len(self._embedding))
         now, usual = self._mixed(np.arange(len(reference)) == layer), self._mixed(reference)
         for edges, expected in ((now, usual), (now.T, usual.T)):
@@ -297,11 +287,8 @@ class _Patterns:
                 (part @ x) * reciprocal(part.sum(axis=1))[:, None] for part in (edges, expected)
             )
             total += active * np.sum((partners - usual_partners) ** 2, axis=1)
-            total += np.maximum(
-                (active - usual_active) ** 2 * reciprocal(active + usual_active)
-                - _CHI_SQUARE_THRESHOLD,
-                0,
-            )
+            change = (active - usual_active) ** 2 * reciprocal(active + usual_active)
+            total += np.maximum(change - _NOISE_CHI_SQUARE, 0)
         return total
 
     def _mixed(self, factors: np.ndarray) -> sp.csr_array:
@@ -314,17 +301,17 @@ class _Patterns:
 
 
 def _embedding(structure: Structure, seed: int) -> np.ndarray:
-    """Return a unit vector for each entity, or zeros for one that the spectrum does not reach."""
+    """Return a unit vector for each entity from the leading eigenvectors, or else zeros."""
     total = LayerSum(undirected(structure)).total().edges
     degrees = row_sums(Stencil.plain(total))
-    # Raised degrees keep small components from filling the spectrum.
+    # Regularised degrees keep small components from filling the spectrum.
     scale = regularising_scale(degrees, np.zeros(total.size, int), 0.5)
     A = representing(
         one_layer(AffinityGraph.plain(scaled(total, scale, scale)), structure), "adjacency", False
     )
     k = min(_VECTORS + 1, A.size)
     values, vectors, *_ = converged_pairs(A, Request(k, tol=1e-2, seed=seed, incidental=True))
-    # A vector counts as far as its value stands out from the last, which is taken for noise.
+    # Each vector's weight is its eigenvalue's distance from the last one, which stands for noise.
     weights = np.maximum(values - 0.98 * max(values[-1], 0), 0)
     # The first is common to all entities, and would make any two layers look alike.
     if k > 1 and weights[1] > 0:

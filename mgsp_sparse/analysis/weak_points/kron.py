@@ -26,7 +26,7 @@ _BYTES_PER_NEW_ENTRY = 64
 def kron_reduce(g: MultilayerGraph, keep: ArrayLike) -> MultilayerGraph:
     """Return the graph on some entities that has the same resistances between their nodes.
 
-    Each connected region that goes leaves an edge between every two nodes that it touched.
+    Eliminating a connected region joins every two of its neighbours (Dörfler and Bullo, 2013).
 
     Parameters
     ----------
@@ -62,13 +62,13 @@ def kron_reduce(g: MultilayerGraph, keep: ArrayLike) -> MultilayerGraph:
 
 
 def _fill_in(L: CompactOperator, kept: np.ndarray) -> sp.csr_array:
-    """Return the conductances between kept rows by way of the others."""
+    """Return the conductances that eliminating the other rows adds between the `kept` ones."""
     held = len(L.nodes)
     regions = breadth_first(L.stencil, ~kept)
     region = np.zeros(L.size, np.int64)
     region[regions.order] = np.repeat(np.arange(len(regions.sizes)), regions.sizes)
 
-    # A port is a kept row where it touches one region. The ports of a region are a run.
+    # A port is a kept row where it touches one region. Each region's ports are contiguous.
     edges = L.structure.edges.to_scipy().tocoo()
     crossing = kept[edges.row] & ~kept[edges.col]
     outer, inner = edges.row[crossing], edges.col[crossing]

@@ -58,13 +58,13 @@ class Outages(Listing):
         Parameters
         ----------
         line : int
-            Its place among `lines`.
+            Its position in `lines`.
         count : int
 
         Returns
         -------
         list of (source, target, factor)
-            Each edge is turned so that its factor is positive.
+            Each edge is oriented so that its factor is positive.
         """
         hint = "a position in lines; for the first n edges, use top(count=n)"
         line = _checks.integer("line", line, 0, len(self.lines) - 1, hint)

@@ -1,4 +1,4 @@
-"""What still works in interdependent layers as entities are removed."""
+"""Percolation of interdependent networks (Buldyrev et al., 2010): what survives removals."""
 
 from dataclasses import dataclass
 from typing import overload
@@ -107,7 +107,7 @@ def percolate(
 ) -> Percolation | Failures:
     """Follow the largest mutually connected component as entities are removed.
 
-    An entity works while it lies in the working piece of every layer in which it is present. An
+    An entity works while it lies in the working component of each layer that it is in. An
     edge from one layer to another entity in another layer is a support, and a node that has
     supports needs one that works. Weights, the coupling and direction inside a layer do not count.
 
@@ -122,7 +122,7 @@ def percolate(
     steps : int
         The points of the curve after the first.
     mutual : bool
-        False takes all layers as one network and follows its largest piece, which suits the
+        False takes all layers as one network and follows its largest component, which suits the
         voltage levels of a grid.
     failed : sequence of labels, optional
         Remove just these entities, and list what fails in each round.
@@ -133,7 +133,7 @@ def percolate(
 
     Examples
     --------
-    Two rings need each other; without two entities, each falls into other pieces.
+    Two rings need each other; without two entities, they break up in different places.
 
     >>> power, data = [0, 1, 2, 3, 4, 5], [0, 2, 1, 4, 3, 5]
     >>> g = MultilayerGraph.from_edges(
@@ -165,7 +165,7 @@ def percolate(
 def curve(
     g: MultilayerGraph, state: Survival, attack: Attack, steps: int, rng: np.random.Generator
 ) -> Percolation:
-    """Remove entities from an intact `state`."""
+    """Remove entities from an intact `state` in steps, and record the share that survives."""
     name, order = _order(g, attack, rng)
     total = np.count_nonzero(structure_of(g).nodes.counts(1))
     counts = np.unique(np.linspace(0, len(order), min(steps, len(order)) + 1).round().astype(int))

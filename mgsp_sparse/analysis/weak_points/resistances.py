@@ -29,11 +29,11 @@ if TYPE_CHECKING:
 
 # Up to this many rows, a solve for each is about as quick as sampling.
 _EXACT_ROWS = 1000
-# Sampling ends when this share is expected to miss, which leaves room below the promised 5%.
+# Sampling ends when this share is expected to exceed the error, safely below the promised 5%.
 _MISS_RATE = 0.025
 _EDGES_CHECKED = 200_000
-# Plain steps can overlook a weak cut between large parts, whose edges matter most, unless they
-# go this far. A mesh gets a multilevel cycle, which sees such cuts at once.
+# At a looser tolerance, conjugate gradients can miss a weak cut between large parts, whose edges
+# matter most. A mesh gets the multigrid preconditioner, which resolves such cuts at once.
 _TOLERANCE, _MESH_TOLERANCE = 1e-8, 1e-5
 
 
@@ -202,7 +202,7 @@ def _exactly(circuit: Circuit) -> tuple[np.ndarray, float]:
 def _sampled(
     circuit: Circuit, error: float, check_trace: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, float, int]:
-    """Estimate what `_exactly` gives, from random currents whose covariance is L.
+    """Estimate what `_exactly` gives, by random projections (Spielman and Srivastava, 2011).
 
     Most of an edge's resistance is what it has when all other nodes are grounded. That part is
     known, so only the rest is sampled, which takes far fewer solves.
@@ -233,19 +233,19 @@ def _sampled(
         if check_trace:
             spread = traces.std(ddof=1) / np.sqrt(count) / traces.mean()
             miss_rate = max(miss_rate, _miss_rate(np.array([spread]), error))
-        report(f"Resistance: {count} projections, {miss_rate:.1%} expected to miss")
+        report(f"Resistance: {count} projections, {miss_rate:.1%} not yet accurate")
         if miss_rate <= _MISS_RATE:
             break
     return grounded + squares / len(traces), float(traces.mean()), len(traces)
 
 
 def _miss_rate(deviations: np.ndarray, error: float) -> float:
-    """Return the expected share beyond the error, of estimates with these relative deviations."""
+    """Return the expected share of estimates beyond `error`, given their relative deviations."""
     return float(2 * ndtr(-error / np.maximum(deviations, 1e-9)).sum() / max(len(deviations), 1))
 
 
 def _random_currents(circuit: Circuit, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Yield blocks of currents whose covariance is L; each takes the place of the last."""
+    """Yield blocks of random currents whose covariance is L. Each block overwrites the last."""
     structure, support = circuit.structure, circuit.L.support
     currents, weight = aligned_empty((circuit.size, WIDTH), np.float64), structure.coupling.uniform
     if weight:

@@ -1,4 +1,4 @@
-"""Sensor placement: the nodes whose readings leave the least doubt about a smooth signal."""
+"""Sensor placement by greedy A-optimal design: minimise the variance of a smooth signal."""
 
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -22,9 +22,9 @@ from ...spectral.request import Request
 
 Sites: TypeAlias = SignalLike | list[Node]
 
-# The default spectrum has two vectors a sensor, within this many numbers, and at least so many.
+# By default we use two eigenvectors a sensor, within this many entries, but at least so many.
 _MOST_ENTRIES, _LEAST_VECTORS = 6 * 10**7, 16
-# A reading's variance, times its node's degree. With more, hubs win over whole unseen groups.
+# The noise variance of a reading, times its node's degree. More would favour hubs too much.
 _NOISE = 0.01
 
 
@@ -53,7 +53,7 @@ class Sensors(Listing, ChosenNodes):
 
     @property
     def remaining_variance(self) -> np.ndarray:
-        """The expected squared error after each new sensor, as a share of that with no sensor."""
+        """Return the expected squared error, as a share of that with no sensor."""
         return self.doubt
 
     def _top(self, count: int) -> list[tuple[Node, float]]:
@@ -94,8 +94,8 @@ def place_sensors(
         entities for all their nodes, or flags of shape (M, N). By default, a node without any
         edge is no site in a graph that is mostly such nodes.
     bandwidth : int, optional
-        The eigenvectors that stand for smooth signals: two a sensor by default, but no more than
-        6·10⁷ numbers in all.
+        The number of eigenvectors that span the smooth signals. The default is two for each
+        sensor, within 6·10⁷ entries in all.
 
     Returns
     -------
@@ -143,8 +143,8 @@ def place_sensors(
         variance[turn] = posterior.remaining_variance()
     if unobserved := g.n_nodes - int(sizes[np.unique(component[np.r_[taken, chosen]])].sum()):
         warn(
-            f"Nodes in components without a sensor: {unobserved:,}. Nothing can be recovered there; "
-            "couple the layers (--couple), or place more sensors."
+            f"Nodes in components without a sensor: {unobserved:,}. Nothing can be recovered "
+            "there; couple the layers (--couple), or place more sensors."
         )
     positions = np.column_stack(np.divmod(nodes.keys[chosen], g.n_entities))
     return Sensors(g, _checks.read_only(positions), _checks.read_only(variance), in_place)
@@ -166,7 +166,7 @@ def _keys(structure: Structure, name: str, sites: Sites) -> np.ndarray:
 def _observed_components(
     component: np.ndarray, sizes: np.ndarray, free: np.ndarray, taken: np.ndarray, count: int
 ) -> np.ndarray:
-    """Choose the components that get sensors; specks take at most a tenth of the new ones."""
+    """Choose the components that get sensors. Tiny ones get at most a tenth of the new sensors."""
     covered = np.unique(component[taken])
     others = np.setdiff1d(component[free], covered)
     large = np.count_nonzero(sizes[others] >= sizes.sum() / (4 * (count + len(taken))))
@@ -176,12 +176,12 @@ def _observed_components(
 
 
 class _Posterior:
-    """A Gaussian signal with covariance L⁺, for which `fill` is the best guess, on k vectors."""
+    """The posterior of a Gaussian signal with prior covariance L⁺, truncated to k eigenvectors."""
 
     def __init__(self, L: CompactOperator, request: Request, n_components: int) -> None:
         pairs, copies = converged_pairs(L, request), L.support.copies
         values, self._basis = pairs.values, pairs.vectors
-        # The level of a component is far less certain than any pattern on it.
+        # A component's mean gets a much larger prior variance than any other mode.
         least = max(values[n_components], 1e-12) if len(values) > n_components else 1.0
         self._basis *= np.maximum(values, least / 10) ** -0.5
         degrees = np.where(L.degrees > 0, L.degrees, L.degrees.max() or 1)
@@ -198,11 +198,11 @@ class _Posterior:
         return np.maximum(self._reductions, 0) / (np.maximum(self._variances, 0) + self._noise)
 
     def remaining_variance(self) -> float:
-        """Return the share of that error that is left."""
+        """Return the expected squared error, as a share of that with no sensor."""
         return float(np.vdot(self._covariance, self._gram) / np.trace(self._gram))
 
     def observe(self, row: int) -> None:
-        """Take the reading of a row into account."""
+        """Condition on the reading of a row, by a rank-one update."""
         step = self._covariance @ self._basis[row]
         step /= np.sqrt(self._basis[row] @ step + self._noise[row])
         weighted = self._gram @ step

@@ -1,4 +1,4 @@
-"""Which entities work, under the two ways in which layers can need each other."""
+"""Which entities still work after removals, in multiplex and in interdependent networks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -44,7 +44,7 @@ def survival(structure: Structure, mutual: bool) -> Survival:
 
 
 class _Multiplex(Survival):
-    """All entities are in all layers, so splitting groups layer by layer finds every component."""
+    """All entities are in all layers. Partition refinement finds the mutual components."""
 
     def __init__(self, layers: list[np.ndarray], present: np.ndarray) -> None:
         self._layers, self._groups = layers, np.where(present, 0, -1).astype(np.int32)
@@ -84,7 +84,7 @@ class _Multiplex(Survival):
 
 
 class _Interdependent(Survival):
-    """Layers hold different entities, or support each other. The largest piece of each works."""
+    """Layers hold different entities or support each other. Each one's largest component works."""
 
     def __init__(self, structure: Structure, links: np.ndarray, supports: np.ndarray) -> None:
         self._nodes = nodes = structure.nodes

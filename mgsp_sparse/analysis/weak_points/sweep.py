@@ -30,11 +30,11 @@ class CouplingSweep(Listing):
     weights, connectivity : numpy.ndarray
         The coupling's weights, and λ₂ of the Laplacian at each.
     transition : float
-        The weight at which the layers stop acting apart; 0 if stored edges connect all nodes.
+        The weight at which the layers start to act as one; 0 if stored edges connect all nodes.
     sharp : bool
         True if each layer connects all entities. Then λ₂ is exactly M·w up to the transition, and
         has a kink there. Otherwise the curve is smooth, and the transition is where λ₂ grows as
-        √w: the coupling then bears half of the slowest mode's energy.
+        √w: the coupling then contributes half of λ₂.
     """
 
     graph: MultilayerGraph
@@ -51,14 +51,14 @@ class CouplingSweep(Listing):
 
 
 class _Mode(NamedTuple):
-    """λ₂, and the part of it that lies on the stored edges."""
+    """λ₂, and the part of its Rayleigh quotient that comes from the stored edges."""
 
     value: float
     on_edges: float
 
 
 class _Solver:
-    """Solves for one weight after another, each from the vectors of the last."""
+    """Computes λ₂ for one weight after another, with a warm start from the last eigenvectors."""
 
     def __init__(self, g: MultilayerGraph, seed: int) -> None:
         self._graph, self._seed = g, seed
@@ -81,10 +81,10 @@ class _Solver:
 def coupling_sweep(
     g: MultilayerGraph, weights: ArrayLike | None = None, *, seed: _checks.Seed = 0
 ) -> CouplingSweep:
-    """Follow λ₂ as all-to-all coupling grows, and find where the layers stop acting apart.
+    """Follow λ₂ as all-to-all coupling grows, and find where the layers start to act as one.
 
-    Below that weight the slowest mode sets whole layers against each other, so that spectra and
-    clusters of nodes only find the layers. Well above it, the layers act as their sum.
+    Below that weight the Fiedler vector separates whole layers, so spectra and clusters of nodes
+    only find the layers. Well above it, the layers act as their sum (Radicchi and Arenas, 2013).
 
     Parameters
     ----------
@@ -125,12 +125,10 @@ def coupling_sweep(
     strong = 2 * float(structure.edges.values.sum()) / g.n_nodes
     if parts == 1:
         transition = 0.0
+    elif sharp:
+        transition = _sharp_transition(mode, strong, g.n_layers)
     else:
-        transition = (
-            _sharp_transition(mode, strong, g.n_layers)
-            if sharp
-            else _smooth_transition(mode, strong)
-        )
+        transition = _smooth_transition(mode, strong)
     used = (transition or strong / 32) * _MULTIPLES if given is None else given
     values = {w: mode(w).value if w or parts == 1 else 0.0 for w in sorted(used.tolist())}
     connectivity = _checks.read_only(np.array([values[w] for w in used.tolist()]))
@@ -145,7 +143,7 @@ def _checked(weights: ArrayLike) -> np.ndarray:
 
 
 def _sharp_transition(mode: _Solver, weight: float, n_layers: int) -> float:
-    """Find where λ₂ meets M·w, by Newton's method from above; λ₂ is concave, so none overshoots."""
+    """Find where λ₂ meets M·w by Newton's method from above, which is safe as λ₂ is concave."""
     for _ in range(_MOST_STEPS):
         value, on_edges = mode(weight)
         shortfall = n_layers * weight - value
@@ -154,11 +152,11 @@ def _sharp_transition(mode: _Solver, weight: float, n_layers: int) -> float:
         weight, before = weight * on_edges / (shortfall + on_edges), weight
         if weight > before * (1 - 1e-7):
             return weight
-    raise ConvergenceError("The search for the transition did not settle.", weight)
+    raise ConvergenceError("The search for the transition did not converge.", weight)
 
 
 def _smooth_transition(mode: _Solver, weight: float) -> float:
-    """Find a weight at which the edges and the coupling each bear half of λ₂."""
+    """Find a weight at which the edges and the coupling each contribute half of λ₂."""
 
     def excess(doublings: float) -> float:
         value, on_edges = mode(weight * 2**doublings)
