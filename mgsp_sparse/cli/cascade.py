@@ -1,15 +1,27 @@
 """``mgsp cascade``."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import click
 
+from .._layer_text import layer_text, node_text
 from .._words import counted, listed
 from . import options
-from .help import Command
+from .decorators import graph_command
 from .output import Summary, describe
+from .saving import draw, require_table
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ..analysis.cascade import Protection
+    from ..graph import MultilayerGraph
+    from ..graph.structure import Node
 
 
 def rate_flags(required: bool) -> options.Decorator:
@@ -27,29 +39,24 @@ def rate_flags(required: bool) -> options.Decorator:
         multiple=True,
         required=required,
         metavar="[LAYER=]RATE",
-        help="The chance of healing in a step, for all layers or one. Repeat it likewise.",
+        help="The chance that a failed node recovers in one step, for all layers or for one "
+        "(power=0.5). Repeat it; later ones override.",
     )
-    return options.stacked(infection, recovery)
+    return options.combined(infection, recovery)
 
 
-@click.command("cascade", cls=Command)
+@graph_command
 @rate_flags(required=True)
 @click.option("--protect", type=int, metavar="N", help="Choose up to N nodes to protect.")
-@click.option(
-    "--batch", type=int, default=1, show_default=True, help="Nodes chosen for each solve."
-)
-@click.option("--top", type=int, default=5, show_default=True, help="The length of the rankings.")
-@click.option(
-    "--runs", type=int, default=0, help="Also make this many random runs from all failed."
-)
-@click.option("--steps", type=int, default=100, show_default=True, help="Steps of runs and plots.")
+@click.option("--batch", default=1, help="Choose this many nodes at a time; more is quicker.")
+@click.option("--top", default=5, help="The length of the rankings.")
+@click.option("--runs", default=0, help="Also simulate this many runs, starting with all failed.")
+@click.option("--steps", default=100, help="The number of steps to simulate and to plot.")
 @options.seed
-@options.output("Write each node's share of ρ, steady state and place in the protection.")
+@options.output("Write each node's share of the growth rate ρ, steady state and rank to protect.")
 @options.plot("Draw the failed share of each layer over time.")
-@options.summarised
-@options.with_graph
-def command(
-    graph: Any,
+def cascade(
+    graph: MultilayerGraph,
     infection: list[str],
     recovery: list[str],
     protect: int | None,
@@ -59,30 +66,26 @@ def command(
     steps: int,
     seed: int,
     output: str | None,
-    plot: str | None,
 ) -> Summary:
     """Tell whether failures on FILE die out, and what to protect."""
     from ..analysis import verdicts
     from ..analysis.cascade import SIS
-    from ..graph import structure_of
     from ..io.tables.export import node_columns, write_table
 
     model = SIS(graph, rates("--infection", infection, graph), rates("--recovery", recovery, graph))
-    options.require_table(graph, output, 3)
+    require_table(graph, 3)
     random = model.simulate(steps=steps, runs=runs, seed=seed) if runs else None
     ranking, radius, threshold = model.ranking(), model.spectral_radius(), model.threshold()
     steady = verdicts.worst_steady_state(model)
-    nodes, edges, pairs = (
-        ranking.top_nodes(top),
-        ranking.top_edges(top),
-        ranking.top_layer_pairs(top),
-    )
-    data: dict[str, Any] = {
+    failed_share = float(steady.sums(0).sum() / graph.n_nodes)
+    nodes, edges = ranking.top_nodes(top), ranking.top_edges(top)
+    pairs = ranking.top_layer_pairs(top)
+    data: dict[str, object] = {
         "spectral_radius": radius,
         "dies_out": radius < 1 - verdicts.UNDECIDED,
         "threshold_scale": threshold.scale if math.isfinite(threshold.scale) else None,
         "threshold_reason": threshold.reason,
-        "steady_failed_share": float(steady.sums(0).sum() / graph.n_nodes),
+        "steady_failed_share": failed_share,
         "top_nodes": [_record(node, share=share) for node, share in nodes],
         "top_edges": [
             {"source": _record(source), "target": _record(target), "share": share}
@@ -92,46 +95,49 @@ def command(
             {"source": source, "target": target, "share": share} for source, target, share in pairs
         ],
     }
-    lines = [describe(graph), *verdicts.of_cascade(radius, threshold, data["steady_failed_share"])]
+    lines = [describe(graph), *verdicts.of_cascade(radius, threshold, failed_share)]
     if random:
         data |= {"runs": runs, "runs_died_out": int(random.died_out.sum())}
         lines.append(
             f"{data['runs_died_out']} of {runs} random runs died out in {counted(steps, 'step')}."
         )
-    name = structure_of(graph).node_text
+    name = partial(node_text, graph)
     rows = [(name(node), f"{share:.3g}") for node, share in nodes]
     rows += [(f"{name(a)} → {name(b)}", f"{share:.3g}") for a, b, share in edges]
-    rows += [(f"all of {a} → {b}", f"{share:.3g}") for a, b, share in pairs]
+    rows += [
+        (f"all edges from {layer_text(graph, a)} to {layer_text(graph, b)}", f"{share:.3g}")
+        for a, b, share in pairs
+    ]
     columns, closing = {**ranking._columns(), "steady_state": steady}, []
     if protect is not None:
         chosen = model.protect(protect, batch=batch)
-        turns = zip(chosen.nodes, chosen.radii[1:].tolist(), strict=True)
-        data["protect"] = [_record(node, spectral_radius=after) for node, after in turns]
+        steps_taken = zip(chosen.nodes, chosen.radii[1:].tolist(), strict=True)
+        data["protect"] = [_record(node, spectral_radius=after) for node, after in steps_taken]
         columns |= chosen._columns()
         closing = [_advice(chosen)]
     if output:
         write_table(node_columns(graph, columns), output)
-    options.draw(plot, "cascade", model, steps=steps, runs=random)
-    return Summary(data, lines, ["what matters most", "share of ρ"] * bool(rows), rows, closing)
+    draw("cascade", model, steps=steps, runs=random)
+    header = ["node, edge or pair of layers", "share of the growth rate ρ"] if rows else []
+    return Summary(data, lines, header, rows, closing)
 
 
-def _advice(chosen: Any) -> str:
+def _advice(chosen: Protection) -> str:
     from ..analysis import verdicts
-    from ..graph import structure_of
 
     if not chosen.nodes:
         return "No node was chosen to protect."
-    names = listed(list(map(structure_of(chosen.graph).node_text, chosen.nodes)), 20)
+    names = listed([node_text(chosen.graph, node) for node in chosen.nodes], 20)
     outcome = "die out" if chosen.radii[-1] < 1 - verdicts.UNDECIDED else "can still persist"
     return f"Protect {names}. Then ρ = {chosen.radii[-1]:.6g}, and failures {outcome}."
 
 
-def _record(node: Any, **values: float) -> dict[str, Any]:
+def _record(node: Node, **values: float) -> dict[str, object]:
     return {"layer": node[0], "entity": node[1], **values}
 
 
-def rates(flag: str, rules: Sequence[str], graph: Any) -> Any:
-    """Return the one rate, or that of each layer, or of each pair for ``--infection``."""
+def rates(flag: str, rules: Sequence[str], graph: MultilayerGraph) -> np.ndarray:
+    """Parse the rules into one rate, or into a rate for each layer or each pair of layers."""
     import numpy as np
 
     from .._resources import require_memory

@@ -1,4 +1,4 @@
-"""Help in sections: commands by task, and a command's own flags before the shared ones."""
+"""Help in sections: commands by task, and a command's own flags before the common ones."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -6,29 +6,34 @@ import click
 
 
 class Shared(click.Option):
-    """A flag that many commands have; it is listed under its `section`."""
+    """A flag that is handled outside the command's function; the help lists it under `section`."""
 
     def __init__(self, names: Sequence[str], *, section: str, **settings: object) -> None:
         super().__init__(names, **settings)  # type: ignore[arg-type]
         self.section = section
 
 
-SHAPING, READING, RUNNING = "Shaping the graph", "Reading FILE", "Running"
+SECTIONS = OWN, RUNNING, SHAPING, READING = (
+    "Options",
+    "Running",
+    "Shaping the graph",
+    "Reading FILE",
+)
 
 
 class Command(click.Command):
-    """Lists its own flags first."""
+    """A command whose help lists its own flags first."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """Write a section for each kind of flag."""
         flags = self.get_params(ctx)
-        for section in ("Options", RUNNING, SHAPING, READING):
-            chosen = (flag for flag in flags if getattr(flag, "section", "Options") == section)
+        for section in SECTIONS:
+            chosen = (flag for flag in flags if getattr(flag, "section", OWN) == section)
             _write(formatter, section, filter(None, (flag.get_help_record(ctx) for flag in chosen)))
 
 
 class Group(click.Group):
-    """Lists its commands by task."""
+    """A group whose help lists its commands by task."""
 
     tasks: Mapping[str, Sequence[click.Command]]
 

@@ -9,35 +9,27 @@ import click
 
 from .. import __version__
 from . import (
+    applications,
     cascade,
-    centrality,
     circuit,
-    classify,
-    cluster,
-    compare,
-    convert,
+    clusters,
+    files,
     filter,
-    generate,
-    info,
-    motion,
-    percolate,
-    quality,
-    report,
-    segment,
-    sensors,
+    layers,
+    overview,
     spectrum,
-    sweep,
+    weak_points,
 )
 from .help import Group
 from .spelling import spell_on_narrow_streams
 
-# Imports and compiling make millions of objects and little garbage; Python's own limit is 700.
+# Importing and compiling create millions of objects but little garbage, so we collect less often
+# than Python's default of every 700 objects.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100, "show_default": True}
 
 
-@click.group(
-    cls=Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
-)
+@click.group(cls=Group, context_settings=_SETTINGS)
 @click.version_option(__version__, prog_name="mgsp")
 def command() -> None:
     """Signal processing on large, sparse multilayer graphs."""
@@ -45,29 +37,24 @@ def command() -> None:
 
 command.add_tasks(
     {
-        "Start here": [report.command, info.command],
-        "Spectra and groups": [
-            spectrum.command,
-            cluster.command,
-            quality.command,
-            sweep.command,
-            compare.command,
-        ],
+        "Start here": [overview.report, overview.info],
+        "Spectra and groups": [spectrum.spectrum, clusters.cluster, clusters.quality],
+        "Layers": [layers.sweep, layers.compare],
         "Weak points": [
-            centrality.command,
+            weak_points.centrality,
             circuit.resistance,
             circuit.outage,
-            percolate.command,
-            cascade.command,
+            weak_points.percolate,
+            cascade.cascade,
         ],
         "Signals and data": [
-            filter.command,
-            sensors.command,
-            classify.command,
-            segment.command,
-            motion.command,
+            filter.filter,
+            weak_points.sensors,
+            applications.classify,
+            applications.segment,
+            applications.motion,
         ],
-        "Files": [convert.command, circuit.reduce, generate.command],
+        "Files": [files.convert, circuit.reduce, files.generate],
     }
 )
 
@@ -90,10 +77,10 @@ def main() -> None:
         while worker.is_alive():
             worker.join(0.2)
     except KeyboardInterrupt:
-        files = sys.modules.get("mgsp_sparse.io.files")
-        for draft in list(getattr(files, "unfinished", ())):
+        writers = sys.modules.get("mgsp_sparse.io.files")
+        for draft in list(getattr(writers, "unfinished", ())):
             draft.unlink(missing_ok=True)
         os.write(2, b"\nInterrupted.\n")
         os._exit(130)
-    gc.freeze()  # a last collection among all of numba's objects would take a second
+    gc.freeze()  # the collection at exit would take a second to visit numba's objects
     raise SystemExit(status[0])

@@ -30,22 +30,22 @@ class Summary:
 
 
 def note(text: str) -> None:
-    """Say one line on standard error, in place of the line of progress."""
+    """Print one line on standard error, in place of the line of progress."""
     line.clear()
     click.echo(f"Note: {inert(text)}", err=True)
 
 
-def show(summary: Summary, heard: list[str], as_json: bool, aside: bool) -> None:
-    """Print a summary; on standard error if the data itself goes to standard output."""
+def show(summary: Summary, warned: list[str], as_json: bool, to_stderr: bool) -> None:
+    """Print a summary. Use `to_stderr` when standard output carries the data itself."""
     if as_json:
-        text = json.dumps(summary.data | {"warnings": heard}, default=str)
+        text = json.dumps(summary.data | {"warnings": warned}, default=str)
         # JSON has no infinity, so a value that overflowed becomes null.
-        click.echo(json.dumps(json.loads(text, parse_constant=lambda _: None)), err=aside)
+        click.echo(json.dumps(json.loads(text, parse_constant=lambda _: None)), err=to_stderr)
         return
     from rich.console import Console
     from rich.table import Table
 
-    console = Console(markup=False, highlight=False, emoji=False, stderr=aside)
+    console = Console(markup=False, highlight=False, emoji=False, stderr=to_stderr)
     for text in summary.lines:
         console.print(inert(text), soft_wrap=True)
     if summary.header:
@@ -61,23 +61,23 @@ def show(summary: Summary, heard: list[str], as_json: bool, aside: bool) -> None
 
 @contextmanager
 def reporting() -> Iterator[list[str]]:
-    """Show progress on a terminal and warnings as they come; end errors with one message."""
-    heard: list[str] = []
+    """Show progress and warnings as they arise, and turn an error into a one-line message."""
+    warned: list[str] = []
     level, shown = logger.level, line in logger.handlers
 
-    def tell(message: Any, *_: Any, **__: Any) -> None:
-        if str(message) not in heard:
-            heard.append(str(message))
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in warned:
+            warned.append(str(message))
             line.clear()
             click.echo(f"Warning: {inert(message)}", err=True)
 
     set_progress(True)
-    click.get_current_context().meta["heard"] = heard
+    click.get_current_context().meta["warned"] = warned
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", MGSPWarning)
-            warnings.showwarning = tell
-            yield heard
+            warnings.showwarning = show_warning
+            yield warned
     except MGSPError as error:
         raise click.ClickException(inert(error, keep="\n")) from None
     except MemoryError:
@@ -89,12 +89,12 @@ def reporting() -> Iterator[list[str]]:
         logger.setLevel(level)
 
 
-def heard_so_far() -> list[str]:
+def warnings_so_far() -> list[str]:
     """Return the warnings of the running command."""
-    return list(click.get_current_context().meta["heard"])
+    return list(click.get_current_context().meta["warned"])
 
 
-def plain(values: Any) -> Any:
+def plain(values: "np.ndarray") -> list[Any]:
     """Return an array as JSON's own types."""
     return [
         value if isinstance(value, str | int | float) else str(value) for value in values.tolist()
@@ -107,6 +107,6 @@ def records(columns: "Mapping[str, np.ndarray]") -> list[dict[str, object]]:
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def describe(graph: Any) -> str:
+def describe(graph: object) -> str:
     """Return a graph's size in words."""
     return repr(graph).partition(": ")[2].removesuffix(">")

@@ -61,7 +61,7 @@ def _spelled(text: str, charset: str) -> str:
 class _SpellingStream(io.TextIOWrapper):
     def __init__(self, stream: io.TextIOWrapper) -> None:
         self.charset = codecs.lookup(stream.encoding).name
-        # Click takes an ASCII stream for a mistake, and would write UTF-8 past it.
+        # Click assumes that an ASCII stream is misconfigured, and would write UTF-8 to its buffer.
         declared = "utf-8" if self.charset == "ascii" else self.charset
         super().__init__(stream.buffer, declared, line_buffering=True)
 
@@ -71,7 +71,7 @@ class _SpellingStream(io.TextIOWrapper):
 
 
 def spell_on_narrow_streams() -> None:
-    """Make standard output and error spell out what they cannot encode; bytes pass as they are."""
+    """Make standard output and error spell out the characters that they cannot encode."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         is_text = isinstance(stream, io.TextIOWrapper)

@@ -90,12 +90,12 @@ def report(
     if isinstance(infection, int | float) and isinstance(recovery, int | float):
         rates = f"--infection {infection:g} --recovery {recovery:g}"
     source = "FILE" if g.reading is None else shlex.quote(Path(g.reading.source).name)
-    wording = Wording(title, source, rates, g.reading, heard)
-    return made(g, path, wording, n_clusters, (infection, recovery), seed)
+    origin = Origin(title, source, rates, g.reading, heard)
+    return build_report(g, path, origin, n_clusters, (infection, recovery), seed)
 
 
 @dataclass(frozen=True)
-class Wording:
+class Origin:
     """The title; how a command names the graph and the rates; how the graph was read."""
 
     title: str | None
@@ -105,10 +105,10 @@ class Wording:
     warnings: list[str]
 
 
-def made(
+def build_report(
     g: MultilayerGraph,
     path: str | PathLike[str] | None,
-    wording: Wording,
+    origin: Origin,
     n_clusters: int | None,
     rates: tuple[ArrayLike | None, ArrayLike | None],
     seed: _checks.Seed,
@@ -125,18 +125,18 @@ def made(
     model = None if infection is None or recovery is None else SIS(g, infection, recovery)
     if n_clusters is not None:
         _checks.integer("n_clusters", n_clusters, 1, g.n_entities, "one for each entity")
-    findings = Findings(g, wording.reading, n_clusters, model, _checks.seed(seed))
+    findings = Findings(g, origin.reading, n_clusters, model, _checks.seed(seed))
     parts = [_filled(Part(title), fill) for title, fill in findings.parts().items()]
-    parts[0].notes += wording.warnings
+    parts[0].notes += origin.warnings
 
     tell("Drawing the map")
     script, map_element = findings.map_components()
     name = (
         "A multilayer graph"
-        if wording.reading is None
-        else Path(wording.reading.source).resolve().name
+        if origin.reading is None
+        else Path(origin.reading.source).resolve().name
     )
-    html = _rendered(parts, wording, wording.title or name, script, map_element)
+    html = _rendered(parts, origin, origin.title or name, script, map_element)
     if path is not None:
         with replacing(path) as stream:
             stream.write(html.encode())
@@ -160,12 +160,12 @@ def _filled(part: Part, fill: Callable[[Part], None]) -> Part:
     return part
 
 
-def _rendered(parts: list[Part], wording: Wording, title: str, script: str, element: str) -> str:
+def _rendered(parts: list[Part], origin: Origin, title: str, script: str, element: str) -> str:
     import jinja2
     from bokeh.resources import Resources
 
     def command(text: str) -> str:
-        return "mgsp " + text.format(graph=wording.graph, rates=wording.rates)
+        return "mgsp " + text.format(graph=origin.graph, rates=origin.rates)
 
     loader = jinja2.PackageLoader("mgsp_sparse", "reports")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)

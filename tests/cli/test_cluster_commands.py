@@ -3,6 +3,7 @@ import pytest
 
 import mgsp_sparse as mg
 from benchmarks.graphs import changing_log
+from mgsp_sparse._layer_text import layer_text
 
 BARBELL = "source,target,layer\n" + "".join(
     f"{u},{v},grid\n" for u, v in zip("aabddec", "bcceffd", strict=True)
@@ -57,7 +58,7 @@ def test_the_summary_of_a_log_tells_who_moved_and_when(mgsp, tmp_path):
     text = mgsp("cluster", file, "--level", "node", "--moves", moves).stdout
     table = pd.read_csv(moves)
     assert set(table.entity) >= set(g.entities[before != after])
-    assert f"with the most at {g.layers[2]}" in text
-    assert f"({g.layers[0]})" in text
+    assert f"with the most at {layer_text(g, g.layers[2])}" in text
+    assert f"({layer_text(g, g.layers[0])})" in text
     assert mgsp.json("cluster", file, "--level", "node")["moves"] == table.to_dict("records")
     assert "--level node" in mgsp("cluster", file, "--moves", moves, status=1).stderr
