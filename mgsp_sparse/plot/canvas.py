@@ -1,10 +1,10 @@
-"""What all plots share: axes, and labels that stay text."""
+"""What all plots share: axes, labels, captions and colours."""
 
 import textwrap
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from os import PathLike
 
 import numpy as np
 from matplotlib import colormaps
@@ -16,18 +16,18 @@ from .._words import inert
 from ..errors import InputError
 from ..io.files import as_path, replacing
 
-PALETTE = 20
+N_COLOURS = 20
 # Up to this many entities, each is named.
 MOST_NAMES = 40
 
-_pending = threading.local()
+_saving = threading.local()
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     """Return `ax`, or the axes of a new figure."""
     if ax is not None:
         return ax
-    if (figure := getattr(_pending, "figure", None)) is not None:
+    if (figure := getattr(_saving, "figure", None)) is not None:
         figure.set_size_inches(size)
         return figure.subplots()
     from matplotlib import pyplot
@@ -35,7 +35,7 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def picture_format(path: Any) -> str:
+def picture_format(path: str | PathLike[str]) -> str:
     """Return the format that a file's name asks for."""
     kind = as_path(path).suffix.lower()[1:]
     if kind not in FigureCanvasBase.get_supported_filetypes():
@@ -44,13 +44,13 @@ def picture_format(path: Any) -> str:
 
 
 @contextmanager
-def saving(path: Any) -> Iterator[None]:
-    """Send the plot made meanwhile to a file, without pyplot, which may need a screen."""
-    _pending.figure = figure = Figure(layout="constrained")
+def saving(path: str | PathLike[str]) -> Iterator[None]:
+    """Save the plot that is made inside this block, without pyplot, which may need a screen."""
+    _saving.figure = figure = Figure(layout="constrained")
     try:
         yield
     finally:
-        _pending.figure = None
+        _saving.figure = None
     with replacing(path) as stream:
         figure.savefig(stream, format=picture_format(path), dpi=130)
 
@@ -72,4 +72,4 @@ def caption(ax: Axes, notes: Iterable[str]) -> None:
 def cluster_colours(count: int) -> np.ndarray:
     """Return a distinct colour for each of some clusters, repeating after twenty."""
     palette = colormaps["tab20"](np.r_[0:20:2, 1:20:2])
-    return palette[np.arange(count) % PALETTE]
+    return palette[np.arange(count) % N_COLOURS]

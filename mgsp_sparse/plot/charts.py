@@ -1,6 +1,6 @@
 """Plots of spectra, filters and the applications' results."""
 
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,23 +8,35 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
+from .._layer_text import layer_text
 from .._words import counted
+from ..analysis.cascade import SIS, Runs
 from ..analysis.clustering import Clustering
 from ..analysis.kmeans import largest_gap
+from ..analysis.motion import Spectrogram
 from ..analysis.verdicts import UNDECIDED
 from ..errors import InputError
 from ..graph import ShiftOperator, structure_of
+from ..graph.signals import SignalLike
+from ..spectral import CPDecomposition, JointSpectrum, OrderwiseSpectrum
 from ..spectral.tensor.orderwise import gains
 from .canvas import axes, cluster_colours, literal
 
 _MOST_NAMED = 10
-# A lasting share below this is drawn on a logarithmic scale.
+# If a share below this stays failed, it would look like 0, so the scale is logarithmic.
 _LOOKS_LIKE_ZERO = 0.1
 
+Response = Callable[[np.ndarray], ArrayLike]
 
-def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
-    """Plot values in order with their largest gap; complex ones in the plane.
+
+def spectrum(
+    result: JointSpectrum | OrderwiseSpectrum | CPDecomposition | Clustering,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the values in order and mark their largest gap, or plot complex values in the plane.
 
     Parameters
     ----------
@@ -53,12 +65,12 @@ def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
     elif len(values) > 2 and np.ptp(values.real) > 1e-12 * np.abs(values).max():
         _mark_gaps(ax, values.real)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="position", ylabel="value")
+    ax.set(xlabel="position in the spectrum", ylabel="value")
     return ax
 
 
 def _mark_gaps(ax: Axes, values: np.ndarray) -> None:
-    """Shade the largest gap; if that is the first, which separates no groups, the next one too."""
+    """Shade the largest gap. A gap after the first value shows no groups, so add the next one."""
     gaps = {"largest gap": largest_gap(values, 1)}
     if gaps["largest gap"] == 1:
         gaps["next largest"] = largest_gap(values, 2)
@@ -69,7 +81,10 @@ def _mark_gaps(ax: Axes, values: np.ndarray) -> None:
 
 
 def response(
-    F: ShiftOperator | tuple[float, float], responses: Any, *, ax: Axes | None = None
+    F: ShiftOperator | tuple[float, float],
+    responses: Response | Iterable[Response],
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot filter responses over an operator's interval.
 
@@ -94,7 +109,12 @@ def response(
 
 
 def cascade(
-    model: Any, p: Any = 1.0, *, steps: int = 100, runs: Any = None, ax: Axes | None = None
+    model: SIS,
+    p: SignalLike = 1.0,
+    *,
+    steps: int = 100,
+    runs: Runs | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Plot the failed share of each layer over time; the ten with most failures are named.
 
@@ -102,7 +122,7 @@ def cascade(
     ----------
     model : SIS
     p : float, array_like or sparse.COO, shape (M, N)
-        The start of the recursion.
+        The chance that each node has failed at the start.
     steps : int
     runs : Runs, optional
         Their mean is drawn dashed.
@@ -119,7 +139,7 @@ def cascade(
     lines: list[Artist] = [
         ax.plot(shares[:, layer], color=f"C{c}")[0] for c, layer in enumerate(named)
     ]
-    texts = list(map(literal, names[named]))
+    texts = [literal(layer_text(model.graph, name)) for name in names[named]]
     if len(others := np.delete(shares, named, axis=1).T):
         curves = [np.column_stack([np.arange(steps + 1), curve]) for curve in others]
         lines.append(
@@ -131,21 +151,23 @@ def cascade(
             ax.plot(runs.failed[:, :, layer].mean(axis=0) / sizes[layer], "--", color=f"C{c}")
     key = None if runs is None else "dashed: random runs"
     ax.legend(lines, texts, title=key, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)
-    ax.set(xlabel="step", ylabel="share of the layer's nodes failed", ylim=(0, 1.02))
+    ax.set(xlabel="step", ylabel="failed share of the layer's nodes", ylim=(0, 1.02))
     radius = model.spectral_radius()
     if radius > 1 and 0 < overall[-1] < _LOOKS_LIKE_ZERO:
         ax.set(yscale="log", ylim=(overall[-1] / 300, 1.3))
     verdict = "die out" if radius < 1 - UNDECIDED else "can persist"
     ax.set_title(
-        f"ρ = {radius:.3f}: failures {verdict}\n"
+        f"Growth rate ρ = {radius:.3f}: failures {verdict}\n"
         f"{100 * overall[-1]:.3g}% of all nodes are failed at step {steps}",
         fontsize=11,
     )
     return ax
 
 
-def spectrogram(result: Any, *, changes: Any = (), ax: Axes | None = None) -> Axes:
-    """Plot a short-time M-GST.
+def spectrogram(
+    result: Spectrogram, *, changes: Iterable[float] = (), ax: Axes | None = None
+) -> Axes:
+    """Plot the energy of each component over time (the short-time M-GST).
 
     Parameters
     ----------
@@ -160,18 +182,17 @@ def spectrogram(result: Any, *, changes: Any = (), ax: Axes | None = None) -> Ax
     """
     energy, ax = result.energy.T, axes(ax, (9, 3.6))
     top = energy.max() or 1.0
-    mesh = ax.pcolormesh(
-        result.centres, np.arange(1, len(energy) + 1), np.maximum(energy, 1e-6 * top),
-        norm=LogNorm(1e-6 * top, top), shading="nearest", rasterized=True,
-    )  # fmt: skip
+    rows, norm = np.arange(1, len(energy) + 1), LogNorm(1e-6 * top, top)
+    energy = np.maximum(energy, 1e-6 * top)
+    mesh = ax.pcolormesh(result.centres, rows, energy, norm=norm, rasterized=True)
     for frame in changes:
         ax.axvline(frame, color="red", linewidth=1.5)
     ax.figure.colorbar(mesh, ax=ax, label="energy")
-    ax.set(xlabel="frame", ylabel="entity singular vector")
+    ax.set(xlabel="frame", ylabel="component (entity singular vector)")
     return ax
 
 
-def segmentation(image: Any, labels: Any, *, ax: Axes | None = None) -> Axes:
+def segmentation(image: ArrayLike, labels: ArrayLike, *, ax: Axes | None = None) -> Axes:
     """Show an image with its segments tinted and outlined.
 
     Parameters
@@ -190,10 +211,8 @@ def segmentation(image: Any, labels: Any, *, ax: Axes | None = None) -> Axes:
     if labels.shape != picture.shape[:2]:
         raise InputError(f"labels has shape {labels.shape}, but the image {picture.shape[:2]}.")
     step = max(1, max(labels.shape) // 1500)
-    picture, codes = (
-        picture[::step, ::step],
-        np.unique(labels[::step, ::step], return_inverse=True)[1],
-    )
+    picture = picture[::step, ::step]
+    codes = np.unique(labels[::step, ::step], return_inverse=True)[1]
     picture = 0.6 * picture + 0.4 * cluster_colours(codes.max() + 1)[codes, :3]
     picture[1:][codes[1:] != codes[:-1]] = picture[:, 1:][codes[:, 1:] != codes[:, :-1]] = 1
     ax = axes(ax)

@@ -1,4 +1,4 @@
-"""Which of many layers to draw."""
+"""Choose which layers to draw when there are too many."""
 
 from typing import NamedTuple
 
@@ -11,11 +11,11 @@ from ..errors import InputError
 from ..graph import MultilayerGraph, labels, structure_of
 from .colours import Colouring
 
-_MOST_ODD = 3
-# More layers take too much memory to compare for a picture.
+_MOST_UNUSUAL = 3
+# Comparing more layers than this takes too much memory for the sake of a picture.
 _MOST_COMPARED = 20_000
-# A layer is odd if it is this many times as far from the rest as is usual.
-_ODD = 1.5
+# A layer is unusual if its novelty is this many times the median.
+_UNUSUAL_RATIO = 1.5
 
 
 class Choice(NamedTuple):
@@ -35,28 +35,26 @@ def named_layers(g: MultilayerGraph, names: ArrayLike) -> Choice:
     )
 
 
-def layers_that_matter(g: MultilayerGraph, most: int, oddness: np.ndarray) -> Choice:
-    """Return the odd layers, and then the largest; of times, an even spread."""
+def layers_to_show(g: MultilayerGraph, most: int, novelty: np.ndarray) -> Choice:
+    """Return the unusual layers, then the largest or, if they are times, an even spread."""
     if g.n_layers <= most:
         return Choice(np.arange(g.n_layers), "")
-    odd = np.argsort(-oddness, kind="stable")[:_MOST_ODD]
-    odd = odd[oddness[odd] > _ODD * np.median(oddness) + 1e-9 * oddness.max()]
-    others, sizes = np.setdiff1d(np.arange(g.n_layers), odd), structure_of(g).nodes.counts(0)
+    unusual = np.argsort(-novelty, kind="stable")[:_MOST_UNUSUAL]
+    unusual = unusual[novelty[unusual] > _UNUSUAL_RATIO * np.median(novelty) + 1e-9 * novelty.max()]
+    others, sizes = np.setdiff1d(np.arange(g.n_layers), unusual), structure_of(g).nodes.counts(0)
     if is_timeline(g) or np.ptp(sizes) == 0:
-        steps = np.linspace(0, len(others) - 1, most - len(odd)).round().astype(int)
+        steps = np.linspace(0, len(others) - 1, most - len(unusual)).round().astype(int)
         rest, how = others[steps], "evenly spaced"
     else:
-        rest, how = (
-            others[np.argsort(-sizes[others], kind="stable")[: most - len(odd)]],
-            "the largest",
-        )
-    if len(odd):
-        how += f", and the {'oddest' if len(odd) == 1 else f'{len(odd)} oddest'}"
-    return Choice(np.sort(np.r_[odd, rest]), f"{most} of {g.n_layers} layers: {how}")
+        largest = np.argsort(-sizes[others], kind="stable")[: most - len(unusual)]
+        rest, how = others[largest], "the largest"
+    if len(unusual):
+        how += f", and the {'' if len(unusual) == 1 else f'{len(unusual)} '}most unusual"
+    return Choice(np.sort(np.r_[unusual, rest]), f"{most} of {g.n_layers} layers: {how}")
 
 
-def oddness(g: MultilayerGraph, colouring: Colouring) -> np.ndarray:
-    """Tell how far each layer is from the rest: by a signal if there is one, else by its edges."""
+def layer_novelty(g: MultilayerGraph, colouring: Colouring) -> np.ndarray:
+    """Return how much each layer differs from the others, in its signal or else in its edges."""
     structure = structure_of(g)
     nodes = structure.nodes
     if nodes.counts(1).max() < 2:

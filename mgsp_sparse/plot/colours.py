@@ -8,19 +8,20 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.lines import Line2D
 
+from .._layer_text import layer_text
 from ..analysis.clustering import Clustering
 from ..analysis.weak_points import Centrality
 from ..errors import InputError
 from ..graph import MultilayerGraph, labels, structure_of
 from ..graph.signals import SignalLike, is_sparse, on_nodes, shape_of
 from ..graph.values import NodeValues
-from .canvas import PALETTE, cluster_colours, literal
+from .canvas import N_COLOURS, cluster_colours, literal
 
 Colour: TypeAlias = Clustering | Centrality | SignalLike | None
 
 
 class Colouring:
-    """A value for each node, and by default its layer."""
+    """The value that sets each node's colour; by default, that is its layer."""
 
     def __init__(self, g: MultilayerGraph, colour: Colour, label: str | None) -> None:
         self._graph, self.label = g, label
@@ -44,17 +45,17 @@ class Colouring:
         return self._values is not None and len(shape_of(self._values)) == 2
 
     def at(self, keys: np.ndarray) -> np.ndarray:
-        """Return the values of some nodes; those of a signal as real numbers."""
+        """Return the values of some nodes. A complex signal gives its real part."""
         g, values = self._graph, self._values
         places = np.divmod(keys, g.n_entities)
         if values is None:
-            return g.layers.astype(object)[places[0]]
+            return np.array([layer_text(g, layer) for layer in g.layers], object)[places[0]]
         if isinstance(values, NodeValues):
             return values.at(keys).real
         found = np.broadcast_to(np.asarray(values), (g.n_layers, g.n_entities))[places]
         return found.real if found.dtype.kind == "c" else found
 
-    def explain(self, ax: Axes, values: np.ndarray) -> np.ndarray:
+    def add_key(self, ax: Axes, values: np.ndarray) -> np.ndarray:
         """Add a colour bar or a legend for these values, and return their colours."""
         if values.dtype.kind == "f":
             scale = _scale(values)
@@ -63,13 +64,13 @@ class Colouring:
         (codes,), names = labels.encode(
             "colour", [values if values.dtype.kind in "iu" else values.astype(str)]
         )
-        # The commonest get the colours that are explained.
+        # If there are more groups than colours, the legend lists the largest groups.
         rank = np.argsort(np.argsort(-np.bincount(codes), kind="stable"))
-        place = np.arange(len(names)) if len(names) <= PALETTE else rank
-        colours, listed = cluster_colours(len(names))[place], np.flatnonzero(place < PALETTE)
+        place = np.arange(len(names)) if len(names) <= N_COLOURS else rank
+        colours, listed = cluster_colours(len(names))[place], np.flatnonzero(place < N_COLOURS)
         title = literal(self.label or "group")
-        if len(names) > PALETTE:
-            title += f": the largest\n{PALETTE} of {len(names):,}; colours repeat"
+        if len(names) > N_COLOURS:
+            title += f": the largest\n{N_COLOURS} of {len(names):,}; colours repeat"
         marks = [Line2D([], [], marker="o", linestyle="", color=colours[c]) for c in listed]
         texts = [literal(names[c]) for c in listed]
         ax.legend(marks, texts, title=title, loc="center left", bbox_to_anchor=(1, 0.5), fontsize=8)

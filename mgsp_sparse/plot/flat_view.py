@@ -12,7 +12,7 @@ from .canvas import MOST_NAMES, axes, caption, literal
 from .choice import named_layers
 from .colours import Colour, Colouring
 from .positions import positions_of
-from .sketch import Cells, edge_rows, present_keys, sampled, typical
+from .sketch import Cells, edge_rows, mean_or_mode, present_keys, sampled
 
 _MOST_DOTS, _MOST_EDGES, _PIXELS = 100_000, 100_000, 250
 
@@ -28,7 +28,7 @@ def flat(
 ) -> Axes:
     """Draw each entity once, with the edges of all layers.
 
-    Beyond 100,000 entities they are gathered into cells. A caption tells what was done.
+    More than 100,000 entities are aggregated into grid cells. A caption says what was left out.
 
     Parameters
     ----------
@@ -49,39 +49,32 @@ def flat(
     matplotlib.axes.Axes
     """
     structure, colouring = structure_of(g, "pass the graph first"), Colouring(g, colour, label)
-    shown, about_layers = (np.arange(g.n_layers), "") if layers is None else named_layers(g, layers)
-    xy, about_places = positions_of(g, positions)
+    shown, layer_note = (np.arange(g.n_layers), "") if layers is None else named_layers(g, layers)
+    xy, position_note = positions_of(g, positions)
     keys = present_keys(structure, shown)
     keys = keys[np.isfinite(xy[keys % g.n_entities, 0])]
     if not len(keys):
         raise InputError("No entity of these layers has a position.")
     entity = keys % g.n_entities
     entities, own = np.unique(entity, return_inverse=True)
-    ax, notes = axes(ax, (8, 6.4)), [about_places, about_layers]
+    ax, notes = axes(ax, (8, 6.4)), [position_note, layer_note]
     uniform = colour is None and (len(entities) < len(keys) or len(shown) == 1)
     if len(entities) > _MOST_DOTS:
         cells = Cells(xy[entity], _PIXELS)
         if uniform:
             colouring.label = "nodes in a cell"
-        values = cells.counts * 1.0 if uniform else typical(cells.of_point, colouring.at(keys))
-        _draw_cells(ax, cells, colouring.explain(ax, values))
+        values = cells.counts * 1.0 if uniform else mean_or_mode(cells.of_point, colouring.at(keys))
+        _draw_cells(ax, cells, colouring.add_key(ax, values))
         notes.append(
             f"{counted(len(entities), 'entity')} aggregated into cells, without their edges"
         )
     else:
         ends = structure.nodes.entity[edge_rows(structure, shown)]
         notes.append(_draw_edges(ax, xy, ends))
-        colours = "C0" if uniform else colouring.explain(ax, typical(own, colouring.at(keys)))
+        colours = "C0" if uniform else colouring.add_key(ax, mean_or_mode(own, colouring.at(keys)))
         size = float(np.clip(20_000 / len(entities), 0.6, 60))
-        ax.scatter(
-            xy[entities, 0],
-            xy[entities, 1],
-            size,
-            color=colours,
-            linewidths=0,
-            zorder=3,
-            rasterized=size < 4,
-        )
+        x, y = xy[entities].T
+        ax.scatter(x, y, size, color=colours, linewidths=0, zorder=3, rasterized=size < 4)
         if colouring.by_node and len(entities) < len(keys):
             notes.append("Each entity shows the mean or the commonest value of its nodes")
     if len(entities) <= MOST_NAMES:
@@ -95,10 +88,10 @@ def flat(
 
 def _draw_edges(ax: Axes, xy: np.ndarray, ends: np.ndarray) -> str:
     drawn = sampled(ends, _MOST_EDGES)
-    # Long edges soon blacken a picture, so the total length sets the shade.
+    # Many long edges would turn the picture black, so their total length sets their opacity.
     lengths = np.linalg.norm(np.diff(xy[drawn], axis=1), axis=2)
-    ink = np.nansum(lengths) / ((np.nanmax(xy, axis=0) - np.nanmin(xy, axis=0)).max() or 1)
-    style = {"linewidths": 0.5, "alpha": float(np.clip(150 / (1 + ink), 0.01, 0.8))}
+    total_length = np.nansum(lengths) / ((np.nanmax(xy, axis=0) - np.nanmin(xy, axis=0)).max() or 1)
+    style = {"linewidths": 0.5, "alpha": float(np.clip(150 / (1 + total_length), 0.01, 0.8))}
     ax.add_collection(
         LineCollection(list(xy[drawn]), colors="0.4", rasterized=len(drawn) > 5000, **style)
     )

@@ -17,13 +17,14 @@ from ..graph import MultilayerGraph, structure_of
 from ..graph.reshape import undirected
 from ..linalg.stencils import reciprocal
 
-# A layout reads about this many entries in its searches, and again in its rounds of spreading.
-_EFFORT = 10**8
+# A layout reads about this many matrix entries in its breadth-first searches, and as many again
+# in smoothing.
+_ENTRY_BUDGET = 10**8
 _SMOOTHING_STEPS = 6
 
 
 class Positions(NamedTuple):
-    """An (x, y) for each entity, or NaN, in units of equal length; and what they are, in words."""
+    """An (x, y) for each entity, or NaN, with one scale on both axes; `note` gives their origin."""
 
     xy: np.ndarray
     note: str
@@ -37,7 +38,7 @@ def positions_of(g: MultilayerGraph, given: ArrayLike | None = None) -> Position
             raise InputError(
                 f"positions has shape {xy.shape}; give a finite x and y for each entity."
             )
-        return _placed(xy, "At the given positions")
+        return _without_missing(xy, "At the given positions")
     numeric = {name for name, values in g.attributes.items() if values.dtype.kind in "if"}
     for names in (("x", "y"), ("longitude", "latitude")):
         if not numeric.issuperset(names):
@@ -47,11 +48,11 @@ def positions_of(g: MultilayerGraph, given: ArrayLike | None = None) -> Position
         if len(known) and np.ptp(known, axis=0).any():
             if names[0] == "longitude":
                 xy[:, 0] *= np.cos(np.radians(known[:, 1].mean()))
-            return _placed(xy, f"At the coordinates {names[0]} and {names[1]}")
-    return Positions(_layout(g), "A layout by the edges, not a map")
+            return _without_missing(xy, f"At the coordinates {names[0]} and {names[1]}")
+    return Positions(_layout(g), "Positions computed from the edges; this is not a map")
 
 
-def _placed(xy: np.ndarray, note: str) -> Positions:
+def _without_missing(xy: np.ndarray, note: str) -> Positions:
     missing = ~np.isfinite(xy).all(axis=1)
     xy[missing] = np.nan
     if missing.any():
@@ -66,33 +67,33 @@ def in_unit_square(xy: np.ndarray) -> np.ndarray:
 
 
 def _layout(g: MultilayerGraph) -> np.ndarray:
-    """Start from distances in the graph; then pull neighbours together and spread all, in turns."""
+    """Start from pivot MDS, then alternately spread the entities out and smooth along the edges."""
     structure, rng = structure_of(g), np.random.default_rng(0)
     edges = structure.edges.with_values(np.ones(len(structure.edges.values)))
     total = fold_layers(
         undirected(replace(structure, edges=edges)).edges, structure.nodes.replicas()
     )
     matrix = total.to_scipy()
-    passes = _EFFORT // (matrix.nnz + 20 * g.n_entities)
+    passes = _ENTRY_BUDGET // (matrix.nnz + 20 * g.n_entities)
     component = connected_components(matrix, connection="strong")[1]
     main = component == np.bincount(component).argmax()
-    # What is not connected to the largest component starts beside it.
+    # The smaller components start beside the largest one.
     xy = rng.random((g.n_entities, 2))[component] * [0.1, 1] + [1.2, 0]
     if main.sum() > 3:
-        xy[main] = in_unit_square(_by_distances(matrix[main][:, main], np.clip(passes, 6, 40)))
+        xy[main] = in_unit_square(_pivot_mds(matrix[main][:, main], np.clip(passes, 6, 40)))
     xy += 1e-3 * rng.standard_normal(xy.shape)
     walk = sp.diags_array(reciprocal(matrix.sum(axis=1))) @ matrix
     linked = (np.diff(matrix.indptr) > 0)[:, None]
-    for turn in range(np.clip(passes // 4, 3, 60)):
-        xy = _spread(xy, turn % 2)
+    for sweep in range(np.clip(passes // 4, 3, 60)):
+        xy = _spread(xy, sweep % 2)
         even = xy
         for _ in range(_SMOOTHING_STEPS):
             xy = np.where(linked, (xy + walk @ xy) / 2, xy)
     return 0.7 * xy + 0.3 * even
 
 
-def _by_distances(matrix: sp.csr_array, count: int) -> np.ndarray:
-    """Scale the distances to some far-flung nodes down to two dimensions (pivot MDS)."""
+def _pivot_mds(matrix: sp.csr_array, count: int) -> np.ndarray:
+    """Embed the nodes in a plane by their distances to `count` pivots that lie far apart."""
     nearest, squares = np.full(matrix.shape[0], np.inf), []
     for _ in range(count):
         hops = _hops(matrix, int(nearest.argmax()))
@@ -105,18 +106,18 @@ def _by_distances(matrix: sp.csr_array, count: int) -> np.ndarray:
 
 
 def _hops(matrix: sp.csr_array, root: int) -> np.ndarray:
-    above = breadth_first_order(matrix, root)[1]
-    hops = (above >= 0) * 1.0
-    above[root] = root
-    while (above != root).any():  # each round doubles the steps that a node looks up
-        hops, above = hops + hops[above], above[above]
+    ancestor = breadth_first_order(matrix, root)[1]
+    hops = (ancestor >= 0) * 1.0
+    ancestor[root] = root
+    while (ancestor != root).any():  # pointer jumping: each round doubles the distance covered
+        hops, ancestor = hops + hops[ancestor], ancestor[ancestor]
     return hops
 
 
 def _spread(xy: np.ndarray, axis: int) -> np.ndarray:
     """Fill the unit square evenly: cut strips along one axis, and rank within each.
 
-    Narrower strips would have too few points each, whose chance ranks tear neighbours apart.
+    In narrower strips there would be so few points that random ranks would separate neighbours.
     """
     size = len(xy)
     width, even = int(np.ceil(size**0.7)), np.empty_like(xy)

@@ -1,4 +1,4 @@
-"""The nodes and edges of some layers, cut down to what a picture can show."""
+"""Sample or aggregate nodes and edges, when there are more than a picture can show."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from ..graph.structure import Structure
 
 
 def present_keys(structure: Structure, layers: np.ndarray) -> np.ndarray:
-    """Return the keys of the nodes in these layers; idle ones are left out of many layers."""
+    """Return the keys of the nodes in these layers; without idle nodes, if those are many."""
     nodes = structure.nodes
     if nodes.n_idle and len(layers) * nodes.shape[1] <= 10 * len(nodes):
         return (layers[:, None] * nodes.shape[1] + np.arange(nodes.shape[1])).ravel()
@@ -26,14 +26,14 @@ def edge_rows(structure: Structure, layers: np.ndarray) -> np.ndarray:
 
 
 def sampled(items: np.ndarray, most: int) -> np.ndarray:
-    """Return all items, or the same random choice of them each time."""
+    """Return all items if there are at most `most`, or else a repeatable random sample."""
     if len(items) <= most:
         return items
     return items[np.sort(np.random.default_rng(0).choice(len(items), most, replace=False))]
 
 
 class Cells:
-    """A square grid over some points; `of_point` numbers the cells that hold any."""
+    """A square grid over some points; `of_point` gives the index of each point's cell."""
 
     def __init__(self, xy: np.ndarray, across: int) -> None:
         low = xy.min(axis=0)
@@ -47,7 +47,7 @@ class Cells:
         self.centres = low + (self.places + 0.5) * self.side
 
 
-def typical(group: np.ndarray, values: np.ndarray) -> np.ndarray:
+def mean_or_mode(group: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return each group's mean of a signal, or its commonest label."""
     if values.dtype.kind == "f":
         known = np.isfinite(values)

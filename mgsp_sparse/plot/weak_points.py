@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from .. import _checks
+from .._layer_text import layer_text
 from .._words import counted
 from ..analysis import weak_points as results
 from ..graph import structure_of
@@ -39,12 +40,12 @@ def centrality(result: results.Centrality, *, ax: Axes | None = None) -> Axes:
     best = _checks.instance("result", result, results.Centrality, _REMEDY).top(_MOST_BARS)
     names, values = zip(*best, strict=True)
     ax = _bars(ax, names, values, f"{result.kind}, summed over the entity's nodes")
-    ax.set_title(f"The first {len(best)} of {counted(len(result.entities), 'entity')}")
+    ax.set_title(f"The most central {len(best)} of {counted(len(result.entities), 'entity')}")
     return ax
 
 
 def resistance(result: results.Resistance, *, ax: Axes | None = None) -> Axes:
-    """Plot how many edges have each leverage, with the bridges apart.
+    """Plot how many edges have each leverage, with a separate bar for the bridges.
 
     Parameters
     ----------
@@ -58,8 +59,10 @@ def resistance(result: results.Resistance, *, ax: Axes | None = None) -> Axes:
     leverage = _checks.instance("result", result, results.Resistance, _REMEDY)._leverage
     ax, bridges = axes(ax), int(np.count_nonzero(leverage == 1))
     ax.hist(leverage[leverage < 1], np.linspace(0, 1, 41).tolist(), label="edges with a detour")
-    ax.bar(1.04, bridges, 0.025, color="C3", label=f"{counted(bridges, 'bridge')}, at exactly 1")
-    ax.set(xlabel="leverage: weight × resistance", ylabel="edges")
+    ax.bar(1.04, bridges, 0.025, color="C3", label=f"{counted(bridges, 'edge')} with no detour")
+    ax.set(
+        xlabel="leverage: the share of a flow between its ends that an edge carries", ylabel="edges"
+    )
     ax.legend()
     return ax
 
@@ -71,7 +74,7 @@ def outages(result: results.Outages, line: int = 0, *, ax: Axes | None = None) -
     ----------
     result : Outages
     line : int
-        Its place among the lines.
+        The index of the line in ``result.lines``.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -82,7 +85,7 @@ def outages(result: results.Outages, line: int = 0, *, ax: Axes | None = None) -
     text, lost = structure_of(result.graph).line_text, result.lines[line]
     names, factors = [text((a, b)) for a, b, _ in best], [factor for *_, factor in best]
     ax = _bars(ax, names, factors, "share of the lost flow")
-    verdict = ", a bridge" if lost in result.bridges else ""
+    verdict = ", which has no detour" if lost in result.bridges else ""
     ax.set_title(f"Without {literal(text(lost), 48)}{verdict}")
     return ax
 
@@ -108,10 +111,10 @@ def percolation(result: results.Percolation | results.Failures, *, ax: Axes | No
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         return ax
     _checks.instance("result", result, results.Percolation, _REMEDY)
-    ax, label = axes(ax), f"{result.attack}: largest drop at {result.collapse:.0%}"
+    ax, label = axes(ax), f"{result.attack} removal: largest drop at {result.collapse:.0%}"
     (curve,) = ax.plot(result.removed, result.surviving, label=label)
     ax.axvline(result.collapse, color=curve.get_color(), linestyle=":")
-    ax.set(xlabel="entities removed", ylabel="entities that work", ylim=(0, 1.02))
+    ax.set(xlabel="entities removed", ylabel="entities still working", ylim=(0, 1.02))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
     ax.legend()
@@ -136,12 +139,12 @@ def coupling_sweep(result: results.CouplingSweep, *, ax: Axes | None = None) -> 
     if result.transition:
         ax.axvline(result.transition, color="C1", label=f"transition: {result.transition:.3g}")
         ax.legend()
-    ax.set(xlabel="coupling weight", ylabel="λ₂", xscale=scale, yscale=scale)
+    ax.set(xlabel="coupling weight", ylabel="connectivity λ₂", xscale=scale, yscale=scale)
     return ax
 
 
 def sensors(result: results.Sensors, *, ax: Axes | None = None) -> Axes:
-    """Plot how the expected error falls with each new sensor.
+    """Plot how the remaining variance falls with each new sensor.
 
     Parameters
     ----------
@@ -152,15 +155,15 @@ def sensors(result: results.Sensors, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    doubt, ax = _checks.instance("result", result, results.Sensors, _REMEDY).doubt, axes(ax)
-    ax.plot(np.arange(1, len(doubt) + 1), doubt, ".-")
-    ax.set(xlabel="new sensors", ylabel="expected squared error, over that with none", ylim=0)
+    variance, ax = _checks.instance("result", result, results.Sensors, _REMEDY).doubt, axes(ax)
+    ax.plot(np.arange(1, len(variance) + 1), variance, ".-")
+    ax.set(xlabel="new sensors", ylabel="remaining variance (1 without any sensor)", ylim=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return ax
 
 
 def layer_comparison(result: results.LayerComparison, *, ax: Axes | None = None) -> Axes:
-    """Plot each layer's novelty, and name the most novel.
+    """Plot each layer's novelty, and name the most unusual layers.
 
     Parameters
     ----------
@@ -172,10 +175,10 @@ def layer_comparison(result: results.LayerComparison, *, ax: Axes | None = None)
     matplotlib.axes.Axes
     """
     novelty = _checks.instance("result", result, results.LayerComparison, _REMEDY).novelty
-    names, measure = result.graph.layers, f"novelty against the {result.against}"
-    measure = measure.replace("others", "other") + " layers"
+    names = [layer_text(result.graph, layer) for layer in result.graph.layers]
+    measure = f"novelty: difference from the {result.against.removesuffix('s')} layers"
     if len(names) <= _MOST_BARS and result.against == "others":
-        return _bars(ax, names.tolist(), novelty.tolist(), measure)
+        return _bars(ax, names, novelty.tolist(), measure)
     ax = axes(ax, (9, 4.4))
     ax.plot(novelty, ".-" if len(names) < 200 else "-", linewidth=0.8)
     for rank, place in enumerate(np.argsort(-novelty)[:3]):
@@ -184,5 +187,5 @@ def layer_comparison(result: results.LayerComparison, *, ax: Axes | None = None)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: literal(names[int(x) % len(names)])))
     ax.tick_params("x", labelrotation=20)
-    ax.legend(title="most novel")
+    ax.legend(title="most unusual")
     return ax

@@ -20,36 +20,37 @@ from bokeh.plotting import figure
 from bokeh.transform import linear_cmap
 from matplotlib.colors import to_hex
 
+from .._layer_text import layer_text
 from .._words import counted, inert
 from ..analysis.clustering import Clustering
 from ..graph import MultilayerGraph, structure_of
-from ..plot.canvas import PALETTE, cluster_colours
-from ..plot.choice import layers_that_matter
+from ..plot.canvas import N_COLOURS, cluster_colours
+from ..plot.choice import layers_to_show
 from ..plot.positions import Positions
-from ..plot.sketch import Cells, edge_rows, sampled, typical
+from ..plot.sketch import Cells, edge_rows, mean_or_mode, sampled
 
 # These keep the page under 20 MB, and quick to pan.
 _MOST_DOTS, _CELLS_ACROSS, _MOST_EDGES = 100_000, 200, 120_000
 _MOST_LAYERS, _MOST_LISTED = 40, 1_000_000
 
-_SWITCH = """
+_SWITCH_LAYER = """
 const place = Number(cb_obj.value)
 dots.indices = place < 0 ? null : Array.from(members[place])
 lines.indices = place < 0 ? null : Array.from(edges[place])
 """
-_GROW = """
+_RESIZE_DOTS_ON_ZOOM = """
 dots.glyph.size = Math.min(14, size * Math.max(1, Math.sqrt(width / (cb_obj.x1 - cb_obj.x0))))
 """
 
 
 class Map:
-    """Clusters on positions, with marks and a switch between the layers."""
+    """An interactive map of the clusters, with marked weak points and a menu of layers."""
 
     def __init__(
         self, g: MultilayerGraph, positions: Positions, clusters: Clustering | None
     ) -> None:
         self._graph, self._structure, self._notes = g, structure_of(g), [positions.note]
-        # float32 cannot tell neighbours apart that are far from the origin.
+        # Move the origin first, since float32 cannot separate neighbours that are far from it.
         self._xy = (positions.xy - np.nanmin(positions.xy, axis=0)).astype(np.float32)
         self._figure = figure(
             height=680,
@@ -78,7 +79,7 @@ class Map:
             others = zip(g.entities[first], cells.counts - 1, strict=True)
             names = [f"{inert(name)} and {count} more" for name, count in others]
             self._draw_dots(
-                cells.centres.astype(np.float32), typical(cells.of_point, labels), names, 4
+                cells.centres.astype(np.float32), mean_or_mode(cells.of_point, labels), names, 4
             )
             self._notes.append(
                 f"{counted(len(shown), 'entity')} aggregated into cells, each with its commonest "
@@ -106,7 +107,9 @@ class Map:
         if len(self._edges) < len(rows):
             self._notes.append(f"{len(self._edges):,} of {len(rows):,} edges")
         ends = self._xy[self._structure.nodes.entity[self._edges]]
-        ink = np.nansum(np.linalg.norm(np.diff(ends, axis=1), axis=2)) / (np.nanmax(self._xy) or 1)
+        total_length = np.nansum(np.linalg.norm(np.diff(ends, axis=1), axis=2)) / (
+            np.nanmax(self._xy) or 1
+        )
         self._figure.segment(
             "x0",
             "y0",
@@ -115,34 +118,38 @@ class Map:
             source=ColumnDataSource(_segments(ends)),
             view=CDSView(filter=self._lines),
             color="#777777",
-            alpha=float(np.clip(120 / (1 + ink), 0.04, 0.7)),
+            alpha=float(np.clip(120 / (1 + total_length), 0.04, 0.7)),
         )
 
     def _draw_dots(self, xy: np.ndarray, labels: np.ndarray, names: list[str], size: float) -> None:
-        colours, labels = list(map(to_hex, cluster_colours(PALETTE))), labels.astype(np.int32)
+        colours, labels = list(map(to_hex, cluster_colours(N_COLOURS))), labels.astype(np.int32)
         data = {"x": xy[:, 0], "y": xy[:, 1], "cluster": labels, "name": names}
         dots = self._figure.scatter(
             "x",
             "y",
-            source=ColumnDataSource(data | {"shade": labels % PALETTE}, name="entities"),
+            source=ColumnDataSource(data | {"shade": labels % N_COLOURS}, name="entities"),
             view=CDSView(filter=self._dots),
             size=size,
             line_color=None,
-            fill_color=linear_cmap("shade", colours, -0.5, PALETTE - 0.5),
+            fill_color=linear_cmap("shade", colours, -0.5, N_COLOURS - 0.5),
         )
         tips = [("entity", "@name"), ("cluster", "@cluster")]
         self._figure.add_tools(HoverTool(renderers=[dots], tooltips=tips, visible=False))
         sizes = {"dots": dots, "size": size, "width": 1.5 * float(np.nanmax(self._xy))}
-        self._figure.js_on_event(events.RangesUpdate, CustomJS(args=sizes, code=_GROW))
-        for label in np.unique(labels)[:PALETTE]:
-            key = self._figure.scatter([np.nan], [np.nan], size=10, color=colours[label % PALETTE])
-            self._explain(f"cluster {label}", key)
+        self._figure.js_on_event(
+            events.RangesUpdate, CustomJS(args=sizes, code=_RESIZE_DOTS_ON_ZOOM)
+        )
+        for label in np.unique(labels)[:N_COLOURS]:
+            key = self._figure.scatter(
+                [np.nan], [np.nan], size=10, color=colours[label % N_COLOURS]
+            )
+            self._add_to_legend(f"cluster {label}", key)
 
-    def _explain(self, text: str, renderer: object) -> None:
+    def _add_to_legend(self, text: str, renderer: object) -> None:
         self._legend.items.append(LegendItem(label=text, renderers=[renderer]))
 
     def _mark(self, text: str, renderer: object) -> None:
-        self._explain(text, renderer)
+        self._add_to_legend(text, renderer)
         self._figure.add_tools(
             HoverTool(renderers=[renderer], tooltips=[(text, "@name")], visible=False)
         )
@@ -157,7 +164,7 @@ class Map:
         self._mark("central", rings)
 
     def mark_lines(self, entities: np.ndarray, names: list[str]) -> None:
-        """Draw lines between pairs of entities in black, with a cross that shows the short ones."""
+        """Draw lines between pairs of entities in black, with a cross to show short ones."""
         ends = self._xy[entities]
         x, y = ends.mean(axis=1).T
         source = ColumnDataSource(
@@ -174,7 +181,7 @@ class Map:
         g, nodes = self._graph, self._structure.nodes
         sizes = np.sort(np.minimum(nodes.held_counts(0), self._dot_of.max() + 1))[::-1]
         most = min(int(np.count_nonzero(np.cumsum(sizes) <= _MOST_LISTED)), _MOST_LAYERS)
-        layers, note = layers_that_matter(g, most, novelty)
+        layers, note = layers_to_show(g, most, novelty)
         active = self._structure.has_edge() if nodes.aligned else np.ones(len(nodes), bool)
         members, edges, edge_layers = [], [], nodes.layer[self._edges]
         for layer in layers:
@@ -182,7 +189,7 @@ class Map:
             dots = np.unique(self._dot_of[nodes.entity[rows][active[rows]]])
             members.append(dots[dots >= 0].astype(np.int32))
             edges.append(np.flatnonzero((edge_layers == layer).all(axis=1)).astype(np.int32))
-        options = [(str(place), inert(name)) for place, name in enumerate(g.layers[layers])]
+        options = [(str(n), inert(layer_text(g, name))) for n, name in enumerate(g.layers[layers])]
         switch = Select(
             title=f"Layer ({note})" if note else "Layer",
             value="-1",
@@ -190,7 +197,7 @@ class Map:
             visible=g.n_layers > 1,
         )
         lists = {"dots": self._dots, "lines": self._lines, "members": members, "edges": edges}
-        switch.js_on_change("value", CustomJS(args=lists, code=_SWITCH))
+        switch.js_on_change("value", CustomJS(args=lists, code=_SWITCH_LAYER))
         text = " ".join(f"{note}." for note in self._notes)
         self._figure.add_layout(Title(text=text, text_font_style="normal"), "below")
         return components(column(switch, self._figure, sizing_mode="stretch_width"))

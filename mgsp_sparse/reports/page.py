@@ -1,8 +1,8 @@
-"""`report`: run the parts, and put them on a page."""
+"""`report`: run the analyses, and put their results on one page."""
 
 import shlex
 import warnings
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from os import PathLike
@@ -12,14 +12,13 @@ from numpy.typing import ArrayLike
 
 from .. import __version__, _checks, _html
 from .._progress import long_call
-from .._progress import report as tell
+from .._progress import report as show_progress
 from .._resources import optional
 from .._words import inert
-from ..errors import InputError, MGSPError, MGSPWarning
+from ..errors import InputError, MGSPWarning
 from ..graph import MultilayerGraph, Reading, structure_of
 from ..io import read
 from ..io.files import replacing
-from .part import Part
 
 _ROWS_SHOWN = 24
 
@@ -80,23 +79,23 @@ def report(
     -------
     Report
     """
-    heard: list[str] = []
+    warned: list[str] = []
     if isinstance(g, str | PathLike):
         with warnings.catch_warnings(record=True, action="always", category=MGSPWarning) as caught:
             g = read(g)
-        heard = [str(warning.message) for warning in caught or ()]
+        warned = [str(warning.message) for warning in caught or ()]
     structure_of(g, "pass a graph or the name of a file")
     rates = "--infection RATE --recovery RATE"
     if isinstance(infection, int | float) and isinstance(recovery, int | float):
         rates = f"--infection {infection:g} --recovery {recovery:g}"
     source = "FILE" if g.reading is None else shlex.quote(Path(g.reading.source).name)
-    origin = Origin(title, source, rates, g.reading, heard)
+    origin = Origin(title, source, rates, g.reading, warned)
     return build_report(g, path, origin, n_clusters, (infection, recovery), seed)
 
 
 @dataclass(frozen=True)
 class Origin:
-    """The title; how a command names the graph and the rates; how the graph was read."""
+    """Where a report's graph came from; `graph` and `rates` are text for a command line."""
 
     title: str | None
     graph: str
@@ -126,16 +125,12 @@ def build_report(
     if n_clusters is not None:
         _checks.integer("n_clusters", n_clusters, 1, g.n_entities, "one for each entity")
     findings = Findings(g, origin.reading, n_clusters, model, _checks.seed(seed))
-    parts = [_filled(Part(title), fill) for title, fill in findings.parts().items()]
+    parts = findings.parts()
     parts[0].notes += origin.warnings
 
-    tell("Drawing the map")
+    show_progress("Drawing the map")
     script, map_element = findings.map_components()
-    name = (
-        "A multilayer graph"
-        if origin.reading is None
-        else Path(origin.reading.source).resolve().name
-    )
+    name = Path(origin.reading.source).resolve().name if origin.reading else "A multilayer graph"
     html = _rendered(parts, origin, origin.title or name, script, map_element)
     if path is not None:
         with replacing(path) as stream:
@@ -147,20 +142,9 @@ def build_report(
     )
 
 
-def _filled(part: Part, fill: Callable[[Part], None]) -> Part:
-    """Run one part; its warnings become notes, and its error the reason to leave it out."""
-    tell(f"Report: {part.title}")
-    with warnings.catch_warnings(record=True, action="always", category=MGSPWarning) as caught:
-        try:
-            fill(part)
-        except MGSPError as error:
-            return Part(part.title, reason=str(error))
-    heard = [str(warning.message) for warning in caught or () if warning.category is MGSPWarning]
-    part.notes = list(dict.fromkeys([*part.notes, *heard]))
-    return part
-
-
-def _rendered(parts: list[Part], origin: Origin, title: str, script: str, element: str) -> str:
+def _rendered(
+    parts: Sequence[object], origin: Origin, title: str, script: str, element: str
+) -> str:
     import jinja2
     from bokeh.resources import Resources
 

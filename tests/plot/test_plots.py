@@ -97,13 +97,13 @@ def test_the_odd_hour_of_a_signal_is_shown(ax):
     signal[5, :9] = 7
     mg.plot.layers(g, signal, label="speed", ax=ax)
     assert "5" in {text.get_text() for text in ax.texts}
-    assert ax.get_title() == "8 of 24 layers: evenly spaced, and the oddest"
+    assert ax.get_title() == "8 of 24 layers: evenly spaced, and the most unusual"
     assert ax.figure.axes[1].get_ylabel() == "speed"
 
 
 def test_the_odd_hour_of_a_log_is_shown(ax):
     mg.plot.layers(mg.read(Path(__file__).parents[2] / "examples/flows.csv", bin="1h"), ax=ax)
-    assert "2025-01-01T15:00:00Z" in {text.get_text() for text in ax.texts}
+    assert "2025-01-01 15:00 UTC" in {text.get_text() for text in ax.texts}
 
 
 def test_layers_can_be_chosen(ax):
