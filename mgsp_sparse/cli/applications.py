@@ -57,8 +57,9 @@ def classify(
         )
     if label_column is None:
         options.refuse_unused("a graph", "neighbors")
-        data = loading.load_graph()
-        entities, known = data.entities, read_labels(labels, data, **options.table_settings())
+        graph = loading.load_graph()
+        data: object = graph
+        entities, known = graph.entities, read_labels(labels, graph, **options.table_settings())
     else:
         text_flags = "encoding", "delimiter", "decimal", "skip"
         unused = [name for name in flag_names(SHAPING, READING) if name not in text_flags]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,13 +13,16 @@ from .._words import counted
 from . import loading, options
 from .decorators import graph_command
 from .output import Summary, describe, plain, records
-from .saving import draw_map, require_table, write_columns, write_result
+from .saving import draw_map, require_table, save, write_columns
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from ..analysis.clustering import Clustering, Quality
     from ..graph import MultilayerGraph
 
 _MEMBERS_SHOWN, _NODES_SHOWN, _MOVES_SHOWN, _LAYERS_SHOWN = 4, 2, 5, 6
+_FACTS = "n_clusters", "method", "level", "notes", "scores"
 
 _cut = options.output("Write the edges between clusters, which are the lines to open.", "--cut")
 
@@ -28,14 +32,8 @@ _cut = options.output("Write the edges between clusters, which are the lines to 
     "-k", "n_clusters", type=int, help="The number of clusters.  [default: the best by modularity]"
 )
 @click.option("--max-clusters", type=int, metavar="K", help="Without -k, try no more than this.")
-@options.choice(
-    "--method",
-    ["auto", "joint", "singular", "cp"],
-    "The kind of spectrum from which the clusters are found.",
-)
-@options.choice(
-    "--level", ["entity", "node"], "One cluster for each entity, or for each of its nodes."
-)
+@options.choice("--method", ["auto", "joint", "singular", "cp"], "The kind of spectrum to use.")
+@options.level
 @click.option("--connected", is_flag=True, help="Keep each cluster connected, and cut few edges.")
 @options.table("--pinned", "Entities to keep in given clusters: entity, cluster (from 0).")
 @options.seed
@@ -56,12 +54,14 @@ def cluster(
     from ..analysis import clustering
     from ..graph import structure_of
     from ..io.tables.signals import read_pins
+    from ..spectral import CPDecomposition
 
-    if loading.stored_spectrum() and settings["method"] != "auto":
+    stored = loading.stored_spectrum()
+    if stored is not None and settings["method"] != "auto":
         raise click.ClickException(
             "FILE holds a spectrum, which sets the method; leave out --method."
         )
-    if hasattr(loading.stored_spectrum(), "factors"):
+    if isinstance(stored, CPDecomposition):
         raise click.ClickException("FILE holds a CP model; store a joint or order-wise spectrum.")
     if settings["n_clusters"] is not None:
         options.refuse_unused("a run with -k", "max_clusters")
@@ -71,46 +71,40 @@ def cluster(
         options.refuse_unused("clusters of entities; add --level node", "moves")
     if pinned is not None:
         settings["pinned"] = read_pins(pinned, graph, **options.table_settings())
-    result = clustering.cluster(loading.stored_spectrum() or graph, **settings)
-    write_result(result, output)
+    result = clustering.cluster(stored or graph, **settings)
+    save(result)
     draw_map(graph, result)
 
-    summary = _size_summary(result, settings["n_clusters"] is None)
-    summary.data["scores"] = result.scores
+    summary = _size_summary(graph, range(result.n_clusters), result.sizes)
+    summary.data |= {name: getattr(result, name) for name in _FACTS}
+    summary.data["values"] = plain(result.values)
+    summary.lines += [*result.notes, _title(result, automatic=settings["n_clusters"] is None)]
     if loading.on_cluster():  # the labels stay on the workers
-        _add_quality(summary, result.quality, graph, None)
+        _add_quality(summary, result.quality, graph)
         return summary
     if options.value_of("json"):
         summary.data |= {"entities": plain(graph.entities), "labels": _json_labels(result)}
     if cut is not None or not structure_of(graph).has_negative_weights:
-        _add_quality(summary, result.quality, graph, cut)
-    summary.header = [*summary.header, "members"]
-    members = zip(summary.rows, _first_members(result), strict=True)
-    summary.rows = [(*row, names) for row, names in members]
+        _add_quality(summary, result.quality, graph)
+    summary.add_column("members", _first_members(result))
     if result.level == "node":
         _add_moves(summary, result, moves)
     return summary
 
 
-def _size_summary(result: Clustering, automatic: bool) -> Summary:
-    data = {
-        "n_clusters": result.n_clusters,
-        "sizes": plain(result.sizes),
-        "values": plain(result.values),
-        "method": result.method,
-        "level": result.level,
-        "notes": list(result.notes),
-        "layers": plain(result.graph.layers),
-    }
+def _size_summary(graph: MultilayerGraph, names: Iterable[object], sizes: np.ndarray) -> Summary:
+    data = {"layers": plain(graph.layers), "sizes": plain(sizes)}
+    rows = [(name, f"{size:,}") for name, size in zip(names, sizes, strict=True)]
+    return Summary(data, [describe(graph)], ["cluster", "size"], rows)
+
+
+def _title(result: Clustering, automatic: bool) -> str:
     title = counted(result.n_clusters, "cluster")
     if automatic and result.scores:
         title += f" (the best modularity of up to {max(result.scores)} clusters)"
     elif automatic:
         title += " (from the largest gap in the spectrum)"
-    rows = [(label, f"{size:,}") for label, size in enumerate(result.sizes)]
-    return Summary(
-        data, [describe(result.graph), *result.notes, f"{title}:"], ["cluster", "size"], rows
-    )
+    return f"{title}:"
 
 
 def _json_labels(result: Clustering) -> list[object] | None:
@@ -192,22 +186,15 @@ def quality(graph: MultilayerGraph, labels: str, cut: str | None) -> Summary:
     from ..io.tables.signals import read_clusters
 
     quality = cluster_quality(graph, read_clusters(labels, graph, **options.table_settings()))
-    data = {"layers": plain(graph.layers), "clusters": plain(quality.clusters)}
-    summary = Summary(
-        data | {"sizes": plain(quality.sizes)},
-        [describe(graph)],
-        ["cluster", "size"],
-        [(name, f"{size:,}") for name, size in zip(quality.clusters, quality.sizes, strict=True)],
-    )
-    _add_quality(summary, quality, graph, cut)
+    summary = _size_summary(graph, quality.clusters, quality.sizes)
+    summary.data["clusters"] = plain(quality.clusters)
+    _add_quality(summary, quality, graph)
     return summary
 
 
-def _add_quality(
-    summary: Summary, quality: Quality, graph: MultilayerGraph, cut: str | None
-) -> None:
-    """Add the measures to a summary with a row for each cluster, and write the `cut`."""
-    if cut is not None:
+def _add_quality(summary: Summary, quality: Quality, graph: MultilayerGraph) -> None:
+    """Add the measures to a summary with a row for each cluster, and write ``--cut``."""
+    if cut := options.value_of("cut"):
         write_columns(quality._cut_columns(), cut)
     summary.data["quality"] = {
         "modularity": quality.modularity,
@@ -217,9 +204,8 @@ def _add_quality(
         "agreement": plain(quality.agreement),
         "weight": plain(quality.weight),
     }
-    summary.header = [*summary.header, "conductance", "connected pieces"]
-    measures = zip(summary.rows, quality.conductance, quality.pieces, strict=True)
-    summary.rows = [(*row, f"{share:.3g}", f"{pieces:,}") for row, share, pieces in measures]
+    summary.add_column("conductance", (f"{share:.3g}" for share in quality.conductance))
+    summary.add_column("connected pieces", (f"{count:,}" for count in quality.pieces))
     summary.closing.append("Conductance is the share of a cluster's edge weight that leaves it.")
     summary.closing.append(
         f"Modularity {quality.modularity:.3f} (0 is no better than chance, 1 is the best); "
@@ -231,11 +217,11 @@ def _add_quality(
 
 def _modularity_by_layer(quality: Quality, graph: MultilayerGraph) -> str:
     def shown(layer: int) -> str:
-        text = f"{layer_text(graph, graph.layers[layer])}: {quality.agreement[layer]:.2f}"
+        text = f"{quality.agreement[layer]:.2f} for {layer_text(graph, graph.layers[layer])}"
         weight = quality.weight[layer]
         return text if weight == 1 else f"{text} (weight {weight:.2f})"
 
     if graph.n_layers <= _LAYERS_SHOWN:
         return "; ".join(map(shown, range(graph.n_layers)))
     worst, best = int(quality.agreement.argmin()), int(quality.agreement.argmax())
-    return f"lowest in {shown(worst)}; highest in {shown(best)}"
+    return f"from {shown(worst)} to {shown(best)}"

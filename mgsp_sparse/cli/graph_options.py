@@ -1,6 +1,5 @@
 """FILE, and the flags that say how its graph is read and reshaped."""
 
-import shlex
 from functools import partial
 
 import click
@@ -134,20 +133,3 @@ def flag_names(*sections: str) -> list[str]:
     """Return the names of the running command's flags in these sections of its help."""
     flags = click.get_current_context().command.params
     return [str(flag.name) for flag in flags if getattr(flag, "section", None) in sections]
-
-
-def graph_arguments() -> str:
-    """Return FILE and the flags that read and shape it, as text for another command line."""
-    context = click.get_current_context()
-    files = context.params["file"]
-    words = [files] if isinstance(files, str) else list(files)
-    for flag in context.command.params:
-        value = context.params.get(flag.name or "")
-        if getattr(flag, "section", None) not in (READING, SHAPING) or value is None:
-            continue
-        if isinstance(value, bool):
-            words += flag.opts if value else flag.secondary_opts
-        else:
-            for item in value if isinstance(value, list) else [value]:
-                words += [flag.opts[0], str(item)]
-    return shlex.join(words)

@@ -11,7 +11,7 @@ from .._words import listed
 from . import options
 from .decorators import graph_command
 from .output import Summary, describe, plain
-from .saving import draw, write_result
+from .saving import save
 
 if TYPE_CHECKING:
     from ..graph import MultilayerGraph
@@ -29,18 +29,16 @@ _MOST_LAYERS_IN_JSON = 200
     help="The coupling weights to try.  [default: eleven around the transition]",
 )
 @options.seed
-@options.output("Write the curve: weight, connectivity.")
-@options.plot("Draw the connectivity against the coupling weight.")
-def sweep(
-    graph: MultilayerGraph, weights: list[float] | None, seed: int, output: str | None
-) -> Summary:
+@options.result_files(
+    "Write the curve: weight, connectivity.", "Draw the connectivity against the coupling weight."
+)
+def sweep(graph: MultilayerGraph, weights: list[float] | None, seed: int) -> Summary:
     """Find the coupling weight at which the layers of FILE act as one."""
     from ..analysis import verdicts
     from ..analysis.weak_points import coupling_sweep
 
     result = coupling_sweep(graph, weights, seed=seed)
-    write_result(result, output)
-    draw("coupling_sweep", result)
+    save(result, "coupling_sweep")
     curve = {"weights": plain(result.weights), "connectivity": plain(result.connectivity)}
     return Summary(
         {"transition": result.transition, "sharp": result.sharp, **curve},
@@ -59,42 +57,30 @@ def sweep(
 @click.option("--window", type=int, metavar="N", help="Compare with the last N layers only.")
 @options.top
 @options.seed
-@options.output("Write each layer's novelty: how much it differs, from 0 to 1.")
-@options.plot("Draw the novelty.")
+@options.result_files(
+    "Write each layer's novelty: how much it differs, from 0 to 1.", "Draw the novelty."
+)
 def compare(
-    graph: MultilayerGraph,
-    against: str | None,
-    window: int | None,
-    top: int,
-    seed: int,
-    output: str | None,
+    graph: MultilayerGraph, against: str | None, window: int | None, top: int, seed: int
 ) -> Summary:
     """Find the unusual layers, or the unusual times, of FILE."""
     from ..analysis import verdicts
     from ..analysis.weak_points import compare_layers
 
     result = compare_layers(graph, against=against, window=window, seed=seed)
-    write_result(result, output)
-    draw("layer_comparison", result)
-    best = result.top(top)
-    behind = [[name for name, _ in result.behind(layer, _ENTITIES_SHOWN)] for layer, _ in best]
-    ranked = list(zip(best, behind, strict=True))
+    save(result, "layer_comparison")
     data = {
         "against": result.against,
         "layers": plain(graph.layers),
         "novelty": plain(result.novelty),
-        "top": [
-            {"layer": layer, "novelty": value, "behind": names} for (layer, value), names in ranked
-        ],
     }
+    ranked, rows = [], []
+    for layer, novelty in result.top(top):
+        names = [name for name, _ in result.behind(layer, _ENTITIES_SHOWN)]
+        ranked.append({"layer": layer, "novelty": novelty, "behind": names})
+        rows.append((layer_text(graph, layer), f"{novelty:.2f}", listed(names, _ENTITIES_SHOWN)))
     if options.value_of("json") and graph.n_layers <= _MOST_LAYERS_IN_JSON:
         data["similarity"] = result.similarity.tolist()
-    return Summary(
-        data,
-        [describe(graph), verdicts.of_comparison(result)],
-        ["layer", "novelty", "entities most involved"],
-        [
-            (layer_text(graph, layer), f"{value:.2f}", listed(names, _ENTITIES_SHOWN))
-            for (layer, value), names in ranked
-        ],
-    )
+    lines = [describe(graph), verdicts.of_comparison(result)]
+    header = ["layer", "novelty", "entities most involved"]
+    return Summary(data | {"top": ranked}, lines, header, rows)

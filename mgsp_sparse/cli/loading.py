@@ -104,10 +104,9 @@ def opened_graph() -> Iterator[MultilayerGraph | DistributedGraph]:
         )
     if scheduler := value_of("scheduler"):
         refuse_unused("--scheduler", "workers", "threads")
-        connection = distributed.connect(scheduler)
-    else:
-        connection = distributed.local_cluster(
-            value_of("workers") or 0, threads=value_of("threads")
-        )
-    with connection as client:
+    with (
+        distributed.connect(scheduler)
+        if scheduler
+        else distributed.local_cluster(value_of("workers") or 0, threads=value_of("threads"))
+    ) as client:
         yield coupled(distributed.read(value_of("file"), client, **given(*flag_names(READING))))

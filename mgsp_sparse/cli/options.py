@@ -1,6 +1,7 @@
 """Flags that several commands offer, and checks on the flags that were given."""
 
 import os
+import shlex
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -50,6 +51,11 @@ def plot(help: str) -> Decorator:
     return shared(OWN, "--plot", metavar="FILE", callback=_drawable, help=help)
 
 
+def result_files(table: str, picture: str) -> Decorator:
+    """Return ``-o`` and ``--plot`` with their help, for a command that calls `saving.save`."""
+    return combined(output(table, cls=Shared, section=OWN), plot(picture))
+
+
 def map_plot(help: str) -> Decorator:
     """Return ``--plot`` and the flags that choose a view, which `saving.draw_map` reads."""
     view = "Draw one map, or a sheet for each layer.  [default: flat if no entity has two nodes]"
@@ -67,6 +73,7 @@ dask = combined(
 )
 seed = click.option("--seed", default=0, help="The same seed gives the same result.")
 top = click.option("--top", type=click.IntRange(0), default=10, help="The number of rows to show.")
+level = choice("--level", ["entity", "node"], "Give a result for each entity, or for each node.")
 operator = combined(
     click.option(
         "--operator",
@@ -120,6 +127,20 @@ def given(*names: str) -> dict[str, Any]:
 def table_settings() -> dict[str, str]:
     """Return the flags that apply to every table that the running command reads."""
     return given("encoding", "decimal")
+
+
+def typed_again(*names: str) -> str:
+    """Return those of these flags that were given, as text for another command line."""
+    words: list[str] = []
+    for flag in click.get_current_context().command.params:
+        if flag.name not in names or (value := value_of(flag.name)) is None:
+            continue
+        if isinstance(value, bool):
+            words += flag.opts if value else flag.secondary_opts
+            continue
+        for item in value if isinstance(value, list | tuple) else [value]:
+            words += [flag.opts[0], str(item)] if isinstance(flag, click.Option) else [item]
+    return shlex.join(words)
 
 
 def refuse_unused(case: str, *names: str) -> None:

@@ -25,8 +25,13 @@ class Summary:
     data: dict[str, Any]
     lines: list[str]
     header: Sequence[str] = ()
-    rows: Iterable[Sequence[Any]] = ()
+    rows: Iterable[Sequence[object]] = ()
     closing: list[str] = field(default_factory=list)
+
+    def add_column(self, name: str, cells: Iterable[object]) -> None:
+        """Add a column at the right of the table."""
+        self.header = [*self.header, name]
+        self.rows = [(*row, cell) for row, cell in zip(self.rows, cells, strict=True)]
 
 
 def note(text: str) -> None:

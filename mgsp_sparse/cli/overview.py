@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,8 @@ from .._words import counted
 from . import loading, options
 from .cascade import rate_flags, rates
 from .decorators import graph_command
-from .graph_options import graph_arguments
+from .graph_options import flag_names
+from .help import READING, SHAPING
 from .output import Summary, describe, plain, warnings_so_far
 from .saving import draw_map
 
@@ -43,15 +43,12 @@ def report(
     """Analyse FILE, and write one HTML page of the results."""
     from ..reports.page import Origin, build_report
 
-    typed = {"--infection": infection, "--recovery": recovery}
-    infection_rates, recovery_rates = (
-        rates(flag, rules, graph) if rules else None for flag, rules in typed.items()
-    )
-    flags = shlex.join(
-        word for flag, rules in typed.items() for rule in rules for word in (flag, rule)
-    )
-    origin = Origin(title, graph_arguments(), flags, loading.reading(), warnings_so_far())
-    page = build_report(graph, output, origin, n_clusters, (infection_rates, recovery_rates), seed)
+    source = options.typed_again("file", *flag_names(SHAPING, READING))
+    rate_text = options.typed_again("infection", "recovery")
+    origin = Origin(title, source, rate_text, loading.reading(), warnings_so_far())
+    theta = rates("--infection", infection, graph) if infection else None
+    mu = rates("--recovery", recovery, graph) if recovery else None
+    page = build_report(graph, output, origin, n_clusters, (theta, mu), seed)
     return Summary(
         {"output": output, "sentences": page.sentences, "left_out": page.left_out},
         [f"Wrote {output}: {', '.join(page.sentences)}."],
@@ -70,13 +67,14 @@ def info(graph: MultilayerGraph) -> Summary:
     nodes, edges = structure.nodes.counts(0), structure.edges_by_layer()
     components = Components.of(structure)
     count, largest = components.count, int(components.sizes[0])
+    between = graph.n_edges - int(edges.sum())
     draw_map(graph)
     data = {
         "n_layers": graph.n_layers,
         "n_entities": graph.n_entities,
         "n_nodes": graph.n_nodes,
         "n_edges": graph.n_edges,
-        "n_interlayer_edges": graph.n_edges - int(edges.sum()),
+        "n_interlayer_edges": between,
         "directed": graph.directed,
         "n_components": count,
         "largest_component": largest,
@@ -87,11 +85,8 @@ def info(graph: MultilayerGraph) -> Summary:
     connected = ", all connected"
     if count > 1:
         connected = f" in {count:,} separate components; the largest has {largest:,}"
-    lines = [
-        describe(graph),
-        counted(graph.n_nodes, "node") + connected,
-        f"{counted(data['n_interlayer_edges'], 'edge')} between different layers",
-    ]
+    lines = [describe(graph), counted(graph.n_nodes, "node") + connected]
+    lines.append(f"{counted(between, 'edge')} between different layers")
     if reading := loading.reading():
         lines += str(reading).splitlines()
     shown = zip(graph.layers[:_MOST_LAYERS_SHOWN], nodes, edges, strict=False)

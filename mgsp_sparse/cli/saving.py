@@ -25,12 +25,14 @@ def require_table(graph: MultilayerGraph, n_columns: int, remedy: str = "") -> N
         require_table_of_nodes(structure_of(graph).nodes, n_columns, remedy + UNALIGN)
 
 
-def write_result(result: object, path: str | None) -> None:
-    """Write a graph or a result, if there is a path."""
-    if path is not None:
+def save(result: object, picture: str | None = None) -> None:
+    """Write a graph or a result for ``-o``, and `draw` the named picture of it for ``--plot``."""
+    if (path := value_of("output")) is not None:
         from ..io import write
 
         write(result, path)
+    if picture is not None:
+        draw(picture, result)
 
 
 def write_columns(columns: dict[str, np.ndarray], path: str) -> None:

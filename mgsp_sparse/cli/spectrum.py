@@ -10,7 +10,7 @@ import click
 from . import loading, options
 from .decorators import graph_command
 from .output import Summary, describe, plain
-from .saving import draw, require_table, write_result
+from .saving import require_table, save
 
 if TYPE_CHECKING:
     from ..graph import MultilayerGraph, ShiftOperator
@@ -104,8 +104,7 @@ def spectrum(
         if layer_rank is None and graph.n_layers > _MANY_LAYERS:
             layer_rank = min(k, graph.n_layers)
         result, summary = _decomposed(F, method, k if method == "cp" else (layer_rank, k), solving)
-    write_result(result, output)
-    draw("spectrum", result)
+    save(result, "spectrum")
     summary.data |= {"method": method, "operator": F.kind, "normalized": F.normalized}
     summary.lines.insert(0, describe(graph))
     return summary

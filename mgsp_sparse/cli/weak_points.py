@@ -12,7 +12,7 @@ from .._words import listed
 from . import members, options
 from .decorators import graph_command
 from .output import Summary, describe, plain, records
-from .saving import draw, require_table, write_result
+from .saving import draw, require_table, save
 
 if TYPE_CHECKING:
     from ..analysis.weak_points import Failures
@@ -23,12 +23,10 @@ KINDS = ["pagerank", "eigenvector", "katz", "hub", "authority", "degree", "core"
 
 @graph_command
 @options.choice("--kind", KINDS, "The measure of centrality.")
-@options.choice(
-    "--level", ["entity", "node"], "The rows of -o. An entity has the sum of its nodes."
-)
+@options.level
 @click.option("--damping", default=0.85, help="The damping factor of pagerank and katz.")
 @options.top
-@options.output("Write all values: [layer,] entity, value.")
+@options.output("Write the values: [layer,] entity, value. An entity has the sum of its nodes.")
 @options.plot("Draw the most central entities.")
 def centrality(
     graph: MultilayerGraph, kind: str, level: str, damping: float, top: int, output: str | None
@@ -70,8 +68,10 @@ def centrality(
 )
 @click.option("--steps", default=100, help="The number of points on the curve.")
 @options.seed
-@options.output("Write the curve, or each failed entity with its round.")
-@options.plot("Draw the curve, or the failures in each round.")
+@options.result_files(
+    "Write the curve, or each failed entity with its round.",
+    "Draw the curve, or the failures in each round.",
+)
 def percolate(
     graph: MultilayerGraph,
     attack: str,
@@ -80,7 +80,6 @@ def percolate(
     mutual: bool,
     steps: int,
     seed: int,
-    output: str | None,
 ) -> Summary:
     """Tell how much of FILE still works as entities are removed."""
     from ..analysis import verdicts, weak_points
@@ -88,15 +87,13 @@ def percolate(
     if fail:
         options.refuse_unused("a run with --fail", "attack", "order", "steps")
         failures = weak_points.percolate(graph, failed=members.entities(graph, fail), mutual=mutual)
-        write_result(failures, output)
-        draw("percolation", failures)
+        save(failures, "percolation")
         return _rounds(failures)
     if order is not None:
         options.refuse_unused("a run with --order", "attack")
     removal = attack if order is None else members.listed_entities(graph, order)
     result = weak_points.percolate(graph, removal, seed=seed, steps=steps, mutual=mutual)
-    write_result(result, output)
-    draw("percolation", result)
+    save(result, "percolation")
     curve = {"removed": plain(result.removed), "surviving": plain(result.surviving)}
     points = list(zip(*curve.values(), strict=True))
     return Summary(
@@ -128,10 +125,10 @@ def _rounds(failures: Failures) -> Summary:
 @options.table("--allowed", "The only sites for new ones: [layer,] entity.")
 @options.top
 @options.seed
-@options.output(
-    "Write the sensors in the order chosen: layer, entity, doubt (the remaining variance)."
+@options.result_files(
+    "Write the sensors in order: layer, entity, doubt (the remaining variance).",
+    "Draw how the remaining variance falls.",
 )
-@options.plot("Draw how the remaining variance falls.")
 def sensors(
     graph: MultilayerGraph,
     count: int,
@@ -139,20 +136,18 @@ def sensors(
     allowed: str | None,
     top: int,
     seed: int,
-    output: str | None,
 ) -> Summary:
     """Choose the nodes of FILE at which to put sensors."""
     from ..analysis.weak_points import place_sensors
 
     in_place, sites = (members.listed_sites(graph, path) for path in (existing, allowed))
     result = place_sensors(graph, count, seed=seed, existing=in_place, allowed=sites)
-    write_result(result, output)
-    draw("sensors", result)
-    names = [node_text(graph, node) for node in result.nodes[:top]]
+    save(result, "sensors")
+    shown = zip(result.nodes[:top], result.remaining_variance, strict=False)
     return Summary(
         {"sensors": records(result._table())},
         [describe(graph)],
         ["new sensor", "remaining variance"],
-        [(name, f"{share:.2%}") for name, share in zip(names, result.doubt, strict=False)],
+        [(node_text(graph, node), f"{share:.2%}") for node, share in shown],
         [f"… and {count - top:,} more (-o FILE writes them all)"] if count > top else [],
     )

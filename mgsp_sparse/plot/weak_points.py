@@ -155,7 +155,8 @@ def sensors(result: results.Sensors, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    variance, ax = _checks.instance("result", result, results.Sensors, _REMEDY).doubt, axes(ax)
+    variance = _checks.instance("result", result, results.Sensors, _REMEDY).remaining_variance
+    ax = axes(ax)
     ax.plot(np.arange(1, len(variance) + 1), variance, ".-")
     ax.set(xlabel="new sensors", ylabel="remaining variance (1 without any sensor)", ylim=0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
