@@ -34,6 +34,7 @@ _SIGNS = {
     "”": '"',
     "λ": "lambda",  # Unicode's name for it is "lamda"
     "Λ": "Lambda",
+    "ß": "ss",
 }
 _POSITIONS = {"<super>": "^", "<sub>": "_"}
 
