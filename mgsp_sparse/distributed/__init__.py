@@ -8,7 +8,7 @@ from .._resources import optional
 
 optional("distributed", "dask")
 
-from . import analyses, cascade, eigen, multigrid  # noqa: E402, F401
+from . import analyses, cascade, multigrid  # noqa: E402, F401
 from .clients import connect, local_cluster  # noqa: E402
 from .graph import DistributedGraph, DistributedOperator, read  # noqa: E402
 from .results import DistributedCentrality, DistributedClustering, DistributedSpectrum  # noqa: E402

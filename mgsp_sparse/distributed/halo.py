@@ -271,6 +271,11 @@ class DistributedHalo(Halo):
         sources = owner[matrix.indices], self.ghosts(group)[matrix.indices]
         return self.with_entries(count, matrix.per_entry(group), sources, matrix.values)
 
+    def global_keys(self, keys: np.ndarray, n_entities: int) -> np.ndarray:
+        """Return the keys that these nodes have in the whole graph."""
+        layer, entity = np.divmod(keys, n_entities)
+        return layer * self.n_entities + self.positions[entity]
+
     def global_components(
         self, piece: np.ndarray, count: int, labels: np.ndarray | None = None
     ) -> DistributedComponents:

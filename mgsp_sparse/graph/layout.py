@@ -24,8 +24,8 @@ class Layout:
     ) -> None:
         search, self.stencil = F.search, F.stencil
         nodes = search.nodes_of(components)
-        largest = components[np.argmax(search.sizes[components])]
-        self.mesh_like = search.is_mesh(largest)
+        sizes = search.sizes[components]
+        self.mesh_like = len(sizes) > 0 and search.is_mesh(components[sizes.argmax()])
         pays = rewrite or self.mesh_like or len(nodes) < 0.7 * F.size
         self.rewritten = pays and not F.halo and has_light_coupling(F.stencil)
         self.row_of = np.full(F.size, -1)

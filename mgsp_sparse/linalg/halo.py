@@ -122,6 +122,10 @@ class Halo:
         """Return the halo after rows and columns are summed into `count` groups."""
         return self
 
+    def global_keys(self, keys: np.ndarray, n_entities: int) -> np.ndarray:
+        """Renumber this partition's row keys, so that they do not depend on the partitioning."""
+        return keys
+
     def global_components(
         self, piece: np.ndarray, count: int, labels: np.ndarray | None = None
     ) -> GlobalComponents:

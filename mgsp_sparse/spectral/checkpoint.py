@@ -10,14 +10,19 @@ import re
 import secrets
 import time
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .._locations import everywhere
 from ..errors import FileError, FormatError, InputError, MGSPError
+from ..graph.support import Support
+from ..graph.values import NodeValues
+from ..linalg.eigen.stages import Outcome
+from ..linalg.eigen.task import Ritz, Task
 from .folders import folder_at
 
 _INDEX = "checkpoint.json"
@@ -29,7 +34,7 @@ _NODES_IN_A_PIECE = 2**20
 class Checkpoint:
     """Pieces are written first; an index that names them then replaces the old one."""
 
-    def __init__(self, folder: Any, seconds: float, problem: dict[str, Any]) -> None:
+    def __init__(self, folder: object, seconds: float, problem: dict[str, object]) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise InputError(f"checkpoint must name a folder, not be a {type(folder).__name__}.")
         self.folder, self._seconds, self._problem = everywhere(folder), seconds, problem
@@ -95,7 +100,7 @@ class Checkpoint:
     def _keys_in(self, piece: Mapping[str, np.ndarray]) -> np.ndarray:
         if self._version > 1:
             return piece["nodes"]
-        m, n = self._problem["shape"]  # version 1 has some entities, in every layer
+        m, n = np.asarray(self._problem["shape"])  # version 1 has some entities, in every layer
         return (np.arange(m)[:, None] * n + piece["positions"]).ravel()
 
     def due(self) -> bool:
@@ -127,3 +132,41 @@ class Checkpoint:
                 if _PIECE.fullmatch(name.removesuffix(".part")) and name not in files:
                     self._folder.remove(name)
         self._saved = time.monotonic()
+
+
+@dataclass(frozen=True)
+class Saving:
+    """Connects a solve to its checkpoint, if it has one.
+
+    `on_rows` takes a block of the solver to the rows of the `support`, which have these `keys`.
+    """
+
+    checkpoint: Checkpoint | None
+    support: Support
+    keys: np.ndarray
+    on_rows: Callable[[np.ndarray], np.ndarray]
+
+    def resume(self, task: Task) -> NodeValues | None:
+        """Make a task write checkpoints, and return the vectors of the last one."""
+        if self.checkpoint is None:
+            return None
+        task.observer = partial(self._save, task, only_if_due=True)
+        if not task.operator.comm.broadcast(self.checkpoint.open()):
+            return None
+        return self.support.spread(self.checkpoint.load(self.keys))
+
+    def end(self, task: Task, outcome: Outcome) -> None:
+        """Save the last block of a solve that has not converged."""
+        task.observer = None
+        if not outcome.converged:
+            self._save(task, outcome.block, only_if_due=False)
+
+    def _save(self, task: Task, ritz: Ritz, only_if_due: bool) -> None:
+        checkpoint, comm = self.checkpoint, task.operator.comm
+        if checkpoint is None or (only_if_due and not comm.broadcast(checkpoint.due())):
+            return
+        samples = self.on_rows(ritz.vectors) / np.sqrt(self.support.copies)[:, None]
+        own_files = checkpoint.write(comm.broadcast(checkpoint.begin()), self.keys, samples)
+        files = comm.allreduce_sum(own_files)
+        if comm.rank == 0:
+            checkpoint.commit(files, len(ritz.values))

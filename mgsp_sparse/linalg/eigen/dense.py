@@ -1,4 +1,4 @@
-"""Small components, solved apart and together with all others of their size."""
+"""Dense solves, for problems that are too small to iterate on."""
 
 from collections.abc import Iterator
 
@@ -9,8 +9,25 @@ from mgsp_kernels.stencil import Stencil
 from mgsp_kernels.traverse import Search
 
 from ..._resources import require_memory
+from .task import Ritz, Task
 
 _BATCH_ENTRIES = 2**23
+
+
+def dense_pairs(task: Task) -> Ritz:
+    """Return all pairs beside the known vectors, from a matrix that every rank holds whole."""
+    operator, comm = task.operator, task.operator.comm
+    rows = np.flatnonzero(operator.keys >= 0)
+    first = sum(comm.allgather(len(rows))[: comm.rank])
+    identity = np.zeros((len(operator.keys), operator.dimension))
+    identity[rows, first + np.arange(len(rows))] = 1
+    (matrix,) = operator.gram((identity, operator.apply(identity)))
+    for known in task.constraints(np.float64):
+        (columns,) = operator.gram((identity, known))
+        matrix += 3 * columns @ columns.T  # moves them beyond the spectrum, which is in [−1, 1]
+    vectors = comm.broadcast(np.linalg.eigh(matrix)[1])
+    task.progress.enter("dense")
+    return task.measured(identity @ vectors[:, : min(task.count + 1, task.room)])
 
 
 def stacked_blocks(

@@ -40,6 +40,11 @@ class Outcome(NamedTuple):
     converged: bool
     spare: Block | None = None
 
+    def spare_vectors(self, count: int) -> Block:
+        """Return all vectors after the first `count`, in float32, for a later warm start."""
+        further = self.block.vectors[:, count:].astype(np.float32)
+        return further if self.spare is None else np.hstack([further, self.spare])
+
 
 def block_width(count: int, room: float = np.inf, *, lean: bool = False) -> int:
     """Return the columns for `count` pairs: whole registers, with spares or just the guard."""

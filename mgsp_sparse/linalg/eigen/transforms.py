@@ -1,10 +1,11 @@
 """Functions of the operator B that make its lowest values their largest, and far apart."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NoReturn, Protocol
 
 import numpy as np
 
+from ...errors import InputError
 from ..block_operator import BlockOperator
 from ..precondition.factorization import Inverse
 
@@ -26,6 +27,14 @@ def chebyshev_term(
         following = operator.apply(current, scale=2 * scale, own=2 * own, plus=terms, out=spare)
         previous, current = current, following
     return current
+
+
+def refuse_shift_invert() -> NoReturn:
+    """Raise the error for an operator that cannot be factorised."""
+    raise InputError(
+        "solver='shift-invert' cannot factorise this operator: the factors do not fit in memory, "
+        "or a pivot could be negative at this end of the spectrum. Use solver='auto'."
+    )
 
 
 class SpectralTransform(Protocol):

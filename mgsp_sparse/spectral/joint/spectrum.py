@@ -20,7 +20,6 @@ from ...graph.support import Support
 from ...graph.tabular import lazily, unpadded
 from ...linalg.eigen.stages import block_width
 from ...linalg.eigen.task import ROUNDING
-from ...linalg.halo import Halo
 from ..checkpoint import Checkpoint
 from ..directed.pairs import DirectedProblem
 from ..request import Effort, Pairs, Request, Start
@@ -197,16 +196,10 @@ def require_converged(
         )
 
 
-@singledispatch
-def pairs_within(halo: Halo, F: CompactOperator, request: Request) -> Pairs:
-    """Run the solvers that suit the `halo` of F: all of them, unless it is a part's."""
-    return symmetric_pairs(F, request) if F.symmetric else DirectedProblem(F, request).pairs()
-
-
 def signed_pairs(F: CompactOperator, request: Request) -> Pairs:
     """Solve, and make each vector's largest value real and positive."""
     with serial_blas():
-        pairs = pairs_within(F.halo, F, request)
+        pairs = symmetric_pairs(F, request) if F.symmetric else DirectedProblem(F, request).pairs()
     samples = pairs.vectors
     if F.support.merges_idle:
         samples = samples / np.sqrt(F.support.copies)[:, None]

@@ -5,23 +5,25 @@ left to an iterative solver.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
 from mgsp_kernels import blocks
-from mgsp_kernels.shift import shift
 
 from ...graph.compact import CompactOperator
-from ...graph.components import ranked_components
+from ...graph.components import ranking
+from ...linalg.block_operator import StencilOperator
 from ...linalg.eigen import choice
 from ...linalg.eigen.dense import stacked_blocks
 from ...linalg.eigen.stages import start_block
-from ...linalg.eigen.task import ROUNDING
+from ...linalg.eigen.task import ROUNDING, Progress, Task, allowed_residual
 from ...linalg.stencils import reciprocal
+from ..checkpoint import Saving
 from ..request import Effort, Pairs, Request, Start
-from .running import Saving, is_tie, task_for
-from .subproblem import Subproblem, known_lowest, unit
+from .subproblem import Subproblem, known_lowest
 
 # Components up to these sizes are solved densely: always, and when `auto` finds few nodes in all.
 SMALL_COMPONENT = 32
@@ -81,28 +83,25 @@ def _separate(ends: list[Pairs], slack: float) -> None:
 
 def _one_end(F: CompactOperator, sign: int, request: Request) -> Pairs:
     """Return the k lowest pairs of ``sign · F``."""
-    k, sizes = request.k, F.search.sizes
-    near_null = known_lowest(F, sign)
-    sources = [] if near_null is None else [_null_pairs(F, sign, near_null, k)]
-    known = len(sources[0].values) if sources else 0
+    k, near_null, norm = request.k, known_lowest(F, sign), F.norm_bound or 1.0
+    nulls = _null_vectors(F, near_null, k + 1)
+    known, sources = nulls.shape[1], [_null_pairs(F, sign, nulls)]
     effort = Effort(True, ("components",))
     if known < k:
-        large = np.flatnonzero(sizes > SMALL_COMPONENT)
-        nodes = sizes[large].sum()
-        few = nodes < 6 * (k + 8) or (request.solver == "auto" and nodes <= SMALL_GRAPH)
-        if request.solver == "dense" or few:
-            large = large[:0]
-        small = np.setdiff1d(np.arange(len(sizes)), large, assume_unique=True)
-        sources.append(_dense_pairs(F, sign, small, k, skip_null=near_null is not None))
+        sizes, comm = F.search.sizes, F.halo.comm
+        # A component may continue in another partition, so none counts as small on a cluster.
+        large = sizes > (0 if F.halo else SMALL_COMPONENT)
+        nodes = comm.allreduce_sum(int(sizes[large].sum()))
+        if nodes < 6 * (k + 8) or (request.solver == "auto" and nodes <= SMALL_GRAPH):
+            request = request._replace(solver="dense")
+        if request.solver == "dense" and not F.halo:
+            large[:] = False
+        sources.append(_dense_pairs(F, sign, np.flatnonzero(~large), k, near_null))
         effort = Effort(True, ("dense",))
-        if len(large):
+        if comm.allreduce_max(large.any()):
+            problem = Subproblem(F, sign, np.flatnonzero(large), incidental=request.incidental)
             others = np.concatenate([source.values for source in sources])
-            found, effort = _iterative_pairs(
-                Subproblem(F, sign, large, incidental=request.incidental),
-                request,
-                k - known,
-                others,
-            )
+            found, effort = _iterative_pairs(problem, request, nulls, others)
             sources.append(found)
 
     values, errors = (np.concatenate([source[part] for source in sources]) for part in (0, 1))
@@ -116,7 +115,8 @@ def _one_end(F: CompactOperator, sign: int, request: Request) -> Pairs:
         measured = source.write(vectors, columns)
         residuals[columns] = np.nan if measured is None else measured
     edge = order[k - 1 : k + 1]
-    cuts = len(edge) == 2 and is_tie(values[edge], errors[edge], request.tol, F.norm_bound)
+    resolution = max(8 * ROUNDING, min(errors[edge].sum() / norm, 2 * request.tol)) * norm
+    cuts = len(edge) == 2 and np.diff(values[edge])[0] <= resolution
     values = np.maximum.accumulate(values[order[:k]]) * sign + 0.0
     if (unknown := np.isnan(residuals)).any():
         residuals[unknown] = residual_norms(F, vectors.compress(unknown, axis=1), values[unknown])
@@ -126,27 +126,44 @@ def _one_end(F: CompactOperator, sign: int, request: Request) -> Pairs:
 def residual_norms(F: CompactOperator, vectors: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Return ``‖F v − λ v‖₂`` for each column, in float64."""
     norm = F.norm_bound or 1.0
-    image = shift(F.stencil, vectors, scale=1 / norm)
-    return norm * np.sqrt(blocks.residuals(image, vectors, values / norm))
+    operator = StencilOperator(F.stencil, 1 / norm, (-1, 1), F.support.keys, halo=F.halo)
+    return norm * operator.subtract(operator.apply(vectors), vectors, values / norm)
 
 
-def _null_pairs(F: CompactOperator, sign: int, near_null: np.ndarray, k: int) -> _Candidates:
-    search = F.search
-    components = ranked_components(F)[0]
-    if F.kind == "adjacency":
-        components = components[near_null[search.order[search.bounds[components]]] > 0]
+def _null_vectors(F: CompactOperator, near_null: np.ndarray | None, most: int) -> sp.csc_array:
+    """Return the known lowest eigenvector of each of the `most` largest components, if any."""
+    if near_null is None:
+        return sp.csc_array((F.size, 0))
+    comm, search = F.halo.comm, F.search
+    if F.kind == "adjacency":  # a node without edges has the value 0, which is not the lowest
+        with_edges = near_null[search.order[search.bounds[:-1]]] > 0
+        F = F.on_components(search.among(np.flatnonzero(with_edges)))
+    if not comm.allreduce_sum(len(F.search.sizes)):
+        return sp.csc_array((F.size, 0))
+    component, sizes, _ = ranking(F, most)
+    count = min(len(sizes), most)
+    rows = np.flatnonzero(component < count)
+    values = np.where(near_null[rows] > 0, near_null[rows], 1.0)
+    vectors = sp.csc_array((values, (rows, component[rows])), (F.size, count))
+    columns = np.split(vectors.data, vectors.indptr[1:-1])
+    # The largest entry goes first, or the squares might overflow.
+    for size_of, combine in ((partial(np.max, initial=0), np.maximum), (np.linalg.norm, np.hypot)):
+        scales = comm.allreduce(np.array([size_of(column) for column in columns]), combine)
+        vectors.data /= np.repeat(scales, np.diff(vectors.indptr))
+    return vectors
 
+
+def _null_pairs(F: CompactOperator, sign: int, nulls: sp.csc_array) -> _Candidates:
     def write(vectors: np.ndarray, columns: np.ndarray) -> None:
-        for place, column in enumerate(columns):
-            nodes = search.nodes_of(components[place : place + 1])
-            vectors[nodes, column] = unit(near_null[nodes]) if len(nodes) > 1 else 1.0
+        entries = nulls[:, : len(columns)].tocoo()
+        vectors[entries.row, columns[entries.col]] = entries.data
 
-    count = min(len(components), k + 1)
+    count = nulls.shape[1]
     return _Candidates(np.full(count, sign * float(F.kind == "adjacency")), np.zeros(count), write)
 
 
 def _dense_pairs(
-    F: CompactOperator, sign: int, components: np.ndarray, k: int, skip_null: bool
+    F: CompactOperator, sign: int, components: np.ndarray, k: int, near_null: np.ndarray | None
 ) -> _Candidates:
     values, owners, ranks = [np.empty(0)], [np.empty(0, int)], [np.empty(0, int)]
     solved = {}
@@ -157,7 +174,7 @@ def _dense_pairs(
             spectra = np.linalg.eigvalsh(sign * stack)
         wanted = np.ones(spectra.shape, bool)
         wanted[:, k + 2 :] = False
-        if skip_null:
+        if near_null is not None:
             wanted[:, 0] = (F.kind == "adjacency") and F.degrees[nodes[:, 0]] == 0
         row, rank = np.nonzero(wanted)
         values, owners, ranks = [*values, spectra[wanted]], [*owners, batch[row]], [*ranks, rank]
@@ -170,17 +187,17 @@ def _dense_pairs(
             bases = solved[batch[0]] if batch[0] in solved else np.linalg.eigh(sign * stack)[1]
             for component, members, basis in zip(batch, nodes, bases, strict=True):
                 mine = owner[chosen] == component
-                if skip_null and len(members) > 1:
-                    basis = _beside_null(basis, F.null_vector, members)
+                if near_null is not None and len(members) > 1:
+                    basis = _orthogonal_to(basis, near_null[members])
                 vectors[np.ix_(members, columns[mine])] = basis[:, rank[chosen[mine]]]
 
     return _Candidates(value[best], np.zeros(len(best)), write)
 
 
-def _beside_null(basis: np.ndarray, near_null: np.ndarray | None, nodes: np.ndarray) -> np.ndarray:
+def _orthogonal_to(basis: np.ndarray, null: np.ndarray) -> np.ndarray:
     """Make a basis orthogonal to the exact null vector, which a tiny second value mixes in."""
-    assert near_null is not None
-    null = unit(near_null[nodes])
+    null = null / null.max()
+    null /= np.linalg.norm(null)
     overlap = null @ basis
     if np.abs(overlap[1:]).max() < 1e-13:
         return basis
@@ -189,23 +206,32 @@ def _beside_null(basis: np.ndarray, near_null: np.ndarray | None, nodes: np.ndar
 
 
 def _iterative_pairs(
-    problem: Subproblem, request: Request, count: int, others: np.ndarray
+    problem: Subproblem, request: Request, nulls: sp.csc_array, others: np.ndarray
 ) -> tuple[_Candidates, Effort]:
-    norm, operator = problem.F.norm_bound, problem.operator
-    support = problem.F.support
-    task = task_for(operator, request, count, problem.null_basis(), others / norm)
-    saved = Saving(request.checkpoint, support, support.keys, problem.scatter)
+    """Solve for the pairs beyond the `nulls`; `others` are all values that were found so far."""
+    F, operator = problem.F, problem.operator
+    norm, count = F.norm_bound or 1.0, request.k - nulls.shape[1]
+
+    def target(values: np.ndarray) -> float:
+        wanted = np.sort(np.r_[others / norm, values])[: request.k]
+        return allowed_residual(request.tol, np.abs(wanted).max())
+
+    inside = np.flatnonzero(operator.comm.allreduce_max((problem.row_of >= 0) @ nulls))
+    known = problem.gather(nulls[:, inside].toarray("C"), np.float64) if len(inside) else None
+    progress = Progress(request.deadline, request.max_iterations, clock=operator.comm.clock)
+    task = Task(operator, count, target, np.random.default_rng(request.seed), known, progress)
+    saving = Saving(request.checkpoint, F.support, problem.keys, problem.scatter)
 
     def start() -> np.ndarray | None:
-        earlier = saved.resume(task) or request.start
+        resumed = saving.resume(task)
+        earlier = request.start if resumed is None else Start([resumed], None)
         return None if earlier is None else start_block(task, _earlier_blocks(problem, earlier))
 
-    outcome = choice.solve(
-        problem, task, request.solver, start(), saved=request.checkpoint is not None
-    )
-    ritz, block, progress = outcome.ritz, outcome.block, task.progress
+    checkpointed = request.checkpoint is not None
+    outcome = choice.solve(problem, task, request.solver, start(), checkpointed=checkpointed)
+    ritz, block = outcome.ritz, outcome.block
     ritz.residual_block = None
-    saved.end(task, outcome)
+    saving.end(task, outcome)
 
     def write(vectors: np.ndarray, columns: np.ndarray) -> np.ndarray:
         placement = np.zeros((len(ritz.values), request.k))
@@ -213,10 +239,7 @@ def _iterative_pairs(
         blocks.take_rows(operator.combine([(ritz.vectors, placement)]), problem.row_of, vectors)
         return norm * ritz.residuals[: len(columns)]
 
-    further = block.vectors[:, count:].astype(np.float32)
-    if outcome.spare is not None:
-        further = np.hstack([further, outcome.spare])
-    spare = problem.scatter(further)
+    spare = None if F.halo else problem.scatter(outcome.spare_vectors(count))
     values, errors = ritz.values[: count + 1], ritz.errors(block)[: count + 1]
     effort = Effort(
         outcome.converged, tuple(progress.methods), progress.iterations, operator.shifts, spare
