@@ -54,7 +54,7 @@ def _spectrum(
         {
             "warm_start": warm_start is not None,
             "The spectrum of a directed graph": not F.symmetric,
-            f"solver={request.solver!r}": request.solver not in ("auto", "lobpcg"),
+            f"solver={request.solver!r}": request.solver in ("arpack", "shift-invert", "dense"),
             "which='magnitude'": request.which == "magnitude",
         }
     )

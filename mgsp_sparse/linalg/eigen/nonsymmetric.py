@@ -16,6 +16,7 @@ from .arpack import leading_subspace
 from .krylov import Krylov
 from .nonsymmetric_transforms import DirectedTransform, Ellipse, Inverse, Plain
 from .task import Progress, Task, allowed_residual
+from .transforms import refuse_shift_invert
 
 # The first try goes this far below the allowed residual, which most conditions then need.
 _MARGIN = 4
@@ -221,12 +222,14 @@ class _Run:
 class ArnoldiBlock(_SparseBlock):
     """A block solved by block Arnoldi, on the first transform whose leaders prove complete."""
 
-    def __init__(self, block: Restriction, goal: Goal) -> None:
+    def __init__(self, block: Restriction, goal: Goal, solver: str) -> None:
         super().__init__(block, goal)
         operator = self.operators[0]
         fast: DirectedTransform | None = None
-        if goal.is_laplacian and goal.sign == 1:
-            fast = Inverse.of(block, operator)
+        if goal.is_laplacian and goal.sign == 1 and solver != "arnoldi":
+            fast = Inverse.of(block, operator, at_any_cost=solver == "shift-invert")
+        if fast is None and solver == "shift-invert":
+            refuse_shift_invert()
         if fast is None and goal.sign:
             fast = Ellipse.fitted(operator, goal.count, goal.rng)
         if fast is not None:

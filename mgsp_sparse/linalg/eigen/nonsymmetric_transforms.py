@@ -170,12 +170,18 @@ class Inverse:
     name, width, spare_room = "shift-invert", 4, 240
 
     @classmethod
-    def of(cls, block: Restriction, operator: StencilOperator) -> "Inverse | None":
+    def of(
+        cls, block: Restriction, operator: StencilOperator, *, at_any_cost: bool
+    ) -> "Inverse | None":
         """Factorise a Laplacian's block, if it stays sparse."""
         if block.stencil.coupled:
             return None
         edges, mirror = block.stencil.edges, block.T.stencil.edges
-        if (panels := factorization.directed_plan(edges, mirror, _WORK_PER_ROW)) is None:
+        if at_any_cost:
+            panels = factorization.plan(factorization.both_ways(edges, mirror), np.inf)
+        else:
+            panels = factorization.directed_plan(edges, mirror, _WORK_PER_ROW)
+        if panels is None:
             return None
         sides = (factorization.shifted(side, operator.factor, _SIGMA) for side in (edges, mirror))
         factors = factorization.Factors.of(panels, *sides)

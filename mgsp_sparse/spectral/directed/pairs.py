@@ -79,7 +79,7 @@ class DirectedProblem:
     def _solve(self, component: int) -> SolvedBlock:
         block = self.parts.restriction(component)
         if self.request.solver != "arpack":
-            found = ArnoldiBlock(block, self.goal)
+            found = ArnoldiBlock(block, self.goal, self.request.solver)
             if self.goal.progress.expired or (found.converged and not found.saturated):
                 return found
             if not found.converged and self.parts.sizes[component] <= _DENSE_RESCUE:

@@ -1,8 +1,8 @@
 """`spectrum`: check the request, pick the symmetric or the directed solve, and wrap the result."""
 
+import os
 import time
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 
@@ -27,7 +27,18 @@ from ..undirected.pairs import symmetric_pairs
 from .result import JointSpectrum
 
 WHICH = ("low", "high", "magnitude")
-SOLVERS = ("auto", "arpack", "lobpcg", "dense")
+SOLVERS = (
+    "auto",
+    "lanczos",
+    "shift-invert",
+    "chebyshev",
+    "lobpcg",
+    "arnoldi",
+    "arpack",
+    "dense",
+    "components",
+)
+# The low end of a Laplacian is tried without its idle nodes if each pair has this many rows.
 _ROWS_FOR_EACH_PAIR = 100
 
 
@@ -43,7 +54,7 @@ def spectrum(
     time_limit: float | None = None,
     max_iterations: int | None = None,
     warm_start: JointSpectrum | None = None,
-    checkpoint: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 60.0,
 ) -> JointSpectrum:
     """Solve ``F ⋄ V = λ V`` for the first k pairs, counted with multiplicity.
@@ -56,8 +67,12 @@ def spectrum(
     which : {"low", "high", "magnitude"}
         By frequency: "low" gives the smallest Laplacian or the largest adjacency values, lowest
         frequency first. Complex values go by their real part.
-    solver : {"auto", "arpack", "lobpcg", "dense"}
-        Every solver leaves components of a few nodes to a dense solve.
+    solver : str
+        "auto" picks the fastest method, which is usually block Lanczos, or block Arnoldi on a
+        directed graph. To force one, name it: "lanczos", "chebyshev" or "lobpcg" on an undirected
+        graph, or "shift-invert", "arnoldi", "arpack" or "dense" on any. The `solver` of an earlier
+        result may be passed too. Small components are solved as dense matrices whatever is asked,
+        and the result names the methods that ran.
     tol : float
         Each residual is at most `tol` times a proven bound of ‖F‖, and under 1% of the largest
         wanted ``|λ|`` as far as rounding allows.
@@ -95,7 +110,7 @@ def spectrum(
     request = Request(
         _checks.integer("k", k, 1, present, "the number of present nodes"),
         _checks.choice("which", which, WHICH),
-        _checks.choice("solver", solver, SOLVERS),
+        _solver(solver, F.symmetric),
         _checks.number("tol", tol, ROUNDING, 0.1),
         _checks.seed(seed),
         time.monotonic() + seconds,
@@ -103,11 +118,6 @@ def spectrum(
     )
     if checkpoint is not None:
         request = request._replace(checkpoint=_checkpoint(F, request, checkpoint, checkpoint_every))
-    if solver == "lobpcg" and not F.symmetric:
-        raise InputError(
-            "solver='lobpcg' needs an undirected graph; use 'auto' or 'arpack', or make the graph "
-            "undirected (--undirected)."
-        )
     result = solved(F, request, warm_start)
     effort = Effort(result.converged, (), result.iterations)
     require_converged(effort, result.residuals, F.norm_bound, request.tol, result)
@@ -116,11 +126,29 @@ def spectrum(
     return result
 
 
-def _checkpoint(F: ShiftOperator, request: Request, folder: Any, seconds: float) -> Checkpoint:
-    if not F.symmetric or request.solver in ("arpack", "dense") or request.which == "magnitude":
+def _solver(name: str, symmetric: bool) -> str:
+    """Return the method to force, or "auto"."""
+    parts = name.split("+") if isinstance(name, str) else [name]
+    for part in parts:
+        _checks.choice("solver", part, SOLVERS)
+    # Only the automatic choice mixes methods, and null vectors are written down by every solver.
+    if len(parts) > 1 or name == "components":
+        return "auto"
+    if not symmetric and name in ("lanczos", "chebyshev", "lobpcg"):
         raise InputError(
-            "checkpoint needs an undirected graph, solver 'auto' or 'lobpcg', and which 'low' or "
-            "'high'; leave it out."
+            f"solver={name!r} needs an undirected graph; use 'auto', 'arnoldi' or 'arpack', or "
+            "make the graph undirected (--undirected)."
+        )
+    # On a symmetric operator, Arnoldi's method is that of Lanczos.
+    return "lanczos" if symmetric and name == "arnoldi" else name
+
+
+def _checkpoint(F: ShiftOperator, request: Request, folder: object, seconds: float) -> Checkpoint:
+    in_one_block = request.solver in ("auto", "lobpcg", "chebyshev")
+    if not F.symmetric or not in_one_block or request.which == "magnitude":
+        raise InputError(
+            "checkpoint needs an undirected graph, solver 'auto', 'lobpcg' or 'chebyshev', and "
+            "which 'low' or 'high'; leave it out."
         )
     problem = {
         "shape": [F.graph.n_layers, F.graph.n_entities],
