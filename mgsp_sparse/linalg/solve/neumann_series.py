@@ -1,7 +1,6 @@
 """The sum of the series ``b + B b + B² b + …``, for a B whose spectral radius is below 1."""
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, bicgstab, lgmres
 
 from mgsp_kernels.shift import shift
 from mgsp_kernels.stencil import Stencil
@@ -12,6 +11,7 @@ from ..block_operator import StencilOperator
 from ..halo import NO_HALO, Halo
 from ..stencils import plus_diagonal
 from .conjugate_gradients import ConjugateGradients
+from .gmres import gmres
 
 # What one stretch of steps can gain in float32, and the steps that it may take.
 _STRETCH, _PATIENCE = 1e-5, 1000
@@ -103,13 +103,4 @@ def _one_way(
     def product(x: np.ndarray) -> np.ndarray:
         return shift(stencil, x.reshape(-1, 1), scale=-factor, own=1.0).ravel()
 
-    system, length = LinearOperator((len(b),) * 2, product, dtype=float), np.linalg.norm(b)
-    b = b / length
-    # BiCGSTAB is the quicker, but breaks down on long one-way chains.
-    for method in (bicgstab, lgmres):
-        with np.errstate(all="ignore"):
-            x = method(system, b, rtol=tol / 2, maxiter=_PATIENCE)[0]
-            residual = float(np.linalg.norm(b - product(x)))
-        if residual <= tol:
-            break
-    return x * length, residual
+    return gmres(product, b, tol, _PATIENCE, try_bicgstab=True)

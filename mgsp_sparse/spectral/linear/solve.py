@@ -5,7 +5,6 @@ from operator import itemgetter
 from typing import NoReturn
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lgmres
 
 from mgsp_kernels.columns import dots
 from mgsp_kernels.threads import serial_blas
@@ -19,6 +18,7 @@ from ...graph.compact import CompactOperator
 from ...graph.operator import any_operator
 from ...graph.signals import Signal, SignalLike, as_block, in_form_of, on_nodes
 from ...graph.values import NodeValues
+from ...linalg.solve.gmres import gmres
 from ...linalg.solve.null_space import NullSpace
 from ...linalg.stencils import real_block, reciprocal
 from .system import Solution, System
@@ -152,13 +152,13 @@ def _in_any(F: CompactOperator, b: np.ndarray, ridge: float, tol: float) -> Solu
             "This Laplacian is singular, and with direction or negative weights its null space "
             "is not known; give a ridge, or use an undirected graph without negative weights."
         )
-    norm, lengths = F.norm_bound + ridge or 1.0, _lengths(b)
-    system = LinearOperator((F.size,) * 2, lambda x: (F @ x + ridge * x) / norm, dtype=float)
+    norm = F.norm_bound + ridge or 1.0
+
+    def product(x: np.ndarray) -> np.ndarray:
+        return (F @ x + ridge * x) / norm
+
     x, residuals = np.zeros(b.shape), np.zeros(b.shape[1])
-    for column in np.flatnonzero(lengths):
-        unit = b[:, column] / lengths[column]
-        with np.errstate(all="ignore"):
-            found = lgmres(system, unit, rtol=tol / 2, maxiter=_MOST_RESTARTS)[0]
-        x[:, column] = found * lengths[column] / norm
-        residuals[column] = np.linalg.norm(system @ found - unit)
+    for column in np.flatnonzero(b.any(axis=0)):
+        x[:, column], residuals[column] = gmres(product, b[:, column], tol, _MOST_RESTARTS)
+    x /= norm
     return Solution(x, residuals, residuals <= tol)
