@@ -34,7 +34,7 @@ _NODES_IN_A_PIECE = 2**20
 class Checkpoint:
     """Pieces are written first; an index that names them then replaces the old one."""
 
-    def __init__(self, folder: object, seconds: float, problem: dict[str, object]) -> None:
+    def __init__(self, folder: object, seconds: float, problem: Mapping[str, object]) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise InputError(f"checkpoint must name a folder, not be a {type(folder).__name__}.")
         self.folder, self._seconds, self._problem = everywhere(folder), seconds, problem

@@ -18,8 +18,8 @@ class Start(NamedTuple):
 class Request(NamedTuple):
     """The checked arguments of `spectrum`.
 
-    A solve is `incidental` to a larger job that would not notice milliseconds, but would notice
-    the seconds that kernels take to compile.
+    An `incidental` solve is a small part of a larger job. It prefers SuperLU to our factorisation,
+    whose kernels take seconds to compile on first use.
     """
 
     k: int

@@ -1,4 +1,4 @@
-"""Block Arnoldi with Schur restarts (Stewart's Krylov–Schur), on a transform T of the operator."""
+"""Block Arnoldi with Krylov–Schur restarts, and the order of complex values."""
 
 from collections.abc import Callable
 
@@ -53,7 +53,7 @@ class _SchurForm:
 
 
 def rank_key(values: np.ndarray, sign: int) -> np.ndarray:
-    """Return what is smallest for the wanted end."""
+    """Return the sort key ``sign · Re λ``, or for a `sign` of 0 the key ``−|λ|``."""
     return sign * values.real if sign else -np.abs(values)
 
 

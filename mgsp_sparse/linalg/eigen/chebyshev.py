@@ -1,6 +1,7 @@
-"""Chebyshev-filtered subspace iteration: many shifts and little dense algebra.
+"""Chebyshev-filtered subspace iteration (Zhou, Saad, Tiago and Chelikowsky, 2006).
 
-It suits operators whose wanted eigenvalues stand clear of the rest, relative to the norm.
+A polynomial damps the values from a cut to the top of the spectrum, and amplifies those below. It
+suits operators whose wanted values are well separated from the rest, relative to the norm.
 """
 
 from collections.abc import Callable
@@ -11,23 +12,23 @@ from ..block_operator import Block
 from .task import ROUNDING, Ritz, Stall, Task
 
 _FIRST_DEGREE, _INFORMED_DEGREE = 6, 24
-# A filter this long has its cut among copies of a wanted value, where it gains nothing.
+# A filter of this degree has its cut among copies of a wanted value, where it gains nothing.
 _HOPELESS_DEGREE = 2000
-# The logarithm of how far one direction may outgrow another before the weaker drowns in rounding.
-_HEADROOM = {4: np.log(1e5), 8: np.log(1e9)}
+# By item size: the log of how far one direction may outgrow another before rounding hides that.
+_MOST_GROWTH = {4: np.log(1e5), 8: np.log(1e9)}
 
 
 def growth(values: np.ndarray | float, cut: float, top: float) -> np.ndarray:
-    """Return the log of the gain a degree at `values`, for a filter that damps [cut, top]."""
+    """Return the log of the gain per degree at `values`, for a filter that damps [cut, top]."""
     return np.arccosh(1 + 2 * np.maximum(cut - values, 0) / (top - cut))
 
 
 def _filter(
     task: Task, ritz: Ritz, degree: int, cut: float, locked: int, dominant: list[Block], stride: int
 ) -> Block:
-    """Return ``T_degree(B) X``, kept clear of `dominant` every `stride` steps; spoils `ritz`.
+    """Return ``T_degree(B) X``, projecting out `dominant` every `stride` steps; overwrites `ritz`.
 
-    All shifts run in float32. For float64 pairs the recurrence carries only the small correction
+    All products run in float32. For float64 pairs the recurrence carries only the small correction
     ``T_k(B) X − X T_k(Θ)``, so that rounding is relative to the residuals and not to X.
     """
     operator, x, identity = task.operator, ritz.vectors, np.eye(len(ritz.values))
@@ -62,9 +63,9 @@ def _filter(
 
 
 def _beyond_the_copies(ritz: Ritz, edge: float, top: float) -> float:
-    """Return a cut that cleans the block's last vector, if that is mostly a copy of `edge`.
+    """Return a cut that purifies the block's last vector, if that is mostly a copy of `edge`.
 
-    A share ε from a distance d gives it a residual of ε·d, and raises its value by ε²·d.
+    A share ε of an eigenvector at distance d gives it the residual ε·d, and adds ε²·d to its value.
     """
     rise, residual = ritz.values[-1] - edge, ritz.residuals[-1]
     if not ROUNDING < rise < 0.1 * residual:
@@ -76,17 +77,17 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
     """Improve Ritz pairs until they converge or stall; True if ``give_up(pairs, degrees left)``."""
     operator, count, width = task.operator, task.count, len(ritz.values)
     bottom, top = operator.interval
-    headroom = _HEADROOM[ritz.vectors.dtype.itemsize]
+    most_growth = _MOST_GROWTH[ritz.vectors.dtype.itemsize]
     stalled, degree, spent = Stall(task, 8), 0, 0
-    # With a known cut there is no need to feel the way by short filters.
-    cut, delivered = ritz.cut, ritz.values[count - 1] < ritz.cut < top
-    first_degree = _INFORMED_DEGREE if delivered else _FIRST_DEGREE
+    # With a known cut there is no need to start with filters of low degree.
+    cut, as_predicted = ritz.cut, ritz.values[count - 1] < ritz.cut < top
+    first_degree = _INFORMED_DEGREE if as_predicted else _FIRST_DEGREE
     while (excess := task.excess(ritz)).max() > 1 and not task.progress.expired:
         values = ritz.values
         first, last = np.flatnonzero(excess > 1)[[0, -1]]
         # The last Ritz value marks where the unwanted part begins, unless it is a further copy
         # of a wanted value. So the cut falls gradually, and only when the filter fell short.
-        if not delivered:
+        if not as_predicted:
             edge = values[count - 1]
             cut = max(values[-1], edge + (cut - edge) / 8 if degree else bottom, edge + 1e-12)
             cut = max(cut, _beyond_the_copies(ritz, edge, top) if degree else bottom)
@@ -102,12 +103,15 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
             ritz.cut = np.inf
             return True
 
-        # A pair that the start barely holds may lie at the very bottom, and must not overflow.
-        safe = 2 * _HEADROOM[4] / max(float(growth(bottom, cut, top)), 1e-9)
-        wish = int(max(2, min(np.ceil(needs.max()), 2 * degree or min(first_degree, safe))))
+        # An eigenvector that the start barely holds may have the lowest value, and must not
+        # overflow.
+        safe = 2 * _MOST_GROWTH[4] / max(float(growth(bottom, cut, top)), 1e-9)
+        wanted_degree = int(
+            max(2, min(np.ceil(needs.max()), 2 * degree or min(first_degree, safe)))
+        )
         # Converged pairs that would swamp the others are locked: projected out, and put back.
-        locked = int(np.count_nonzero(rates[:first] * wish > headroom))
-        degree = max(1, min(wish, int(headroom / rates[locked])))
+        locked = int(np.count_nonzero(rates[:first] * wanted_degree > most_growth))
+        degree = max(1, min(wanted_degree, int(most_growth / rates[locked])))
         spent += degree
         dominant = task.constraints(ritz.vectors.dtype)
         fastest = float(growth(bottom, cut, top)) if dominant else rates[0]
@@ -121,7 +125,7 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
             cut,
             locked,
             dominant,
-            max(1, int(_HEADROOM[4] / max(fastest, 1e-9))),
+            max(1, int(_MOST_GROWTH[4] / max(fastest, 1e-9))),
         )
         if locked:
             operator.project_out(x, dominant)
@@ -131,24 +135,24 @@ def chebyshev(task: Task, ritz: Ritz, give_up: Callable[[Ritz, float], bool]) ->
         before = ritz.residuals[watched]
         task.renew(ritz, x)
         task.count_amplification(ritz, degree * rates[count - 1], values[-1])
-        promised = np.log(np.cosh(min(degree * rates[watched], 50)))
-        delivered = promised > 2 and ritz.residuals[watched] < before * np.exp(-0.8 * promised)
-        ritz.cut = cut if delivered else ritz.values[-1]
+        predicted = np.log(np.cosh(min(degree * rates[watched], 50)))
+        as_predicted = predicted > 2 and ritz.residuals[watched] < before * np.exp(-0.8 * predicted)
+        ritz.cut = cut if as_predicted else ritz.values[-1]
         task.tick("chebyshev", ritz)
     return False
 
 
 def nothing_missing(task: Task, ritz: Ritz, most: int) -> bool:
-    """Show, in about `most` shifts of one random vector, that a block lacks no wanted pair.
+    """Check that a block lacks no wanted pair, by filtering a random vector up to degree `most`.
 
-    The filter leaves all above the block's last value no longer than it was, and would raise a
-    missing pair from its share of about 1 / √n to a thousand times that length.
+    The filter does not amplify values beyond the block's last. A missing eigenvector, whose share
+    is about 1 / √n, would grow to a thousand times the vector's length.
     """
     operator, cut = task.operator, ritz.values[-1]
     bottom, top = operator.interval
     rate = growth(ritz.values[task.count - 1], cut, top) if cut < top else 0.0
     fastest = max(float(growth(bottom, cut, top)), 1e-9) if rate else 1.0
-    needed, longest = np.log(1e3 * np.sqrt(operator.dimension)), int(3 * _HEADROOM[4] / fastest)
+    needed, longest = np.log(1e3 * np.sqrt(operator.dimension)), int(3 * _MOST_GROWTH[4] / fastest)
     if needed > most * rate or longest * rate < 2:
         return False
     known = [*task.constraints(np.float32), operator.convert(ritz.vectors, np.float32)]

@@ -1,6 +1,7 @@
-"""A short Lanczos run on one random vector, which tells roughly where the values lie.
+"""The density of states, by stochastic Lanczos quadrature (Lin, Saad and Yang, 2016).
 
-Its Ritz values and weights are a Gauss quadrature of the spectrum, so they count eigenvalues.
+The Ritz values and weights of a short Lanczos run on one random vector tell roughly how many
+eigenvalues lie below any point. That places the cut of a Chebyshev filter.
 """
 
 from typing import NamedTuple
@@ -19,14 +20,14 @@ _LONGER, _SETTLED = 1.3, 0.25
 # A filter should raise a typical wanted value by about e³. With more it wastes shifts, since
 # Lanczos makes better polynomials than Chebyshev; with less, orthogonalising takes over.
 _GAIN = 3.0
-# Orthogonalising costs about as much as this many shifts, and one more for so many pairs.
+# Orthogonalising costs about five products, and one more for every 16 pairs.
 _LEAST_DEGREE, _PAIRS_A_DEGREE = 5, 16
 # Rounding in the largest image must stay this far below the residual that is asked for.
 _ROUNDING = 1e-13
 
 
 class DensityEstimate(NamedTuple):
-    """Estimates of the lowest value, a typical wanted one, one past all wanted, and the top."""
+    """The lowest value, a typical wanted one, a cut above all wanted ones, and the top."""
 
     lowest: float
     typical: float
@@ -36,7 +37,7 @@ class DensityEstimate(NamedTuple):
 
     @property
     def gain(self) -> float:
-        """The log of what a degree of the filter gains at a typical wanted value."""
+        """The log of the gain per degree of the filter, at a typical wanted value."""
         return float(growth(self.typical, self.cut, self.top))
 
     def filter(self, task: Task) -> Polynomial:
@@ -79,7 +80,7 @@ def estimate_density(task: Task, nearest: float) -> DensityEstimate:
 def _estimates(task: Task, diagonal: list[float], beside: list[float]) -> DensityEstimate:
     values, vectors = eigh_tridiagonal(diagonal, beside[:-1])
     counts, count = task.room * vectors[0] ** 2, task.count
-    # The count from one vector is off by about √(2k), and only part of a node's lies below it.
+    # The count from one vector errs by about √(2k), and only part of a node's weight lies below it.
     enough = 1.1 * count + 4 * np.sqrt(count) + 4
     last = len(values) - 1
     place = min(int(np.searchsorted(np.cumsum(counts) - 0.75 * counts, enough)), last)

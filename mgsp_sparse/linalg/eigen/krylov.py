@@ -1,4 +1,4 @@
-"""An orthonormal basis of a block Krylov space, which can be cut back to its useful part."""
+"""An orthonormal basis of a block Krylov subspace, and the loop that grows and restarts it."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from .task import Progress
 
 Transform = Callable[[np.ndarray], np.ndarray]
 
-# One pass of Gram–Schmidt is enough if it takes away less than this, relative to what it leaves,
-# and the columns then need no more than this stretch to be orthonormal.
+# One pass of Gram–Schmidt is enough if it removes less than `_TAKEN` times what it leaves, and
+# orthonormalising then scales no column by more than `_STRETCH`.
 _TAKEN, _STRETCH = 0.7, 30
 # A squared length this small, relative to the largest image's, is rounding: V is invariant.
 _NOTHING = 1e-30
@@ -28,8 +28,9 @@ _FAR_OFF = 1e5
 class Krylov:
     """Vectors V and a next block Q with ``T V = V · projection + Q · remainder``.
 
-    All are float64, and orthogonal to each other and to the columns of `known`. A `slack` lets
-    that be off by so many times rounding, which saves passes; the relation holds regardless.
+    All are float64, and orthogonal to each other and to the columns of `known`. With a `slack`,
+    they may lose orthogonality up to that multiple of rounding, which saves Gram–Schmidt passes.
+    The relation holds regardless.
     """
 
     def __init__(
@@ -85,9 +86,9 @@ class Krylov:
         self._coupled_from = old
 
     def _append(self, x: np.ndarray, large: int) -> np.ndarray:
-        """Make Q of what x adds to V, and return the coordinates of x in both.
+        """Orthonormalise x against V to give the next Q, and return the coordinates of x in both.
 
-        A first pass takes the last `large` vectors out of x.
+        The first pass projects out only the last `large` vectors.
         """
         width, count, identity = self.width, self._fixed + self.size, self._identity
         basis, self._block = self._rows[: count + width], x
@@ -111,7 +112,7 @@ class Krylov:
             along += taken @ mixing
             mixing, taken = back @ mixing, taken @ forth
             weights = np.concatenate([-taken, forth])
-            # What V lacks of being orthogonal passes to Q, times this.
+            # Q inherits V's loss of orthogonality, times this.
             growth = max(np.sqrt(np.vdot(taken, taken)) / _TAKEN, 1)
             if not attempt and large < self.size:
                 self._needed_slack = growth
@@ -227,10 +228,10 @@ def converge(
 
 
 def _orthonormalising(mass: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return what makes columns of Gram matrix `mass` orthonormal, and its inverse.
+    """Return the factor of Cholesky QR for the Gram matrix `mass`, inverted and as it is.
 
-    What rounding hides, relative to the `squares` from before a projection, is stretched as far
-    as is safe, and another pass recovers it.
+    If the columns are dependent up to rounding, relative to their `squares` from before a
+    projection, the diagonal is shifted, and another pass finishes the job.
     """
     back, failed = dpotrf(mass)
     for floor in (1e-14, 1e-10, 1.0):

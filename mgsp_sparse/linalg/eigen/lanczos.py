@@ -1,6 +1,6 @@
-"""Block Lanczos with thick restarts, on a transform of the operator.
+"""Thick-restart block Lanczos on a spectral transformation T of the operator.
 
-A narrow block moves along the spectrum, so each step costs k times the block's width and not k².
+The block is much narrower than the k wanted pairs, so a step costs O(k) a row and not O(k²).
 """
 
 from functools import partial
@@ -13,12 +13,12 @@ from .krylov import Krylov, RitzValues, Schedule, converge
 from .task import GUARD_SHARE, ROUNDING, Task
 from .transforms import SpectralTransform
 
-# Copies of a value can differ by this share of it, as a transform spans many orders.
+# Copies of a value can differ by this share of it, since T spans many orders of magnitude.
 _ROUNDING = 1e-7
 
 
-class Found(NamedTuple):
-    """Vectors for the wanted pairs and their guard, and a few more in float32.
+class LanczosResult(NamedTuple):
+    """Vectors for the wanted pairs and their guard, and a few spare ones in float32.
 
     They are `complete` if they converged, and no value can have further copies.
     """
@@ -33,8 +33,12 @@ def capacity(count: int, width: int) -> int:
     return max(2 * count + 4 * width, count + 80)
 
 
-def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -> Found:
-    """Iterate from a random block, and from a wider one if a value fills that with its copies."""
+def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -> LanczosResult:
+    """Iterate from a random block.
+
+    Block Lanczos with block size b finds at most b eigenvectors of a repeated eigenvalue. If it
+    finds b, it runs again with a larger block.
+    """
     basis = Krylov(
         task.operator,
         transform,
@@ -47,9 +51,8 @@ def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -
     extract = partial(_ritz_values, task, transform, basis)
     ritz = converge(basis, task.count, extract, schedule, task.progress)
     images, coordinates, converged = ritz.images, ritz.leading(basis.size), ritz.converged
-    # A block shows only as many copies of a value as it has columns.
-    saturated = converged and _fills_the_block(task, transform, basis, images, coordinates)
-    if saturated and width < 16 and 2 * capacity(task.count, 16) < task.room:
+    may_lack_copies = converged and _may_lack_copies(task, transform, basis, images, coordinates)
+    if may_lack_copies and width < 16 and 2 * capacity(task.count, 16) < task.room:
         del basis, extract
         return lanczos(task, transform, 16, spares)
     # One more product with T is free, and damps what is left of the unwanted values.
@@ -57,7 +60,7 @@ def lanczos(task: Task, transform: SpectralTransform, width: int, spares: int) -
         np.linalg.qr(basis.images(coordinates[:, : task.count + 1]))[0]
     )
     spare = basis.vectors(coordinates[:, task.count + 1 :][:, :spares]).astype(np.float32)
-    return Found(basis.vectors(wanted), spare, converged and not saturated)
+    return LanczosResult(basis.vectors(wanted), spare, converged and not may_lack_copies)
 
 
 def _ritz_values(task: Task, transform: SpectralTransform, basis: Krylov) -> RitzValues:
@@ -71,25 +74,25 @@ def _ritz_values(task: Task, transform: SpectralTransform, basis: Krylov) -> Rit
 def _excess(
     task: Task, transform: SpectralTransform, images: np.ndarray, residuals: np.ndarray
 ) -> np.ndarray:
-    """Return each residual over what it must reach, for the wanted pairs and the guard."""
+    """Return each residual divided by its goal, for the wanted pairs and the guard."""
     values = transform.values(images[:-1])
     target = task.target(values[np.isfinite(values)] if np.isfinite(values[0]) else np.ones(1))
     excess = np.minimum(transform.residuals(images, residuals), 1e10) / (0.9 * target)
     clearance = GUARD_SHARE * (images[-2] - images[-1])
     excess[-1] = min(excess[-1], residuals[-1] / max(clearance, 1e-100))
-    # A value that the transform does not reveal is never done, whatever its residual.
+    # A value beyond the cut of a polynomial has not converged, whatever its residual.
     excess[:-1][np.isinf(values)] = np.inf
     return np.minimum(excess, 1e30)
 
 
-def _fills_the_block(
+def _may_lack_copies(
     task: Task,
     transform: SpectralTransform,
     basis: Krylov,
     images: np.ndarray,
     coordinates: np.ndarray,
 ) -> bool:
-    """Tell whether as many values as the block has columns cannot be parted, before the guard."""
+    """Tell whether a wanted value was found as many times as the block has columns."""
     count, width = task.count, basis.width
     if count < width:
         return False

@@ -1,4 +1,4 @@
-"""LOBPCG, with the Gram matrices of old blocks carried along instead of recomputed."""
+"""LOBPCG (Knyazev, 2001), which updates the Gram matrices of old blocks to save passes."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from ..block_operator import Block
 from .task import Ritz, Stall, Task, whiten
 
-# (pairs, first column) -> search directions from that column on; it takes the residual block
+# Preconditions the residuals of the pairs from a given column on, and may overwrite them.
 SearchDirections = Callable[[Ritz, int], Block]
 
 

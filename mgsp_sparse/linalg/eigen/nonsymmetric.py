@@ -1,4 +1,4 @@
-"""The leading pairs of one strongly connected block, right and left."""
+"""The leading right and left eigenpairs of an irreducible non-symmetric matrix."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,18 +18,18 @@ from .nonsymmetric_transforms import DirectedTransform, Ellipse, Inverse, Plain
 from .task import Progress, Task, allowed_residual
 from .transforms import refuse_shift_invert
 
-# The first try goes this far below the allowed residual, which most conditions then need.
+# The first run aims this far below the allowed residual, which suits most condition numbers.
 _MARGIN = 4
 # No residual is asked to be smaller; relative to the norm.
 _FLOOR = 1e-16
 _TIGHTENINGS = 3
-# The pairs are drawn from their span anew, so a basis need be orthogonal to half the digits only.
+# A Rayleigh–Ritz step follows, so the basis need be orthogonal to only half of the digits.
 _SLACK = 1e8
 # A Jordan block splits under rounding into vectors with |uᴴv| near 1e-8 or less.
 DEFECTIVE = 1e-7
 
 
-class Side(NamedTuple):
+class EigenPairs(NamedTuple):
     """Values of a block, with its right or its left vectors at unit length."""
 
     values: np.ndarray
@@ -39,7 +39,7 @@ class Side(NamedTuple):
 
 @dataclass(frozen=True)
 class Goal:
-    """What is asked of each block of an operator of this `norm`; `sign` is as in `ranking`."""
+    """What is asked of each block of an operator of this `norm`; `sign` is as in `rank_key`."""
 
     count: int
     sign: int
@@ -60,14 +60,16 @@ class SolvedBlock(Protocol):
     def shifts(self) -> int:
         """The signals shifted so far."""
 
-    def sides(self, wanted: np.ndarray) -> tuple[Side, Side]:
+    def sides(self, wanted: np.ndarray) -> tuple[EigenPairs, EigenPairs]:
         """Return right pairs for some of the values, and left ones that include theirs."""
 
 
-def picked(side: Side, wanted: np.ndarray) -> Side:
+def nearest_pairs(side: EigenPairs, wanted: np.ndarray) -> EigenPairs:
     """Return the pairs whose values are nearest to the wanted ones."""
     places = nearest(wanted, side.values)
-    return Side(side.values[places], side.vectors.take(places, axis=1), side.residuals[places])
+    return EigenPairs(
+        side.values[places], side.vectors.take(places, axis=1), side.residuals[places]
+    )
 
 
 def column_norms(x: np.ndarray) -> np.ndarray:
@@ -76,7 +78,7 @@ def column_norms(x: np.ndarray) -> np.ndarray:
     return np.sqrt(np.einsum("ij,ij->j", parts, parts).reshape(x.shape[1], -1).sum(axis=1))
 
 
-def duals(right: Side, left: Side) -> np.ndarray | None:
+def duals(right: EigenPairs, left: EigenPairs) -> np.ndarray | None:
     """Return left vectors U with ``UᴴV = I``, or None if the block is defective."""
     overlap = right.vectors.conj().T @ left.vectors
     if len(overlap) > overlap.shape[1] or scipy.linalg.svdvals(overlap).min() < DEFECTIVE:
@@ -92,16 +94,16 @@ class DenseBlock:
     def __init__(self, block: np.ndarray) -> None:
         self.values, left, right = scipy.linalg.eig(block, left=True)
         residuals = np.linalg.norm(block @ right - right * self.values, axis=0)
-        self._right = Side(self.values, right, residuals)
-        self._left = Side(self.values.conj(), left, np.zeros(len(left)))
+        self._right = EigenPairs(self.values, right, residuals)
+        self._left = EigenPairs(self.values.conj(), left, np.zeros(len(left)))
 
-    def sides(self, wanted: np.ndarray) -> tuple[Side, Side]:
+    def sides(self, wanted: np.ndarray) -> tuple[EigenPairs, EigenPairs]:
         """Return the wanted right pairs, and all left ones."""
-        return picked(self._right, wanted), self._left
+        return nearest_pairs(self._right, wanted), self._left
 
 
 class _SparseBlock:
-    """What the iterative solvers share: spaces under ``B = ±F / ‖F‖``, and pairs from a basis."""
+    """What the iterative solvers share: the operator ``B = ±F / ‖F‖``, and Rayleigh–Ritz."""
 
     converged = False
 
@@ -116,12 +118,12 @@ class _SparseBlock:
         return sum(operator.shifts for operator in self.operators)
 
     def mirror(self) -> BlockOperator:
-        """Return the blocks under Bᵀ."""
+        """Return the operator Bᵀ."""
         if len(self.operators) == 1:
             self.operators.append(self.block.T.operator(self.factor))
         return self.operators[1]
 
-    def side(self, operator: BlockOperator, basis: np.ndarray) -> Side:
+    def side(self, operator: BlockOperator, basis: np.ndarray) -> EigenPairs:
         """Return the Ritz pairs of F in the span of nearly orthonormal columns, ranked."""
         image = operator.apply(basis)
         projection = np.linalg.solve(*operator.gram((basis, basis), (basis, image)))
@@ -137,7 +139,7 @@ class _SparseBlock:
         )
         if len(vectors) > len(self.block.rows):
             vectors = vectors[self.block.rows]
-        return Side(values / self.factor, vectors, np.sqrt(np.abs(squares)) * self.goal.norm)
+        return EigenPairs(values / self.factor, vectors, np.sqrt(np.abs(squares)) * self.goal.norm)
 
 
 class ArpackBlock(_SparseBlock):
@@ -148,17 +150,17 @@ class ArpackBlock(_SparseBlock):
         self._right, self.converged = self._solved(self.operators[0])
         self.values = self._right.values
 
-    def _solved(self, operator: BlockOperator) -> tuple[Side, bool]:
+    def _solved(self, operator: BlockOperator) -> tuple[EigenPairs, bool]:
         goal = self.goal
         task = Task(operator, goal.count, lambda _: goal.tol, goal.rng, progress=goal.progress)
         found = leading_subspace(task, by_modulus=not goal.sign)
         return self.side(operator, found.basis), found.complete
 
-    def sides(self, wanted: np.ndarray) -> tuple[Side, Side]:
+    def sides(self, wanted: np.ndarray) -> tuple[EigenPairs, EigenPairs]:
         """Solve for the left pairs too."""
         left, converged = self._solved(self.mirror())
         self.converged &= converged
-        return picked(self._right, wanted), left
+        return nearest_pairs(self._right, wanted), left
 
 
 class _Run:
@@ -220,7 +222,7 @@ class _Run:
 
 
 class ArnoldiBlock(_SparseBlock):
-    """A block solved by block Arnoldi, on the first transform whose leaders prove complete."""
+    """A block solved by block Arnoldi: on an inverse or a polynomial, or else on B itself."""
 
     def __init__(self, block: Restriction, goal: Goal, solver: str) -> None:
         super().__init__(block, goal)
@@ -247,21 +249,21 @@ class ArnoldiBlock(_SparseBlock):
         self.converged = self._right.complete()
 
     @property
-    def saturated(self) -> bool:
-        """Whether a value has as many copies as a block can show, so that it may have more."""
+    def may_lack_copies(self) -> bool:
+        """Whether a value was found as many times as the Arnoldi block has columns."""
         values, slack = self.values[: self.goal.count], 2 * self.goal.tol * self.goal.norm
         copies = np.count_nonzero(np.abs(values[:, None] - self.values) <= slack, axis=1)
         return bool(copies.max() >= self._right.transform.width)
 
-    def sides(self, wanted: np.ndarray) -> tuple[Side, Side]:
-        """Return both kinds of pair, at the accuracy that their condition asks for."""
+    def sides(self, wanted: np.ndarray) -> tuple[EigenPairs, EigenPairs]:
+        """Return right and left pairs, as accurate as their condition numbers require."""
         goal, runs = self.goal, (self._right, self._left)
         allowed = goal.norm * allowed_residual(goal.tol, np.abs(wanted).max() / goal.norm)
         if self.converged and self._left.count < self._right.count:
             self._left.count = self._right.count
             self._left.converge()
         for _ in range(_TIGHTENINGS if self.converged else 0):
-            right, left = picked(self._right.pairs, wanted), self._left.pairs
+            right, left = nearest_pairs(self._right.pairs, wanted), self._left.pairs
             found = duals(right, left)
             conditions = 1 / DEFECTIVE if found is None else column_norms(found)
             short = max((right.residuals * conditions).max(), left.residuals.max()) / allowed
@@ -271,4 +273,4 @@ class ArnoldiBlock(_SparseBlock):
                 run.accuracy = max(run.accuracy / (_MARGIN * short), _FLOOR)
             side_by_side(self._right.converge, self._left.converge)
         self.converged &= self._left.converged or not self._left.goal.progress.expired
-        return picked(self._right.pairs, wanted), self._left.pairs
+        return nearest_pairs(self._right.pairs, wanted), self._left.pairs

@@ -1,6 +1,7 @@
-"""Functions T of a directed operator B whose leading values are B's wanted ones.
+"""Spectral transformations T of a non-symmetric operator B.
 
-T ranks by modulus where B is asked for real parts, so each tells when its leaders hold them all.
+Arnoldi finds the values of T with the largest modulus, but the wanted values of B have the least
+real part. So each transformation has a test, `covers`, that the first set includes the second.
 """
 
 from dataclasses import dataclass, replace
@@ -20,11 +21,11 @@ _ESTIMATE_STEPS = 30
 # Higher degrees would save little more orthogonalising, and raise complex values more.
 _DEGREE = 7
 _SIGMA = -1e-13
-# Each step of inverse iteration for the value 0 gains σ over the next value.
+# Each step of inverse iteration for the value 0 cuts the error by σ over the next value.
 _NULL_STEPS = 3
 # Without an inverse a mesh takes thousands of shifts, so this many multiplications a row pay.
 _WORK_PER_ROW = 50_000
-# A random block has less than this share, over √n, of a given vector once in a thousand times.
+# Once in a thousand times, a random block's component along a vector is below this over √n.
 _LEAST_SHARE = 0.3
 _BOUNDARY_POINTS = 48
 
@@ -94,7 +95,7 @@ class Plain:
 class Ellipse:
     """The Chebyshev polynomial that is least on ellipses with foci ``centre ± focus``.
 
-    It is 1 at `cut`, the left end of the ellipse that holds the unwanted values.
+    It is 1 at `cut`, the left end of the ellipse around the unwanted values (Saad, 1984).
     """
 
     operator: BlockOperator
@@ -108,7 +109,7 @@ class Ellipse:
     def fitted(
         cls, operator: BlockOperator, count: int, rng: np.random.Generator
     ) -> "Ellipse | None":
-        """Fit the Ritz values of a short run, unless they are no wider than high."""
+        """Fit a short run's Ritz values, if they spread further along the real axis."""
         start = operator.random(1, np.float64, int(rng.integers(2**62)))
         basis = Krylov(operator, operator.apply, start, capacity=_ESTIMATE_STEPS, rng=rng)
         while not basis.full:
@@ -158,8 +159,8 @@ class Ellipse:
 class Inverse:
     """``(B − σ)⁻¹`` of a Laplacian, whose values lie in the disc of `radius` that touches 0.
 
-    A block that nothing enters has the value 0, whose huge image would drown the others in
-    rounding. Its right and left vectors are then `known`, and left out.
+    A block without incoming edges has the value 0, whose huge image would hide the others in
+    rounding. Its right and left vectors are then `known`, and deflated.
     """
 
     operator: BlockOperator
@@ -220,11 +221,11 @@ class Inverse:
         return np.maximum(np.abs(images), 1e-100) ** -2.0
 
     def covers(self, basis: Krylov, images: np.ndarray, found: int, edge: float) -> bool:
-        """Show that no value lies off the real axis, near enough to it to precede the edge.
+        """Show that no complex value was missed whose real part is below `edge`.
 
-        A left vector u of value z has ``uᴴ V = uᴴ Q · remainder · (z − projection)⁻¹``. If that
-        allows the random start almost no share of u, all around the region, there is no such u.
-        The basis grows until it does.
+        A left vector u of value z has ``uᴴ V = uᴴ Q · remainder · (z − projection)⁻¹``. That bounds
+        the component of the random start along u. If the bound is tiny on the whole boundary of the
+        region, no such u exists. The basis grows until it is.
         """
         height = np.sqrt(max(edge * (2 * self.radius - edge), 0))
         # What is nearer to 0 than the last value that was found would have been found before it.

@@ -1,7 +1,7 @@
-"""The last digits of pairs at the very bottom of a spectrum, by shifts alone.
+"""Polynomial smoothing, which gives the last digits of the lowest eigenvectors.
 
-What a cycle or float32 leaves of an error weighs most in the residual where the values are high.
-A polynomial of degree d takes that down about d times, far more cheaply than further cycles.
+What multigrid or float32 leaves in a residual is mostly of high frequency. A polynomial of degree d
+reduces that about d times, at far less cost than further LOBPCG steps.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from .task import Ritz, Task
 
 # Beyond this, a step of LOBPCG gains more for its time.
 _MOST_DEGREES = 32
-# The polynomial must stay flat over the wanted values, which takes d² · value below this.
+# The polynomial must be flat over the wanted values, so d² times each must stay below this.
 _FLAT = 0.5
 
 
@@ -21,25 +21,25 @@ def _most_degrees(task: Task, ritz: Ritz) -> int:
     return int(min(_MOST_DEGREES, np.sqrt(_FLAT / height)))
 
 
-def reach(task: Task, ritz: Ritz) -> int:
+def expected_gain(task: Task, ritz: Ritz) -> int:
     """Return the factor by which `smooth` can be expected to lower the residuals."""
     degrees = _most_degrees(task, ritz)
     return degrees if degrees > 4 else 1
 
 
 def smooth(task: Task, ritz: Ritz) -> None:
-    """Improve float64 pairs, as far as they are short of the task and the degree allows."""
-    operator, short = task.operator, task.excess(ritz)[:-1].max()
-    degree = int(min(1.5 * _most_degrees(task, ritz), 2 + 1.2 * short))
+    """Lower the residuals of float64 pairs towards their goal, as far as the degree allows."""
+    operator, excess = task.operator, task.excess(ritz)[:-1].max()
+    degree = int(min(1.5 * _most_degrees(task, ritz), 2 + 1.2 * excess))
     residual = operator.convert(ritz.take_residuals(), np.float32)
-    correction = operator.convert(_solved_roughly(operator, residual, degree), np.float64)
+    correction = operator.convert(_chebyshev_smoother(operator, residual, degree), np.float64)
     terms = [(correction, -np.eye(len(ritz.values)))]
     task.renew(ritz, operator.combine(terms, ritz.vectors, ritz.vectors))
     task.tick("lobpcg", ritz)
 
 
-def _solved_roughly(operator: BlockOperator, b: Block, degree: int) -> Block:
-    """Approach ``(B − bottom) x = b`` by Chebyshev polynomials of the fourth kind (Lottes)."""
+def _chebyshev_smoother(operator: BlockOperator, b: Block, degree: int) -> Block:
+    """Smooth ``(B − bottom) x = b`` by Chebyshev polynomials of the fourth kind (Lottes, 2023)."""
     bottom, top = operator.interval
     span = top - bottom
     previous, x = None, operator.combine([(b, np.eye(b.shape[1]) * 4 / (3 * span))])

@@ -1,7 +1,7 @@
-"""Iteration on a block that holds all wanted pairs at once, in stages.
+"""Mixed-precision iteration on one block of all wanted pairs, by LOBPCG or a Chebyshev filter.
 
-It starts in float32, confirms the result in float64, and goes on there if it must. Such a block
-can start from earlier vectors, be saved, and live on a cluster.
+It starts in float32, checks the result in float64, and goes on in float64 if it must. Unlike a
+Lanczos basis, such a block can start from earlier vectors and be saved in a checkpoint.
 """
 
 from functools import cache
@@ -16,16 +16,16 @@ from .chebyshev import chebyshev, nothing_missing
 from .lobpcg import lobpcg
 from .task import SINGLE_ROUNDING, Ritz, Task
 
-# Chebyshev degrees still to go, above which a wider block or a preconditioner pays.
-SLOW = 100
-# Rounds in float64 that may pass without taking a tenth off the error.
+# A filter that still needs more than this degree gets a wider block or a preconditioner.
+_SLOW = 100
+# The solve gives up after this many rounds in float64 that lower the error by under a tenth.
 _FRUITLESS_ROUNDS = 3
 # A block holds the wanted pairs once their residuals are this share of the gap to its last value.
 _SPAN_FOUND = 0.2
 _SMOOTHINGS = 2
-# No polynomial parts values that lie within this share of the range from its top.
+# No polynomial separates values that lie within this share of the spectrum's width from its top.
 _NEAR_THE_TOP = 1e-4
-# Within this share from the bottom, a cycle is faster than the filter.
+# Within this share from the bottom, LOBPCG with multigrid is faster than the filter.
 _NEAR_THE_BOTTOM = 0.02
 
 
@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
 
 
 def block_width(count: int, room: float = np.inf, *, lean: bool = False) -> int:
-    """Return the columns for `count` pairs: whole registers, with spares or just the guard."""
+    """Return the block size for `count` pairs, in multiples of 8; `lean` adds only the guard."""
     spare = 1 if lean else max(4, count // 4)
     return int(min(-(-(count + spare) // 8) * 8, max(count + 1, room // 3)))
 
@@ -85,38 +85,38 @@ class _Stages:
         task, filtering = self.task, self.method == "chebyshev"
         width = block_width(task.count, task.room, lean=filtering)
         if filtering and start is not None and start.shape[1] >= width:
-            ritz, complete = resumed(task, start, SLOW)
+            ritz, complete = _from_warm_start(task, start, _SLOW)
             if complete:
                 return ritz
             start = ritz.vectors
         smoother = (
             self.preconditioner(np.float32) if self.preconditioner and not filtering else None
         )
-        return first_block(task, width, smoother, start)
+        return _first_block(task, width, smoother, start)
 
     def improve(self, ritz: Ritz) -> None:
         """Iterate in the pairs' precision until they converge or stall."""
         while self.method == "chebyshev":
             slow = chebyshev(self.task, ritz, self._too_slow)
-            stuck = ritz.vectors.dtype == np.float64 and not self._over(ritz)
+            stuck = ritz.vectors.dtype == np.float64 and not self._done(ritz)
             if not (slow or stuck):
                 return
             self._strengthen(ritz)
-        lobpcg(self.task, ritz, self._directions, self._within_reach)
+        lobpcg(self.task, ritz, self._directions, self._ready_for_smoothing)
 
     def confirm(self, ritz: Ritz) -> Outcome | None:
         """Return the outcome, if what float32 has found holds in float64."""
         task, ritz.residual_block = self.task, None
-        reachable = self._within_reach(ritz, slack=2)
+        reachable = self._ready_for_smoothing(ritz, slack=2)
         exact_enough = task.target(ritz.values[: task.count]) > SINGLE_ROUNDING
-        if not reachable and not (self._over(ritz) and exact_enough):
+        if not reachable and not (self._done(ritz) and exact_enough):
             return None
         needed = task.operator.convert(ritz.vectors, np.float64, slice(task.count + 1))
         final = task.rayleigh_ritz(needed)
         del needed
         final.remaining_amplification = ritz.remaining_amplification
         for _ in range(_SMOOTHINGS if reachable else 0):
-            if not self._over(final):
+            if not self._done(final):
                 smoothing.smooth(task, final)
         return Outcome(final, ritz, True) if task.is_met(final) else None
 
@@ -129,32 +129,29 @@ class _Stages:
             task.renew(ritz, ritz.vectors)
             error = task.excess(ritz).max()
             fruitless += error >= 0.9 * best
-            if self._over(ritz) or fruitless > _FRUITLESS_ROUNDS:
+            if self._done(ritz) or fruitless > _FRUITLESS_ROUNDS:
                 return Outcome(ritz, ritz, task.is_met(ritz))
-            if best < np.inf:  # a round has fallen short, perhaps for the cycle's rounding
+            if best < np.inf:  # a round fell short, perhaps through rounding in float32
                 self.preconditioner_precision = np.float64
             best = min(best, error)
             self.improve(ritz)
 
-    def _within_reach(self, ritz: Ritz, slack: float = 1) -> bool:
+    def _ready_for_smoothing(self, ritz: Ritz, slack: float = 1) -> bool:
         """Tell whether smoothing should finish what LOBPCG has found in float32."""
         task, count = self.task, self.task.count
-        if (
-            self.method != "lobpcg"
-            or ritz.vectors.dtype != np.float32
-            or ritz.remaining_amplification > 0
-        ):
+        in_single = ritz.vectors.dtype == np.float32
+        if self.method != "lobpcg" or not in_single or ritz.remaining_amplification > 0:
             return False
-        allowed = smoothing.reach(task, ritz) * task.target(ritz.values[:count])
+        allowed = smoothing.expected_gain(task, ritz) * task.target(ritz.values[:count])
         # Smoothing does nothing for the span, so that must be right already.
         allowed = min(allowed, _SPAN_FOUND * (ritz.values[-1] - ritz.values[count - 1]))
         return bool(ritz.residuals[:count].max() <= slack * allowed)
 
-    def _over(self, ritz: Ritz) -> bool:
+    def _done(self, ritz: Ritz) -> bool:
         return self.task.is_met(ritz) or self.task.progress.expired
 
-    def _crowded(self, ritz: Ritz) -> bool:
-        """Tell whether the wanted values sit at one end, where no polynomial parts them."""
+    def _clustered(self, ritz: Ritz) -> bool:
+        """Tell whether the wanted values cluster at one end, where a polynomial is too slow."""
         bottom, top = self.task.operator.interval
         if top - ritz.values[self.task.count - 1] < _NEAR_THE_TOP * (top - bottom):
             return True
@@ -162,12 +159,12 @@ class _Stages:
         return self.preconditioner is not None and near_bottom
 
     def _too_slow(self, ritz: Ritz, degrees: float) -> bool:
-        return degrees > SLOW and (self._crowded(ritz) or len(ritz.values) < self.widest)
+        return degrees > _SLOW and (self._clustered(ritz) or len(ritz.values) < self.widest)
 
     def _strengthen(self, ritz: Ritz) -> None:
         """Widen the filter's block or, where that cannot help, go over to LOBPCG."""
         task, width, ritz.residual_block = self.task, self.widest, None
-        if self._crowded(ritz) or len(ritz.values) >= self.widest:
+        if self._clustered(ritz) or len(ritz.values) >= self.widest:
             self.method, width = "lobpcg", block_width(task.count, task.room)
             task.progress.enter(self.method)
         if width > len(ritz.values):
@@ -195,21 +192,21 @@ def start_block(task: Task, earlier: list[Block]) -> Block | None:
     return operator.combine(list(zip(earlier, picks, strict=False))) if len(useful) else None
 
 
-def resumed(task: Task, start: Block, most_degrees: int) -> tuple[Ritz, bool]:
-    """Filter a warm start that fills a block, and tell whether it proves to lack no pair."""
+def _from_warm_start(task: Task, start: Block, most_degrees: int) -> tuple[Ritz, bool]:
+    """Filter a warm start that fills a block, and tell whether it is sure to lack no pair."""
     ritz = task.rayleigh_ritz(start)
     ritz.cut = ritz.values[-1]
     slow = chebyshev(task, ritz, lambda _, degrees: degrees > most_degrees)
     return ritz, not slow and nothing_missing(task, ritz, 4 * most_degrees)
 
 
-def first_block(
+def _first_block(
     task: Task, width: int, preconditioner: Preconditioner | None, start: Block | None
 ) -> Ritz:
-    """Return the pairs in a warm start, if any, and in random columns smoothed by the cycle."""
+    """Return the Ritz pairs of a warm start, if any, and of preconditioned random columns."""
     if start is None:
         return task.rayleigh_ritz(_smooth_noise(task, width, preconditioner, []))
-    # Half of the spare columns start afresh: old vectors can be blind to a new eigenvector.
+    # Half of the spare columns are random, since old vectors can miss a new eigenvector.
     width = max(width, min(-(-start.shape[1] // 8) * 8, task.room // 3))
     kept = task.operator.convert(start, np.float32, slice((task.count + width) // 2))
     fresh = _smooth_noise(task, width - kept.shape[1], preconditioner, [kept])

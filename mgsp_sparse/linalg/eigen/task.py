@@ -1,21 +1,24 @@
-"""What an iterative solver is asked for, and the Ritz pairs with which it answers."""
+"""The request that an iterative eigensolver gets, and the Ritz pairs with which it answers.
+
+Every solver converges one pair more than was asked for, the guard. An eigenvector that was missed
+would show in the guard's residual.
+"""
 
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..._progress import report
 from ..block_operator import Block, BlockOperator
 
-# The residuals, relative to the norm, that each precision reaches without fail.
+# The smallest residuals, relative to the norm, that float64 and float32 always reach.
 ROUNDING = 1e-14
 SINGLE_ROUNDING = 3e-7
 
-# The pair after the wanted ones guards the set: once its residual is this share of its distance
-# from them, it can hide little of a missed eigenvector.
+# The guard has converged once its residual is this share of its gap to the wanted values.
 GUARD_SHARE = 0.2
 _MOST_PASSES = 10
 _SETTLED_FALL = 0.25
@@ -23,7 +26,7 @@ _SETTLED_FALL = 0.25
 
 @dataclass
 class Progress:
-    """`deadline` is on the `clock`. `methods` names those that ran, in order."""
+    """The limits of a solve, its count of iterations, and the `methods` that ran, in order."""
 
     deadline: float = np.inf
     max_iterations: float = np.inf
@@ -53,38 +56,38 @@ class Progress:
 class Ritz:
     """Orthonormal vectors with ascending Rayleigh quotients, and their residuals.
 
-    Solvers update it in place, so that no caller keeps an outdated block alive.
-    `remaining_amplification` is the log
-    of the gain that random columns still need before they would show a pair that a warm start
-    lacks, and `cut` is where the unwanted values begin, as far as is known.
+    Solvers update it in place, so that no outdated block stays in memory. `cut` estimates where the
+    unwanted values begin. A warm start may lack an eigenvector, which only its random columns can
+    reveal; `remaining_amplification` is the logarithm of the gain that they need for that.
     """
 
     vectors: Block
     values: np.ndarray
-    residual_block: Block
+    residual_block: Block | None
     residuals: np.ndarray
     remaining_amplification: float = 0.0
     cut: float = np.inf
 
     def errors(self, block: "Ritz") -> np.ndarray:
-        """Estimate each value's error: residual squared over distance from the block's end."""
+        """Estimate each value's error, as its squared residual over its gap to the block's end."""
         distances = np.maximum(block.values[-1] - self.values, 1e-300)
         return np.minimum(self.residuals, 10 * self.residuals**2 / distances)
 
     def take_residuals(self) -> Block:
         """Hand over the residual block, for overwriting."""
         block, self.residual_block = self.residual_block, None
+        assert block is not None
         return block
 
 
 def allowed_residual(tolerance: float, largest_wanted: float) -> float:
-    """Return the residual that the contract allows; all three are relative to the norm."""
+    """Return the residual that `spectrum` promises; all three are relative to the norm."""
     return min(tolerance, max(0.01 * largest_wanted, ROUNDING))
 
 
 @dataclass
 class Task:
-    """A request for the `count` lowest pairs of a space's operator, orthogonal to `known`.
+    """A request for the `count` lowest pairs of an operator, orthogonal to the `known` vectors.
 
     `target` maps the wanted Ritz values to the residual that they must reach.
     """
@@ -96,9 +99,9 @@ class Task:
     known: Block | None = None
     progress: Progress = field(default_factory=Progress)
     observer: Callable[[Ritz], None] | None = None
-    _known_as: dict[Any, Block] = field(default_factory=dict)
+    _known_as: dict[np.dtype, Block] = field(default_factory=dict)
 
-    def constraints(self, dtype: Any) -> list[Block]:
+    def constraints(self, dtype: DTypeLike) -> list[Block]:
         """Return the blocks that iterates must stay orthogonal to, in a precision."""
         if self.known is None:
             return []
@@ -108,10 +111,10 @@ class Task:
 
     @property
     def room(self) -> int:
-        """The dimension left for iterates."""
+        """The dimension of the subspace that is orthogonal to the known vectors."""
         return self.operator.dimension - (0 if self.known is None else self.known.shape[1])
 
-    def noise(self, width: int, dtype: Any) -> Block:
+    def noise(self, width: int, dtype: DTypeLike) -> Block:
         """Return fresh random columns."""
         return self.operator.random(width, dtype, int(self.rng.integers(2**62)))
 
@@ -122,7 +125,7 @@ class Task:
         return self.operator.combine([(x, kept), (fresh, added)])
 
     def excess(self, ritz: Ritz) -> np.ndarray:
-        """Return each residual over what it must reach, for the wanted pairs and the guard."""
+        """Return each residual divided by its goal, for the wanted pairs and the guard."""
         values, count = ritz.values, self.count
         # A hair under the target, so that a user's own recomputation passes too.
         goals = np.full(count + 1, 0.98 * self.target(values[:count]))
@@ -138,9 +141,9 @@ class Task:
         return bool(self.excess(ritz).max() <= 1)
 
     def count_amplification(self, ritz: Ritz, gain: float, earlier_last: float) -> None:
-        """Count a gain towards the debt, unless the block's last value has still been falling.
+        """Take a step's gain off the remaining amplification, once the last value has settled.
 
-        The gain is over what lies beyond that value, and so shows little until it has settled.
+        The gain is relative to the values beyond the block's last, so it means little before that.
         """
         edge = ritz.values[self.count - 1]
         fall, gap = earlier_last - ritz.values[-1], earlier_last - edge
@@ -174,7 +177,7 @@ class Task:
         for attempt in range(_MOST_PASSES + 1):
             operator.project_out(x, self.constraints(x.dtype))
             (mass,) = operator.gram((x, x))
-            # What a few passes do not recover was never there, and gives way to fresh noise.
+            # A direction that three passes do not recover is replaced by a random one.
             original = np.diag(mass) if attempt % 4 == 3 else None
             basis, condition = operator.comm.broadcast(whiten(mass, x.dtype, original))
             if (basis.shape[1] == width and condition < 10) or attempt == _MOST_PASSES:
@@ -192,18 +195,19 @@ class Task:
 
 
 def whiten(
-    mass: np.ndarray, dtype: Any, original: np.ndarray | None = None
+    mass: np.ndarray, dtype: DTypeLike, original: np.ndarray | None = None
 ) -> tuple[np.ndarray, float]:
-    """Return coefficients that make columns of Gram matrix `mass` orthonormal, and its condition.
+    """Return coefficients that orthonormalise columns of Gram matrix `mass`, and its condition.
 
-    Directions lost in the rounding of `dtype` are scaled up as far as is safe, for another pass
-    to recover. Given the `original` squared lengths from before a projection, they are dropped.
+    This is SVQB (Stathopoulos and Wu, 2002). Directions lost in rounding are scaled up as far as is
+    safe, for another pass to recover. If the `original` squared lengths from before a projection
+    are given, such directions are dropped instead.
     """
     lengths = np.sqrt(np.maximum(np.diag(mass) if original is None else original, 0))
     alive = np.flatnonzero(lengths > 0)
     unit = np.eye(len(mass))[:, alive] / lengths[alive]
     sizes, directions = np.linalg.eigh(unit.T @ (mass + mass.T) @ unit / 2)
-    floor = (30 if dtype == np.float32 else 1e4) * np.finfo(dtype).eps
+    floor = 30 * np.finfo(np.float32).eps if dtype == np.float32 else 1e4 * np.finfo(float).eps
     if original is not None:
         sizes, directions = sizes[sizes > floor], directions[:, sizes > floor]
     sizes = np.maximum(sizes, floor)

@@ -1,4 +1,4 @@
-"""Functions of the operator B that make its lowest values their largest, and far apart."""
+"""Spectral transformations, which make the lowest values of B the largest and far apart."""
 
 from dataclasses import dataclass
 from typing import NoReturn, Protocol
@@ -38,7 +38,7 @@ def refuse_shift_invert() -> NoReturn:
 
 
 class SpectralTransform(Protocol):
-    """A symmetric ``T = f(B)``, where f falls over the wanted values."""
+    """A symmetric ``T = f(B)``, where f decreases over the wanted values."""
 
     @property
     def name(self) -> str:
@@ -48,7 +48,7 @@ class SpectralTransform(Protocol):
         """Return ``T x`` as a new block."""
 
     def values(self, images: np.ndarray) -> np.ndarray:
-        """Return the values of B behind some of T; infinity where f does not tell."""
+        """Invert f on some values of T; the result is infinite where f has no inverse."""
 
     def residuals(self, images: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """Bound the residuals under B of the vectors ``T x``, from those of x under T."""
@@ -101,6 +101,6 @@ class Polynomial:
         return np.where(images > 1, self.cut - (mapped - 1) * (self.top - self.cut) / 2, np.inf)
 
     def residuals(self, images: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """Bound the residuals under B: an error that T moves by 1, B moves by the whole range."""
+        """Bound the residuals under B, as if the error lay at the far end of B's spectrum."""
         span = self.top - np.minimum(self.values(images), self.cut)
         return residuals * span / np.maximum((images - 1) * images, 1e-100)

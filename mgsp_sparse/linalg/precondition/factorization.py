@@ -1,4 +1,4 @@
-"""Exact inverses by sparse elimination, for graphs on which that adds few entries."""
+"""Sparse LDU factorisation in minimum-degree order, without pivoting."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -16,10 +16,10 @@ from mgsp_kernels.traverse import Search, breadth_first
 
 from ..._resources import available_memory
 
-# With at most this many edges at a node on average, most of a graph is trees and chains. A
-# network that spreads over a map, with a few long lines, may have the larger number.
+# A graph of mean degree up to 3 is mostly trees and chains, which cause no fill-in. A network that
+# spreads over a map, with a few long lines, stays sparse up to 4.5.
 _TREE_LIKE, _GRID_LIKE = 3.0, 4.5
-# A mesh takes about this share of the cube of its width in multiplications (0.35 on `cps`).
+# Factorising a mesh takes about this many multiplications, times the cube of its width.
 _MESH_WORK = 0.3
 # So much work takes less time than setting up any other method.
 _ALWAYS_AFFORDABLE = 3e7
@@ -36,12 +36,12 @@ class Inverse(Protocol):
 
 
 def work_allowed(rows: int, per_row: float) -> float:
-    """Return the multiplications that an elimination may take."""
+    """Return the multiplications that a factorisation may take."""
     return _ALWAYS_AFFORDABLE + rows * per_row
 
 
 def may_stay_sparse(search: Search, entries: int, most_work: float) -> bool:
-    """Tell from a search of the graph whether looking for an order is worth the time."""
+    """Tell from a breadth-first search whether looking for an ordering is worth the time."""
     largest = np.argmax(search.sizes)
     sparse = _GRID_LIKE if search.is_mesh(largest) else _TREE_LIKE
     width = search.sizes[largest] / (search.depths[largest] + 1)
@@ -73,7 +73,7 @@ def shifted(matrix: CSR, factor: float, sigma: float) -> CSR:
 
 
 def plan(pattern: CSR, most_work: float) -> Panels | None:
-    """Return the layout of the factors of a symmetric pattern, if work and memory allow."""
+    """Return the symbolic factorisation of a symmetric pattern, if work and memory allow."""
     cliques = minimum_degree(pattern, most_work)
     if cliques is None:
         return None
@@ -83,7 +83,7 @@ def plan(pattern: CSR, most_work: float) -> Panels | None:
 
 
 def directed_plan(matrix: CSR, mirror: CSR, per_row: float) -> Panels | None:
-    """Plan for a strongly connected matrix and its transpose; only a mesh gets work `per_row`."""
+    """As `plan`, for an irreducible matrix and its transpose; only a mesh gets work `per_row`."""
     pattern = both_ways(matrix, mirror)
     search = breadth_first(Stencil.plain(pattern), np.ones(matrix.size, bool))
     work = work_allowed(matrix.size, per_row if search.is_mesh(0) else 0)

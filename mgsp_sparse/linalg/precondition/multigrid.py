@@ -1,7 +1,8 @@
-"""A multilevel preconditioner for Laplacian-like operators, applied to whole blocks.
+"""An algebraic multigrid preconditioner for matrices that resemble a Laplacian.
 
-A level either eliminates nodes of low degree, which is exact and collapses the trees and chains
-of real grids, or groups strongly tied nodes (smoothed aggregation), which suits meshes.
+A level either eliminates nodes of low degree, as LAMG does (Livne and Brandt, 2012), or uses
+smoothed aggregation (Vaněk, Mandel and Brezina, 1996). The first is exact, and collapses the trees
+and chains of real grids. The second suits meshes.
 """
 
 from collections.abc import Callable
@@ -28,7 +29,8 @@ _COARSEST = 300
 # A level eliminates if this share of its nodes is independent and has at most this degree.
 _ELIMINATED_SHARE = 0.2
 _ELIMINATED_DEGREE = 5
-# The shares of a node's heaviest edge from which an edge groups nodes, and interpolates them.
+# An edge is used to aggregate nodes, or to interpolate them, from these shares of a node's heaviest
+# edge on.
 STRONG = 0.25
 _INTERPOLATED = 0.1
 _MOST_PARENTS = 4
@@ -37,7 +39,7 @@ _WEIGHTS = (0.58, 1.35)
 
 
 class _Level(NamedTuple):
-    """With each matrix's rows divided by the diagonal D of their level."""
+    """One level of the hierarchy. Each matrix's rows are divided by the diagonal of their level."""
 
     matrix: Stencil | None  # None where the level is an exact elimination
     restrict: Stencil | None  # None on the last level
@@ -46,18 +48,19 @@ class _Level(NamedTuple):
 
 
 class Multigrid:
-    """Approximately inverts a positive semidefinite `matrix` that nearly nulls `near_null`."""
+    """A multigrid hierarchy for a positive semidefinite matrix with a given near-null vector."""
 
     def __init__(
         self,
         matrix: CSR,
         near_null: np.ndarray,
         buffers: Recycler,
-        dtype: Any,
+        dtype: DTypeLike,
         volume: np.ndarray | None = None,
     ) -> None:
-        """Build cycles in `dtype`; `volume` is the weight behind each node of a coarse matrix."""
+        """Build the levels; `volume` is the weight behind each node of a coarse matrix."""
         self._buffers, self._dtype = buffers, dtype
+        dtype = np.dtype(dtype).type
         self._levels: list[_Level] = []
         self._inverse: np.ndarray | None = None
         self.sizes = [matrix.size]
@@ -109,7 +112,7 @@ class Multigrid:
         return b
 
     def apply(self, b: np.ndarray, depth: int = 0, *, twice: bool = False) -> np.ndarray:
-        """Run one cycle, or `twice` that."""
+        """Run one V-cycle from this `depth`; `twice` runs two, as a W-cycle does."""
         if depth == len(self._levels):
             assert self._inverse is not None
             return (self._inverse @ b).astype(b.dtype)
@@ -143,7 +146,7 @@ class Multigrid:
 def multigrid_for(
     halo: Halo, matrix: CSR, near_null: np.ndarray, buffers: Recycler, dtype: DTypeLike
 ) -> Preconditioner:
-    """Build the cycle that suits a matrix with this `halo`."""
+    """Build the multigrid of one machine; `distributed` registers its own for its halo."""
     return Multigrid(matrix, near_null, buffers, dtype)
 
 
@@ -193,7 +196,7 @@ class _TooDense(Exception):
 def galerkin(
     matrix: CSR, near_null: np.ndarray, heaviest: np.ndarray, group: np.ndarray, size: int
 ) -> tuple[CSR, CSR, CSR]:
-    """Return P, Pᵀ and PᵀAP; P is left unsmoothed where smoothing fills in, as on expanders."""
+    """Return P, Pᵀ and PᵀAP. P is not smoothed if that causes much fill-in, as on expanders."""
 
     def approve(count: int) -> None:
         if most > 1 and count > limit * len(matrix.values) + 10_000:
@@ -215,7 +218,7 @@ def galerkin(
 
 
 def _grounded_inverse(matrix: CSR, inverse: np.ndarray) -> np.ndarray:
-    """Return the map from D⁻¹b to a solution, with a node of each component tied to zero."""
+    """Return the map from D⁻¹b to a solution, with one node of each component grounded."""
     root = np.sqrt(inverse)
     sparse = scaled(matrix, root, root).to_scipy()
     dense = sparse.toarray()

@@ -1,4 +1,4 @@
-"""What the block solvers ask of an approximate inverse."""
+"""The interface of a preconditioner."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -13,7 +13,7 @@ from ..block_operator import Block
 
 
 class Preconditioner(Protocol):
-    """A preconditioner in two halves, so that the residuals can be let go in between."""
+    """An approximate inverse. It works in two steps, so that the residuals can be freed between."""
 
     def prepare(self, residual: Block, first: int, factors: np.ndarray) -> Block:
         """Return the columns from `first` on, times their factors, as input for `apply`."""
@@ -22,12 +22,12 @@ class Preconditioner(Protocol):
         """Return search directions."""
 
 
-# Builds a cycle that works in a precision.
+# Builds a preconditioner that works in a given precision.
 PreconditionerFactory = Callable[[DTypeLike], Preconditioner]
 
 
 class FunctionPreconditioner:
-    """A function of blocks as a cycle; without one, the residuals themselves are the directions."""
+    """A function of blocks as a preconditioner; without one, it is the identity."""
 
     def __init__(
         self,

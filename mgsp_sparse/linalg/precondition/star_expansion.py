@@ -1,7 +1,7 @@
-"""A preconditioner for all-to-all coupling that is too heavy to write out.
+"""The star expansion of all-to-all coupling that has too many entries to write out.
 
-Each entity's clique becomes a star with a new centre. Eliminating the centres gives back the
-cliques exactly, so a cycle on the stars inverts the operator itself, in O(entries + n).
+Each clique becomes a star with a new centre. Eliminating the centres gives back the cliques
+exactly, so solving with the stars solves with the operator itself, in O(entries + n) memory.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from mgsp_kernels.stencil import CSR, Stencil
 
 from .multigrid import Multigrid
 
-# Each step damps what differs between an entity's nodes by about their number.
+# Each step of the power method damps the differences within a clique by about its size.
 _POWER_STEPS = 4
 
 
@@ -25,10 +25,10 @@ def is_z_matrix(stencil: Stencil, sign: int) -> bool:
 
 
 def near_lowest(stencil: Stencil, start: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return a positive vector near the lowest one of a stencil that `is_z_matrix`, and a bound.
+    """Return a positive vector near the lowest eigenvector of a Z-matrix, and a lower bound.
 
-    The lowest values of many coupled layers lie far closer together than to the bottom of the
-    norm's interval. Collatz and Wielandt's ``min(Bx / x)`` lies right below them.
+    The lowest values of many coupled layers lie far closer to each other than to the bound that the
+    norm gives. The Collatz–Wielandt bound ``min(Bx / x)`` lies right below them.
     """
     x, top = start[:, None], max(float(stencil.diagonal.max()), 0)
     best = x, -np.inf
@@ -51,17 +51,19 @@ def star_expansion(stencil: Stencil, near_null: np.ndarray) -> tuple[CSR, np.nda
     star = np.unique(stencil.listed_pools().of_row[rows], return_inverse=True)[1]
     # Any value will do at a centre; this one weighs as much as its star.
     centres = np.sqrt(np.bincount(star, near_null[rows] ** 2))
-    ties = np.bincount(star, (root * near_null)[rows]) / centres
-    spokes = sp.csr_array((-root[rows] * ties[star], (rows, star)), (stencil.size, len(ties)))
+    hub_roots = np.bincount(star, (root * near_null)[rows]) / centres
+    spokes = sp.csr_array(
+        (-root[rows] * hub_roots[star], (rows, star)), (stencil.size, len(hub_roots))
+    )
     # Every row keeps an entry on its diagonal, which a sum of scipy's would drop if it is 0.
     diagonal = stencil.diagonal + root**2
     own = stencil.edges.to_scipy() + sp.diags_array(np.where(diagonal == 0, 1e-300, diagonal))
-    matrix = sp.block_array([[own, spokes], [spokes.T, sp.diags_array(ties**2)]], format="csr")
+    matrix = sp.block_array([[own, spokes], [spokes.T, sp.diags_array(hub_roots**2)]], format="csr")
     return CSR.from_scipy(matrix), np.r_[near_null, centres]
 
 
 class StarMultigrid:
-    """A multilevel cycle on `star_expansion`, seen from the stencil's own rows."""
+    """Multigrid on a stencil's `star_expansion`, restricted to the stencil's own rows."""
 
     def __init__(
         self, stencil: Stencil, near_null: np.ndarray, buffers: Recycler, dtype: DTypeLike

@@ -1,4 +1,4 @@
-"""The sum of the series ``b + B b + B² b + …``, for a B whose spectral radius is below 1."""
+"""The Neumann series ``b + B b + B² b + …``, for a B whose spectral radius is below 1."""
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from ..stencils import plus_diagonal
 from .conjugate_gradients import ConjugateGradients
 from .gmres import gmres
 
-# What one stretch of steps can gain in float32, and the steps that it may take.
-_STRETCH, _PATIENCE = 1e-5, 1000
-# A stretch that leaves more than this share of the residual has failed.
+# One round of iterative refinement lowers the residual by this factor, in at most these steps.
+_GAIN_IN_SINGLE, _MOST_STEPS = 1e-5, 1000
+# A round that leaves more than this share of the residual has failed.
 _LEAST_GAIN = 0.5
 _MOST_TERMS = 100_000
 
@@ -42,7 +42,7 @@ def series_sum(
         elif halo:
             x, residual = _term_by_term(stencil, halo, factor, b, tol)
         else:
-            x, residual = _one_way(stencil, factor, b, tol)
+            x, residual = _nonsymmetric(stencil, factor, b, tol)
     if not residual <= max(tol, 1e-14 * comm.allreduce_sum(np.abs(x).sum()) / given):
         raise ConvergenceError(
             f"The sum over all walks stopped at a residual of {residual:.1e} (tol={tol:g}); let "
@@ -64,11 +64,11 @@ def _symmetric(
         while error > tol and gain <= _LEAST_GAIN:
             size, goal = (
                 operator.comm.allreduce_max(np.abs(residual).max()),
-                np.array([max(0.7 * tol / error, _STRETCH)]),
+                np.array([max(0.7 * tol / error, _GAIN_IN_SINGLE)]),
             )
             with np.errstate(all="ignore"):
                 step = ConjugateGradients(operator, None).reduce(
-                    (residual / size).astype(dtype), goal, _PATIENCE
+                    (residual / size).astype(dtype), goal, _MOST_STEPS
                 )
             if operator.comm.allreduce_max(not np.isfinite(step).all()):
                 break
@@ -86,7 +86,7 @@ def _length(vector: np.ndarray, halo: Halo) -> float:
 def _term_by_term(
     stencil: Stencil, halo: Halo, factor: float, b: np.ndarray, tol: float
 ) -> tuple[np.ndarray, float]:
-    """Add up the series itself, as scipy's solvers know no team; the next term is the residual."""
+    """Add up the series itself, since SciPy's solvers cannot run on a cluster."""
     operator = StencilOperator(stencil, factor, (0.0, 0.0), np.arange(len(b)), halo=halo)
     x, term, initial = np.zeros(len(b)), b[:, None], _length(b, halo)
     for _ in range(_MOST_TERMS):
@@ -97,10 +97,10 @@ def _term_by_term(
     return x, residual
 
 
-def _one_way(
+def _nonsymmetric(
     stencil: Stencil, factor: float, b: np.ndarray, tol: float
 ) -> tuple[np.ndarray, float]:
     def product(x: np.ndarray) -> np.ndarray:
         return shift(stencil, x.reshape(-1, 1), scale=-factor, own=1.0).ravel()
 
-    return gmres(product, b, tol, _PATIENCE, try_bicgstab=True)
+    return gmres(product, b, tol, _MOST_STEPS, try_bicgstab=True)

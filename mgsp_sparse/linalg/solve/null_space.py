@@ -1,4 +1,4 @@
-"""The null space of a Laplacian: a vector for each component that nothing ties down."""
+"""The null space of a Laplacian, which has a vector for each component that is not grounded."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +11,7 @@ from ..halo import NO_HALO, Halo
 
 
 class NullSpace:
-    """The positive vector `near_null` on each component whose nodes are all `loose`.
+    """The positive vector `near_null` on each component whose nodes are all `ungrounded`.
 
     Blocks have node i in row ``row_of[i]``.
     """
@@ -20,7 +20,7 @@ class NullSpace:
         self,
         search: Search,
         near_null: np.ndarray,
-        loose: np.ndarray,
+        ungrounded: np.ndarray,
         row_of: np.ndarray,
         halo: Halo = NO_HALO,
     ) -> None:
@@ -29,7 +29,7 @@ class NullSpace:
         component[search.order] = np.repeat(np.arange(count), search.sizes)
         global_components = halo.global_components(component, count)
         singular = np.flatnonzero(
-            global_components.total(np.bincount(component[~loose], minlength=count)) == 0
+            global_components.total(np.bincount(component[~ungrounded], minlength=count)) == 0
         )
         search, self.global_components = search.among(singular), global_components.among(singular)
         rows, starts, values = row_of[search.order], search.bounds[:-1], near_null[search.order]

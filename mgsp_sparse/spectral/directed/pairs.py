@@ -1,7 +1,7 @@
 """Eigenpairs of a directed operator, by strongly connected component.
 
-In topological order the operator is block triangular, so its eigenvalues are those of its
-diagonal blocks. Each eigenvector then spreads downstream by a linear solve.
+In topological order the operator is block triangular, so its eigenvalues are those of its diagonal
+blocks. A linear solve then extends each eigenvector to the components downstream.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ from ...linalg.eigen.task import ROUNDING, Progress, allowed_residual
 from ...linalg.stencils import real_block
 from ..request import Effort, Pairs, Request
 from ..undirected.pairs import SMALL_COMPONENT
-from .spread import Downstream
+from .downstream import Downstream
 from .strong import StrongComponents
 
 # `auto` solves strongly connected components up to this size densely.
@@ -67,7 +67,7 @@ class DirectedProblem:
         small = self.parts.sizes <= max(limit, 6 * (goal.count + 8))
         values, owners = self.parts.dense_values(np.flatnonzero(small))
         zeros = np.count_nonzero(np.abs(values) < ROUNDING * self.norm)
-        # A Laplacian has no value left of 0, so enough sources settle the question.
+        # A Laplacian has no value left of 0, so more than k zeros settle the answer.
         if not (goal.is_laplacian and goal.sign == 1 and zeros > goal.count):
             for component in np.flatnonzero(~small).tolist():
                 found = self._solved[component] = self._solve(component)
@@ -80,7 +80,7 @@ class DirectedProblem:
         block = self.parts.restriction(component)
         if self.request.solver != "arpack":
             found = ArnoldiBlock(block, self.goal, self.request.solver)
-            if self.goal.progress.expired or (found.converged and not found.saturated):
+            if self.goal.progress.expired or (found.converged and not found.may_lack_copies):
                 return found
             if not found.converged and self.parts.sizes[component] <= _DENSE_RESCUE:
                 self.goal.progress.enter("dense")
@@ -166,7 +166,8 @@ class DirectedProblem:
             return left @ np.linalg.inv(overlap)
         if not self.converged:
             return np.linalg.pinv(right).conj().T
-        # Blocks with distinct values are never defective together, however far their vectors lean.
+        # Blocks with distinct values are never defective together, even with nearly parallel
+        # vectors.
         inverse = np.zeros(overlap.shape, complex)
         for columns in groups:
             own = overlap[np.ix_(columns, columns)]

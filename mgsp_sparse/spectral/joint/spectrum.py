@@ -173,7 +173,7 @@ def warn_of_zeros(result: JointSpectrum) -> None:
 def solved(
     F: ShiftOperator, request: Request, warm_start: JointSpectrum | None = None
 ) -> JointSpectrum:
-    """Answer a checked request, converged or not."""
+    """Answer a checked request, converged or not; `distributed` registers its own version."""
     compact, request = compact_of(F), request._replace(start=_earlier_vectors(F, warm_start))
     require_room(compact, request.k)
     compact, pairs = _among_all_nodes(compact, request)
@@ -181,8 +181,8 @@ def solved(
 
 
 def _among_all_nodes(F: CompactOperator, request: Request) -> tuple[CompactOperator, Pairs]:
-    """Solve on rows that hold as many copies of the idle nodes' value as can be wanted."""
-    # Building such rows takes as long as a small solve, and a Laplacian's low end is seldom there.
+    """Solve with enough idle nodes held to give every wanted copy of their eigenvalue."""
+    # Holding them takes as long as a small solve, and a Laplacian's low end seldom needs them.
     low_end = F.is_laplacian and F.symmetric and request.which == "low"
     if low_end and F.idle_value > 0 and _ROWS_FOR_EACH_PAIR * request.k < F.size:
         pairs = signed_pairs(F, request)

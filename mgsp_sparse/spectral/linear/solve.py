@@ -34,7 +34,7 @@ def solve(F: ShiftOperator, b: SignalLike, *, ridge: float = 0.0, tol: float = 1
     ----------
     F : ShiftOperator or distributed.DistributedOperator
         The Laplacian of an undirected graph without negative weights is solved fast, by
-        elimination or a multilevel cycle. Any other operator goes through GMRES.
+        sparse factorisation or multigrid. Any other operator goes through GMRES.
     b : array_like or sparse.COO, shape (M, N) or (M, N, batch)
         For a Laplacian without a ridge it must add up to 0 on each component; if that is
         normalised, after weighting by the roots of the degrees.

@@ -1,4 +1,4 @@
-"""Systems ``(L + diag(ties)) x = b`` in an undirected Laplacian, on some of its rows."""
+"""Systems ``(L + diag(diagonal_shift)) x = b`` in an undirected Laplacian, on some of its rows."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -22,10 +22,10 @@ from ...linalg.solve.conjugate_gradients import ApproximateInverse, ConjugateGra
 from ...linalg.solve.null_space import NullSpace
 from ...linalg.stencils import has_light_coupling, plus_diagonal, reciprocal, rescaled
 
-# On a mesh, plain steps are too slow if the smoothest signal has a value below this. With few
-# rows, though, any set-up costs more than the steps.
-_STIFF, _LEAST_ROWS = 0.02, 1000
-# A multilevel solve costs as much as this many multiplications a row: once, and for each column.
+# A mesh needs a preconditioner if the near-null vector's Rayleigh quotient is below this. With few
+# rows, though, any set-up costs more than it saves.
+_ILL_CONDITIONED, _LEAST_ROWS = 0.02, 1000
+# A multigrid solve costs as much as this many multiplications a row: once, and for each column.
 _WORK_PER_ROW, _WORK_PER_COLUMN = 300, 100
 # Columns go through in blocks of this many, which fill a cache line in float32.
 _WIDTH = 16
@@ -42,34 +42,34 @@ class Solution(NamedTuple):
 
 
 class _Method(NamedTuple):
-    """A way to iterate.
+    """A preconditioner and a precision for conjugate gradients, with iterative refinement.
 
-    The residual is computed anew in float64 once it has fallen by `stretch`, or after `patience`
-    steps. The method is given up unless it has then fallen by `least_gain`.
+    The residual is recomputed in float64 once it has fallen by `reduction`, or after `most_steps`.
+    The method is given up unless it has then fallen by `least_gain`.
     """
 
     precondition: ApproximateInverse | None
     dtype: type
-    stretch: float
-    patience: int
+    reduction: float
+    most_steps: int
     least_gain: float
 
 
-# At this rate the plain steps take as long as a cycle's set-up and its steps.
-_PLAIN = _Method(None, np.float32, stretch=3e-4, patience=60, least_gain=1e-2)
+# At this rate, unpreconditioned steps take as long as multigrid with its set-up.
+_PLAIN = _Method(None, np.float32, reduction=3e-4, most_steps=60, least_gain=1e-2)
 
 
 class System:
     """The system, scaled to a unit diagonal and laid out; rows that are not `free` stay zero."""
 
-    def __init__(self, L: CompactOperator, ties: np.ndarray, free: np.ndarray) -> None:
+    def __init__(self, L: CompactOperator, diagonal_shift: np.ndarray, free: np.ndarray) -> None:
         self._laplacian = L
         self._layout = layout = Layout(L, np.arange(len(L.search.sizes)))
-        roots = np.sqrt(np.maximum(L.stencil.diagonal + ties, 0)) * free
+        roots = np.sqrt(np.maximum(L.stencil.diagonal + diagonal_shift, 0)) * free
         self._roots, self._scale = roots[layout.nodes], reciprocal(roots)[layout.nodes]
         stencil = rescaled(layout.stencil, self._scale, self._scale)
-        if ties.any():
-            stencil = plus_diagonal(stencil, ties[layout.nodes] * self._scale**2)
+        if diagonal_shift.any():
+            stencil = plus_diagonal(stencil, diagonal_shift[layout.nodes] * self._scale**2)
         halo, self._comm = L.halo.rescaled(self._scale, self._scale), L.halo.comm
         self._operator = StencilOperator(stencil, 1.0, (0.0, 2.0), layout.nodes, halo=halo)
         assert L.null_vector is not None
@@ -78,7 +78,9 @@ class System:
             near_null > 0, near_null / (self._comm.allreduce_max(near_null.max()) or 1), 1.0
         )
         self._near_null = near_null[layout.nodes]
-        self._nulls = NullSpace(L.search, near_null, free & (ties == 0), layout.row_of, L.halo)
+        self._nulls = NullSpace(
+            L.search, near_null, free & (diagonal_shift == 0), layout.row_of, L.halo
+        )
         self._columns = 1
 
     def solve(self, b: np.ndarray, tol: float, *, scaled: bool) -> Solution:
@@ -106,13 +108,13 @@ class System:
         initial = lengths(b)
         errors, excess = np.sign(initial), np.sign(initial) / tol
         for method in self._methods() if excess.max() > 1 else ():
-            gradients, gain = ConjugateGradients(operator, method.precondition), 0.0
+            solver, gain = ConjugateGradients(operator, method.precondition), 0.0
             while excess.max() > 1 and gain <= method.least_gain:
-                factors = np.clip(0.7 / np.maximum(excess, 1e-9), method.stretch, 1)
+                factors = np.clip(0.7 / np.maximum(excess, 1e-9), method.reduction, 1)
                 r = operator.convert(residual, method.dtype)
                 with np.errstate(all="ignore"):
-                    step = gradients.reduce(
-                        r.copy() if r is residual else r, factors, method.patience
+                    step = solver.reduce(
+                        r.copy() if r is residual else r, factors, method.most_steps
                     )
                 if not np.isfinite(self._comm.allreduce_sum(dots(step, step))).all():
                     break  # beyond this precision
@@ -121,7 +123,7 @@ class System:
                 errors = lengths(residual) * reciprocal(initial)
                 allowed = np.maximum(tol, _ROUNDING * lengths(x) * reciprocal(initial))
                 gain, excess = (errors / allowed).max() / excess.max(), errors / allowed
-                report(f"Linear solve, step {gradients.steps}: residual {errors.max():.1e}")
+                report(f"Linear solve, step {solver.steps}: residual {errors.max():.1e}")
             if excess.max() <= 1:
                 break
         blocks.rescale(x, 0, self._scale, sizes, x)
@@ -129,16 +131,16 @@ class System:
 
     def _methods(self) -> Iterator[_Method]:
         """Yield ever stronger methods; each is set up only when it is reached."""
-        if not self._stiff:
+        if not self._ill_conditioned:
             yield _PLAIN
         if self._factors is not None:
-            yield _Method(self._factors.solve, np.float64, 0, patience=2, least_gain=0.5)
+            yield _Method(self._factors.solve, np.float64, 0, most_steps=2, least_gain=0.5)
             return
-        yield _Method(self._single_multigrid, np.float32, 1e-3, patience=25, least_gain=0.05)
-        yield _Method(self._multigrid(np.float64), np.float64, 1e-9, patience=500, least_gain=0.5)
+        yield _Method(self._single_multigrid, np.float32, 1e-3, most_steps=25, least_gain=0.05)
+        yield _Method(self._multigrid(np.float64), np.float64, 1e-9, most_steps=500, least_gain=0.5)
 
     @cached_property
-    def _stiff(self) -> bool:
+    def _ill_conditioned(self) -> bool:
         if (
             not self._comm.allreduce_max(self._layout.mesh_like)
             or self._operator.dimension < _LEAST_ROWS
@@ -150,7 +152,7 @@ class System:
             np.vdot(near_null, near_null),
         )
         energy, mass = self._comm.allreduce_sum(np.array(products))
-        return bool(energy < _STIFF * mass)
+        return bool(energy < _ILL_CONDITIONED * mass)
 
     @cached_property
     def _written_out(self) -> tuple[CSR, np.ndarray]:
@@ -171,10 +173,10 @@ class System:
         matrix = self._written_out[0]
         if (panels := factorization.plan(matrix, work)) is None:
             return None
-        # Tying one node of a singular component picks one of its solutions.
-        ties = np.zeros(matrix.size)
-        ties[: L.size], ties[self._nulls.first_rows] = self._scale == 0, 1
-        return factorization.Factors.of(panels, factorization.raised(matrix, ties))
+        # Grounding one node of a singular component picks one of its solutions.
+        diagonal_shift = np.zeros(matrix.size)
+        diagonal_shift[: L.size], diagonal_shift[self._nulls.first_rows] = self._scale == 0, 1
+        return factorization.Factors.of(panels, factorization.raised(matrix, diagonal_shift))
 
     @cached_property
     def _single_multigrid(self) -> ApproximateInverse:

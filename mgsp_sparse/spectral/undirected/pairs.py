@@ -1,7 +1,7 @@
-"""The first k eigenpairs of a symmetric operator, gathered from its components.
+"""The first k eigenpairs of a symmetric operator, on one machine or on a cluster.
 
-Known null vectors are written down, small components are solved densely, and only the rest is
-left to an iterative solver.
+Known null vectors are written down, and small components are solved as dense matrices. The rest
+goes to the iterative solver that `linalg.eigen.choice` picks.
 """
 
 from collections.abc import Callable
@@ -71,7 +71,7 @@ def symmetric_pairs(F: CompactOperator, request: Request) -> Pairs:
 
 
 def _separate(ends: list[Pairs], slack: float) -> None:
-    """Where the two ends reach into one eigenspace, leave it to the end that has more of it."""
+    """If both ends reach into one eigenspace, leave it to the end that holds more of it."""
     meeting = ends[0].values[-1]
     if meeting <= ends[1].values[-1] + slack:
         shared = [np.abs(end.values - meeting) <= slack for end in ends]

@@ -1,4 +1,4 @@
-"""An eigenvector of one block, carried to all that the block reaches by a linear solve."""
+"""The extension of an eigenvector from its own strong component to the nodes that it reaches."""
 
 import numpy as np
 import scipy.sparse as sp
@@ -58,7 +58,7 @@ class Downstream:
             return
         own = vectors.take(columns, axis=1)
         inflows = ((self._F @ own)[self.rows] - value * own[self.rows]).T / self._norm
-        # The nudge keeps the system regular where the value recurs.
+        # A tiny shift keeps the system regular if the value recurs downstream.
         nudged: complex = value / self._norm + ROUNDING * (1 + 1j * bool(value.imag))
         if not value.imag and not inflows.imag.any():
             nudged, inflows = nudged.real, inflows.real
@@ -97,7 +97,7 @@ def _in_sweeping_order(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Sort rows by component, and tell for each whether its component is factorised whole.
 
-    Of any other, the sweep takes the lower triangle.
+    The block Gauss–Seidel preconditioner takes only the lower triangle of any other component.
     """
     order = np.argsort(label, kind="stable")
     rows, (_, starts, sizes) = rows[order], np.unique(label[order], True, return_counts=True)
