@@ -3,19 +3,20 @@
 import io
 import math
 import zipfile
-from typing import Any
+from typing import IO
 
 import numpy as np
 
 from .._resources import optional, require_memory
 from ..errors import InputError, MGSPError
 from ..graph import labels
-from .files import Source, as_path, replacing
+from .files import ZIP, FilePath, Source, as_path, replacing
 from .tables.node_key import ID_NAMES
 from .tables.opening import open_table
 from .tables.table import simplified
 
-NPY, ZIP = b"\x93NUMPY", b"PK\x03\x04"
+NPY = b"\x93NUMPY"
+_IMAGE_FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF"}
 _FRAME_NAMES = ["frame", "time", "t", "step"]
 
 
@@ -40,14 +41,14 @@ def read_arrays(file: Source) -> dict[str, np.ndarray]:
         ) from None
 
 
-def array_header(stream: Any) -> tuple[tuple[int, ...], bool, np.dtype]:
+def array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     """Read the shape of an .npy array, whether it is in Fortran order, and its type."""
     formats = np.lib.format
     first = formats.read_magic(stream) == (1, 0)
     return (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(stream)
 
 
-def _array(stream: Any, size: int) -> np.ndarray:
+def _array(stream: IO[bytes], size: int) -> np.ndarray:
     shape, _, dtype = array_header(stream)
     if math.prod(shape) * dtype.itemsize > size:
         raise ValueError(f"an array of shape {shape} is cut off")
@@ -55,7 +56,7 @@ def _array(stream: Any, size: int) -> np.ndarray:
     return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def read_frames(path: Any, array: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+def read_frames(path: FilePath, array: str | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Return the frames' labels, and their points with NaN for absent ones."""
     file = Source(path)
     if not file.opening.startswith((NPY, ZIP)):
@@ -86,7 +87,7 @@ def _frames_of_table(file: Source) -> tuple[np.ndarray, np.ndarray]:
     return names, frames
 
 
-def read_image(path: Any) -> np.ndarray:
+def read_image(path: FilePath) -> np.ndarray:
     """Return an image's pixels, upright and with one to four channels."""
     file = Source(path)
     if file.opening.startswith(NPY):
@@ -102,16 +103,14 @@ def read_image(path: Any) -> np.ndarray:
         ) from None
 
 
-def write_label_image(segments: np.ndarray, path: Any) -> None:
+def write_label_image(segments: np.ndarray, path: FilePath) -> None:
     """Write labels without loss."""
-    kind = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".npy": None}.get(
-        as_path(path).suffix.lower(), ""
-    )
-    if kind == "":
+    suffix = as_path(path).suffix.lower()
+    if suffix not in (*_IMAGE_FORMATS, ".npy"):
         raise InputError(f"Cannot write labels to {path}; end the name in .png, .tif or .npy.")
     with replacing(path) as stream:
-        if kind is None:
+        if suffix == ".npy":
             np.save(stream, segments)
         else:
             pixels = segments.astype(np.min_scalar_type(segments.max()))
-            optional("PIL.Image", "image").fromarray(pixels).save(stream, kind)
+            optional("PIL.Image", "image").fromarray(pixels).save(stream, _IMAGE_FORMATS[suffix])

@@ -1,5 +1,6 @@
 """Columns of edges as a reader found them, and the graph that they make."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +13,8 @@ from .lookalikes import mention_lookalikes, representatives
 
 # The label of the layer of an input that names none.
 ONLY_LAYER = "1"
+# An edge as source, layer, target, target layer, weight, and whether it is directed.
+Row = tuple[Hashable, Hashable, Hashable, Hashable, float, bool]
 
 
 @dataclass
@@ -58,10 +61,8 @@ class EdgeList:
         """Note where the direction came from, and what became of the rows."""
         record, stated = file.record, self.states_direction or np.ndim(self.directed) > 0
         record.direction_from = "file" if stated else "default" if directed is None else "option"
-        record.listed = (
-            len(self.source) if self.weight is None else int(np.count_nonzero(self.weight))
-        )
-        record.merged = record.listed - graph.n_edges
+        listed = len(self.source) if self.weight is None else np.count_nonzero(self.weight)
+        record.count_edges(listed, graph)
 
     def graph(
         self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
@@ -84,11 +85,18 @@ class EdgeList:
         aligned = self.aligned if aligned is None else aligned
         with file.blamed():
             graph = MultilayerGraph.from_edges(
-                self.source, self.target, self.layer, target_layer=self.target_layer,
-                weight=self.weight, directed=one_way, duplicates=duplicates,
-                present=None if aligned else "edges", local_ids=self.local_ids,
-                layers=self.layers, entities=entities,
-            )  # fmt: skip
+                self.source,
+                self.target,
+                self.layer,
+                target_layer=self.target_layer,
+                weight=self.weight,
+                directed=one_way,
+                duplicates=duplicates,
+                present=None if aligned else "edges",
+                local_ids=self.local_ids,
+                layers=self.layers,
+                entities=entities,
+            )
         self._record(file, graph, directed)
         mention_lookalikes(file.name, "layers", graph.layers)
         mention_lookalikes(file.name, "entities", graph.entities)
@@ -100,8 +108,8 @@ class EdgeList:
         return MultilayerGraph(structure, attributes)
 
     @classmethod
-    def from_rows(cls, rows: list[tuple[Any, ...]], **rest: Any) -> "EdgeList":
-        """Wrap rows of (source, layer, target, target layer, weight, directed)."""
+    def from_rows(cls, rows: list[Row], **rest: Any) -> "EdgeList":
+        """Turn rows into columns; `rest` gives the other fields."""
         source, layer, target, other, weight, directed = (
             zip(*rows, strict=True) if rows else [()] * 6
         )
@@ -119,6 +127,6 @@ def _respelled(
     return [spelled.take(code) for code in codes], None if declared is None else found[kept], kept
 
 
-def node_row(entity: Any, layer: Any) -> tuple[Any, ...]:
+def node_row(entity: Hashable, layer: Hashable) -> Row:
     """Return the row that names a node and adds no edge."""
     return entity, layer, entity, layer, 0.0, False

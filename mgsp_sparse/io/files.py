@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import IO, BinaryIO, NamedTuple
 
 import pyarrow as pa
 
@@ -41,6 +41,8 @@ _PARSE_FACTOR = 4
 _WORTH_A_KERNEL = 2**23
 _OPENING = 512
 
+FilePath = str | os.PathLike[str]
+ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -54,13 +56,18 @@ _BYTE_ORDER_MARKS = {
 unfinished: set[Path] = set()
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: object) -> Path:
     """Return a path, or refuse what is none."""
     if isinstance(place := located(path), str):
         raise InputError(
             f"{place} is a URL, which only mg.distributed and checkpoints take; use a local file."
         )
     return place
+
+
+def plain_name(path: FilePath) -> str:
+    """Return a file's name in lower case and without ".gz"."""
+    return as_path(path).name.lower().removesuffix(".gz")
 
 
 @contextmanager
@@ -123,11 +130,13 @@ def arrow_stream(data: bytes, offset: int = 0) -> pa.BufferReader:
 class Source:
     """A file to read, gzipped or not; "-" is standard input."""
 
-    def __init__(self, path: Any, encoding: str | None = None) -> None:
+    def __init__(
+        self, path: FilePath, encoding: str | None = None, record: Record | None = None
+    ) -> None:
         self.path, self.encoding = as_path(path), encoding
         self.name = "standard input" if str(path) == "-" else str(path)
-        self.plain_name = self.path.name.lower().removesuffix(".gz")
-        self.record = Record()
+        self.plain_name = plain_name(self.path)
+        self.record = record or Record()
         self.is_one_layer = False  # one of several, whose name gives its layer
 
     @classmethod
@@ -159,9 +168,12 @@ class Source:
 
     def beside(self, name: str | Path) -> "Source":
         """Return a file in the same folder, whose notes go to the same record."""
-        other = Source(self.path.parent / name, self.encoding)
-        other.record = self.record
-        return other
+        return Source(self.path.parent / name, self.encoding, self.record)
+
+    def companion(self, *names: str) -> "Source | None":
+        """Return the first of these files that exists in the same folder, gzipped or not."""
+        found = (self.beside(name + suffix) for name in names for suffix in ("", ".gz"))
+        return next((other for other in found if os.path.isfile(other.path)), None)
 
     @cached_property
     def raw(self) -> bytes:
@@ -202,7 +214,7 @@ class Source:
                 f"{self.name} holds more than {in_units(limit.size)}, {limit.advice}."
             )
 
-    def _bounded(self, stream: Any, limit: _Limit) -> bytes:
+    def _bounded(self, stream: IO[bytes] | gzip.GzipFile, limit: _Limit) -> bytes:
         pieces, size = [], 0
         while piece := stream.read(2**22):
             pieces.append(piece)
@@ -272,7 +284,7 @@ class Source:
 
 
 @contextmanager
-def replacing(path: Any, *, compress: bool = True) -> Iterator[BinaryIO]:
+def replacing(path: FilePath, *, compress: bool = True) -> Iterator[BinaryIO]:
     """Open a file that takes the place of `path` only if all goes well; ".gz" compresses."""
     path = as_path(path)
     with file_errors("write", path):

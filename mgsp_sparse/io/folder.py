@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import FormatError, InputError, warn
 from ..graph import labels
-from .files import Source, file_errors
+from .files import Source, file_errors, plain_name
 from .registry import FORMATS, by_magic, by_name
 from .tables.column_names import is_header
 from .tables.node_key import ID_NAMES
@@ -115,7 +115,7 @@ def _listed(folder: Path) -> list[Path]:
 
 
 def _format_of(path: Path) -> str | None:
-    name = path.name.lower().removesuffix(".gz")
+    name = plain_name(path)
     return by_name(name) or (
         "csv" if name.endswith(_TABLE_ENDINGS) or name.startswith("out.") else None
     )

@@ -1,52 +1,43 @@
-"""`read`: find the format, hand over to its module, and apply the options that all share."""
+"""`read`: detect the format, call its reader, and apply the options that all formats share."""
 
 import inspect
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, cast
 
 from .. import _checks
 from .._progress import long_call
 from .._words import counted
 from ..errors import InputError, warn
-from ..graph import MultilayerGraph, structure_of
+from ..graph import MultilayerGraph
 from ..graph.edges import DUPLICATE_RULES
-from ..graph.nodes import Nodes
 from . import folder, several
 from .edge_list import EdgeList
-from .files import Source, as_path
+from .files import FilePath, Source, as_path
+from .options import Options
 from .registry import FORMATS, detect, module_of, named
-from .tables.node_table import with_nodes
-from .tables.opening import plain_frame
+from .tables.opening import TableLike
 
-
-class _Common(NamedTuple):
-    """The options of `read` that hold for every format."""
-
-    format: str | None
-    directed: bool | None
-    aligned: bool | None
-    duplicates: str
-    encoding: str | None
-    node_key: str | None
-    join_lookalikes: bool
+if TYPE_CHECKING:
+    from .store.content import Spectrum
 
 
 @long_call
 def read(
-    path: Any,
+    path: FilePath | Sequence[FilePath],
     *,
     format: str | None = None,
     directed: bool | None = None,
     aligned: bool | None = None,
     duplicates: str = "sum",
     encoding: str | None = None,
-    nodes: Any = None,
+    nodes: FilePath | Sequence[FilePath] | TableLike | None = None,
     node_key: str | None = None,
-    dependencies: Any = None,
+    dependencies: FilePath | Sequence[FilePath] | None = None,
     join_lookalikes: bool = False,
-    **options: Any,
-) -> Any:
+    **options: object,
+) -> "MultilayerGraph | Spectrum":
     """Read a graph from a file, gzipped or not, or from a file for each layer.
 
     Parameters
@@ -88,15 +79,15 @@ def read(
     """
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
     options = {name: value for name, value in options.items() if value is not None}
-    nodes = plain_frame(nodes)
-    common = _Common(
-        named(format), directed, aligned, duplicates, encoding, node_key, join_lookalikes
+    decimal = cast(str | None, options.get("decimal"))
+    common = Options(
+        named(format), directed, aligned, duplicates, encoding, decimal, node_key, join_lookalikes
     )
-    if node_key is not None and nodes is None and not any(map(Path.is_dir, _paths(path))):
+    paths = _paths(path)
+    if node_key is not None and nodes is None and not any(map(Path.is_dir, paths)):
         raise InputError(
             "node_key= (--node-key) names a column of nodes= (--nodes); give that too."
         )
-    paths = _paths(path)
     if not paths:
         raise InputError("The list of files is empty; name at least one.")
     files = None
@@ -108,28 +99,29 @@ def read(
             paths = [leading]
         else:
             files = folder.files_in(paths[0], encoding)
-    node_lists = isinstance(nodes, list | tuple)
-    if files is None and (len(paths) > 1 or dependencies is not None or node_lists):
-        files = folder.Files(paths)
+    if len(paths) > 1 or dependencies is not None or isinstance(nodes, list | tuple):
+        files = files or folder.Files(paths)
     if files is None:
         return _read_file(Source(paths[0], encoding), common, nodes, options)
     if dependencies is not None:
         files.dependencies = _paths(dependencies)
-    if node_lists or isinstance(nodes, str | os.PathLike):
+    if isinstance(nodes, str | os.PathLike | list | tuple):
         files.nodes, nodes = _paths(nodes), None
     if files.dependencies or files.nodes:  # a pattern such as *.csv lists these too
         others = {other.resolve() for other in files.dependencies + files.nodes}
         files.edges = [edges for edges in files.edges if edges.resolve() not in others] or paths
     whole = Source(paths[0])
-    whole.name = str(paths[0]) if len(paths) == 1 else f"{counted(len(files.edges), 'file')}"
+    whole.name = str(paths[0]) if len(paths) == 1 else counted(len(files.edges), "file")
     return _read_files(whole, files, common, nodes, options)
 
 
-def _paths(given: Any) -> list[Path]:
+def _paths(given: FilePath | Sequence[FilePath]) -> list[Path]:
     return [as_path(path) for path in (given if isinstance(given, list | tuple) else [given])]
 
 
-def _read_file(file: Source, common: _Common, nodes: Any, options: dict[str, Any]) -> Any:
+def _read_file(
+    file: Source, common: Options, nodes: FilePath | TableLike | None, options: dict[str, object]
+) -> "MultilayerGraph | Spectrum":
     format = common.format or detect(file, bool(options.get("columns")))
     reader = module_of(format).read
     accepted = list(inspect.signature(reader).parameters)[1:]
@@ -142,99 +134,46 @@ def _read_file(file: Source, common: _Common, nodes: Any, options: dict[str, Any
             f"{unknown[0]}= does not apply to the {format} format; its options are: {takes}."
         )
     found = reader(file, **options, **{k: v for k, v in shared.items() if k in accepted})
-    for held in ("text", "raw"):  # the graph is built without the file in memory
-        vars(file).pop(held, None)
+    for cached in ("text", "raw"):  # free the file's content before the graph is built
+        vars(file).pop(cached, None)
     if not isinstance(found, EdgeList | MultilayerGraph):
-        if (common.directed, common.aligned, nodes) != (None, None, None):
+        if any(option is not None for option in (common.directed, common.aligned, nodes)):
             raise InputError(
                 f"{file.name} holds a spectrum, whose graph cannot be changed; read it without "
                 "options."
             )
         return found
-    graph = _finished(file, found, common, nodes, options.get("decimal"))
+    graph = common.add_nodes(file, common.graph(file, found), nodes)
     return file.record.attach(graph, file.name, format)
 
 
 def _read_files(
-    whole: Source, files: folder.Files, common: _Common, nodes: Any, options: dict[str, Any]
+    whole: Source,
+    files: folder.Files,
+    common: Options,
+    nodes: TableLike | None,
+    options: dict[str, object],
 ) -> MultilayerGraph:
-    local_ids, log = options.pop("local_ids", None), "bin" in options
-    each = common._replace(aligned=False)
+    local_ids, log = cast(bool | None, options.pop("local_ids", None)), "bin" in options
 
-    def edges(path: Path) -> MultilayerGraph:
-        file = Source(path, common.encoding)
-        file.is_one_layer = len(files.edges) > 1
-        found = _read_file(file, each, None, dict(options))
+    def read_one(path: Path, is_dependencies: bool) -> MultilayerGraph:
+        file, each, own = Source(path, common.encoding), common._replace(aligned=False), {**options}
+        if is_dependencies:  # the format and the columns that the user gave are for the layers
+            each = each._replace(format=None, directed=common.directed is not False)
+            own = {name: own[name] for name in own.keys() & {"delimiter", "decimal"}}
+        else:
+            file.is_one_layer = len(files.edges) > 1
+        found = _read_file(file, each, None, own)
         return _checks.instance(str(path), found, MultilayerGraph, "read a spectrum alone")
 
-    def dependencies(path: Path) -> MultilayerGraph:
-        # The columns that the user named are those of the layers' files.
-        text = {name: value for name, value in options.items() if name in ("delimiter", "decimal")}
-        one_way = each._replace(format=None, directed=common.directed is not False)
-        return _read_file(Source(path, common.encoding), one_way, None, text)
-
-    reader = several.Reader(
-        edges,
-        dependencies,
-        common.encoding,
-        options.get("decimal"),
-        common.node_key,
-        common.join_lookalikes,
-    )
-    found = several.joined(whole, files, reader, local_ids=local_ids, log=log)
-    # Within each file the rule has been applied; between logs, events add up as within one.
+    found = several.joined(whole, files, read_one, common, local_ids=local_ids, log=log)
+    # Duplicates within each file are merged already. Events in different logs add up.
     rule = "total" if log and common.duplicates == "sum" else common.duplicates
-    graph = _finished(
-        whole, found.edges, common._replace(duplicates=rule, node_key=None), found.nodes, None
-    )
+    merging = common._replace(duplicates=rule, node_key=None)
+    graph = merging.add_nodes(whole, merging.graph(whole, found.edges), found.nodes)
     if common.duplicates == "mean" and whole.record.merged:
         warn(f"{whole.name}: an edge in several files got the mean of each file's mean.")
-    for table in found.shared_nodes if nodes is None else [*found.shared_nodes, nodes]:
-        graph = _with_nodes(whole, graph, common, table, reader.decimal)
+    for table in [*found.shared_nodes, nodes]:
+        graph = common.add_nodes(whole, graph, table)
     whole.record.direction_from = whole.record.parts[0].direction_from
     return whole.record.attach(graph, whole.name, "several files")
-
-
-def _finished(
-    file: Source,
-    found: EdgeList | MultilayerGraph,
-    common: _Common,
-    nodes: Any,
-    decimal: str | None,
-) -> MultilayerGraph:
-    """Apply the options that all formats share."""
-    if isinstance(found, EdgeList):
-        found.join_lookalikes = common.join_lookalikes
-        graph = found.graph(file, common.duplicates, common.directed, common.aligned)
-    elif common.join_lookalikes:
-        raise InputError(f"join_lookalikes= applies to lists of edges, and {file.name} is none.")
-    else:
-        graph = found if common.aligned is None else _realigned(found, common.aligned)
-    if common.directed is False and graph.directed:
-        graph, file.record.direction_from = graph.to_undirected(), "option"
-    return graph if nodes is None else _with_nodes(file, graph, common, nodes, decimal)
-
-
-def _with_nodes(
-    file: Source, graph: MultilayerGraph, common: _Common, nodes: Any, decimal: str | None
-) -> MultilayerGraph:
-    return with_nodes(
-        graph,
-        nodes,
-        common.encoding,
-        decimal,
-        key=common.node_key,
-        record=file.record,
-        join_lookalikes=common.join_lookalikes,
-    )
-
-
-def _realigned(graph: MultilayerGraph, aligned: bool) -> MultilayerGraph:
-    structure = structure_of(graph)
-    if aligned:
-        return MultilayerGraph(structure.aligned(), graph.attributes)
-    keys = structure.nodes.keys[structure.has_edge()]
-    if not len(keys):
-        raise InputError("The graph has no edges, so aligned=False leaves it no nodes.")
-    named = structure.holding(Nodes.of(structure.nodes.shape, keys))
-    return MultilayerGraph(named, graph.attributes)

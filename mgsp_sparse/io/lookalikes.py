@@ -1,5 +1,6 @@
 """Labels that look alike: they differ in case, outer blanks, a trailing ``.0`` or spelling."""
 
+from collections import Counter
 from collections.abc import Iterable
 from unicodedata import normalize
 
@@ -68,3 +69,18 @@ def mention_lookalikes(file_name: str, kind: str, labels: np.ndarray) -> None:
         f"{file_name}: the {kind} {pair}{more}, but stay apart; join_lookalikes=True "
         "(--join-lookalikes) joins them."
     )
+
+
+def mention_shared_ids(name: str, where: str, ids: Iterable[list[str]], linked: bool) -> None:
+    """Warn of ids that occur in several layers, but may mean a different thing in each.
+
+    That is likely if the ids are plain numbers, or if other tables `linked` the layers.
+    """
+    counts = Counter(label for own in ids for label in own)
+    shared = [label for label, layers in counts.items() if layers > 1]
+    if shared and (linked or any(map(str.isdecimal, shared))):
+        warn(
+            f"{name}: {len(shared):,} ids, such as {shared[0]!r}, occur {where}, and were read as "
+            "one entity each. If each layer has its own numbering, give local_ids=True "
+            "(--local-ids); local_ids=False (--shared-ids) confirms that they are the same."
+        )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 from ..graph import MultilayerGraph, structure_of
 from ..graph.reading import Reading
@@ -28,6 +29,11 @@ class Record:
         """Note listed edges that were left out, such as those "out of service"."""
         if count:
             self.dropped[reason] += int(count)
+
+    def count_edges(self, listed: SupportsInt, graph: MultilayerGraph) -> None:
+        """Note how many edges the input listed, and how many of those were merged into others."""
+        self.listed = int(listed)
+        self.merged = self.listed - graph.n_edges
 
     def attach(self, graph: MultilayerGraph, source: str, format: str) -> MultilayerGraph:
         """Return the graph with its `reading`."""

@@ -1,19 +1,22 @@
 """`write`: a graph or a result, in the format that is asked for."""
 
-from functools import partial, singledispatch
-from typing import Any
+from functools import singledispatch
+
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..errors import InputError
 from ..graph import MultilayerGraph
 from ..graph.tabular import Listing, Tabular
 from . import registry
-from .files import as_path
+from .files import FilePath, plain_name
 from .registry import FORMATS, module_of
 from .tables.export import result_columns, write_csv, write_parquet, write_table
 
 
-def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) -> None:
+def write(
+    g: object, path: FilePath, *, format: str | None = None, order: str | ArrayLike | None = None
+) -> None:
     """Write a graph or a result. An existing file is replaced only once the new one is whole.
 
     Parameters
@@ -32,12 +35,12 @@ def write(g: Any, path: Any, *, format: str | None = None, order: Any = None) ->
 
 
 @singledispatch
-def store(g: object, path: Any, format: str | None, order: Any) -> None:
+def store(g: object, path: FilePath, format: str | None, order: str | ArrayLike | None) -> None:
     """Write a graph or a result that is on this machine."""
     named = output_format(path, format)
     if isinstance(g, Tabular | Listing) and format is None and named and not FORMATS[named].written:
         named = None  # a table is then written as CSV, with a warning
-    tabs: dict[str, Any] = {"delimiter": "\t"} if format == "tsv" else {}
+    tabs = {"delimiter": "\t"} if format == "tsv" else {}
     if not isinstance(g, Tabular | Listing):
         _checks.instance("g", g, MultilayerGraph, "the order is write(g, path)")
     if named == "mgsp" and (isinstance(g, MultilayerGraph) or hasattr(g, "operator")):
@@ -47,12 +50,11 @@ def store(g: object, path: Any, format: str | None, order: Any) -> None:
     elif isinstance(g, Tabular | Listing):
         if named not in (None, "csv", "parquet"):
             raise InputError(f"Cannot write a {type(g).__name__} as {named}; use .csv or .parquet.")
-        writers: Any = {
-            None: write_table,
-            "csv": partial(write_csv, **tabs),
-            "parquet": write_parquet,
-        }
-        writers[named](result_columns(g), path)
+        columns = result_columns(g)
+        if named == "csv":
+            write_csv(columns, path, **tabs)
+        else:
+            (write_parquet if named else write_table)(columns, path)
     elif named is None or not FORMATS[named].written:
         problem = f"{named} is only read" if named else f"Cannot tell a format to write {path} in"
         writable = [name for name, known in FORMATS.items() if known.written]
@@ -61,7 +63,7 @@ def store(g: object, path: Any, format: str | None, order: Any) -> None:
         module_of(named).write(g, path, **tabs)
 
 
-def output_format(path: Any, format: str | None) -> str | None:
+def output_format(path: FilePath, format: str | None) -> str | None:
     """Return the format that was asked for, by itself or by the name of the file."""
-    name = as_path(path).name.lower().removesuffix(".gz")
+    name = plain_name(path)
     return registry.named(format) or registry.by_name(name) or ("csv" if name == "-" else None)

@@ -1,7 +1,6 @@
 """One graph from several files: a layer for each, dependencies between them, and node tables."""
 
 import re
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +13,11 @@ from ..graph import MultilayerGraph, labels, structure_of
 from .edge_list import EdgeList
 from .files import Source
 from .folder import Files, layer_names, layer_of_nodes, stem
-from .lookalikes import written_as
+from .lookalikes import mention_shared_ids, written_as
+from .options import Options
 from .record import Record
 from .tables.export import listed_edges, texts
-from .tables.node_table import NodeTable, read_nodes
-
-_INTEGER = r"0|-?[1-9][0-9]{0,17}"
+from .tables.node_table import INTEGER, NodeTable, read_nodes
 
 
 @dataclass
@@ -53,24 +51,21 @@ class Joined:
     shared_nodes: list[Path]
 
 
-@dataclass
-class Reader:
-    """How to read one file of edges, one of dependencies, and one node table."""
-
-    edges: Callable[[Path], MultilayerGraph]
-    dependencies: Callable[[Path], MultilayerGraph]
-    encoding: str | None
-    decimal: str | None
-    node_key: str | None
-    join_lookalikes: bool
-
-
 def joined(
-    whole: Source, files: Files, reader: Reader, *, local_ids: bool | None, log: bool
+    whole: Source,
+    files: Files,
+    read: Callable[[Path, bool], MultilayerGraph],
+    options: Options,
+    *,
+    local_ids: bool | None,
+    log: bool,
 ) -> Joined:
-    """Read each file, and put their edges together; the notes go to the record of `whole`."""
+    """Read each file and join their edges, with the notes in the record of `whole`.
+
+    `read` takes a path, and whether it is a file of dependencies.
+    """
     names = layer_names(files.edges)
-    graphs = map(reader.edges, files.edges)
+    graphs = (read(path, False) for path in files.edges)
     parts = [_part(*each, log) for each in zip(files.edges, names, graphs, strict=True)]
     layers = list(dict.fromkeys(layer for part in parts for layer in part.layers))
     if log:
@@ -78,13 +73,14 @@ def joined(
         layers = labels.encode("layers", [layers])[1].tolist()
     owners = _owners(files.nodes, names, whole.record)
     tables = [
-        _node_table(path, parts[names.index(owner)], reader, whole.record)
+        _node_table(path, parts[names.index(owner)], options, whole.record)
         for path, owner in owners.items()
     ]
-    links = [_dependencies(path, reader, parts, tables) for path in files.dependencies]
+    links = [_dependencies(path, read(path, True), parts, tables) for path in files.dependencies]
     shared_nodes = [path for path in files.nodes if path not in owners]
     if local_ids is None and not shared_nodes:
-        _mention_shared_ids(parts, links, tables)
+        ids = (texts(part.graph.entities) for part in parts if not part.names_own_layers)
+        mention_shared_ids(whole.name, "in several files", ids, bool(links) or len(tables) > 1)
     for part in parts + links:
         assert part.graph.reading is not None
         whole.record.parts.append(part.graph.reading)
@@ -132,16 +128,15 @@ def _owners(paths: list[Path], names: list[str], record: Record) -> dict[Path, s
     return owners
 
 
-def _node_table(path: Path, part: _Part, reader: Reader, record: Record) -> _Nodes:
+def _node_table(path: Path, part: _Part, options: Options, record: Record) -> _Nodes:
     if len(part.layers) > 1:
         raise FormatError(
             f"{path} is named after {part.path.name}, which has several layers; rename it, and "
             "it describes the entities of all files."
         )
-    file, known = Source(path, reader.encoding), texts(part.graph.entities)
-    file.record = record
-    table = read_nodes(file, reader.decimal, key=reader.node_key, known=known)
-    if reader.join_lookalikes:
+    file, known = Source(path, options.encoding, record), texts(part.graph.entities)
+    table = read_nodes(file, options.decimal, key=options.node_key, known=known)
+    if options.join_lookalikes:
         table.ids = written_as(known, [*map(str, table.ids)])
     return _Nodes(table, part.layers[0])
 
@@ -156,8 +151,9 @@ def _own_attributes(part: _Part) -> list[_Nodes]:
     return tables
 
 
-def _dependencies(path: Path, reader: Reader, parts: list[_Part], tables: list[_Nodes]) -> _Part:
-    graph = reader.dependencies(path)
+def _dependencies(
+    path: Path, graph: MultilayerGraph, parts: list[_Part], tables: list[_Nodes]
+) -> _Part:
     if graph.reading is None or "target_layer" not in graph.reading.columns:
         raise FormatError(
             f"{path}: a dependency needs the layer of each end; give it the columns source, "
@@ -182,22 +178,10 @@ def _dependencies(path: Path, reader: Reader, parts: list[_Part], tables: list[_
     return link
 
 
-def _mention_shared_ids(parts: list[_Part], links: list[_Part], tables: list[_Nodes]) -> None:
-    """Warn if an id is in several files, and something says that each counts on its own."""
-    ids = [texts(part.graph.entities) for part in parts if not part.names_own_layers]
-    shared = [label for label, files in Counter(x for own in ids for x in own).items() if files > 1]
-    if shared and (links or len(tables) > 1 or any(map(str.isdecimal, shared))):
-        warn(
-            f"{len(shared):,} ids, such as {shared[0]!r}, occur in several files, and were read as "
-            "one entity each. If each file numbers its own things, give local_ids=True "
-            "(--local-ids); local_ids=False (--shared-ids) says that they are the same."
-        )
-
-
 def _edge_list(parts: list[_Part], layers: list[object], tables: list[_Nodes]) -> EdgeList:
     """List all edges, and a loop of weight 0 for each node that has none."""
     numeric = all(part.graph.entities.dtype == np.int64 for part in parts)
-    numeric &= all(re.fullmatch(_INTEGER, str(x)) for nodes in tables for x in nodes.table.ids)
+    numeric &= all(re.fullmatch(INTEGER, str(x)) for nodes in tables for x in nodes.table.ids)
     place = {layer: number for number, layer in enumerate(layers)}
     layer_labels, pieces = pa.array(layers), []
 

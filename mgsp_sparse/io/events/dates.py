@@ -2,13 +2,13 @@
 
 import re
 from datetime import datetime
-from typing import Any
 
 import pyarrow as pa
 
 from ... import _checks
 from ...graph import labels
 from ..files import Source
+from ..tables.table import is_text
 
 _DAY_FIRST = ["%d/%m/%Y", "%d/%m/%y"]
 _MONTH_FIRST = ["%m/%d/%Y", "%m/%d/%y"]
@@ -29,11 +29,13 @@ _PLAIN = [
 _TIMES = ["", "/%H:%M", "/%H:%M:%S", "/%I:%M/%p", "/%I:%M:%S/%p"]
 
 
-def date_order(columns: list[Any], file: Source, dates: str | None) -> list[str] | None:
+def date_order(
+    columns: list[pa.Array | pa.ChunkedArray], file: Source, dates: str | None
+) -> list[str] | None:
     """Return the names in these columns in the order of time, if all are such dates."""
     days = {None: _DAY_FIRST + _MONTH_FIRST, "dmy": _DAY_FIRST, "mdy": _MONTH_FIRST}
     chosen = days[dates and _checks.choice("dates", dates, ("dmy", "mdy"))]
-    if columns[0].type not in (pa.string(), pa.large_string()) or not len(columns[0]):
+    if not is_text(columns[0]) or not len(columns[0]):
         return None
     first = columns[0][0].as_py()
     if not re.fullmatch(r"(\w+[-/., ]+)+\d\d+([ T][\d: APMapm]+)?|[A-Za-z]{3,9}", first[:60]) or (

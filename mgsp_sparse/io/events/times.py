@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...errors import warn
-from ..tables.table import Table
+from ..tables.table import Table, is_text
 from .time_text import MICROSECONDS, MIDNIGHT, compact_dates, is_date, parse_dates
 
 Numbers = NDArray[np.int64] | NDArray[np.float64]
@@ -44,15 +44,11 @@ def read_times(
     if pa.types.is_timestamp(cells.type):
         ticks = cells.cast(pa.int64()).to_numpy()
         return Times(ticks, _TICKS[cells.type.unit], "utc" if cells.type.tz else "local")
-    if _is_text(cells.type) and not _is_numeral(cells[0].as_py()):
+    if is_text(cells) and not _is_numeral(cells[0].as_py()):
         ticks, zoned = parse_dates(table, column, cells, dates)
         return Times(ticks, MICROSECONDS, "utc" if zoned else "local")
     numbers = _numbers(table, column, cells)
     return _with_unit(table, column, numbers) if in_seconds else Times(numbers, 1, "plain")
-
-
-def _is_text(kind: pa.DataType) -> bool:
-    return kind in (pa.string(), pa.large_string())
 
 
 def _is_numeral(text: str) -> bool:
@@ -64,12 +60,12 @@ def _is_numeral(text: str) -> bool:
 def _numbers(table: Table, column: int, cells: pa.ChunkedArray) -> Numbers:
     """Return whole numbers as integers, since float64 cannot hold Unix nanoseconds."""
     kind = cells.type
-    if _is_text(kind) or pa.types.is_integer(kind):
+    if is_text(cells) or pa.types.is_integer(kind):
         try:
             cells[:1000].cast(pa.int64())  # a cast that fails still goes through all its rows
             return cells.cast(pa.int64()).to_numpy()
         except pa.ArrowInvalid:
-            if _is_text(kind):
+            if is_text(cells):
                 _refuse_words(table, column, cells)
     elif not (pa.types.is_floating(kind) or pa.types.is_decimal(kind)):
         raise table.source.error(

@@ -10,11 +10,11 @@ import pyarrow as pa
 from ..._resources import require_memory
 from ...errors import warn
 from ...graph import labels
-from ..edge_list import ONLY_LAYER, EdgeList, node_row
+from ..edge_list import ONLY_LAYER, EdgeList, Row, node_row
 from ..files import Source
 from ..tables.node_table import nodes_of
 from ..tables.statements import mention_statements
-from ..tables.table import Table, simplified
+from ..tables.table import Table, float_or_nan, simplified
 
 FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _NO_ATTRIBUTE = "none"
@@ -24,8 +24,6 @@ _WEIGHT_NAMES = ("weight", "weights", "edgeweight", "value", "strength")
 _LIKE_LAYERS = ("type", "kind", "interaction", "relationship", "network", "mode", "category")
 # Ids that a program counted off: 7, n7, or yEd's n2::n7.
 _SERIAL = re.compile(r"n?\d+(::n\d+)*")
-
-Row = tuple[str, str, str, str, float, bool]
 
 
 @dataclass(slots=True)
@@ -271,10 +269,7 @@ def _layer(file: Source, item: Node | Edge, name: str | None, otherwise: str) ->
 
 def _weight(file: Source, edge: Edge, name: str | None) -> float:
     text = edge.values.get(name, "1") if name else "1"
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
+    value = float_or_nan(text)
     if not math.isfinite(value):
         raise file.error(
             edge.line,

@@ -20,9 +20,9 @@ def read(file: Source, *, directed: bool | None = None, names: bool = True) -> E
     if directed is None:
         _mention_direction(file)
     stem = re.sub(r"(?i)(_multiplex)?\.edges(\.gz)?$", "", file.path.name)
-    if layers := _companion(file, f"{stem}_layers.txt"):
+    if layers := file.companion(f"{stem}_layers.txt"):
         edges.layers, edges.layer_names = read_layers(layers)
-    if nodes := _companion(file, f"{stem}_nodes.txt"):
+    if nodes := file.companion(f"{stem}_nodes.txt"):
         read_nodes(nodes).declare(edges)
     if not names:
         edges.layer_names = edges.entity_names = None
@@ -34,15 +34,10 @@ def _mention_direction(file: Source) -> None:
     # The archives keep the README one folder above the data.
     folders = ("", "../") if file.path.absolute().parent.name.lower() == "dataset" else ("",)
     for name in (f"{folder}README{end}" for folder in folders for end in (".txt", ".md", "")):
-        readme = _companion(file, name)
+        readme = file.companion(name)
         if readme is not None and re.search(_DIRECTION, readme.raw):
             warn(
                 f"{readme.name} speaks of a directed multiplex, but {file.path.name} was read as "
                 "undirected; directed=True (--directed) or False (--no-directed) settles it."
             )
             return
-
-
-def _companion(file: Source, name: str) -> Source | None:
-    found = (file.beside(name + suffix) for suffix in ("", ".gz"))
-    return next((other for other in found if other.path.is_file()), None)

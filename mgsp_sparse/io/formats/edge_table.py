@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,11 +13,11 @@ from ..edge_list import ONLY_LAYER, EdgeList
 from ..events.bins import Bin, parse_width
 from ..events.dates import date_order
 from ..events.event_log import event_log
-from ..files import Source
+from ..files import FilePath, Source
 from ..tables import statements
 from ..tables.column_names import TIME_NAMES, is_header
 from ..tables.column_values import kind
-from ..tables.columns import assign, parse_columns
+from ..tables.columns import ColumnRoles, assign, parse_columns
 from ..tables.export import edge_columns, entity_losses, mention_losses, table_losses, write_csv
 from ..tables.first_row import header_is_an_edge, settle_first_row
 from ..tables.table import Table, simplified
@@ -33,7 +32,7 @@ _MANY_LAYERS = 50
 def read(
     file: Source,
     *,
-    columns: Any = None,
+    columns: ColumnRoles = None,
     weight: str | None = None,
     local_ids: bool = False,
     dates: str | None = None,
@@ -78,7 +77,7 @@ def text_table(
     return table
 
 
-def given_columns(columns: Any, weight: str | None) -> Mapping[str, str | int]:
+def given_columns(columns: ColumnRoles, weight: str | None) -> Mapping[str, str | int]:
     """Return the columns that the user named."""
     return {**parse_columns(columns), **({"weight": weight} if weight else {})}
 
@@ -118,7 +117,11 @@ def edges_in(
     layer_columns = [roles[role] for role in ("layer", "target_layer") if role in roles]
     edges: EdgeList
     if bin is not None:
-        _mention_left_out(table, layer_columns)
+        if names := " and ".join(repr(table.names[column]) for column in layer_columns):
+            warn(
+                f"{table.source.name}: with bin= (--bin) the times give the layers; left "
+                f"out {names}."
+            )
         width = parse_width(bin)
         edges = event_log(table, roles, (source, target), width, dates=dates, local_ids=local_ids)
     elif layer_columns:
@@ -175,12 +178,6 @@ def _mention_unused(table: Table, roles: Mapping[str, int]) -> None:
     warn(message)
 
 
-def _mention_left_out(table: Table, layer_columns: list[int]) -> None:
-    if layer_columns:
-        names = " and ".join(repr(table.names[column]) for column in layer_columns)
-        warn(f"{table.source.name}: with bin= (--bin) the times give the layers; left out {names}.")
-
-
 def _mention_thin_layers(table: Table, column: int, cells: pa.ChunkedArray) -> None:
     """Warn of a layer column with nearly a value for each row, as times or weights have."""
     rows = len(cells)
@@ -211,7 +208,7 @@ def _mention_counts(table: Table, edges: EdgeList) -> None:
             )
 
 
-def write(graph: MultilayerGraph, path: Any, delimiter: str | None = None) -> None:
+def write(graph: MultilayerGraph, path: FilePath, delimiter: str | None = None) -> None:
     """Write an edge table."""
     mention_losses("CSV", table_losses(graph) | entity_losses(graph))
     write_csv(edge_columns(graph), path, delimiter)

@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _checks
+from ..._words import counted
 from ...errors import warn
 from ...graph import MultilayerGraph, labels
-from ..edge_list import EdgeList, node_row
+from ..edge_list import EdgeList, Row, node_row
 from ..files import Source
+from ..tables.table import float_or_nan
 
 CLOSED = ("controlled", "drop", "keep")
 _LAYER = "water"
@@ -126,10 +128,7 @@ def _require(file: Source, line: _Line, *fields: str) -> None:
 
 
 def _number(file: Source, line: _Line, word: str, wanted: str = "a number") -> float:
-    try:
-        value = float(word)
-    except ValueError:
-        value = math.nan
+    value = float_or_nan(word)
     if not math.isfinite(value):
         raise file.error(line.number, f"expected {wanted}, but found {word[:40]!r}.")
     return value
@@ -242,7 +241,7 @@ def _working(file: Source, links: dict[str, _Link], closed: str) -> dict[str, _L
     kept = [name for name, link in links.items() if link.closed and link.opens]
     if kept and closed == "controlled":
         file.record.guess(
-            f"Kept {len(kept):,} closed link{'s' * (len(kept) > 1)} that controls open "
+            f"Kept {counted(len(kept), 'closed link')} that controls open "
             f"({labels.sample(kept, 3)}); --closed drop leaves such links out."
         )
     working = {
@@ -255,7 +254,7 @@ def _working(file: Source, links: dict[str, _Link], closed: str) -> dict[str, _L
 
 
 def _edge_list(links: list[_Link], nodes: list[str], directed: bool) -> EdgeList:
-    rows = []
+    rows: list[Row] = []
     for link in links:
         one_way = directed and link.one_way
         start, end = (link.start, link.end) if one_way else sorted((link.start, link.end))

@@ -1,7 +1,6 @@
 """Workbooks: one table of edges or a sheet for each layer, and perhaps a sheet of nodes."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -12,13 +11,15 @@ from ...graph import MultilayerGraph
 from ..edge_list import EdgeList
 from ..events.bins import Bin
 from ..files import Source
+from ..lookalikes import mention_shared_ids
 from ..tables import column_names
+from ..tables.columns import ColumnRoles
 from ..tables.first_row import header_is_an_edge, settle_first_row
 from ..tables.node_key import is_id_name
 from ..tables.node_table import nodes_of, with_nodes
-from ..tables.table import Table, simplified
+from ..tables.table import IsHeader, Table, simplified
 from ..workbooks.book import listed, sheet_named, sheets_of
-from ..workbooks.sheet import IsHeader, Sheet, SheetTable
+from ..workbooks.sheet import Sheet, SheetTable
 from .edge_table import edges_of, given_columns
 
 _NODE_SHEETS = ("nodes", "vertices", "entities", "nodelist")
@@ -31,7 +32,7 @@ def read(
     file: Source,
     *,
     sheet: str | None = None,
-    columns: str | Sequence[str | None] | Given | None = None,
+    columns: ColumnRoles = None,
     weight: str | None = None,
     local_ids: bool | None = None,
     dates: str | None = None,
@@ -63,7 +64,9 @@ def read(
         parts[own.name] = edges_of(table, given, bool(local_ids), dates, bin)
     if len(parts) > 1:
         if local_ids is None and nodes is None:
-            _mention_shared_ids(file, list(parts.values()))
+            ids = (_ids(part) for part in parts.values() if _is_one_layer(part))
+            linked = any(part.target_layer is not None for part in parts.values())
+            mention_shared_ids(file.name, "on several sheets", ids, linked)
         if sum(not _is_one_layer(p) and p.target_layer is None for p in parts.values()) > 1:
             file.record.guess("Joined the sheets that name their own layers; --sheet picks one.")
         edges = _joined(parts, bool(directed))
@@ -170,19 +173,6 @@ def _joined(parts: dict[str, EdgeList], directed: bool) -> EdgeList:
         local_ids=any(part.local_ids for part in parts.values()),
         layers=list(dict.fromkeys([*sheet_layers, *dated, *layer, *target_layer])),
     )
-
-
-def _mention_shared_ids(file: Source, parts: list[EdgeList]) -> None:
-    """Warn if an id is on several sheets, and something says that each counts on its own."""
-    counts = Counter(label for part in parts if _is_one_layer(part) for label in _ids(part))
-    shared = [label for label, sheets in counts.items() if sheets > 1]
-    linked = any(part.target_layer is not None for part in parts)
-    if shared and (linked or any(map(str.isdecimal, shared))):
-        warn(
-            f"{file.name}: {len(shared):,} ids, such as {shared[0]!r}, are on several sheets, and "
-            "each is one entity. If every sheet has ids of its own, give local_ids=True "
-            "(--local-ids); local_ids=False (--shared-ids) confirms this reading."
-        )
 
 
 def _node_table(sheet: Sheet) -> Table:

@@ -74,8 +74,7 @@ def _gridkit(file: Source, buses: Elements, weight: str, construction: Construct
 
 def _table(folder: Source, name: str) -> Elements | None:
     """Return the table of this name, or None if it is missing or has no rows."""
-    file = Source(folder.path / f"{name}.csv", folder.encoding)
-    file.record = folder.record
+    file = Source(folder.path / f"{name}.csv", folder.encoding, folder.record)
     if not file.path.is_file():
         return None
     if not file.text.strip():

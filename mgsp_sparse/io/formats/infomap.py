@@ -3,16 +3,16 @@
 import math
 import re
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from ... import _checks
 from ...errors import warn
-from ...graph import MultilayerGraph, labels, structure_of
-from ..edge_list import EdgeList
-from ..files import Source, replacing
+from ...graph import MultilayerGraph, structure_of
+from ..edge_list import EdgeList, Row
+from ..files import FilePath, Source, replacing
 from ..tables.export import entity_losses, fitted, listed_edges, mention_losses, write_rows
+from ..tables.table import float_or_nan
 from .notes import apply_notes, edge_list_notes, note_lines, read_notes
 
 # An id, then a name that is quoted or runs up to the next number.
@@ -31,8 +31,9 @@ def read(
 ) -> EdgeList:
     """Read a file; an *Inter line joins an entity's "replicas", or it to its "neighbours"."""
     vertices: dict[str, str] = {}
-    rows: list[tuple[Any, ...]] = []
-    switches, heading, notes = [], "", read_notes(file)
+    rows: list[Row] = []
+    switches: list[Row] = []
+    heading, notes = "", read_notes(file)
     headings, weighted_vertices = set(), False
     for number, line in file.lines():
         if line.startswith("*"):
@@ -57,13 +58,11 @@ def read(
             if heading == "inter":
                 switches.append((ids[1], ids[0], ids[1], ids[2], weight, False))
             else:
-                rows.append(
-                    (ids[1], ids[0], ids[-1], ids[0 if heading == "intra" else 2], weight, False)
-                )
-    if (
-        inter is not None
-        and _checks.choice("inter", inter, ("replicas", "neighbours")) == "neighbours"
-    ):
+                target_layer = ids[0 if heading == "intra" else 2]
+                rows.append((ids[1], ids[0], ids[-1], target_layer, weight, False))
+    if inter is not None:
+        _checks.choice("inter", inter, ("replicas", "neighbours"))
+    if inter == "neighbours":
         switches = _to_neighbours(file, switches, rows, notes.get("directed") or bool(directed))
     elif inter is None and switches:
         warn(
@@ -83,9 +82,7 @@ def read(
     if names:
         edges.entity_names = [vertices.get(entity, entity) for entity in edges.entities]
     if "layers" in notes:
-        edges.layers = labels.as_array(
-            "layers", [str(place + 1) for place in range(len(notes["layers"]))]
-        )
+        edges.layers = [str(place + 1) for place in range(len(notes["layers"]))]
         edges.layer_names = notes["layers"] if names else None
     apply_notes(edges, notes)
     return edges
@@ -100,10 +97,7 @@ def _link(file: Source, number: int, line: str, heading: str) -> tuple[list[str]
         )
     cells, count = line.partition("#")[0].split(), _LINKS[heading].count(" ") + 1
     ids = [cell.lstrip("0") or "0" for cell in cells[:count]]
-    try:
-        weight = float(cells[count]) if len(cells) > count else 1.0
-    except ValueError:
-        weight = math.nan
+    weight = float_or_nan(cells[count]) if len(cells) > count else 1.0
     if len(cells) - count not in (0, 1) or not all(i.isascii() and i.isdigit() for i in ids):
         raise file.error(
             number,
@@ -118,7 +112,7 @@ def _link(file: Source, number: int, line: str, heading: str) -> tuple[list[str]
     return ids, weight
 
 
-def _to_neighbours(file: Source, switches: list[Any], rows: list[Any], directed: bool) -> list[Any]:
+def _to_neighbours(file: Source, switches: list[Row], rows: list[Row], directed: bool) -> list[Row]:
     """Share each switch of layer among the edges that leave the entity in the new layer."""
     leaving = defaultdict(list)
     for source, layer, target, other, weight, _ in rows:
@@ -126,7 +120,7 @@ def _to_neighbours(file: Source, switches: list[Any], rows: list[Any], directed:
             leaving[source, layer].append((target, weight))
             if not directed and source != target:
                 leaving[target, layer].append((source, weight))
-    result = []
+    result: list[Row] = []
     for entity, layer, _, other, weight, _ in switches:
         if not leaving[entity, other]:
             file.record.drop(1, "no neighbour in the other layer")
@@ -138,7 +132,7 @@ def _to_neighbours(file: Source, switches: list[Any], rows: list[Any], directed:
     return result
 
 
-def write(graph: MultilayerGraph, path: Any) -> None:
+def write(graph: MultilayerGraph, path: FilePath) -> None:
     """Write *Vertices and *Multilayer; layer names and direction go into comments."""
     structure_of(graph).forbid_negative_weights("Infomap's format", "use another format")
     edges, names = listed_edges(graph, name_nodes=True), fitted(graph.entities, "Infomap", '"')

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import _checks
+from ..._words import counted, listed
 from ...errors import FormatError, warn
 from ...graph import MultilayerGraph
 from ..edge_list import EdgeList
@@ -181,10 +182,10 @@ def _leave_out(file: Source, links: dict[str, _Links], ids: np.ndarray, weight: 
     for name, found in links.items():
         if count := len(found.ends):
             file.record.drop(count, "no reactance")
-            pairs = ", ".join(f"{start:.0f}-{end:.0f}" for start, end in ids[found.ends[:5]])
+            pairs = listed([f"{start:.0f}-{end:.0f}" for start, end in ids[found.ends[:6]]], 5)
             warn(
-                f"{file.name}: weight={weight!r} leaves out {count:,} link{'s' * (count > 1)} of "
-                f"mpc.{name} ({pairs}{', …' * (count > 5)}) for lack of a reactance, which may "
+                f"{file.name}: weight={weight!r} leaves out {counted(count, 'link')} of "
+                f"mpc.{name} ({pairs}) for lack of a reactance, which may "
                 "split the grid; weight='unit' (--weight unit) keeps every link."
             )
 

@@ -4,17 +4,16 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from ...errors import warn
 from ...graph import MultilayerGraph, labels, structure_of
-from ..edge_list import EdgeList, node_row
-from ..files import Source, replacing
+from ..edge_list import EdgeList, Row, node_row
+from ..files import FilePath, Source, replacing
 from ..tables.export import entity_losses, fitted, listed_edges, mention_losses, write_rows
-from ..tables.table import split
+from ..tables.table import float_or_nan, split
 
 _NUMERIC = ("numeric", "double", "integer")
 _TYPES = (*_NUMERIC, "string", "time")
@@ -50,8 +49,8 @@ class _Parser:
         self.actor_attributes: list[tuple[str, str]] = []
         # By pair of layers; None holds those of all edges.
         self.edge_attributes: dict[Layers | None, list[str]] = defaultdict(list)
-        self.actors: dict[str, list[Any]] = {}
-        self.rows: list[tuple[Any, ...]] = []
+        self.actors: dict[str, list[float | str]] = {}
+        self.rows: list[Row] = []
         self.vertex_rows: list[int] = []
 
     def section(self, heading: str) -> Callable[[list[str]], None]:
@@ -131,14 +130,12 @@ class _Parser:
         self.rows.append(node_row(*cells[:2]))
 
     def edge(self, cells: list[str]) -> None:
-        names = (
-            ["actor1", "layer1", "actor2", "layer2"]
-            if self.multilayer
-            else ["actor1", "actor2", "layer"]
-        )
+        names, places = ["actor1", "actor2", "layer"], (0, 2, 1, 2)
+        if self.multilayer:
+            names, places = ["actor1", "layer1", "actor2", "layer2"], (0, 1, 2, 3)
         self.columns(cells[: len(names)], names, [])
-        ends = cells[:4] if self.multilayer else [cells[0], cells[2], cells[1], cells[2]]
-        pair = ends[1], ends[3]
+        source, layer, target, other = (cells[place] for place in places)
+        pair = layer, other
         attributes = self.edge_attributes.get(pair, []) + self.edge_attributes[None]
         self.columns(cells, names, attributes)
         weight = 1.0
@@ -146,17 +143,14 @@ class _Parser:
         if name in attributes:
             weight = self.number(name, cells[len(names) + attributes.index(name)])
         self.weighed_by[pair] = name if name in attributes else ""
-        self.rows.append((*ends, weight, False))
+        self.rows.append((source, layer, target, other, weight, False))
 
     def columns(self, cells: list[str], names: list[str], attributes: list[str]) -> None:
         if len(cells) != len(names) + len(attributes) or not all(cells[: len(names)]):
             self.expect(False, f"the columns {','.join(names + attributes)}", cells)
 
     def number(self, name: str, text: str, missing: bool = False) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
+        value = float_or_nan(text)
         absent = missing and text.upper() in ("", "NA", "NAN")
         self.expect(math.isfinite(value) or absent, f"a finite number for {name}", [text])
         return value
@@ -224,7 +218,7 @@ def _attribute_cells(name: str, column: np.ndarray) -> np.ndarray | None:
     return cells if all(re.fullmatch(r"\w([\w ./-]*\w)?", c, re.ASCII) for c in cells) else None
 
 
-def write(graph: MultilayerGraph, path: Any) -> None:
+def write(graph: MultilayerGraph, path: FilePath) -> None:
     """Write a multiplex file, or a multilayer one if edges or coupling join layers."""
     edges, nodes = listed_edges(graph), structure_of(graph).nodes.all_present("A list of vertices")
     by_actor = nodes.replicas().members
@@ -233,11 +227,8 @@ def write(graph: MultilayerGraph, path: Any) -> None:
     actors = pa.array(fitted(graph.entities, ".mpx", _FORBIDDEN))
     if foreign := [name for name in layers.to_pylist() + actors.to_pylist() if not name.isascii()]:
         warn(f"multinet itself cannot read labels outside ASCII, such as {foreign[0]!r}.")
-    source, target, layer = (
-        actors.take(edges.source),
-        actors.take(edges.target),
-        layers.take(edges.layer),
-    )
+    source, target = actors.take(edges.source), actors.take(edges.target)
+    layer = layers.take(edges.layer)
     way = "DIRECTED" if graph.directed else "UNDIRECTED"
     declared = [f"{name},{way},LOOPS" for name in layers.to_pylist()]
     columns = [source, target, layer]

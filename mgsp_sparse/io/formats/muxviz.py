@@ -11,7 +11,7 @@ import pyarrow as pa
 from ...errors import InputError, MissingFileError
 from ...graph import MultilayerGraph, structure_of
 from ..edge_list import EdgeList
-from ..files import Source, as_path, replacing
+from ..files import FilePath, Source, as_path, plain_name, replacing
 from ..tables.export import (
     ABSENT_NODES,
     entity_losses,
@@ -64,9 +64,7 @@ def _find(config: Source, name: str) -> Source | None:
     for place in (folder / path.as_posix(), Path(path.as_posix()), folder / path.name):
         try:
             if place.is_file():
-                found = Source(place, config.encoding)
-                found.record = config.record
-                return found
+                return Source(place, config.encoding, config.record)
         except OSError:  # not even a possible name
             continue
     return None
@@ -100,10 +98,8 @@ def _from_config(file: Source) -> tuple[EdgeList, Source | None]:
     )
     layer = np.repeat(np.arange(len(rows)), [len(part[2]) for part in parts])
     edges = EdgeList(source, target, layer, weight=np.concatenate([part[2] for part in parts]))
-    edges.layers, edges.layer_names = (
-        range(len(rows)),
-        [cells[1] or str(place + 1) for place, (_, cells) in enumerate(rows)],
-    )
+    edges.layers = range(len(rows))
+    edges.layer_names = [cells[1] or str(place + 1) for place, (_, cells) in enumerate(rows)]
     return edges, layout
 
 
@@ -142,7 +138,7 @@ def _extended(file: Source, layers: Source | None) -> EdgeList:
     return edges
 
 
-def write(graph: MultilayerGraph, path: Any) -> None:
+def write(graph: MultilayerGraph, path: FilePath) -> None:
     """Write an extended list, and beside it its layers, layout and config."""
     path = as_path(path)
     if str(path) == "-" or ";" in path.name:
@@ -150,7 +146,7 @@ def write(graph: MultilayerGraph, path: Any) -> None:
     config, layers, layout = (
         path.with_name(f"{_stem(path)}_{part}.txt") for part in ("config", "layers", "layout")
     )
-    if path.name.lower().removesuffix(".gz").endswith("_config.txt"):
+    if plain_name(path).endswith("_config.txt"):
         config, path = path, path.with_name(f"{_stem(path)}.edges")
     # muxViz would halve an undirected edge that is listed once.
     edges = listed_edges(graph, name_nodes=True, both_ways=True)

@@ -18,11 +18,9 @@ def note_lines(notes: dict[str, Any]) -> str:
     """Return notes as lines of ``# mgsp NAME JSON``; a long list takes several."""
     lines = []
     for name, value in notes.items():
-        parts = (
-            [value[at : at + _PER_LINE] for at in range(0, len(value), _PER_LINE)]
-            if name in _LISTS
-            else [value]
-        )
+        parts = [value]
+        if name in _LISTS:
+            parts = [value[at : at + _PER_LINE] for at in range(0, len(value), _PER_LINE)]
         lines += [f"# mgsp {name} {json.dumps(part)}\n" for part in parts]
     return "".join(lines)
 

@@ -8,7 +8,8 @@ import numpy as np
 from ...graph import MultilayerGraph
 from ..edge_list import EdgeList
 from ..events.bins import Bin
-from ..files import Source
+from ..files import FilePath, Source
+from ..tables.columns import ColumnRoles
 from ..tables.export import edge_columns, entity_losses, mention_losses, texts, write_parquet
 from ..tables.parquet_parts import Part, are_named_like_layers
 from ..tables.parquet_table import joined_parts, parts_of
@@ -19,7 +20,7 @@ from .notes import apply_notes, edge_list_notes, note_lines, read_notes
 def read(
     file: Source,
     *,
-    columns: Any = None,
+    columns: ColumnRoles = None,
     weight: str | None = None,
     local_ids: bool = False,
     dates: str | None = None,
@@ -57,14 +58,12 @@ def noted_layers(edges: EdgeList, notes: dict[str, Any]) -> Any:
     columns = [c for c in (edges.layer, edges.target_layer) if hasattr(c, "unique")]
     found = {str(label): label for column in columns for label in column.unique().to_pylist()}
     names = notes.get("layers", [])
-    return (
-        [found[name] for name in names if name in found]
-        if found and found.keys() <= set(names)
-        else edges.layers
-    )
+    if found and found.keys() <= set(names):
+        return [found[name] for name in names if name in found]
+    return edges.layers
 
 
-def write(graph: MultilayerGraph, path: Any) -> None:
+def write(graph: MultilayerGraph, path: FilePath) -> None:
     """Write an edge table, with the order of the layers and their presence as metadata."""
     empty = "" in (*texts(graph.layers), *texts(graph.entities))
     mention_losses(

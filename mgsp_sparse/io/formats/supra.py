@@ -2,7 +2,6 @@
 
 import io
 import re
-from typing import Any
 
 import numpy as np
 import scipy.io
@@ -14,8 +13,8 @@ from ...graph import MultilayerGraph
 from ...graph.build import merged_edges, square_matrix
 from ...graph.flattening import ORDERS
 from ...graph.nodes import Nodes, check_shape
-from ..arrays import ZIP, read_arrays
-from ..files import Source
+from ..arrays import read_arrays
+from ..files import ZIP, Source
 
 # A file may imply this many layers and entities beyond what its entries could touch.
 MAX_UNNAMED = 2**24
@@ -70,17 +69,11 @@ def read(
         file.record.guess("The entry in row i and column j was read as an edge from j to i.")
     one_triangle = symmetry in ("symmetric", "hermitian")  # scipy has added the other
     listed = matrix.data[matrix.row >= matrix.col] if one_triangle else matrix.data
-    record_entries(file, listed, graph)
+    file.record.count_edges(np.count_nonzero(listed), graph)
     return graph
 
 
-def record_entries(file: Source, values: np.ndarray, graph: MultilayerGraph) -> None:
-    """Note how many entries were listed, and how many of them shared an edge."""
-    file.record.listed = int(np.count_nonzero(values))
-    file.record.merged = file.record.listed - graph.n_edges
-
-
-def without_repeats(matrix: Any, duplicates: str) -> Any:
+def without_repeats(matrix: sp.coo_array, duplicates: str) -> sp.coo_array:
     """Merge the repeated entries of a square COO matrix by a rule."""
     nodes, ends = Nodes.named((1, matrix.shape[0]), matrix.coords[::-1])
     edges = merged_edges(
@@ -105,7 +98,7 @@ def _from_market(file: Source) -> tuple[sp.coo_array | np.ndarray, str]:
     return scipy.io.mmread(io.BytesIO(text), spmatrix=False), symmetry
 
 
-def _from_npz(file: Source) -> Any:
+def _from_npz(file: Source) -> sp.sparray | sp.spmatrix:
     read_arrays(file)  # checks their sizes
     matrix = sp.load_npz(io.BytesIO(file.raw))
     if hasattr(matrix, "check_format"):  # scipy's compiled code trusts the indices

@@ -1,6 +1,7 @@
 """FROSTT's .tns, and pyttb's text form of it: indices from 1, then a value."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,19 +13,23 @@ from ...errors import InputError, warn
 from ...graph import MultilayerGraph, structure_of
 from ...graph.build import restricted
 from ...graph.nodes import Nodes, check_shape, distinct
-from ..files import Source, replacing
-from ..tables.columns import parse_columns
+from ..files import FilePath, Source, replacing
+from ..tables.columns import ColumnRoles, parse_columns
 from ..tables.export import ENTITY_ORDER, entity_losses, mention_losses, texts, write_rows
 from ..tables.text_table import TextTable
 from . import numbered
 from .notes import note_lines, read_notes
-from .supra import check_implied_size, record_entries, without_repeats
+from .supra import check_implied_size, without_repeats
 
 _TENSOR = "target_layer,target,layer,source"
 
 
 def read(
-    file: Source, *, modes: Any = None, shape: Any = None, duplicates: str = "sum"
+    file: Source,
+    *,
+    modes: ColumnRoles = None,
+    shape: str | Sequence[int] | None = None,
+    duplicates: str = "sum",
 ) -> MultilayerGraph:
     """Read a tensor; `modes` gives each index its role, and `shape` its extent."""
     notes = read_notes(file)
@@ -84,7 +89,7 @@ def read(
         structure, file.record.direction_from = replace(structure, one_way=True), "file"
     graph = MultilayerGraph(structure)
     file.record.columns |= {role: f"mode {mode + 1}" for role, mode in roles.items()}
-    record_entries(file, matrix.data, graph)
+    file.record.count_edges(np.count_nonzero(matrix.data), graph)
     return graph
 
 
@@ -97,7 +102,7 @@ def _noted_nodes(notes: dict[str, Any], shape: tuple[int, int]) -> Nodes:
     return Nodes.of(shape, keys)
 
 
-def _extents(shape: Any, least: list[int]) -> list[int]:
+def _extents(shape: str | Sequence[int | str], least: list[int]) -> list[int]:
     parts = shape.split(",") if isinstance(shape, str) else shape
     if np.shape(parts) != (len(least),):
         raise InputError(f"shape={shape!r} must give the extent of each of {len(least)} modes.")
@@ -117,7 +122,7 @@ def _map(file: Source, mode: int, extent: int) -> list[str]:
     return names
 
 
-def write(graph: MultilayerGraph, path: Any) -> None:
+def write(graph: MultilayerGraph, path: FilePath) -> None:
     """Write the adjacency tensor; labels and which nodes are present go into comments."""
     tensor = graph.adjacency().to_coo()
     coords, values = (tensor.coords, tensor.data) if tensor.nnz else (np.zeros((4, 1), int), [0.0])

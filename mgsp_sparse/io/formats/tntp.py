@@ -1,6 +1,5 @@
 """TNTP road networks: ``<TAG> value`` lines, a header after ``~``, then a one-way link a line."""
 
-import os
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -47,8 +46,8 @@ class _Rows(Table):
     def error(self, row: int, problem: str) -> FormatError:
         return self.source.error(self.lines[row], problem)
 
-    def _spelled_floats(self, cells: pa.ChunkedArray, column: int, optional: bool) -> np.ndarray:
-        texts = cells.to_pylist()
+    def _spelled_floats(self, column: int, optional: bool) -> np.ndarray:
+        texts = self.columns[column].to_pylist()
         return np.array([float(t) if is_number(t) and "," not in t else np.nan for t in texts])
 
 
@@ -152,8 +151,7 @@ def _weights(table: _Rows, name: str) -> np.ndarray:
 def _coordinates(file: Source, ids: np.ndarray) -> dict[str, np.ndarray]:
     """Return x and y from NAME_node.tntp, if that lies beside NAME_net.tntp."""
     stem = re.sub(r"(?i)(_net)?\.tntp(\.gz)?$", "", file.path.name)
-    names = (f"{stem}_{part}.tntp{gz}" for part in ("node", "Node", "nodes") for gz in ("", ".gz"))
-    other = next((found for found in map(file.beside, names) if os.path.isfile(found.path)), None)
+    other = file.companion(*(f"{stem}_{part}.tntp" for part in ("node", "Node", "nodes")))
     if other is None:
         return {}
     table = _Rows(other, _content(other), ["node", "x", "y"], least=3)

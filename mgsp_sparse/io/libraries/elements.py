@@ -8,16 +8,13 @@ from numpy.typing import NDArray
 
 from ...graph import labels
 from ..files import Source
-from ..tables.table import Table, simplified
+from ..tables.table import FALSE_WORDS, TRUE_WORDS, Table, simplified
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Flags = NDArray[np.bool_]
 Numbers = NDArray[np.float64]
-
-_TRUE = ("t", "true", "1", "1.0", "y", "yes")
-_FALSE = ("f", "false", "0", "0.0", "n", "no")
 
 
 class Elements:
@@ -69,7 +66,7 @@ class Elements:
         """Return a column of truth values; the default stands for a missing cell, or column."""
         cells = self.texts(name)
         words = np.array([cell.lower() for cell in cells], object)
-        true, false = np.isin(words, _TRUE), np.isin(words, _FALSE)
+        true, false = np.isin(words, TRUE_WORDS), np.isin(words, FALSE_WORDS)
         self.require(true | false | (words == ""), f"{name} is neither true nor false.")
         return ~false if default else true
 

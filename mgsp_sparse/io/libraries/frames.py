@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +11,12 @@ from ... import _checks
 from ...errors import InputError
 from ...graph import MultilayerGraph
 from ...graph.edges import DUPLICATE_RULES
-from ...graph.tabular import Tabular, data_frame
+from ...graph.tabular import Listing, Tabular, data_frame
 from ..events.bins import Bin
+from ..files import FilePath
 from ..formats.edge_table import edges_of, given_columns
+from ..options import Options
+from ..tables.columns import ColumnRoles
 from ..tables.export import (
     edge_columns,
     mention_losses,
@@ -21,22 +24,24 @@ from ..tables.export import (
     result_columns,
     table_losses,
 )
-from ..tables.node_table import with_nodes
-from ..tables.opening import memory_table, plain_frame
+from ..tables.opening import TableLike, memory_table
 from ..tables.table import Table
+
+if TYPE_CHECKING:
+    import pandas
 
 
 def from_table(
-    table: Any,
+    table: TableLike,
     *,
-    columns: Any = None,
+    columns: ColumnRoles = None,
     weight: str | None = None,
     directed: bool | None = None,
     aligned: bool | None = None,
     duplicates: str = "sum",
     local_ids: bool = False,
     dates: str | None = None,
-    nodes: Any = None,
+    nodes: FilePath | TableLike | None = None,
     node_key: str | None = None,
     join_lookalikes: bool = False,
     bin: Bin | None = None,
@@ -69,20 +74,20 @@ def from_table(
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
     if node_key is not None and nodes is None:
         raise InputError("node_key= names a column of nodes=; give that too.")
-    found = memory_table(plain_frame(table))
-    record = found.source.record
+    found = memory_table(table)
     if bin is not None:
         _spell_out_mixed_dates(table, found)
     edges = edges_of(found, given_columns(columns, weight), local_ids, dates, bin)
-    edges.join_lookalikes = join_lookalikes
-    graph = edges.graph(found.source, duplicates, directed, aligned)
-    if directed is False and graph.directed:
-        graph, record.direction_from = graph.to_undirected(), "option"
-    if nodes is not None:
-        graph = with_nodes(
-            graph, plain_frame(nodes), key=node_key, record=record, join_lookalikes=join_lookalikes
-        )
-    return record.attach(graph, found.source.name, "table")
+    options = Options(
+        directed=directed,
+        aligned=aligned,
+        duplicates=duplicates,
+        node_key=node_key,
+        join_lookalikes=join_lookalikes,
+    )
+    file = found.source
+    graph = options.add_nodes(file, options.graph(file, edges), nodes)
+    return file.record.attach(graph, file.name, "table")
 
 
 def _spell_out_mixed_dates(table: Any, found: Table) -> None:
@@ -108,7 +113,7 @@ def _spell_out_mixed_dates(table: Any, found: Table) -> None:
             found.columns[place] = pa.chunked_array([[str(cell) for cell in cells]])
 
 
-def to_arrow(content: Any) -> pa.Table:
+def to_arrow(content: MultilayerGraph | Tabular) -> pa.Table:
     """Return a graph's edges, or a result, as a table; labels become integers or text.
 
     Parameters
@@ -126,7 +131,7 @@ def to_arrow(content: Any) -> pa.Table:
     return plain_table(edge_columns(content))
 
 
-def to_pandas(content: Any) -> Any:
+def to_pandas(content: MultilayerGraph | Tabular | Listing) -> "pandas.DataFrame":
     """Return a graph's edges, as in `to_arrow`, or a result, with the labels as they are.
 
     Parameters
@@ -143,5 +148,5 @@ def to_pandas(content: Any) -> Any:
     return data_frame(edge_columns(content, np.take))
 
 
-def _graph(content: Any) -> MultilayerGraph:
+def _graph(content: object) -> MultilayerGraph:
     return _checks.instance("The argument", content, MultilayerGraph, "pass a graph or a result")

@@ -1,8 +1,8 @@
 """To and from the graphs of NetworkX, pymnet and PyGSP."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,16 +11,24 @@ from ... import _checks
 from ..._resources import optional
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, structure_of
-from ..edge_list import EdgeList, node_row
+from ..edge_list import EdgeList, Row, node_row
 from ..record import Record
 from ..tables.export import listed_edges, mention_losses
 from ..tables.table import simplified
+
+if TYPE_CHECKING:
+    import networkx
+    import pygsp
+    import pymnet
 
 _SERVICE_FLAGS = ("inservice", "active", "enabled")
 
 
 def from_networkx(
-    graphs: Any, *, weight: str | None = "weight", aligned: bool = False
+    graphs: "Mapping[Hashable, networkx.Graph] | Iterable[networkx.Graph]",
+    *,
+    weight: str | None = "weight",
+    aligned: bool = False,
 ) -> MultilayerGraph:
     """Build a multiplex graph from a NetworkX graph for each layer.
 
@@ -40,7 +48,9 @@ def from_networkx(
     kind = optional("networkx", "interop").Graph
     if isinstance(graphs, kind) or not np.iterable(graphs):
         raise InputError("from_networkx takes a graph for each layer; wrap a single one in [ ].")
-    layers, rows = graphs if isinstance(graphs, Mapping) else dict(enumerate(graphs)), []
+    layers: dict[Hashable, networkx.Graph]
+    layers = dict(graphs if isinstance(graphs, Mapping) else enumerate(graphs))
+    rows: list[Row] = []
     for layer, graph in layers.items():
         _checks.instance(f"Layer {layer!r}", graph, kind, "pass NetworkX graphs")
         rows += [(node, layer, node, layer, 0.0, graph.is_directed()) for node in graph]
@@ -50,13 +60,18 @@ def from_networkx(
         ]
     attributes = [data for graph in layers.values() for *_, data in graph.edges(data=True)]
     record = Record()
-    if any(weight in data for data in attributes):
-        record.columns["weight"] = str(weight)
-    elif weight not in (None, "weight"):
-        raise InputError(f"No edge has the attribute {weight!r}; weight=None gives all edges 1.")
+    note_weight(record, weight, any(weight in data for data in attributes))
     mention_service(item for data in attributes for item in data.items())
     graph = _from_rows(rows, list(layers), aligned, record)
     return record.attach(graph, "the NetworkX graphs", "networkx")
+
+
+def note_weight(record: Record, weight: str | None, found: bool) -> None:
+    """Record the weight attribute; one that the user named must have been `found`."""
+    if found:
+        record.columns["weight"] = str(weight)
+    elif weight not in (None, "weight"):
+        raise InputError(f"No edge has the attribute {weight!r}; weight=None gives all edges 1.")
 
 
 def mention_service(attributes: Iterable[tuple[Hashable, object]]) -> None:
@@ -73,7 +88,7 @@ def mention_service(attributes: Iterable[tuple[Hashable, object]]) -> None:
 
 
 def _from_rows(
-    rows: list[tuple[Any, ...]], layers: Any, aligned: bool, record: Record
+    rows: list[Row], layers: list[Hashable] | None, aligned: bool, record: Record
 ) -> MultilayerGraph:
     edges = EdgeList.from_rows(rows)
     graph = MultilayerGraph.from_edges(
@@ -88,12 +103,11 @@ def _from_rows(
         duplicates="total",
     )
     record.direction_from = "file"
-    record.listed = int(np.count_nonzero(edges.weight))
-    record.merged = record.listed - graph.n_edges
+    record.count_edges(np.count_nonzero(edges.weight), graph)
     return graph
 
 
-def _labelled_edges(g: MultilayerGraph) -> Any:
+def _labelled_edges(g: MultilayerGraph) -> Iterator[tuple[Hashable, ...]]:
     edges = listed_edges(_checks.instance("g", g, MultilayerGraph, "pass a graph"))
     ends = (
         g.entities[edges.source],
@@ -104,7 +118,7 @@ def _labelled_edges(g: MultilayerGraph) -> Any:
     return zip(*(column.tolist() for column in (*ends, edges.weight)), strict=True)
 
 
-def to_networkx(g: MultilayerGraph) -> dict[Any, Any]:
+def to_networkx(g: MultilayerGraph) -> dict[Hashable, "networkx.Graph"]:
     """Return a NetworkX graph for each layer; a warning tells of edges between layers.
 
     Parameters
@@ -135,7 +149,7 @@ def to_networkx(g: MultilayerGraph) -> dict[Any, Any]:
     return graphs
 
 
-def from_pymnet(network: Any) -> MultilayerGraph:
+def from_pymnet(network: "pymnet.MultilayerNetwork") -> MultilayerGraph:
     """Build a graph from a pymnet network of one aspect.
 
     Parameters
@@ -169,7 +183,7 @@ def from_pymnet(network: Any) -> MultilayerGraph:
     return record.attach(graph, "the pymnet network", "pymnet")
 
 
-def to_pymnet(g: MultilayerGraph) -> Any:
+def to_pymnet(g: MultilayerGraph) -> "pymnet.MultilayerNetwork":
     """Return a pymnet network of one aspect, with the coupling as edges.
 
     Parameters
@@ -192,7 +206,7 @@ def to_pymnet(g: MultilayerGraph) -> Any:
     return network
 
 
-def from_pygsp(graph: Any, n_layers: int = 1, **options: Any) -> MultilayerGraph:
+def from_pygsp(graph: "pygsp.graphs.Graph", n_layers: int = 1, **options: Any) -> MultilayerGraph:
     """Build a graph from a PyGSP graph on its layer-wise flattening.
 
     Parameters
@@ -214,7 +228,7 @@ def from_pygsp(graph: Any, n_layers: int = 1, **options: Any) -> MultilayerGraph
     return Record().attach(found, "the PyGSP graph", "pygsp")
 
 
-def to_pygsp(g: MultilayerGraph) -> Any:
+def to_pygsp(g: MultilayerGraph) -> "pygsp.graphs.Graph":
     """Return the layer-wise flattening as a PyGSP graph; absent nodes become isolated ones.
 
     Parameters

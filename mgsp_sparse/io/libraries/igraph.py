@@ -8,11 +8,9 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels
-from ..edge_list import EdgeList
+from ..edge_list import EdgeList, Row
 from ..files import Source
-from .graphs import mention_service
-
-Row = tuple[Hashable, Hashable, Hashable, Hashable, float, bool]
+from .graphs import mention_service, note_weight
 
 
 def from_igraph(
@@ -49,7 +47,8 @@ def from_igraph(
     """
     file, single = Source("the igraph graph"), _is_graph(graphs)
     parts = _parts([graphs] if single else graphs)
-    reader = _Reader(file, _attribute_of_edges(parts.values(), weight))
+    note_weight(file.record, weight, any(weight in g.es.attributes() for g in parts.values()))
+    reader = _Reader(weight)
     layers = list(parts)
     shared = False  # whether all layers have one set of vertices
     if single and layer and layer in graphs.vs.attributes():
@@ -109,14 +108,6 @@ def _check_names(parts: Mapping[Hashable, Any]) -> None:
         )
 
 
-def _attribute_of_edges(graphs: Iterable[Any], weight: str | None) -> str | None:
-    if any(weight in graph.es.attributes() for graph in graphs):
-        return weight
-    if weight not in (None, "weight"):
-        raise InputError(f"No edge has the attribute {weight!r}; weight=None gives all edges 1.")
-    return None
-
-
 def _edge_attributes(graphs: Iterable[Any]) -> Iterable[tuple[str, object]]:
     for graph in graphs:
         for name in graph.es.attributes():
@@ -139,14 +130,12 @@ def _filled(items: Any, name: str, kind: str) -> list[Hashable]:
 class _Reader:
     """Collects the rows of an edge list, and the attributes of the entities."""
 
-    def __init__(self, file: Source, weight: str | None) -> None:
+    def __init__(self, weight: str | None) -> None:
         self.weight = weight
         self.rows: list[Row] = []
         self.entities: dict[Hashable, None] = {}
         self._values: dict[str, dict[Hashable, object]] = {}
         self._varying: dict[str, None] = {}
-        if weight is not None:
-            file.record.columns["weight"] = weight
 
     def add(
         self,

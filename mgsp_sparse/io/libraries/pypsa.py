@@ -11,6 +11,7 @@ import numpy as np
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels
 from ..files import Source
+from ..options import Options
 from .elements import Elements, Flags, Numbers
 from .grid import Branches, Construction, Grid, Level, Places
 
@@ -61,11 +62,8 @@ def from_pypsa(
         raise InputError(f"network must be a PyPSA network, not {type(network).__name__}.")
     file = Source("the PyPSA network")
     edges = branches_of(file, partial(_table, network), under_construction)
-    edges.join_lookalikes = join_lookalikes
     mention_periods(file, len(getattr(network, "investment_periods", ())))
-    graph = edges.graph(file, "sum", None, None)
-    if directed is False and graph.directed:
-        graph, file.record.direction_from = graph.to_undirected(), "option"
+    graph = Options(directed=directed, join_lookalikes=join_lookalikes).graph(file, edges)
     return file.record.attach(graph, file.name, "pypsa")
 
 

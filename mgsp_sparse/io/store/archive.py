@@ -5,10 +5,10 @@ import io
 import json
 import math
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
-from typing import Any, BinaryIO
+from typing import BinaryIO, TypeAlias, TypedDict, cast
 
 import numpy as np
 import pyarrow as pa
@@ -16,10 +16,16 @@ import pyarrow as pa
 from ..._locations import opened
 from ...errors import FormatError, InputError, MGSPError
 from ..arrays import array_header
-from ..files import Source, file_errors, replacing
+from ..files import FilePath, Source, file_errors, replacing
 
 VERSION = 2
 MANIFEST = "mgsp.json"
+Json: TypeAlias = "Mapping[str, Json] | Sequence[Json] | str | float | None"
+
+
+class _Manifest(TypedDict):
+    version: int
+    content: str  # "graph", or the kind of spectrum
 
 
 class Writer:
@@ -28,7 +34,7 @@ class Writer:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
 
-    def json(self, name: str, value: Any) -> None:
+    def json(self, name: str, value: object) -> None:
         """Add plain data."""
         # The fixed default date makes equal content give equal files.
         self._archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(value))
@@ -50,15 +56,15 @@ class Writer:
 
 
 @contextmanager
-def writing(path: Any, manifest: dict[str, Any]) -> Iterator[Writer]:
+def writing(path: FilePath, content: str) -> Iterator[Writer]:
     """Write an archive that replaces `path` only once it is whole."""
     with replacing(path) as stream, zipfile.ZipFile(_forward_only(stream), "w") as archive:
         writer = Writer(archive)
-        writer.json("mgsp", {"version": VERSION, **manifest})
+        writer.json("mgsp", {"version": VERSION, "content": content})
         yield writer
 
 
-def _forward_only(stream: Any) -> Any:
+def _forward_only(stream: BinaryIO) -> BinaryIO:
     """Hide the `seek` of a gzip stream, which cannot go back to fill in a header."""
     if isinstance(stream, io.BufferedWriter):
         return stream
@@ -72,7 +78,8 @@ class Reader:
         self._archive, self._names, self.size = archive, set(archive.namelist()), size
         members = sorted(archive.infolist(), key=lambda member: member.header_offset)
         starts = pairwise([*(member.header_offset for member in members), size])
-        self.manifest = self.json("mgsp") if self._fits(archive.getinfo(MANIFEST), size) else {}
+        require(self._fits(archive.getinfo(MANIFEST), size), "layout")
+        self.manifest = cast(_Manifest, self.json("mgsp"))
         self.version = version = self.manifest["version"]
         if version > VERSION:
             raise NewerVersion(version)
@@ -90,7 +97,7 @@ class Reader:
         """Tell whether there is an array of this name."""
         return f"{name}.npy" in self._names
 
-    def json(self, name: str) -> Any:
+    def json(self, name: str) -> Json:
         """Return plain data."""
         return json.loads(self._archive.read(f"{name}.json"))
 
@@ -108,7 +115,7 @@ class Reader:
         if self.has(name):
             return self.numbers(name, "biufcMmS", (length,))
         if f"{name}.json" in self._names:
-            values = np.fromiter(map(_untagged, self.json(name)), object)
+            values = np.fromiter(map(_untagged, cast(list[Json], self.json(name))), object)
             require(len(values) == length, name)
             return values
         offsets = self.numbers(f"{name}.offsets", "i", (length + 1,)).astype(np.int64)
@@ -122,7 +129,7 @@ class NewerVersion(Exception):
     """The file comes from a later release."""
 
 
-def require(holds: Any, what: str) -> None:
+def require(holds: object, what: str) -> None:
     """Refuse an archive in which `what` is not as the format says."""
     if not holds:
         raise ValueError(f"{what} is inconsistent")
@@ -151,11 +158,13 @@ def reading(file: Source, stream: BinaryIO | None = None) -> Iterator[Reader]:
             ) from None
 
 
-_TIMES = {"datetime": datetime.datetime, "date": datetime.date}
+_TIMES: dict[str, type[datetime.date]] = {"datetime": datetime.datetime, "date": datetime.date}
 
 
-def _tagged(label: Any) -> Any:
-    if hasattr(label, "to_datetime64") and label.nanosecond:  # finer than Python's own times
+def _tagged(label: object) -> Json:
+    if hasattr(label, "to_datetime64") and getattr(
+        label, "nanosecond", 0
+    ):  # finer than Python's own times
         label = label.to_datetime64()
     if isinstance(label, np.datetime64):
         return {"datetime64": str(label)}
@@ -172,10 +181,10 @@ def _tagged(label: Any) -> Any:
     )
 
 
-def _untagged(value: Any) -> Any:
+def _untagged(value: Json) -> object:
     if isinstance(value, list):
         return tuple(map(_untagged, value))
     if isinstance(value, dict):
-        ((tag, text),) = value.items()
+        ((tag, text),) = cast(dict[str, str], value).items()
         return np.datetime64(text) if tag == "datetime64" else _TIMES[tag].fromisoformat(text)
     return value

@@ -1,10 +1,12 @@
 """The project's own .mgsp files, for a graph or for a spectrum with its graph."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TypedDict, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mgsp_kernels.entries import is_canonical
 
@@ -17,15 +19,31 @@ from ...graph.ordering import locality_order
 from ...graph.tabular import Padded, Tabular, unpadded
 from ...graph.values import NodeValues
 from ...spectral import CPDecomposition, JointSpectrum, OrderwiseSpectrum
-from ..files import Source
-from .archive import Reader, Writer, reading, require, writing
+from ..files import FilePath, Source
+from .archive import Json, Reader, Writer, reading, require, writing
 from .stored_graph import StoredGraph, read_keys, read_matrix, write_graph, write_matrix
 
+Spectrum = JointSpectrum | OrderwiseSpectrum | CPDecomposition
 # The fields of these classes are part of the format: a new one needs a default.
-SPECTRA = {"joint": JointSpectrum, "orderwise": OrderwiseSpectrum, "cp": CPDecomposition}
+SPECTRA: dict[str, type[Spectrum]] = {
+    "joint": JointSpectrum,
+    "orderwise": OrderwiseSpectrum,
+    "cp": CPDecomposition,
+}
 
 
-def read(file: Source, *, entities: Any = None) -> Any:
+class _SpectrumFacts(TypedDict):
+    """The member spectrum.json: the operator, and each field as a value or an array's name."""
+
+    kind: str
+    normalized: bool
+    derived: bool
+    fields: dict[str, Json]
+
+
+def read(
+    file: Source, *, entities: range | slice | tuple[int, int] | None = None
+) -> MultilayerGraph | Spectrum:
     """Read what was written; or, given a range of stored positions, the graph among them."""
     with reading(file) as archive:
         stored, content = StoredGraph(archive), archive.manifest["content"]
@@ -35,7 +53,7 @@ def read(file: Source, *, entities: Any = None) -> Any:
         return graph if content == "graph" else _read_spectrum(archive, SPECTRA[content], graph)
 
 
-def _span(entities: Any, size: int) -> tuple[int, int]:
+def _span(entities: range | slice | tuple[int, int], size: int) -> tuple[int, int]:
     if isinstance(entities, tuple) and len(entities) == 2:
         entities = slice(*entities)
     if not isinstance(entities, range | slice) or entities.step not in (None, 1):
@@ -46,10 +64,12 @@ def _span(entities: Any, size: int) -> tuple[int, int]:
     )
 
 
-def write(content: Any, path: Any, *, order: Any = None) -> None:
+def write(
+    content: MultilayerGraph | Spectrum, path: FilePath, *, order: str | ArrayLike | None = None
+) -> None:
     """Write a graph or a spectrum; `order` is "locality", or the entities' positions."""
     kind = next((name for name, cls in SPECTRA.items() if isinstance(content, cls)), "graph")
-    graph = content if kind == "graph" else content.graph
+    graph = content if isinstance(content, MultilayerGraph) else content.graph
     if isinstance(order, str):
         _checks.choice("order", order, ["locality"])
         order = locality_order(structure_of(graph))
@@ -64,9 +84,9 @@ def write(content: Any, path: Any, *, order: Any = None) -> None:
                 f"order must be 'locality', or list each position from 0 to "
                 f"{graph.n_entities - 1} once."
             )
-    with writing(path, {"content": kind}) as archive:
+    with writing(path, kind) as archive:
         write_graph(archive, graph, order)
-        if kind != "graph":
+        if not isinstance(content, MultilayerGraph):
             _write_spectrum(archive, content)
 
 
@@ -76,10 +96,10 @@ def _stored_field(result: Tabular, name: str) -> object:
     return unpadded(result, name) if padded else value
 
 
-def _write_spectrum(archive: Writer, result: Any) -> None:
+def _write_spectrum(archive: Writer, result: Spectrum) -> None:
     F, members = compact_of(result.operator), {}
 
-    def described(name: str, value: Any) -> Any:
+    def described(name: str, value: object) -> object:
         if isinstance(value, tuple):
             return [described(f"{name}{place}", part) for place, part in enumerate(value)]
         if isinstance(value, NodeValues):
@@ -107,7 +127,7 @@ def _write_spectrum(archive: Writer, result: Any) -> None:
         write_matrix(archive, "operator", matrix)
 
 
-def _read_operator(archive: Reader, facts: dict[str, Any], graph: MultilayerGraph) -> ShiftOperator:
+def _read_operator(archive: Reader, facts: _SpectrumFacts, graph: MultilayerGraph) -> ShiftOperator:
     structure, kind, normalized = structure_of(graph), facts["kind"], facts["normalized"]
     require(kind in ("adjacency", "laplacian"), "the operator")
     if not facts["derived"]:
@@ -125,30 +145,34 @@ def _read_operator(archive: Reader, facts: dict[str, Any], graph: MultilayerGrap
     return ShiftOperator(graph, F)
 
 
-def _read_spectrum(archive: Reader, kind: Any, graph: MultilayerGraph) -> Any:
-    facts, nodes = archive.json("spectrum"), structure_of(graph).nodes
+def _read_spectrum(
+    archive: Reader, kind: Callable[..., Spectrum], graph: MultilayerGraph
+) -> Spectrum:
+    facts, nodes = cast(_SpectrumFacts, archive.json("spectrum")), structure_of(graph).nodes
 
-    @cache
-    def array(name: str) -> np.ndarray:
-        return archive.numbers(f"spectrum/{name}", "fc")
+    load = cache(archive.numbers)  # fields that shared an array share it again
 
-    def restored(value: Any) -> Any:
+    def member(reference: Json) -> str:
+        return f"spectrum/{cast(dict[str, str], reference)['array']}"
+
+    def restored(value: Json) -> object:
         if isinstance(value, list):
             return tuple(map(restored, value))
-        return array(value["array"]) if isinstance(value, dict) else value
+        return load(member(value), "fc") if isinstance(value, dict) else value
 
-    def on_nodes(value: dict[str, Any]) -> NodeValues:
+    def on_nodes(value: Json) -> NodeValues:
         """Restore vectors, checked since a warm start hands them to kernels."""
         if archive.version == 1:
-            block = restored(value)
+            block = load(member(value), "fc")
             require((block.ndim, len(block)) == (2, nodes.cells), "the vectors")
             return NodeValues.from_padded(nodes, block.reshape(*nodes.shape, -1))
-        held, rest = restored(value["held"]), restored(value["rest"])
-        if value["nodes"] is None:
+        arrays = cast(dict[str, Json], value)
+        held, rest = (load(member(arrays[name]), "fc") for name in ("held", "rest"))
+        if arrays["nodes"] is None:
             require(len(held) == nodes.cells, "the vectors")
             keys = np.arange(nodes.cells)
         else:
-            keys = read_keys(archive, f"spectrum/{value['nodes']['array']}", nodes.cells)
+            keys = read_keys(archive, member(arrays["nodes"]), nodes.cells)
         own = Nodes.of(nodes.shape, keys, aligned=nodes.aligned)
         rests = [(1, count, *held.shape[1:]) for count in (1, nodes.shape[1])]
         fits = (held.ndim, len(held)) == (2, len(keys)) and rest.shape in rests

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, NotRequired, TypedDict, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -40,6 +40,19 @@ class Strip(NamedTuple):
     positions: np.ndarray
 
 
+class _GraphFacts(TypedDict):
+    """The member graph.json; files of version 1 lack some of the keys."""
+
+    n_layers: int
+    bounds: list[int]
+    work: list[int]
+    directed: bool
+    aligned: NotRequired[bool]
+    all_to_all: NotRequired[float]
+    consecutive: NotRequired[float]
+    attributes: list[str]
+
+
 class _Part(NamedTuple):
     """The held nodes of a part, by their keys in a run of entities (−1 outside it)."""
 
@@ -60,7 +73,7 @@ def write_graph(archive: Writer, graph: MultilayerGraph, order: np.ndarray | Non
     work = np.cumsum(np.bincount(nodes.entity, counts + 1, n).astype(np.int64) + 1)
     cuts = np.searchsorted(work, np.arange(0, work[-1], _PART_SIZE), "right")
     bounds = np.unique(np.r_[0, cuts, n]).tolist()
-    facts = {
+    facts: _GraphFacts = {
         "n_layers": m,
         "bounds": bounds,
         "work": work[np.array(bounds[1:]) - 1].tolist(),
@@ -127,7 +140,7 @@ class StoredGraph:
     """What a file says of its whole graph, and a way to read any run of its entities."""
 
     def __init__(self, archive: Reader) -> None:
-        self._archive, facts = archive, archive.json("graph")
+        self._archive, facts = archive, cast(_GraphFacts, archive.json("graph"))
         self.bounds = np.array(facts["bounds"], np.int64)
         self.work = np.array([0, *facts["work"]], np.int64)
         self.shape = m, n = int(facts["n_layers"]), int(self.bounds[-1])
@@ -138,7 +151,7 @@ class StoredGraph:
         require(ascending and min(m, n) > 0 and least_size <= archive.size, "its size")
         self.layers = archive.column("layers", m)
         self.coupling = Coupling.of_links(read_matrix(archive, "coupling", m))
-        uniform, consecutive = (float(facts.get(name, 0)) for name in ("all_to_all", "consecutive"))
+        uniform, consecutive = float(facts.get("all_to_all", 0)), float(facts.get("consecutive", 0))
         if uniform or consecutive:
             alone = not self.coupling and not (uniform and consecutive)
             require(alone and m > 1 and np.isfinite(uniform + consecutive), "the coupling")
@@ -224,11 +237,10 @@ class StoredGraph:
             name: self._column(f"attribute{place}", start, stop)
             for place, name in enumerate(self._attributes)
         }
-        return (
-            self._column("entities", start, stop),
-            self._column("positions", start, stop),
-            attributes,
+        entities, positions = (
+            self._column(name, start, stop) for name in ("entities", "positions")
         )
+        return entities, positions, attributes
 
     def strip(self, start: int, stop: int) -> Strip:
         """Read the entities stored from `start` to `stop`, touching no other part."""

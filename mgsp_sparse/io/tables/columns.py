@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from ...errors import InputError, warn
 from ..events.time_text import MIDNIGHT, is_clock, is_date
@@ -14,28 +13,29 @@ from .statements import direction_column
 from .table import Table, simplified
 from .unnamed_roles import are_two_ends, by_values
 
+# The forms of ``columns=``: one string, the roles in order, or each role with its column.
+ColumnRoles = str | Sequence[str | None] | Mapping[str, str | int] | None
 _ROLES = [*NAMES, "time"]
 
 _DESCRIPTIONS = ("label", "name", "class", "cluster", "group", "type", "value")
 
 
-def parse_columns(columns: Any) -> Mapping[str, str | int]:
+def parse_columns(columns: ColumnRoles) -> Mapping[str, str | int]:
     """Return a role to a header name or a position, from any form of ``columns=``."""
     if isinstance(columns, str):
         items = [item.strip() for item in columns.split(",")]
-        named = all("=" in item for item in items)
-        columns = (
-            {k.strip(): v.strip() for k, _, v in (i.partition("=") for i in items)}
-            if named
-            else items
-        )
+        columns = items
+        if all("=" in item for item in items):
+            columns = {k.strip(): v.strip() for k, _, v in (i.partition("=") for i in items)}
     if isinstance(columns, Sequence):
         roles = [role for role in columns if role not in (None, "-", "")]
         if len(set(roles)) < len(roles):
             raise InputError(
                 f"columns={columns!r} gives a role twice; write '-' for a column to skip."
             )
-        columns = {role: place for place, role in enumerate(columns) if role in roles}
+        columns = {
+            role: place for place, role in enumerate(columns) if role is not None and role in roles
+        }
     if columns is None:
         return {}
     if not isinstance(columns, Mapping) or not all(

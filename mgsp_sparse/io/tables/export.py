@@ -1,10 +1,9 @@
 """Graphs and results as columns, and columns as CSV."""
 
-import os
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import chain
-from typing import Any, BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -17,10 +16,11 @@ from ...graph.nodes import Nodes, distinct
 from ...graph.reshape import with_coupling_as_edges
 from ...graph.tabular import Column, Listing, Tabular, by_entity, node_rows
 from ..events.dates import date_order
-from ..files import Source, as_path, replacing
+from ..files import FilePath, Source, plain_name, replacing
 from .table import FORMULA
 
-Columns = Mapping[str, Any]
+Cells: TypeAlias = np.ndarray | pa.Array | Sequence[object]
+Columns = Mapping[str, Cells]
 ENTITY_ORDER = "this order of the entities"
 ABSENT_NODES = "absent nodes (read it back with aligned=False, or --no-aligned)"
 
@@ -66,14 +66,12 @@ def listed_edges(
     return Edges(*(np.r_[old, new] for old, new in zip(edges, added, strict=True)))
 
 
-def label_column(names: np.ndarray, positions: Any = None) -> Any:
+def label_column(names: np.ndarray, positions: np.ndarray | None = None) -> pa.Array:
     """Return labels at positions as an Arrow column: integers, or else text."""
     values = pa.array(names if names.dtype == np.int64 else texts(names))
-    return (
-        values
-        if positions is None
-        else pa.DictionaryArray.from_arrays(positions.astype(np.int32), values)
-    )
+    if positions is None:
+        return values
+    return pa.DictionaryArray.from_arrays(positions.astype(np.int32), values)
 
 
 def texts(names: np.ndarray) -> list[str]:
@@ -87,8 +85,8 @@ def texts(names: np.ndarray) -> list[str]:
 
 
 def edge_columns(
-    graph: MultilayerGraph, label_column: Callable[..., Any] = label_column
-) -> dict[str, Any]:
+    graph: MultilayerGraph, label_column: Callable[[np.ndarray, np.ndarray], Cells] = label_column
+) -> dict[str, Cells]:
     """Return the columns of an edge table."""
     edges = listed_edges(graph, name_nodes=True)
     columns = {
@@ -104,14 +102,14 @@ def edge_columns(
     return columns
 
 
-def node_columns(graph: MultilayerGraph, values: Mapping[str, Column]) -> dict[str, Any]:
+def node_columns(graph: MultilayerGraph, values: Mapping[str, Column]) -> dict[str, Cells]:
     """Return a row for each entity, or for each present node if the values have shape (M, N)."""
     return labelled_columns(structure_of(graph).nodes, graph.layers, graph.entities, values)
 
 
 def labelled_columns(
     nodes: Nodes, layers: np.ndarray, entities: np.ndarray, values: Mapping[str, Column]
-) -> dict[str, Any]:
+) -> dict[str, Cells]:
     """As `node_columns`, for any nodes with these labels."""
     if by_entity(values):
         return {"entity": label_column(entities), **values}
@@ -128,7 +126,7 @@ def labelled_columns(
     return columns
 
 
-def typed_columns(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray | pa.Array]:
+def typed_columns(columns: Mapping[str, np.ndarray]) -> dict[str, Cells]:
     """Return columns with labels of any kind as text, which Arrow can hold."""
     return {
         name: pa.array(map(str, column.tolist()), pa.string()) if column.dtype == object else column
@@ -136,7 +134,7 @@ def typed_columns(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray | p
     }
 
 
-def result_columns(result: Tabular | Listing) -> dict[str, Any]:
+def result_columns(result: Tabular | Listing) -> dict[str, Cells]:
     """Return a result's values with their labels."""
     if isinstance(result, Listing):
         return typed_columns(result._table())
@@ -179,9 +177,9 @@ def _natural(names: list[str]) -> list[str]:
     return labels.encode("labels", [pa.array(names)])[1].tolist()
 
 
-def write_table(columns: Columns, path: Any) -> None:
+def write_table(columns: Columns, path: FilePath) -> None:
     """Write columns as Parquet if the name says so, and else as CSV."""
-    name = as_path(path).name.lower().removesuffix(".gz")
+    name = plain_name(path)
     if name.endswith(".mgsp"):
         raise InputError(
             f"{path}: a .mgsp file holds a graph or a spectrum; write this as .csv or .parquet."
@@ -191,7 +189,9 @@ def write_table(columns: Columns, path: Any) -> None:
     (write_parquet if name.endswith((".parquet", ".pq")) else write_csv)(columns, path)
 
 
-def write_parquet(columns: Columns, path: Any, metadata: Any = None) -> None:
+def write_parquet(
+    columns: Columns, path: FilePath, metadata: Mapping[str, str] | None = None
+) -> None:
     """Write columns as Parquet."""
     from pyarrow import parquet
 
@@ -199,7 +199,7 @@ def write_parquet(columns: Columns, path: Any, metadata: Any = None) -> None:
         parquet.write_table(plain_table(columns).replace_schema_metadata(metadata), stream)
 
 
-def plain_table(columns: Columns) -> Any:
+def plain_table(columns: Columns) -> pa.Table:
     """Return columns as an Arrow table, with labels written out."""
     coded = pa.DictionaryArray
     return pa.table(
@@ -207,7 +207,7 @@ def plain_table(columns: Columns) -> Any:
     )
 
 
-def write_csv(columns: Columns, path: Any, delimiter: str | None = None) -> None:
+def write_csv(columns: Columns, path: FilePath, delimiter: str | None = None) -> None:
     """Write columns as CSV, or with tabs for ".tsv"; text stays text in a spreadsheet."""
     delimiter = delimiter or delimiter_for(path)
     cells, needs_quotes = [], False
@@ -229,7 +229,7 @@ def write_csv(columns: Columns, path: Any, delimiter: str | None = None) -> None
         writer.write_table(table)
 
 
-def _as_inert_text(values: Any) -> Any:
+def _as_inert_text(values: pa.Array) -> pa.Array:
     changed = pc.or_(
         pc.not_equal(pc.utf8_trim_whitespace(values), values),
         pc.match_substring_regex(values, "^$|[\r\\x00]"),
@@ -262,7 +262,7 @@ def fitted(names: np.ndarray, kind: str, forbidden: str) -> list[str]:
     return result
 
 
-def write_rows(stream: Any, columns: Sequence[Any], delimiter: str = " ") -> None:
+def write_rows(stream: BinaryIO, columns: Sequence[Cells], delimiter: str = " ") -> None:
     """Write columns as lines, each cell as it is."""
     for start in range(0, len(columns[0]), 2**20):
         cells = [
@@ -273,10 +273,9 @@ def write_rows(stream: Any, columns: Sequence[Any], delimiter: str = " ") -> Non
         stream.write(lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()])
 
 
-def delimiter_for(path: str | os.PathLike[str]) -> str:
+def delimiter_for(path: FilePath) -> str:
     """Return a tab for ".tsv", and else a comma."""
-    name = as_path(path).name.lower().removesuffix(".gz")
-    return "\t" if name.endswith(".tsv") else ","
+    return "\t" if plain_name(path).endswith(".tsv") else ","
 
 
 def csv_writer(
@@ -291,9 +290,7 @@ def csv_writer(
     return pyarrow.csv.CSVWriter(stream, schema, write_options=options)
 
 
-def write_batches(
-    batches: Iterator[pa.RecordBatch], path: str | os.PathLike[str], *, parquet: bool
-) -> None:
+def write_batches(batches: Iterator[pa.RecordBatch], path: FilePath, *, parquet: bool) -> None:
     """Write one or more batches as Parquet, or as CSV if no cell needs quotes."""
     first = next(batches)
     with replacing(path) as stream:

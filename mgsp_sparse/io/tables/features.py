@@ -1,21 +1,21 @@
 """Tables with a row for each entity: features, and a class where it is known."""
 
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from ...errors import warn
 from ...graph import labels
-from ..files import Source
+from ..files import FilePath, Source
 from .first_row import first_row_is_fresh
 from .node_key import ID_NAMES
-from .opening import open_table
+from .opening import TextOptions, open_table
 from .table import simplified
 from .text_table import TextTable
 
 
 def read_features(
-    path: Any, label_column: str, *, encoding: str | None = None, **text: Any
+    path: FilePath, label_column: str, *, encoding: str | None = None, **text: Unpack[TextOptions]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the entities, their features, and their classes with −1 for an unknown one.
 
@@ -48,8 +48,4 @@ def read_features(
         )
         features = np.where(missing, np.nanmedian(features, axis=0), features)
     entities = np.arange(len(table)) + 1 if key is None else table.labels(key)
-    return (
-        labels.declared("entities", entities),
-        features,
-        table.classes(target),
-    )
+    return labels.declared("entities", entities), features, table.classes(target)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..._words import listed
 from ...errors import warn
 from .column_names import NAMES, end_pairs, has_usual_ends, places_of
 from .column_values import first_text, kind, sample
@@ -50,7 +51,7 @@ def settle_first_row(table: TextTable, given: Mapping[str, str | int], log: bool
     above_ends = len(table) > 1 and len(above_numbers & ends if given else above_numbers) > 1
     if (above_ends and not timed) or (fresh and (numeric or "time" in given or _names_ends(table))):
         table.promote_first_row()
-        table.source.record.guess(f"The first row ({_shown(table.names)}) was read as a header.")
+        table.source.record.guess(f"The first row ({listed(table.names, 6)}) was read as a header.")
         return
     for place, role in places.items():
         table.names[place] = role
@@ -73,10 +74,6 @@ def _names_ends(table: Table) -> bool:
 
 def _first_row(table: Table) -> list[str]:
     return [first_text(table, column) for column in range(len(table.names))]
-
-
-def _shown(names: list[str]) -> str:
-    return ", ".join(names[:6] + ["…"] * (len(names) > 6))
 
 
 def _occur(labels: Iterable[str], columns: Iterable[pa.ChunkedArray]) -> bool:

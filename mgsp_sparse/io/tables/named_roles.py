@@ -147,14 +147,8 @@ def _undecided(table: Table, pairs: list[Pair], roles: tuple[str, str]) -> Forma
     names = table.names
     readings = [f"{roles[0]}={names[p.source]},{roles[1]}={names[p.target]}" for p in pairs]
     options = [f'  --columns "{r}"' if " " in r else f"  --columns {r}" for r in readings]
-    return table.source.error(
-        None,
-        "\n".join(
-            [
-                f"cannot tell which columns are the {roles[0]} and the {roles[1]}. It could be "
-                "read as:",
-                *options,
-                "The likeliest is first; choose one (columns= in Python).",
-            ]
-        ),
+    problem = (
+        f"cannot tell which columns are the {roles[0]} and the {roles[1]}. It could be read as:"
     )
+    advice = "The likeliest is first; choose one (columns= in Python)."
+    return table.source.error(None, "\n".join([problem, *options, advice]))

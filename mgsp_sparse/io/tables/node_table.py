@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,16 +16,17 @@ from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.nodes import Nodes, check_shape, distinct
 from ...graph.reshape import moved
 from ..edge_list import EdgeList
-from ..files import Source
+from ..files import FilePath, Source
 from ..lookalikes import mention_lookalikes, spelled_as, written_as
 from ..record import Record
 from .column_names import NAMES
 from .column_values import kind
 from .export import texts
 from .node_key import ID_NAMES, is_id_name, key_column
-from .opening import any_table, memory_table
+from .opening import TableLike, memory_table, open_table
 from .table import Table, is_number, simplified, split
 
+INTEGER = r"0|-?[1-9][0-9]{0,17}"  # text that reads back the same from an int64
 _STANDARD = {
     "x": ("x", "nodex"),
     "y": ("y", "nodey"),
@@ -39,7 +40,7 @@ _STANDARD_OF = {alias: name for name, aliases in _STANDARD.items() for alias in 
 class NodeTable:
     """Ids, their names if the table has them, and the other columns."""
 
-    ids: list[Any]
+    ids: list[Any]  # labels of any type
     names: list[str] | None
     attributes: dict[str, np.ndarray]
     layers: list[str] | None = None  # the one layer of each, if ids are local
@@ -67,7 +68,7 @@ def _node_file(file: Source, decimal: str | None, key: str | None) -> Table:
         named = any(map(is_id_name, cells)) or names & _STANDARD_OF.keys()
         return len(cells) > 1 and bool(named) and not any(map(is_number, cells))
 
-    table = any_table(file, is_header, loose="nodelabel", decimal=decimal)
+    table = open_table(file, is_header, spaced="nodelabel", decimal=decimal)
     if not table.has_header:
         wanted = "'entity', 'id' or 'nodeID'" if key is None else repr(key)
         raise file.error(
@@ -100,7 +101,7 @@ def nodes_of(table: Table, named: str | None = None, known: Sequence[str] = ()) 
     """Return the nodes in a table; see `key_column` for its ids."""
     key, label = key_column(table, named, known), table.find(["nodelabel"])
     ids = table.labels(key).to_pylist()
-    seen: set[Any] = set()
+    seen: set[Hashable] = set()
     for row, name in enumerate(ids):
         if name in seen:
             raise table.error(
@@ -114,7 +115,7 @@ def nodes_of(table: Table, named: str | None = None, known: Sequence[str] = ()) 
         for column, name in enumerate(table.names)
         if column not in (key, label) and name and _holds_plain_values(table, column)
     }
-    names = None if label in (None, key) else table.labels(label).to_pylist()  # type: ignore[arg-type]
+    names = None if label is None or label == key else table.labels(label).to_pylist()
     return NodeTable(ids, names, attributes)
 
 
@@ -160,7 +161,7 @@ def read_layers(file: Source) -> tuple[list[str], list[str]]:
 
 def with_nodes(
     graph: MultilayerGraph,
-    nodes: Any,
+    nodes: FilePath | TableLike,
     encoding: str | None = None,
     decimal: str | None = None,
     *,
@@ -169,8 +170,10 @@ def with_nodes(
     join_lookalikes: bool = False,
 ) -> MultilayerGraph:
     """Give a graph the attributes, names and further entities of a table in a file or in memory."""
-    from_file = isinstance(nodes, str | os.PathLike)
-    found = _node_file(Source(nodes, encoding), decimal, key) if from_file else memory_table(nodes)
+    if isinstance(nodes, str | os.PathLike):
+        found = _node_file(Source(nodes, encoding), decimal, key)
+    else:
+        found = memory_table(nodes)
     found.source.record = record or found.source.record
     known = texts(graph.entities)
     table = _local_nodes(found, key, graph) or nodes_of(found, key, known)
@@ -215,12 +218,12 @@ def _taken(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return column[rows] if rows.min() >= 0 else np.where(rows < 0, blank, column[rows])
 
 
-def _with_entities(graph: MultilayerGraph, added: list[Any]) -> MultilayerGraph:
+def _with_entities(graph: MultilayerGraph, added: list[str | int]) -> MultilayerGraph:
     """Add entities without edges: to every layer, or to none where the layers differ."""
     if graph.entities.dtype == object:
         added = list(map(str, added))
     else:
-        added = [int(x) if re.fullmatch(r"0|-?[1-9][0-9]{0,17}", str(x)) else x for x in added]
+        added = [int(x) if re.fullmatch(INTEGER, str(x)) else x for x in added]
     (old, _), entities = labels.encode("entities", [graph.entities, added])
     structure, shape = structure_of(graph), (graph.n_layers, len(entities))
     check_shape(*shape)

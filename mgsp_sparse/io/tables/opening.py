@@ -1,37 +1,70 @@
-"""A table of nodes, signals or labels, wherever it is kept."""
+"""Opening a table, whether it is text, Parquet, a workbook or an object in memory."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypedDict, Union, Unpack, cast
 
 import pyarrow as pa
 
 from ...errors import InputError
 from ..files import Source
 from ..workbooks.book import is_workbook, sheet_table
-from .parquet_table import is_parquet, parquet_table
-from .table import Table
+from .parquet_table import parquet_table
+from .table import IsHeader, Table
 from .text_table import TextTable
 
-# Arrow has no such types: it would take the addresses of objects for their values.
-_FOREIGN_TYPES = ("Object", "Int128", "UInt128")
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+
+TableLike = Union["pd.DataFrame", "pl.DataFrame", "pl.LazyFrame", pa.Table, Mapping[str, object]]
+# Arrow lacks these polars types. It would read the addresses of objects as their values.
+_POLARS_ONLY_TYPES = ("Object", "Int128", "UInt128")
 
 
-def any_table(file: Source, is_header: Callable[[list[str]], bool], **text: Any) -> Table:
-    """Read a table from a workbook, from Parquet, or with these options from text."""
-    if not file.path.is_dir() and is_workbook(file):
+class TextOptions(TypedDict, total=False):
+    """The options that a user can give for a table in text."""
+
+    delimiter: str | None
+    decimal: str | None
+    skip: int
+
+
+def open_table(
+    file: Source, is_header: IsHeader, spaced: str | None = None, **text: Unpack[TextOptions]
+) -> Table:
+    """Read a table from a file or a Parquet folder; the options are those of `TextTable`."""
+    if file.path.is_dir():
+        return parquet_table(file)
+    if is_workbook(file):
         return sheet_table(file, is_header)
-    return open_table(file, is_header, **text)
+    if file.opening.startswith(b"PAR1"):
+        return parquet_table(file)
+    return TextTable(file, is_header, spaced=spaced, **text)
 
 
-def plain_frame(table: Any) -> Any:
-    """Return a polars frame, lazy or not, as an Arrow table; anything else stays as it is."""
-    if not any(kind.__module__.startswith("polars.") for kind in type(table).__mro__):
-        return table
+def memory_table(data: TableLike) -> Table:
+    """Wrap a data frame, an Arrow table or a mapping of columns."""
+    if any(kind.__module__.startswith("polars.") for kind in type(data).__mro__):
+        data = _from_polars(cast("pl.DataFrame", data))
+    try:
+        if hasattr(data, "iloc"):
+            frame = cast("pd.DataFrame", data)
+            data = pa.Table.from_pandas(frame, preserve_index=any(frame.index.names))
+        table = pa.table(data)
+    except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"This is no table whose columns each hold one type ({error}); for other labels, use "
+            f"MultilayerGraph.from_edges."
+        ) from None
+    return Table(Source("the table"), table.column_names, table.columns)
+
+
+def _from_polars(table: "pl.DataFrame | pl.LazyFrame") -> pa.Table:
     frame = table.collect() if hasattr(table, "collect") else table
     if not hasattr(frame, "schema"):
         raise InputError(f"A polars {type(frame).__name__} is no table; pass a DataFrame.")
     for name, kind in frame.schema.items():
-        if str(kind) in _FOREIGN_TYPES:
+        if str(kind) in _POLARS_ONLY_TYPES:
             raise InputError(
                 f"The column {name!r} has the polars type {kind}; make it text, or drop it."
             )
@@ -40,27 +73,8 @@ def plain_frame(table: Any) -> Any:
 
 
 def _plain_column(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Spell out categories, and turn views of text into text."""
+    """Convert categorical and string-view columns to plain strings."""
     if pa.types.is_dictionary(cells.type):
         chunks = [c.dictionary.cast(pa.large_string()).take(c.indices) for c in cells.chunks]
         return pa.chunked_array(chunks, pa.large_string())
     return cells.cast(pa.large_string()) if str(cells.type) == "string_view" else cells
-
-
-def open_table(file: Source, is_header: Callable[[list[str]], bool], **text: Any) -> Table:
-    """Read a table from Parquet or from text."""
-    return parquet_table(file) if is_parquet(file) else TextTable(file, is_header, **text)
-
-
-def memory_table(data: Any) -> Table:
-    """Wrap a data frame, an Arrow table or a mapping of columns."""
-    try:
-        if hasattr(data, "iloc"):
-            data = pa.Table.from_pandas(data, preserve_index=any(data.index.names))
-        table = pa.table(data)
-    except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"This is no table whose columns each hold one type ({error}); for other labels, use "
-            f"MultilayerGraph.from_edges."
-        ) from None
-    return Table(Source("the table"), table.column_names, table.columns)

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from ...errors import FormatError, warn
 from ...graph import labels
 from ..files import Source, file_errors
+from .table import decoded
 
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 PARQUET_NAME = r"(?i)\.(parquet|pq)$"
@@ -128,8 +129,7 @@ def conformed(rows: pa.Table, part: Part, schema: pa.Schema) -> pa.Table:
 
 
 def _differs(cells: pa.ChunkedArray, value: pa.Scalar) -> bool:
-    if pa.types.is_dictionary(cells.type):
-        cells = cells.cast(cells.type.value_type)
+    cells = decoded(cells)
     return bool(pc.any(pc.not_equal(cells, value.cast(cells.type))).as_py())
 
 

@@ -16,11 +16,6 @@ if TYPE_CHECKING:
     from pyarrow.parquet import ParquetFile
 
 
-def is_parquet(file: Source) -> bool:
-    """Tell whether a file starts as Parquet does, or is a folder, as only Parquet can be."""
-    return file.path.is_dir() or file.opening.startswith(b"PAR1")
-
-
 def parquet_table(file: Source) -> Table:
     """Read all columns of a Parquet file, or of a folder of them such as a cluster writes."""
     return joined_parts(file, parts_of(file))

@@ -1,7 +1,7 @@
 """Tables of signals and of class labels, matched to a graph by label."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pyarrow as pa
@@ -16,12 +16,12 @@ from ...graph.signals import Signal, SignalLike, on_nodes
 from ...graph.support import BY_ENTITY, Support
 from ...graph.tabular import numbered
 from ...graph.values import NodeValues
-from ..files import Source
+from ..files import FilePath, Source
 from ..lookalikes import spelled_as
 from .column_names import NAMES
 from .export import node_columns, texts, write_table
 from .node_key import ID_NAMES
-from .opening import any_table
+from .opening import TextOptions, open_table
 from .spelled_numbers import MISSING_WORDS
 from .table import Table, decoded, is_text, simplified
 
@@ -30,7 +30,12 @@ _LABEL_NAMES = ["label", "class", "cluster", "group"]
 
 
 def read_signal(
-    path: Any, g: MultilayerGraph, *, encoding: str | None = None, sparse: bool = False, **text: Any
+    path: FilePath,
+    g: MultilayerGraph,
+    *,
+    encoding: str | None = None,
+    sparse: bool = False,
+    **text: Unpack[TextOptions],
 ) -> Signal:
     """Read a signal on a graph from a CSV or Parquet table.
 
@@ -59,7 +64,7 @@ def read_signal(
 
 
 def read_named_signals(
-    path: Any, g: MultilayerGraph, *, encoding: str | None = None, **text: Any
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
 ) -> tuple[list[str], NodeValues]:
     """Return the names of a table's signals, and their values with shape (M, N, signals)."""
     table, key = _keyed_table(Source(path, encoding), g, text)
@@ -141,7 +146,7 @@ def values_at(nodes: Nodes, keys: np.ndarray, values: np.ndarray) -> NodeValues:
 
 
 def read_labels(
-    path: Any, g: MultilayerGraph, *, encoding: str | None = None, **text: Any
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
 ) -> np.ndarray:
     """Read a class for each entity from a table with the columns ``entity`` and ``label``.
 
@@ -185,7 +190,7 @@ def _label_column(table: Table, key: int) -> int:
 
 
 def read_clusters(
-    path: str, g: MultilayerGraph, *, encoding: str | None = None, **text: str
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
 ) -> np.ndarray | NodeValues:
     """Read a label for each entity or, if the table has a column of layers, for each node."""
     table, key = _keyed_table(Source(path, encoding), g, text)
@@ -203,7 +208,7 @@ def read_clusters(
 
 
 def read_pins(
-    path: str, g: MultilayerGraph, *, encoding: str | None = None, **text: str
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
 ) -> dict[Hashable, int]:
     """Read the cluster of some entities; none may be unknown, since each is a demand."""
     table, key = _keyed_table(Source(path, encoding), g, text)
@@ -217,7 +222,7 @@ def read_pins(
 
 
 def read_members(
-    path: str, g: MultilayerGraph, *, encoding: str | None = None, **text: str
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
 ) -> tuple[np.ndarray | None, np.ndarray]:
     """Read a list of entities or of nodes, and return the labels of its layers and entities."""
     table, key = _keyed_table(Source(path, encoding), g, text, least_columns=1)
@@ -229,7 +234,7 @@ def read_members(
     return None if layer_column is None else g.layers[layer], g.entities[entity]
 
 
-def write_signal(g: MultilayerGraph, s: SignalLike, path: Any) -> None:
+def write_signal(g: MultilayerGraph, s: SignalLike, path: FilePath) -> None:
     """Write a signal as a CSV or Parquet table with a row for each present node.
 
     Parameters
@@ -252,12 +257,12 @@ def _as_layers(names: list[str], layers: list[str]) -> list[str]:
 
 
 def _keyed_table(
-    file: Source, g: MultilayerGraph, text: dict[str, Any], least_columns: int = 2
+    file: Source, g: MultilayerGraph, text: TextOptions, least_columns: int = 2
 ) -> tuple[Table, int]:
     _checks.instance("g", g, MultilayerGraph, "pass the graph whose labels the table uses")
     for name in text.keys() - {"delimiter", "decimal", "skip"}:
         raise InputError(f"{name}= is not an option; there are delimiter, decimal and skip.")
-    table = any_table(
+    table = open_table(
         file,
         lambda cells: (
             len(cells) >= least_columns and bool(set(ID_NAMES) & set(map(simplified, cells)))

@@ -11,25 +11,35 @@ from ...errors import warn
 from ..files import Source
 from .column_names import places_of
 from .column_values import as_text, sample
-from .table import Table, simplified
+from .table import FALSE_WORDS, TRUE_WORDS, Table, simplified
 
-_YES, _NO = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0")
 _ONE_WAY, _TWO_WAY = ("directed",), ("undirected", "mutual")
 _KINDS_OF_EDGE = "type edgetype direction directionality"
-_WORKING = (*_YES, "active", "on", "up", "inservice", "operational", "operating", "existing", "ok")
+_WORKING = (
+    *TRUE_WORDS,
+    "active",
+    "on",
+    "up",
+    "inservice",
+    "operational",
+    "operating",
+    "existing",
+    "ok",
+)
 
 # The names of columns that state something, with the values that change nothing.
 _DIRECTION = {
     r"(edge|link|flow)?(direction|directionality|dir)": ("both", *_TWO_WAY),
-    r"(is)?(oneway|unidirectional|directed|reversed?)": _NO,
-    r"(is)?(twoway|bidirectional|bidirected|undirected|symmetric|mutual)": _YES,
+    r"(is)?(oneway|unidirectional|directed|reversed?)": FALSE_WORDS,
+    r"(is)?(twoway|bidirectional|bidirected|undirected|symmetric|mutual)": TRUE_WORDS,
 }
 _SERVICE = {
     r"(br|branch|line|link|edge|pipe|service|operational|operating|initial)?status": _WORKING,
     r"(line|link|switch|service|operational|operating)state": _WORKING,
-    r"(is)?(inservice|active|enabled|operational|inoperation|energi[sz]ed|online|available)": _YES,
+    r"(is)?(inservice|active|enabled|operational|inoperation|energi[sz]ed|"
+    r"online|available)": TRUE_WORDS,
     r"(is)?(underconstruction|outofservice|inactive|disabled|planned|proposed|retired|"
-    r"decommissioned|abandoned|deleted|removed|failed|outage)": _NO,
+    r"decommissioned|abandoned|deleted|removed|failed|outage)": FALSE_WORDS,
     # A closed switch conducts, and a closed road does not.
     r"(is|normally)?(open|closed)": (),
 }
@@ -48,7 +58,7 @@ def direction_column(table: Table, roles: Mapping[str, int]) -> int | None:
 def directions(table: Table, column: int) -> np.ndarray:
     """Return for each row whether a column calls it directed."""
     words = pc.utf8_lower(as_text(table.columns[column]))
-    known = pc.is_in(words, pa.array(_YES + _NO + _ONE_WAY + _TWO_WAY))
+    known = pc.is_in(words, pa.array(TRUE_WORDS + FALSE_WORDS + _ONE_WAY + _TWO_WAY))
     if not pc.all(known, min_count=0).as_py():
         row = pc.index(known, False).as_py()
         raise table.error(
@@ -56,7 +66,7 @@ def directions(table: Table, column: int) -> np.ndarray:
             f"{table.names[column]} is {words[row].as_py()!r}; write true or false, or directed "
             "or undirected.",
         )
-    return pc.is_in(words, pa.array(_YES + _ONE_WAY)).to_numpy()
+    return pc.is_in(words, pa.array(TRUE_WORDS + _ONE_WAY)).to_numpy()
 
 
 def is_statement(name: str) -> bool:

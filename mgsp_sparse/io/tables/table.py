@@ -1,9 +1,9 @@
 """Named columns of a file, read as labels or numbers with errors that name the place."""
 
 import csv
+import math
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +12,9 @@ import pyarrow.compute as pc
 from ...errors import FormatError, warn
 from ..files import Source
 
+IsHeader = Callable[[list[str]], bool]
+TRUE_WORDS = ("true", "t", "yes", "y", "1", "1.0")
+FALSE_WORDS = ("false", "f", "no", "n", "0", "0.0")
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 _UNKNOWN_MARKS, _UNKNOWN_WORDS = ("", "?", "-1", "-1.0"), ("na", "n/a", "#n/a", "nan", "null")
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
@@ -26,6 +29,14 @@ def simplified(name: str) -> str:
 def is_number(text: str) -> bool:
     """Tell whether a cell holds a number, with either decimal mark."""
     return bool(re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", text))
+
+
+def float_or_nan(text: str) -> float:
+    """Return the number in a cell, or NaN if it holds none."""
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
 
 
 def split(line: str, delimiter: str, quote: str = '"') -> list[str]:
@@ -50,7 +61,7 @@ def decoded(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return cells.cast(cells.type.value_type) if pa.types.is_dictionary(cells.type) else cells
 
 
-def has_empty_text(cells: Any) -> bool:
+def has_empty_text(cells: pa.ChunkedArray) -> bool:
     """Tell whether a column of text has an empty cell."""
     return pc.min(pc.binary_length(cells)).as_py() == 0
 
@@ -59,7 +70,11 @@ class Table:
     """Named columns, from text or from a typed file."""
 
     def __init__(
-        self, source: Source, names: Sequence[str], columns: Sequence[Any], metadata: Any = None
+        self,
+        source: Source,
+        names: Sequence[str],
+        columns: Sequence[pa.ChunkedArray],
+        metadata: Mapping[bytes, bytes] | None = None,
     ) -> None:
         self.source, self.names, self.columns = source, list(names), list(columns)
         self.has_header, self.metadata = True, metadata or {}
@@ -90,7 +105,7 @@ class Table:
             )
         return found
 
-    def labels(self, column: int, *, optional: bool = False) -> Any:
+    def labels(self, column: int, *, optional: bool = False) -> pa.ChunkedArray:
         """Return a column of labels; empty cells are refused unless `optional`."""
         cells = decoded(self.columns[column])
         if pa.types.is_nested(cells.type):
@@ -109,9 +124,9 @@ class Table:
         """Return a column of finite numbers; NaN stands for a missing one if `optional`."""
         cells = self.columns[column]
         try:
-            values = self._as_floats(cells, column).to_numpy()
+            values = self._as_floats(column).to_numpy()
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            values = self._spelled_floats(cells, column, optional)
+            values = self._spelled_floats(column, optional)
         good = ~np.isinf(values) if optional else np.isfinite(values)
         if not good.all():
             row = int(np.argmin(good))
@@ -140,8 +155,8 @@ class Table:
             )
         return rows
 
-    def _as_floats(self, cells: Any, column: int) -> Any:
-        return cells.cast(pa.float64(), safe=False)
+    def _as_floats(self, column: int) -> pa.ChunkedArray:
+        return self.columns[column].cast(pa.float64(), safe=False)
 
-    def _spelled_floats(self, cells: Any, column: int, optional: bool) -> np.ndarray:
+    def _spelled_floats(self, column: int, optional: bool) -> np.ndarray:
         raise self.source.error(None, f"the column {self.names[column]!r} does not hold numbers.")

@@ -6,10 +6,9 @@ Arrow parses a regular file. Anything else goes row by row, which also finds the
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, islice, product
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +22,7 @@ from ...errors import FormatError, InputError, warn
 from ..files import MAX_LINE_BYTES, Source, arrow_stream
 from .quotes import has_regular_quotes, quote_mark
 from .spelled_numbers import mention_thousands, spelled_floats
-from .table import BLANKS, FORMULA, Table, has_empty_text, split
+from .table import BLANKS, FORMULA, IsHeader, Table, has_empty_text, split
 
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
 _MOST_TITLE_LINES = 50
@@ -39,19 +38,19 @@ class TextTable(Table):
     def __init__(
         self,
         source: Source,
-        is_header: Callable[[list[str]], bool] = lambda cells: False,
+        is_header: IsHeader = lambda cells: False,
         *,
         delimiter: str | None = None,
         decimal: str | None = None,
         skip: int = 0,
         names: Sequence[str] | None = None,
         least: int | None = None,
-        loose: str | None = None,
+        spaced: str | None = None,
         header_optional: bool = False,
     ) -> None:
         """Read `source`; `names` fixes the columns, of which `least` must be filled.
 
-        Between blanks, surplus words belong to the column with the simplified name `loose`. With
+        Between blanks, surplus words belong to the column with the simplified name `spaced`. With
         `header_optional`, no line below a row of data is taken for the header.
         """
         delimiter = {"tab": "\t", "\\t": "\t", "space": BLANKS}.get(delimiter or "", delimiter)
@@ -59,16 +58,14 @@ class TextTable(Table):
             raise InputError(
                 f"delimiter={delimiter!r} is not one ASCII character, 'tab' or 'space'."
             )
-        self.source, self._loose, self._header_optional = source, loose, header_optional
+        self.source, self._spaced, self._header_optional = source, spaced, header_optional
         self._header: list[str] | None = None
         self._decimal = decimal and _checks.choice("decimal", decimal, (".", ","))
         self._locate(is_header, delimiter, _checks.integer("skip", skip, 0))
         if not self.has_header:
-            count = (
-                len(self.names)
-                if least is None
-                else max(least, min(len(self.names), len(names or ())))
-            )
+            count = len(self.names)
+            if least is not None:
+                count = max(least, min(count, len(names or ())))
             self.names = list(names[:count] if names else (f"column {c + 1}" for c in range(count)))
         self.columns = self._parse_regular() or self._parse_rows()
         self._mention_doubtful_comments()
@@ -76,9 +73,7 @@ class TextTable(Table):
             pattern = f"^'({FORMULA})"
             self.columns = [pc.replace_substring_regex(c, pattern, r"\1") for c in self.columns]
 
-    def _locate(
-        self, is_header: Callable[[list[str]], bool], delimiter: str | None, skip: int
-    ) -> None:
+    def _locate(self, is_header: IsHeader, delimiter: str | None, skip: int) -> None:
         """Find the delimiter, the names, and the line after which data starts."""
         filled = ((n, line) for n, line in self._lines(0) if n > skip and line.strip(" \t;,\n"))
         opening = list(islice(filled, _MOST_TITLE_LINES))
@@ -121,7 +116,7 @@ class TextTable(Table):
         self,
         opening: list[tuple[int, str]],
         options: Sequence[str],
-        is_header: Callable[[list[str]], bool],
+        is_header: IsHeader,
     ) -> tuple[int, str, list[str]] | None:
         """Return the header's line, delimiter and cells; a title can hold the same words."""
         rows, doubtful = [(n, line) for n, line in opening if line[0] not in "#%"], None
@@ -131,7 +126,7 @@ class TextTable(Table):
                 continue
             if delimiter == BLANKS and (below := next((t for n, t in rows if n > number), None)):
                 surplus = len(split(below, BLANKS)) - len(cells)
-                fits = surplus == 0 or (surplus > 0 and self._loose)
+                fits = surplus == 0 or (surplus > 0 and self._spaced)
                 if not fits or any(is_header(split(below, other)) for other in options):
                     if line[0] not in "#%" and len(split(below, BLANKS)) > 1:
                         doubtful = doubtful or (number, delimiter, cells)
@@ -169,7 +164,7 @@ class TextTable(Table):
         lines = islice(enumerate(io.BytesIO(self.source.text), 1), after, None)
         return ((number, line.decode()) for number, line in lines)
 
-    def _parse_regular(self) -> list[Any] | None:
+    def _parse_regular(self) -> list[pa.ChunkedArray] | None:
         text, offset = self.source.text, self._offset(self.header_lines)
         holds = partial(self.source.holds, offset=offset)
         quoted, blanks = holds(self.quote), self.delimiter == BLANKS
@@ -207,9 +202,9 @@ class TextTable(Table):
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         width, number = len(self.names), self.header_lines
-        loose = self.find([self._loose]) if self._loose and self.delimiter == BLANKS else None
+        spaced = self.find([self._spaced]) if self._spaced and self.delimiter == BLANKS else None
         lines = (line for _, line in self._lines(self.header_lines))
-        reader: Any = (split(line, BLANKS, self.quote) for line in lines)
+        reader: Iterator[list[str]] = (split(line, BLANKS, self.quote) for line in lines)
         if self.delimiter != BLANKS:
             csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
             # The extra line is swallowed if a quote is left open.
@@ -221,15 +216,13 @@ class TextTable(Table):
             )
         try:
             for cells in reader:
-                first, number = (
-                    number + 1,
-                    self.header_lines + getattr(reader, "line_num", number + 1 - self.header_lines),
-                )
+                first = number + 1  # a quoted cell can span lines, which only `csv` counts
+                number = self.header_lines + getattr(reader, "line_num", first - self.header_lines)
                 if cells and cells[-1].endswith("\0\n"):
                     raise self.source.error(first, 'a quote (") opens here and never closes.')
                 cells = [cell.strip() for cell in cells]
-                if loose is not None and (surplus := len(cells) - width) > 0:
-                    cells[loose : loose + surplus + 1] = [" ".join(cells[loose:][: surplus + 1])]
+                if spaced is not None and (surplus := len(cells) - width) > 0:
+                    cells[spaced : spaced + surplus + 1] = [" ".join(cells[spaced:][: surplus + 1])]
                 filled = _without_empty_end(cells)
                 fits = len(filled) <= width <= len(cells)
                 if filled in ([], ["\0"], self._header):
@@ -246,7 +239,7 @@ class TextTable(Table):
         except csv.Error as error:
             raise self.source.error(number + 1, f"{error}.") from None
 
-    def _parse_rows(self) -> list[Any]:
+    def _parse_rows(self) -> list[pa.ChunkedArray]:
         rows, chunks = self._rows(), []
         while batch := [cells for _, cells in islice(rows, 100_000)]:
             chunks.append([pa.array(column, pa.string()) for column in zip(*batch, strict=True)])
@@ -264,7 +257,8 @@ class TextTable(Table):
         """Return the error for a fault in a row of data, naming its line."""
         return self.source.error(next(islice(self._rows(), row, None), (None,))[0], problem)
 
-    def _as_floats(self, cells: Any, column: int) -> Any:
+    def _as_floats(self, column: int) -> pa.ChunkedArray:
+        cells = self.columns[column]
         if self._decimal == ",":
             raise pa.ArrowInvalid
         parts = run_parts(lambda a, b: cells[a:b].cast(pa.float64()), even_parts(len(cells)))
@@ -273,7 +267,7 @@ class TextTable(Table):
             mention_thousands(self, column)
         return values
 
-    def _spelled_floats(self, cells: Any, column: int, optional: bool) -> np.ndarray:
+    def _spelled_floats(self, column: int, optional: bool) -> np.ndarray:
         return spelled_floats(self, column, self._decimal, semicolons=self.delimiter == ";")
 
 

@@ -8,14 +8,15 @@ import sys
 import zipfile
 from pathlib import Path
 
+from ... import _words
 from ..._resources import available_memory, optional
 from ...errors import MGSPError, TooLargeError
-from ..files import Source, file_errors
-from ..tables.table import Table
-from .sheet import Cells, IsHeader, Sheet, SheetTable, number_text, sheet_source
+from ..files import ZIP, Source, file_errors
+from ..tables.table import IsHeader, Table
+from .sheet import Cells, Sheet, SheetTable, number_text, sheet_source
 from .xlsx import DAMAGE, Workbook
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_COMPOUND = b"\xd0\xcf\x11\xe0"
 _SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 # Calamine gets this much memory, plus a multiple of the workbook's unpacked size.
 _LEAST_MEMORY, _MEMORY_PER_BYTE = 2**29, 100
@@ -26,14 +27,12 @@ def is_workbook(file: Source) -> bool:
     return file.plain_name.endswith(_SUFFIXES)
 
 
-def sheet_table(file: Source, is_header: IsHeader, sheet: str | None = None) -> Table:
-    """Return the named sheet as a table, or else the only visible one that has such a header.
+def sheet_table(file: Source, is_header: IsHeader) -> Table:
+    """Return as a table the only visible one that has such a header.
 
     If none has, a workbook's only sheet is returned, with `has_header` false.
     """
     sheets = sheets_of(file)
-    if sheet is not None:
-        return SheetTable(sheet_named(file, sheets, sheet), is_header)
     shown = [own for own in sheets if not own.hidden and own.cells]
     fitting = [own for own in shown if own.header_row(is_header)] or shown
     if len(fitting) != 1:
@@ -49,8 +48,7 @@ def sheet_table(file: Source, is_header: IsHeader, sheet: str | None = None) -> 
 
 def listed(sheets: list[Sheet]) -> str:
     """Return the names of sheets, for a message."""
-    names = [repr(sheet.name) + " (hidden)" * sheet.hidden for sheet in sheets[:20]]
-    return ", ".join(names) + ", …" * (len(sheets) > 20) or "none"
+    return _words.listed([repr(s.name) + " (hidden)" * s.hidden for s in sheets], 20) or "none"
 
 
 def sheet_named(file: Source, sheets: list[Sheet], name: str) -> Sheet:
@@ -67,7 +65,7 @@ def sheets_of(file: Source) -> list[Sheet]:
         if "EncryptedPackage".encode("utf-16-le") in file.raw:
             raise file.error(None, "the workbook has a password; save a copy without one.")
         return _by_calamine(file, len(file.raw))
-    if not file.raw.startswith(_ZIP):
+    if not file.raw.startswith(ZIP):
         raise file.error(
             None,
             "this is no workbook, whatever its name; if it is a table in text, give --format csv.",

@@ -13,11 +13,10 @@ import pyarrow.compute as pc
 from ..._resources import require_memory
 from ...errors import FormatError, warn
 from ..files import Source
-from ..tables.table import Table, is_number
+from ..tables.table import IsHeader, Table, is_number
 
 # The text of each filled cell, by its row and column; both count from 1.
 Cells = dict[int, dict[int, str]]
-IsHeader = Callable[[list[str]], bool]
 
 UNCALCULATED = "#UNCALCULATED!"  # a formula that was saved without its result
 _ERROR = r"^#([A-Z_]+!|N/A|NAME\?|DIV/0!|GETTING_DATA)$"
@@ -108,8 +107,8 @@ class SheetTable(Table):
             raise self._bad_cell(column, pc.index(failed, True).as_py(), "a label")
         return pc.if_else(failed, "", cells)
 
-    def _spelled_floats(self, cells: pa.ChunkedArray, column: int, optional: bool) -> np.ndarray:
-        values = np.full(len(cells), np.nan)
+    def _spelled_floats(self, column: int, optional: bool) -> np.ndarray:
+        values = np.full(len(self), np.nan)
         for row, text in enumerate(self.labels(column, optional=True).to_pylist()):
             if is_number(text) and "," not in text:
                 values[row] = float(text)
