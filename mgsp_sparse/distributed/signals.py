@@ -48,8 +48,8 @@ def _own_rows(place: Path | str, comm: Communicator, shard: Shard) -> Output[lis
     head = Table(source, schema.names, opening.columns)
     key, layer_column = head.find(ID_NAMES), head.find(LAYER_NAMES)
     if key is None or layer_column is None:
-        raise source.error(
-            None, "on a cluster a signal table needs the columns layer and entity, and values."
+        raise source.invalid(
+            "on a cluster a signal table needs the columns layer and entity, and values."
         )
     _, columns, names = signal_columns(head, key, run.layers)
     pieces, keys = [schema.empty_table()], [np.empty(0, np.int64)]
@@ -75,7 +75,7 @@ class _OwnRows(Table):
     """One worker's rows. Errors give no row number, since it would not be the file's."""
 
     def error(self, row: int, problem: str) -> FormatError:
-        return self.source.error(None, f"in one of its rows, {problem}")
+        return self.source.invalid(f"in one of its rows, {problem}")
 
 
 def _batches(files: list[Listed], schema: pa.Schema, size: int) -> Iterator[pa.Table]:

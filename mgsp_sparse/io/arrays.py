@@ -36,9 +36,7 @@ def read_arrays(file: Source) -> dict[str, np.ndarray]:
     except MGSPError:
         raise
     except Exception as error:  # zipfile and numpy's header parser have no common error
-        raise file.error(
-            None, f"this is no whole .npy or .npz file of numbers ({error})."
-        ) from None
+        raise file.invalid(f"this is no whole .npy or .npz file of numbers ({error}).") from None
 
 
 def array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -64,10 +62,9 @@ def read_frames(path: FilePath, array: str | None = None) -> tuple[np.ndarray, n
     fitting = {name: a for name, a in read_arrays(file).items() if a.ndim == 3}
     chosen = [values for name, values in fitting.items() if array in (None, name)]
     if len(chosen) != 1:
-        raise file.error(
-            None,
+        raise file.invalid(
             f"name one array of shape (frames, points, dimensions) with --array; it has "
-            f"{', '.join(fitting) or 'none'}.",
+            f"{', '.join(fitting) or 'none'}."
         )
     return np.arange(len(chosen[0])), chosen[0]
 
@@ -77,7 +74,7 @@ def _frames_of_table(file: Source) -> tuple[np.ndarray, np.ndarray]:
     frame, point = table.find(_FRAME_NAMES), table.find(["point", "joint", *ID_NAMES])
     axes = [column for name in "xyz" if (column := table.find([name])) is not None]
     if frame is None or point is None or len(axes) < 2:
-        raise file.error(None, "the table needs the columns frame, point, x, y and perhaps z.")
+        raise file.invalid("the table needs the columns frame, point, x, y and perhaps z.")
     (rows,), names = labels.encode("frames", [table.labels(frame)])
     (columns,), points = labels.encode("points", [table.labels(point)])
     require_memory(24 * len(names) * len(points), "Holding the frames", "check the columns")
@@ -98,8 +95,8 @@ def read_image(path: FilePath) -> np.ndarray:
         plain = image.mode in ("L", "LA", "RGB", "RGBA", "F") or image.mode.startswith("I")
         return np.asarray(image if plain else image.convert("RGBA"))
     except (OSError, ValueError, SyntaxError, pillow.DecompressionBombError):
-        raise file.error(
-            None, "this is no whole image of a known kind and size; save it as PNG."
+        raise file.invalid(
+            "this is no whole image of a known kind and size; save it as PNG."
         ) from None
 
 

@@ -150,13 +150,17 @@ class Source:
         """Return the error for a fault at a line, counted from 1."""
         return FormatError(f"{self.name}{'' if line is None else f', line {line}'}: {problem}")
 
+    def invalid(self, problem: str) -> FormatError:
+        """Return the error for a fault of the file as a whole."""
+        return self.error(None, problem)
+
     @contextmanager
     def blamed(self) -> Iterator[None]:
         """Name this file in the errors of bad input."""
         try:
             yield
         except InputError as error:
-            raise self.error(None, str(error)) from None
+            raise self.invalid(str(error)) from None
 
     @cached_property
     def seekable(self) -> bool:
@@ -194,7 +198,7 @@ class Source:
         try:
             return self._bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
         except (OSError, EOFError, zlib.error) as error:
-            raise self.error(None, f"the gzip data is cut off or damaged ({error}).") from None
+            raise self.invalid(f"the gzip data is cut off or damaged ({error}).") from None
 
     @cached_property
     def opening(self) -> bytes:
@@ -231,9 +235,7 @@ class Source:
             self._marks, self.is_ascii = _census(data)
         del self.raw
         if 0 in self._marks:
-            raise self.error(
-                None, "this is binary data, not text; save it as CSV, or name its format."
-            )
+            raise self.invalid("this is binary data, not text; save it as CSV, or name its format.")
         if ord("\r") in self._marks:
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         start = 0

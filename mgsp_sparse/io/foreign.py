@@ -74,4 +74,4 @@ def refuse_foreign(file: Source) -> None:
     """Refuse a file of a known kind that we do not read."""
     for kind, name, start, remedy in _KINDS:
         if re.search(name, file.plain_name) or (start and re.match(start, file.opening)):
-            raise file.error(None, f"this is {kind}, which is not read; {remedy}.")
+            raise file.invalid(f"this is {kind}, which is not read; {remedy}.")

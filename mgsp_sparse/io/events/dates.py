@@ -52,10 +52,9 @@ def date_order(
         if (moments := _parse(names, form))
     }
     if len(orders) > 1:
-        raise file.error(
-            None,
+        raise file.invalid(
             f"the layers are dates such as {first!r}, whose order depends on whether the day or "
-            "the month comes first; say which with dates='dmy' or 'mdy' (--dates).",
+            "the month comes first; say which with dates='dmy' or 'mdy' (--dates)."
         )
     return list(orders.pop()) if orders else None
 

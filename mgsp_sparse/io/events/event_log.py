@@ -58,7 +58,7 @@ def event_log(
     if dates is not None:
         _checks.choice("dates", dates, ("dmy", "mdy"))
     if not len(table):
-        raise table.source.error(None, "the log holds no events, so the graph has no nodes.")
+        raise table.source.invalid("the log holds no events, so the graph has no nodes.")
     times = read_times(
         table,
         roles["time"],
@@ -67,10 +67,9 @@ def event_log(
         in_seconds=width.in_seconds,
     )
     if times.clock != "plain" and not width.in_seconds:
-        raise table.source.error(
-            None,
+        raise table.source.invalid(
             f"the column {table.names[roles['time']]!r} holds dates, so bin= (--bin) needs a "
-            "unit: s, min, h, d or w, as in 1h.",
+            "unit: s, min, h, d or w, as in 1h."
         )
     if times.clock == "plain" and width.in_seconds:
         _mention_short_span(table, roles["time"], times, width)

@@ -68,8 +68,8 @@ def _numbers(table: Table, column: int, cells: pa.ChunkedArray) -> Numbers:
             if is_text(cells):
                 _refuse_words(table, column, cells)
     elif not (pa.types.is_floating(kind) or pa.types.is_decimal(kind)):
-        raise table.source.error(
-            None, f"the column {table.names[column]!r} holds {kind}, not dates or numbers."
+        raise table.source.invalid(
+            f"the column {table.names[column]!r} holds {kind}, not dates or numbers."
         )
     numbers = table.numbers(column)
     if kind == pa.float32():  # widened as it is, 0.7 would fall short of the bin at 0.7

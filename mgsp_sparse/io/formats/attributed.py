@@ -86,7 +86,7 @@ def edge_list(
     nodes = [node for graph in graphs for node in graph.nodes]
     edges = [edge for graph in graphs for edge in graph.edges]
     if not nodes:
-        raise file.error(None, "the file holds no graph with a node.")
+        raise file.invalid("the file holds no graph with a node.")
     roles = _layer_roles(file, nodes, edges, layer)
     roles.weight = _weight_attribute(file, edges, weight)
     label = _label_attribute(graphs) if names else None
@@ -176,7 +176,7 @@ def _layer_roles(file: Source, nodes: list[Node], edges: list[Edge], given: str 
     name = on_edges or on_nodes
     if name is None and given not in (None, _NO_ATTRIBUTE):
         known = ", ".join(_names(edges, nodes)[:20]) or "none"
-        raise file.error(None, f"there is no attribute {given!r}; those with values are: {known}.")
+        raise file.invalid(f"there is no attribute {given!r}; those with values are: {known}.")
     if given is None and name and simplified(name) not in _LAYER_NAMES[:2]:
         file.record.guess(f"Took {name!r} for the layers; --layer names another, or none.")
     if given is None and not name and (hint := _find(edges, _LIKE_LAYERS)):
@@ -190,7 +190,7 @@ def _weight_attribute(file: Source, edges: list[Edge], given: str | None) -> str
         if given in (None, _NO_ATTRIBUTE):
             return None
         known = ", ".join(_names(edges)[:20]) or "none"
-        raise file.error(None, f"no edge has an attribute {given!r}; they have: {known}.")
+        raise file.invalid(f"no edge has an attribute {given!r}; they have: {known}.")
     if given is None and simplified(name) != "weight":
         file.record.guess(f"Took {name!r} for the weights; --weight names another, or none.")
     if lacking := [edge.line for edge in edges if name not in edge.values]:

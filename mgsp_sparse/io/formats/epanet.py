@@ -107,12 +107,10 @@ def _sections(file: Source) -> Sections:
         elif words:
             sections[current].append(_Line(number, words))
     if _SWMM_SECTIONS & sections.keys():
-        raise file.error(
-            None, "this is a SWMM model, which is not read; export its conduits as CSV."
-        )
+        raise file.invalid("this is a SWMM model, which is not read; export its conduits as CSV.")
     if not _NODE_KINDS.keys() & sections.keys():
-        raise file.error(
-            None, "this is no EPANET network: it lists no [JUNCTIONS], [RESERVOIRS] or [TANKS]."
+        raise file.invalid(
+            "this is no EPANET network: it lists no [JUNCTIONS], [RESERVOIRS] or [TANKS]."
         )
     for name in sorted(sections.keys() - {*_NODE_KINDS, *_LINK_KINDS, *_OTHER_SECTIONS.split()}):
         first = sections[name][0].number

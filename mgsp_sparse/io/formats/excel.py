@@ -54,8 +54,8 @@ def read(
     rest = [own.without_top(skip) for own in sheets if own is not nodes]
     chosen = [picked.without_top(skip)] if picked else _edge_sheets(file, rest, is_header, given)
     if log and len(chosen) > 1:
-        raise file.error(
-            None, f"a log of events is one table; pick one of {listed(chosen)} with --sheet."
+        raise file.invalid(
+            f"a log of events is one table; pick one of {listed(chosen)} with --sheet."
         )
     parts = {}
     for own in chosen:
@@ -102,16 +102,15 @@ def _edge_sheets(
     if in_order or not chosen:
         chosen = [sheet for sheet in shown if any(len(row) > 1 for row in sheet.cells.values())]
         if len(chosen) > 1 and not in_order:
-            raise file.error(
-                None,
+            raise file.invalid(
                 f"none of the sheets {listed(chosen)} has a header with a source and a target; "
-                "name the columns with --columns, or pick one sheet with --sheet.",
+                "name the columns with --columns, or pick one sheet with --sheet."
             )
     if not chosen:
-        raise file.error(None, f"no sheet holds a table of edges; others are: {listed(filled)}.")
+        raise file.invalid(f"no sheet holds a table of edges; others are: {listed(filled)}.")
     names = {sheet.name for sheet in chosen}
     if len(names) < len(chosen):
-        raise file.error(None, f"two of the sheets {listed(chosen)} have the same name.")
+        raise file.invalid(f"two of the sheets {listed(chosen)} have the same name.")
     if left := [sheet for sheet in filled if sheet.name not in names]:
         warn(
             f"{file.name}: left out the sheets that are hidden or have no header of edges: "

@@ -42,10 +42,9 @@ def read(
 ) -> EdgeList:
     """Read a file; `layer` and `weight` name attributes, and `names` prefers labels to ids."""
     if file.text.lstrip().startswith(b"<"):
-        raise file.error(
-            None,
+        raise file.invalid(
             "this is XML, and not the Graph Modelling Language. For GraphML, give --format "
-            "graphml; of the Geography Markup Language, export the edges as CSV.",
+            "graphml; of the Geography Markup Language, export the edges as CSV."
         )
     graphs = [_graph(file, entry) for entry in _parse(file).lists("graph")]
     return edge_list(file, graphs, layer=layer, weight=weight, names=names, directed=directed)

@@ -27,23 +27,22 @@ def read(file: Source, *, weight: str = "unit", under_construction: bool | None 
     """Read a grid; a branch weighs 1, or a line its number of "circuits"."""
     _checks.choice("weight", weight, WEIGHTS)
     if not (file.path / "buses.csv").is_file():
-        raise file.error(None, "the gridkit format is a folder with buses.csv; name that folder.")
+        raise file.invalid("the gridkit format is a folder with buses.csv; name that folder.")
     if not (buses := _table(file, "buses")):
-        raise file.error(None, "buses.csv lists no bus, so the graph has no nodes.")
+        raise file.invalid("buses.csv lists no bus, so the graph has no nodes.")
     if "bus_id" in buses and "voltage" in buses:
         _mention_unread(file, _BRANCH_TABLES)
         return _gridkit(file, buses, weight, Construction(under_construction))
     if "scenario" in buses:
-        raise file.error(None, "this PyPSA network has scenarios; export one of them.")
+        raise file.invalid("this PyPSA network has scenarios; export one of them.")
     is_pypsa = "v_nom" in buses or "carrier" in buses or (file.path / "network.csv").is_file()
     if not is_pypsa:
-        raise file.error(
-            None,
+        raise file.invalid(
             "buses.csv has neither GridKit's columns (bus_id, voltage) nor PyPSA's (name, v_nom); "
-            f"{_OTHER_TABLES}.",
+            f"{_OTHER_TABLES}."
         )
     if weight != "unit":
-        raise file.error(None, f"weight={weight!r} is for GridKit, and this is a PyPSA network.")
+        raise file.invalid(f"weight={weight!r} is for GridKit, and this is a PyPSA network.")
     _mention_unread(file, pypsa.BRANCH_TABLES)
     pypsa.mention_periods(file, len(_table(file, "investment_periods") or ()))
     return pypsa.branches_of(file, partial(_table, file), under_construction)
@@ -78,14 +77,14 @@ def _table(folder: Source, name: str) -> Elements | None:
     if not file.path.is_file():
         return None
     if not file.text.strip():
-        raise file.error(None, "the file is empty, without even a header; is it cut off?")
+        raise file.invalid("the file is empty, without even a header; is it cut off?")
     if name not in ("buses", *_BRANCH_TABLES, *pypsa.BRANCH_TABLES):
         table = TextTable(file, lambda cells: True, delimiter=",")  # a series, named by its links
     else:
         table = TextTable(file, lambda cells: bool(_HEADER_WORDS & set(map(simplified, cells))))
         if not table.has_header:
             wanted = "bus_id or name" if name == "buses" else "bus0 and bus1"
-            raise file.error(None, f"there is no header with {wanted}; {_OTHER_TABLES}.")
+            raise file.invalid(f"there is no header with {wanted}; {_OTHER_TABLES}.")
     key = table.find(["busid", "name", "bus"] if name == "buses" else ["name"])
     return Elements(name, table, key or 0) if len(table) else None
 

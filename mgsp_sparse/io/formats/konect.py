@@ -79,7 +79,7 @@ def _layered(
     file, timed = table.source, len(table.names) > _TIME
     if bin is not None:
         if not timed:
-            raise file.error(None, "bin= (--bin) needs timestamps, and there is no fourth column.")
+            raise file.invalid("bin= (--bin) needs timestamps, and there is no fourth column.")
         file.record.columns["time"] = "column 4"
         return event_log(
             table, {"time": _TIME}, ends, parse_width(bin), dates=None, local_ids=False
@@ -96,7 +96,7 @@ def _lasting(table: TextTable, pairs: np.ndarray, change: np.ndarray) -> np.ndar
     last = latest_first[np.unique(pairs[latest_first], axis=0, return_index=True)[1]]
     kept = last[change[last] > 0]
     if not len(kept):
-        raise table.source.error(None, "every edge of this dynamic network is removed by its end.")
+        raise table.source.invalid("every edge of this dynamic network is removed by its end.")
     record = table.source.record
     record.drop(int(np.count_nonzero(change)) - len(kept), "removed or added again")
     record.guess("Edges come and go in this network; it was read as it stands at the end.")

@@ -55,7 +55,7 @@ def matrix(file: Source, code: str, name: str, width: int) -> Matrix | None:
     if opening is None:
         return None
     if (end := code.find("]", opening.end())) < 0:
-        raise file.error(None, f"there is no whole matrix mpc.{name} = [ … ]; is the file cut off?")
+        raise file.invalid(f"there is no whole matrix mpc.{name} = [ … ]; is the file cut off?")
     rows, lines = [], []
     first_of_width: dict[int, int] = {}
     for line, cells in _rows(code[opening.end() : end], line_at(code, opening.end())):

@@ -127,7 +127,7 @@ def _no_case(file: Source, code: str, missing: str) -> FormatError:
         problem = f"there is no whole matrix mpc.{missing} = [ … ]; is the file cut off?"
     else:
         problem = "this is MATLAB code or other text, and no MATPOWER case: it has no mpc.bus."
-    return file.error(None, problem)
+    return file.invalid(problem)
 
 
 def _mention_changes(file: Source, code: str, tables: dict[str, matlab.Matrix]) -> None:

@@ -159,8 +159,8 @@ class _Parser:
         declared = {name for names in self.edge_attributes.values() for name in names}
         if self.weight and self.weight not in declared:
             have = ", ".join(sorted(declared)) or "none"
-            raise self.file.error(
-                None, f"there is no edge attribute {self.weight!r}; the file has {have}."
+            raise self.file.invalid(
+                f"there is no edge attribute {self.weight!r}; the file has {have}."
             )
         edges = EdgeList.from_rows(self.rows, aligned=False)
         edges.directed = self.directions(edges)

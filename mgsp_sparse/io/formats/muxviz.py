@@ -73,7 +73,7 @@ def _find(config: Source, name: str) -> Source | None:
 def _from_config(file: Source) -> tuple[EdgeList, Source | None]:
     rows = [(number, [*map(str.strip, line.split(";")), "", ""]) for number, line in file.lines()]
     if not rows:
-        raise file.error(None, "the config names no files.")
+        raise file.invalid("the config names no files.")
 
     def required(number: int, name: str) -> Source:
         if (found := _find(file, name)) is None:
@@ -85,7 +85,7 @@ def _from_config(file: Source) -> tuple[EdgeList, Source | None]:
     number, first = rows[0]
     layouts = {cells[2] for _, cells in rows if cells[2]}
     if len(layouts) > 1:
-        raise file.error(None, "the layers name different layout files; give them all the same.")
+        raise file.invalid("the layers name different layout files; give them all the same.")
     layout = required(number, layouts.pop()) if layouts else None
     if len(rows) == 1 and (layers := _find(file, first[1])):
         return _extended(required(number, first[0]), layers), layout
@@ -118,10 +118,9 @@ def _columns(file: Source, names: list[str]) -> list[Any]:
     roles = [name.replace(" ", "_") for name in (*names, "weight")]
     for place, (role, name) in enumerate(zip(roles, table.names, strict=False), 1):
         if table.has_header and "layer" in name.lower() and "layer" not in role:
-            raise file.error(
-                None,
+            raise file.invalid(
                 f"column {place} is named {name!r}, but muxViz has the {role} there; read the "
-                "file with format='csv' (--format csv).",
+                "file with format='csv' (--format csv)."
             )
         file.record.columns[role] = name if table.has_header else f"column {place}"
     weights = table.numbers(len(names)) if len(table.names) > len(names) else np.ones(len(table))

@@ -51,7 +51,7 @@ def read_notes(file: Source, text: bytes | None = None) -> dict[str, Any]:
             elif name in (*_LISTS, *_FLAGS):
                 raise ValueError
         except (ValueError, RecursionError):
-            raise file.error(None, f"the comment '# mgsp {name}' is damaged; remove it.") from None
+            raise file.invalid(f"the comment '# mgsp {name}' is damaged; remove it.") from None
     return notes
 
 

@@ -48,14 +48,14 @@ def read(
     except MGSPError:
         raise
     except (ValueError, TypeError, KeyError, ArithmeticError, NotImplementedError) as error:
-        raise file.error(
-            None, f"this is no whole Matrix Market or scipy .npz matrix ({error})."
+        raise file.invalid(
+            f"this is no whole Matrix Market or scipy .npz matrix ({error})."
         ) from None
     m = 1 if n_layers is None else _checks.integer("n_layers", n_layers, 1)
     check_implied_size(file, m, max(1, matrix.shape[0] // m), matrix.size)
     if n_layers is None:
-        raise file.error(
-            None, "a matrix does not say how many layers it has; give n_layers= (--n-layers)."
+        raise file.invalid(
+            "a matrix does not say how many layers it has; give n_layers= (--n-layers)."
         )
     with file.blamed():
         matrix = square_matrix("The matrix", matrix)

@@ -38,17 +38,16 @@ def read(
     )
     table = TextTable(file, skip=head[0].count(b"\n") if head else 0, delimiter="space")
     if head and len(table) != int(head[2]):
-        raise file.error(
-            None, f"the header promises {int(head[2]):,} entries, but there are {len(table):,}."
+        raise file.invalid(
+            f"the header promises {int(head[2]):,} entries, but there are {len(table):,}."
         )
     order = len(table.names) - 1
     roles: Any = parse_columns(modes or (_TENSOR if order == 4 else None))
     wanted = ["source", "target", "layer", "target_layer"][:order]
     if order < 2 or sorted(roles) != sorted(wanted) or set(roles.values()) != set(range(order)):
-        raise file.error(
-            None,
+        raise file.invalid(
             f"the tensor has {order} modes. Give 2 to 4, and their roles in order with modes= "
-            f"(--modes), such as layer,source,target or source,target,layer.",
+            f"(--modes), such as layer,source,target or source,target,layer."
         )
     indices = [numbered.indices(table, mode) - 1 for mode in range(order)]
     extents = [int(index.max(initial=0)) + 1 for index in indices]
@@ -64,8 +63,8 @@ def read(
             len(known) < sizes[-1]
             or any(maps[m] and maps[m] != known[: len(maps[m])] for m in used)
         ):
-            raise file.error(
-                None, f"the labels of its {axis} are too few, or differ between the modes."
+            raise file.invalid(
+                f"the labels of its {axis} are too few, or differ between the modes."
             )
         names[axis] = known
     (m, n), at = sizes, {role: indices[mode] for role, mode in roles.items()}

@@ -56,7 +56,7 @@ def read(file: Source, *, weight: str | None = None) -> EdgeList:
     content = _content(file)
     _refuse_other_kinds(file, content)
     if not content.rows:
-        raise file.error(None, "the network lists no links; is the file cut off?")
+        raise file.invalid("the network lists no links; is the file cut off?")
     table = _Rows(file, content, _STANDARD.split(), least=2)
     source, target = indices(table, 0), indices(table, 1)
     file.record.columns |= {"source": table.names[0], "target": table.names[1]}
@@ -114,7 +114,7 @@ def _names(line: str) -> list[str]:
 
 
 def _other_kind(file: Source, kind: str) -> FormatError:
-    return file.error(None, f"this is {kind}, and no network; read the _net.tntp file.")
+    return file.invalid(f"this is {kind}, and no network; read the _net.tntp file.")
 
 
 def _refuse_other_kinds(file: Source, content: _Content) -> None:
@@ -126,7 +126,7 @@ def _refuse_other_kinds(file: Source, content: _Content) -> None:
     if "END OF METADATA" not in content.tags:
         if re.search(r"_nodes?\.tntp$", file.plain_name) or names[1:3] == ["x", "y"]:
             raise _other_kind(file, "a TNTP table of coordinates")
-        raise file.error(None, "a TNTP network has a line <END OF METADATA>, and this has none.")
+        raise file.invalid("a TNTP network has a line <END OF METADATA>, and this has none.")
 
 
 def _count(file: Source, content: _Content, tag: str) -> int | None:

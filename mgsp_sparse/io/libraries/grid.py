@@ -128,7 +128,7 @@ class Grid:
         """Return the edges, and a loop of weight 0 that names each bus."""
         buses = np.flatnonzero(np.array(self._absent, object) == "")
         if not len(buses):
-            raise self.file.error(None, "there is no bus in service, so the graph has no nodes.")
+            raise self.file.invalid("there is no bus in service, so the graph has no nodes.")
         loops = _Edges(buses, buses, np.zeros(len(buses)), np.zeros(len(buses), bool))
         edges = _Edges(*map(np.concatenate, zip(*self._edges, loops, strict=True)))
         ids = labels.as_array("buses", self._places)

@@ -74,7 +74,7 @@ def _forward_only(stream: BinaryIO) -> BinaryIO:
 class Reader:
     """Reads members, each checked against its CRC-32."""
 
-    def __init__(self, archive: zipfile.ZipFile, size: int) -> None:
+    def __init__(self, file: Source, archive: zipfile.ZipFile, size: int) -> None:
         self._archive, self._names, self.size = archive, set(archive.namelist()), size
         members = sorted(archive.infolist(), key=lambda member: member.header_offset)
         starts = pairwise([*(member.header_offset for member in members), size])
@@ -82,7 +82,10 @@ class Reader:
         self.manifest = cast(_Manifest, self.json("mgsp"))
         self.version = version = self.manifest["version"]
         if version > VERSION:
-            raise NewerVersion(version)
+            raise file.invalid(
+                f"this is version {version} of the .mgsp format, and this release reads up to "
+                f"{VERSION}; upgrade mgsp-sparse."
+            )
         require(
             version in range(1, VERSION + 1)
             and all(self._fits(m, b - a) for m, (a, b) in zip(members, starts, strict=True)),
@@ -125,10 +128,6 @@ class Reader:
         return text.to_numpy(zero_copy_only=False)
 
 
-class NewerVersion(Exception):
-    """The file comes from a later release."""
-
-
 def require(holds: object, what: str) -> None:
     """Refuse an archive in which `what` is not as the format says."""
     if not holds:
@@ -142,13 +141,7 @@ def reading(file: Source, stream: BinaryIO | None = None) -> Iterator[Reader]:
         stream = stream or (opened(file.path) if file.seekable else io.BytesIO(file.raw))
     with stream:
         try:
-            yield Reader(zipfile.ZipFile(stream), stream.seek(0, io.SEEK_END))
-        except NewerVersion as newer:
-            raise file.error(
-                None,
-                f"this is version {newer} of the .mgsp format, and this release reads up to "
-                f"{VERSION}; upgrade mgsp-sparse.",
-            ) from None
+            yield Reader(file, zipfile.ZipFile(stream), stream.seek(0, io.SEEK_END))
         except (MGSPError, MemoryError):
             raise
         except Exception as error:  # zipfile, json and numpy have no common error

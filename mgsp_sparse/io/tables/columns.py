@@ -80,16 +80,15 @@ def assign(table: Table, given: Mapping[str, str | int], log: bool = False) -> d
     elif not given:
         roles = by_values(table, log)
     if not {"source", "target"} <= roles.keys():
-        raise table.source.error(
-            None,
+        raise table.source.invalid(
             f"no source and target among the columns {', '.join(table.names[:20])}; name them, "
-            f"as in --columns {example(log)} (columns= in Python).{hint_of_log(table.names)}",
+            f"as in --columns {example(log)} (columns= in Python).{hint_of_log(table.names)}"
         )
     if log:
         return _log_roles(table, roles)
     if "target_layer" in roles and "layer" not in roles:
-        raise table.source.error(
-            None, "there is a target layer but no source layer; name it as 'layer'."
+        raise table.source.invalid(
+            "there is a target layer but no source layer; name it as 'layer'."
         )
     return roles
 
@@ -124,11 +123,10 @@ def _time_by_header(table: Table, roles: Mapping[str, int]) -> dict[str, int]:
 
 def _log_roles(table: Table, roles: dict[str, int]) -> dict[str, int]:
     if "time" not in roles:
-        raise table.source.error(
-            None,
+        raise table.source.invalid(
             f"bin= (--bin) needs a time, and none is among the columns "
             f"{', '.join(table.names[:20])}; name it, as in --columns time=When or --columns "
-            "time,source,target (columns= in Python).",
+            "time,source,target (columns= in Python)."
         )
     clock = _clock_column(table, roles)
     return roles if clock is None else roles | {"clock": clock}

@@ -36,11 +36,11 @@ def read_features(
     key = table.find(ID_NAMES)
     columns = [c for c, name in enumerate(table.names) if c not in (key, target) and name]
     if not columns or not len(table):
-        raise table.source.error(None, "beside the classes there must be rows of features.")
+        raise table.source.invalid("beside the classes there must be rows of features.")
     features = np.column_stack([table.numbers(column, optional=True) for column in columns])
     missing = np.isnan(features)
     if (empty := missing.all(axis=0)).any():
-        raise table.source.error(None, f"{table.names[columns[empty.argmax()]]!r} has no values.")
+        raise table.source.invalid(f"{table.names[columns[empty.argmax()]]!r} has no values.")
     if missing.any():
         warn(
             f"{table.source.name}: {missing.sum():,} missing values were set to their column's "

@@ -151,4 +151,4 @@ def _undecided(table: Table, pairs: list[Pair], roles: tuple[str, str]) -> Forma
         f"cannot tell which columns are the {roles[0]} and the {roles[1]}. It could be read as:"
     )
     advice = "The likeliest is first; choose one (columns= in Python)."
-    return table.source.error(None, "\n".join([problem, *options, advice]))
+    return table.source.invalid("\n".join([problem, *options, advice]))

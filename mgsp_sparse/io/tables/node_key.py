@@ -41,10 +41,9 @@ def key_column(table: Table, named: str | None, known: Sequence[str]) -> int:
     best = [column for column in best if _is_firm(table.names[column])] or best
     if any(not _text(table, column).equals(_text(table, best[0])) for column in best[1:]):
         names = " and ".join(repr(table.names[column]) for column in best)
-        raise table.source.error(
-            None,
+        raise table.source.invalid(
             f"the columns {names} fit the ids of the edges equally well; say which it is, as in "
-            f"--node-key {table.names[best[0]]!r} (node_key= in Python).",
+            f"--node-key {table.names[best[0]]!r} (node_key= in Python)."
         )
     chosen = by_name if by_name in best else best[0]
     rivals = [c for c in matches if c not in best and c in id_like and _is_unique(table, c)]

@@ -71,10 +71,9 @@ def _node_file(file: Source, decimal: str | None, key: str | None) -> Table:
     table = open_table(file, is_header, spaced="nodelabel", decimal=decimal)
     if not table.has_header:
         wanted = "'entity', 'id' or 'nodeID'" if key is None else repr(key)
-        raise file.error(
-            None,
+        raise file.invalid(
             f"a node table needs a header with a column {wanted}; node_key= (--node-key) names "
-            "the column of ids.",
+            "the column of ids."
         )
     return table
 

@@ -25,7 +25,7 @@ def parts_of(file: Source) -> list[Part]:
     """Return the Parquet files in a folder, or a file as its own only part."""
     parts = parts_in(file.path) if file.path.is_dir() else [Part(file.path, {})]
     if not parts:
-        raise file.error(None, "this folder holds no Parquet files.")
+        raise file.invalid("this folder holds no Parquet files.")
     return parts
 
 
@@ -57,7 +57,7 @@ def _opened(file: Source) -> Iterator["ParquetFile"]:
         with in_memory or pa.OSFile(os.fsencode(file.path)) as content:
             yield ParquetFile(content)
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise file.error(None, f"this is no whole Parquet file ({error}).") from None
+        raise file.invalid(f"this is no whole Parquet file ({error}).") from None
 
 
 def _rows(file: Source) -> pa.Table:

@@ -104,8 +104,8 @@ def signal_columns(
     if layer_column is None:
         names = _as_layers(names, texts(layers))
     if not names or len(set(names)) < len(names):
-        raise table.source.error(
-            None, "beside the labels there must be columns of values, each named once."
+        raise table.source.invalid(
+            "beside the labels there must be columns of values, each named once."
         )
     return layer_column, columns, names
 
@@ -185,7 +185,7 @@ def _entity_labels(table: Table, key: int, g: MultilayerGraph) -> np.ndarray:
 def _label_column(table: Table, key: int) -> int:
     column = 1 - key if len(table.names) == 2 else table.find(_LABEL_NAMES)
     if column is None:
-        raise table.source.error(None, f"no column is named {' or '.join(_LABEL_NAMES)}.")
+        raise table.source.invalid(f"no column is named {' or '.join(_LABEL_NAMES)}.")
     return column
 
 
@@ -214,10 +214,10 @@ def read_pins(
     table, key = _keyed_table(Source(path, encoding), g, text)
     entity = _matched(table, table.labels(key), g.entities, "entities")
     if (entity < 0).any():
-        raise table.source.error(None, "every pinned entity must be in the graph.")
+        raise table.source.invalid("every pinned entity must be in the graph.")
     rows, numbers = table.single_rows(entity), table.numbers(_label_column(table, key))
     if (numbers != np.round(numbers)).any():
-        raise table.source.error(None, "clusters are whole numbers, counted from 0.")
+        raise table.source.invalid("clusters are whole numbers, counted from 0.")
     return dict(zip(g.entities[entity[rows]].tolist(), map(int, numbers[rows]), strict=True))
 
 
@@ -271,9 +271,7 @@ def _keyed_table(
     )
     key = table.find(ID_NAMES)
     if key is None:
-        raise file.error(
-            None, "the table needs a header with a column named 'entity', 'node' or 'id'."
-        )
+        raise file.invalid("the table needs a header with a column named 'entity', 'node' or 'id'.")
     return table, key
 
 
@@ -307,10 +305,9 @@ def _matched(table: Table, cells: pa.ChunkedArray, known: np.ndarray, name: str)
     found = label_positions(cells, known)
     unknown = pc.unique(cells.filter(found < 0).cast(pa.string()))
     if (found < 0).all():
-        raise table.source.error(
-            None,
+        raise table.source.invalid(
             f"its {name} ({labels.sample(unknown)}) match none of the graph's "
-            f"({labels.sample(known)}).",
+            f"({labels.sample(known)})."
         )
     if len(unknown):
         warn(

@@ -84,14 +84,14 @@ class Table:
 
     def error(self, row: int, problem: str) -> FormatError:
         """Return the error for a fault in a row of data."""
-        return self.source.error(None, f"in row {row + 1}, {problem}")
+        return self.source.invalid(f"in row {row + 1}, {problem}")
 
     def find(self, names: Sequence[str]) -> int | None:
         """Return the column with the first of these simplified names that occurs."""
         own = [simplified(name) for name in self.names]
         name = next((name for name in names if name in own), None)
         if name is not None and own.count(name) > 1:
-            raise self.source.error(None, f"two columns are named {name!r}; rename one.")
+            raise self.source.invalid(f"two columns are named {name!r}; rename one.")
         return None if name is None else own.index(name)
 
     def column_named(self, name: str) -> int:
@@ -100,8 +100,8 @@ class Table:
             self.names.index(name) if self.names.count(name) == 1 else self.find([simplified(name)])
         )
         if found is None:
-            raise self.source.error(
-                None, f"there is no column {name!r}, only {', '.join(self.names[:20])}."
+            raise self.source.invalid(
+                f"there is no column {name!r}, only {', '.join(self.names[:20])}."
             )
         return found
 
@@ -109,9 +109,7 @@ class Table:
         """Return a column of labels; empty cells are refused unless `optional`."""
         cells = decoded(self.columns[column])
         if pa.types.is_nested(cells.type):
-            raise self.source.error(
-                None, f"the column {self.names[column]!r} holds lists, not labels."
-            )
+            raise self.source.invalid(f"the column {self.names[column]!r} holds lists, not labels.")
         text = is_text(cells)
         if optional or (text and not cells.null_count and not has_empty_text(cells)):
             return cells
@@ -159,4 +157,4 @@ class Table:
         return self.columns[column].cast(pa.float64(), safe=False)
 
     def _spelled_floats(self, column: int, optional: bool) -> np.ndarray:
-        raise self.source.error(None, f"the column {self.names[column]!r} does not hold numbers.")
+        raise self.source.invalid(f"the column {self.names[column]!r} does not hold numbers.")

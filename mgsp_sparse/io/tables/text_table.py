@@ -95,7 +95,7 @@ class TextTable(Table):
             (number, line) for number, line in opening if not line.lstrip().startswith(("#", "%"))
         ]
         if not data:
-            raise self.source.error(None, "the file holds no data, so the graph has no nodes.")
+            raise self.source.invalid("the file holds no data, so the graph has no nodes.")
         used = (d for d in options if 2 * sum(d in line.strip() for _, line in data) > len(data))
         self.delimiter = next(used, delimiter or BLANKS)
         self.has_header, self.header_lines = False, data[0][0] - 1

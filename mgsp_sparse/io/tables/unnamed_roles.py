@@ -117,10 +117,9 @@ def _log_readings(table: Table, kinds: list[str], times: list[int]) -> list[str]
 def _unclear(table: Table, readings: list[str], log: bool) -> FormatError:
     first = [column[0].as_py() for column in table.columns[:12]] if len(table) else []
     options = [f"  --columns {reading}" for reading in readings]
-    return table.source.error(
-        None,
+    return table.source.invalid(
         f"cannot tell which column is which; the first row is {', '.join(first)}. "
         + "\n".join(["It could be read as:", *options, ""] if options else [])
         + "Name the roles in order with --columns (columns= in Python), or by header, as in "
-        f"--columns {example(log)}; or give a --format.{'' if log else hint_of_log(first)}",
+        f"--columns {example(log)}; or give a --format.{'' if log else hint_of_log(first)}"
     )

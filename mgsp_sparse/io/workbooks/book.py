@@ -36,10 +36,9 @@ def sheet_table(file: Source, is_header: IsHeader) -> Table:
     shown = [own for own in sheets if not own.hidden and own.cells]
     fitting = [own for own in shown if own.header_row(is_header)] or shown
     if len(fitting) != 1:
-        raise file.error(
-            None,
+        raise file.invalid(
             f"expected one sheet with this table, but found {listed(fitting)}; save that sheet as "
-            "a file of its own.",
+            "a file of its own."
         )
     if len(shown) > 1:
         file.record.guess(f"Of the sheets of {file.name}, took {fitting[0].name!r}.")
@@ -56,19 +55,18 @@ def sheet_named(file: Source, sheets: list[Sheet], name: str) -> Sheet:
     for sheet in sheets:
         if sheet.name.strip().casefold() == str(name).strip().casefold():
             return sheet
-    raise file.error(None, f"there is no sheet {name!r}, only {listed(sheets)}.")
+    raise file.invalid(f"there is no sheet {name!r}, only {listed(sheets)}.")
 
 
 def sheets_of(file: Source) -> list[Sheet]:
     """Return the sheets of a workbook, whose content tells its kind."""
     if file.raw.startswith(_COMPOUND):
         if "EncryptedPackage".encode("utf-16-le") in file.raw:
-            raise file.error(None, "the workbook has a password; save a copy without one.")
+            raise file.invalid("the workbook has a password; save a copy without one.")
         return _by_calamine(file, len(file.raw))
     if not file.raw.startswith(ZIP):
-        raise file.error(
-            None,
-            "this is no workbook, whatever its name; if it is a table in text, give --format csv.",
+        raise file.invalid(
+            "this is no workbook, whatever its name; if it is a table in text, give --format csv."
         )
     try:
         archive = zipfile.ZipFile(io.BytesIO(file.raw))
@@ -83,7 +81,7 @@ def sheets_of(file: Source) -> list[Sheet]:
     except MGSPError:
         raise
     except (*DAMAGE, StopIteration) as error:
-        raise file.error(None, f"this is no whole workbook ({error}).") from None
+        raise file.invalid(f"this is no whole workbook ({error}).") from None
     return _by_calamine(file, size)
 
 
@@ -102,7 +100,7 @@ def _by_calamine(file: Source, size: int) -> list[Sheet]:
         )
     if done.returncode:
         cause = complaint.rpartition("\n")[2]
-        raise file.error(None, f"this is no whole workbook ({cause}).")
+        raise file.invalid(f"this is no whole workbook ({cause}).")
     return [
         Sheet(sheet_source(file, name), name, hidden, _as_text(cells).copy)
         for name, hidden, cells in json.loads(done.stdout)

@@ -68,7 +68,7 @@ class SheetTable(Table):
     def __init__(self, sheet: Sheet, is_header: IsHeader) -> None:
         cells, header = sheet.cells, sheet.header_row(is_header)
         if not cells:
-            raise sheet.source.error(None, "the sheet is empty.")
+            raise sheet.source.invalid("the sheet is empty.")
         first = header or next((n for n, row in cells.items() if len(row) > 1), min(cells))
         used = {column for number, row in cells.items() if number >= first for column in row}
         last = max(cells[header] if header else used)
@@ -96,8 +96,8 @@ class SheetTable(Table):
     def error(self, row: int, problem: str) -> FormatError:
         """Return the error for a fault in a row of data, by the number that the sheet shows."""
         if row >= len(self._row_numbers):
-            return self.source.error(None, problem)
-        return self.source.error(None, f"in row {self._row_numbers[row]}, {problem}")
+            return self.source.invalid(problem)
+        return self.source.invalid(f"in row {self._row_numbers[row]}, {problem}")
 
     def labels(self, column: int, *, optional: bool = False) -> pa.ChunkedArray:
         """Return a column of labels; a failed formula is refused, or is empty if `optional`."""

@@ -194,5 +194,5 @@ class Workbook:
         except MGSPError:
             raise
         except DAMAGE as error:
-            raise source.error(None, f"the sheet is cut off or damaged ({error}).") from None
+            raise source.invalid(f"the sheet is cut off or damaged ({error}).") from None
         return sheet.cells
