@@ -40,6 +40,7 @@ class EdgeList:
     entity_names: Any = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
     join_lookalikes: bool = False
+    parallel: bool = False  # a repeated edge is a parallel branch, whichever way it is written
 
     def _with_lookalikes_joined(self) -> "EdgeList":
         """Return the list with one spelling for all labels that look alike."""
@@ -64,6 +65,22 @@ class EdgeList:
         listed = len(self.source) if self.weight is None else np.count_nonzero(self.weight)
         record.count_edges(listed, graph)
 
+    def build(self, duplicates: str) -> MultilayerGraph:
+        """Return the graph of these edges, with the ids as labels and without attributes."""
+        return MultilayerGraph.from_edges(
+            self.source,
+            self.target,
+            self.layer,
+            target_layer=self.target_layer,
+            weight=self.weight,
+            directed=self.directed,
+            duplicates=duplicates,
+            present=None if self.aligned else "edges",
+            local_ids=self.local_ids,
+            layers=self.layers,
+            entities=self.entities,
+        )
+
     def graph(
         self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
     ) -> MultilayerGraph:
@@ -83,20 +100,9 @@ class EdgeList:
             self.directed if np.ndim(self.directed) else self.states_direction or bool(directed)
         )
         aligned = self.aligned if aligned is None else aligned
+        rule = "total" if self.parallel and duplicates == "sum" else duplicates
         with file.blamed():
-            graph = MultilayerGraph.from_edges(
-                self.source,
-                self.target,
-                self.layer,
-                target_layer=self.target_layer,
-                weight=self.weight,
-                directed=one_way,
-                duplicates=duplicates,
-                present=None if aligned else "edges",
-                local_ids=self.local_ids,
-                layers=self.layers,
-                entities=entities,
-            )
+            graph = replace(self, entities=entities, directed=one_way, aligned=aligned).build(rule)
         self._record(file, graph, directed)
         mention_lookalikes(file.name, "layers", graph.layers)
         mention_lookalikes(file.name, "entities", graph.entities)

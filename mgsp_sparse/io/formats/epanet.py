@@ -92,7 +92,7 @@ def read(
         )
     edges = _edge_list(list(working.values()), list(nodes), bool(directed))
     edges.attributes = _attributes(file, sections, nodes)
-    return edges.graph(file, "total" if duplicates == "sum" else duplicates, directed, None)
+    return edges.graph(file, duplicates, directed, None)
 
 
 def _sections(file: Source) -> Sections:
@@ -257,7 +257,7 @@ def _edge_list(links: list[_Link], nodes: list[str], directed: bool) -> EdgeList
         one_way = directed and link.one_way
         start, end = (link.start, link.end) if one_way else sorted((link.start, link.end))
         rows.append((start, _LAYER, end, _LAYER, 1.0, one_way))
-    edges = EdgeList.from_rows(rows or [node_row(nodes[0], _LAYER)], entities=nodes)
+    edges = EdgeList.from_rows(rows or [node_row(nodes[0], _LAYER)], entities=nodes, parallel=True)
     if not directed:
         edges.directed = False
     return edges

@@ -8,10 +8,11 @@ import numpy as np
 from ... import _checks
 from ...errors import warn
 from ...graph import labels
+from ..edge_list import EdgeList
 from ..files import Source, file_errors
 from ..libraries import pypsa
 from ..libraries.elements import Elements
-from ..libraries.grid import Branches, Construction, Grid, Level
+from ..libraries.grid import Construction, Grid, Level
 from ..tables.table import simplified
 from ..tables.text_table import TextTable
 
@@ -23,7 +24,7 @@ _PYPSA_SERIES = r"[a-z_]+s-\w+\.csv$"
 _OTHER_TABLES = "other tables go in as lines.csv, with nodes= (--nodes) for buses.csv"
 
 
-def read(file: Source, *, weight: str = "unit", under_construction: bool | None = None) -> Branches:
+def read(file: Source, *, weight: str = "unit", under_construction: bool | None = None) -> EdgeList:
     """Read a grid; a branch weighs 1, or a line its number of "circuits"."""
     _checks.choice("weight", weight, WEIGHTS)
     if not (file.path / "buses.csv").is_file():
@@ -48,7 +49,7 @@ def read(file: Source, *, weight: str = "unit", under_construction: bool | None 
     return pypsa.branches_of(file, partial(_table, file), under_construction)
 
 
-def _gridkit(file: Source, buses: Elements, weight: str, construction: Construction) -> Branches:
+def _gridkit(file: Source, buses: Elements, weight: str, construction: Construction) -> EdgeList:
     grid, kv = Grid(file), buses.numbers("voltage", np.nan)
     file.record.columns |= {"source": "bus0", "target": "bus1", "layer": "voltage"}
     if weight != "unit":

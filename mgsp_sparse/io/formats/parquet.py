@@ -1,6 +1,6 @@
 """Edge tables in Parquet."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,7 @@ def mention_joined_files(folder: Source, parts: Sequence[Part]) -> None:
         )
 
 
-def noted_layers(edges: EdgeList, notes: dict[str, Any]) -> Any:
+def noted_layers(edges: EdgeList, notes: dict[str, Any]) -> list[Hashable] | None:
     """Return the layers in their noted order, unless the table has changed since."""
     columns = [c for c in (edges.layer, edges.target_layer) if hasattr(c, "unique")]
     found = {str(label): label for column in columns for label in column.unique().to_pylist()}

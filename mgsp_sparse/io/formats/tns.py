@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse as sp
@@ -42,7 +42,7 @@ def read(
             f"the header promises {int(head[2]):,} entries, but there are {len(table):,}."
         )
     order = len(table.names) - 1
-    roles: Any = parse_columns(modes or (_TENSOR if order == 4 else None))
+    roles = cast(dict[str, int], parse_columns(modes or (_TENSOR if order == 4 else None)))
     wanted = ["source", "target", "layer", "target_layer"][:order]
     if order < 2 or sorted(roles) != sorted(wanted) or set(roles.values()) != set(range(order)):
         raise file.invalid(

@@ -90,18 +90,8 @@ def mention_service(attributes: Iterable[tuple[Hashable, object]]) -> None:
 def _from_rows(
     rows: list[Row], layers: list[Hashable] | None, aligned: bool, record: Record
 ) -> MultilayerGraph:
-    edges = EdgeList.from_rows(rows)
-    graph = MultilayerGraph.from_edges(
-        edges.source,
-        edges.target,
-        edges.layer,
-        target_layer=edges.target_layer,
-        weight=edges.weight,
-        directed=edges.directed,
-        layers=layers,
-        present=None if aligned else "edges",
-        duplicates="total",
-    )
+    edges = EdgeList.from_rows(rows, layers=layers, aligned=aligned)
+    graph = edges.build("total")
     record.direction_from = "file"
     record.count_edges(np.count_nonzero(edges.weight), graph)
     return graph

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...errors import InputError, warn
-from ...graph import MultilayerGraph, labels
+from ...graph import labels
 from ..edge_list import EdgeList
 from ..files import Source
 from .elements import Elements, Flags, Numbers
@@ -35,18 +35,6 @@ class _Edges(NamedTuple):
     target: Places
     weight: Numbers
     directed: Flags
-
-
-class Branches(EdgeList):
-    """The edges of a grid, where a repeat is a parallel branch and no fault."""
-
-    def graph(
-        self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
-    ) -> MultilayerGraph:
-        """Build the graph; parallel branches add up, whichever way round they are listed."""
-        return super().graph(
-            file, "total" if duplicates == "sum" else duplicates, directed, aligned
-        )
 
 
 class Grid:
@@ -124,7 +112,7 @@ class Grid:
         """Return the weight of the strongest branch so far, or 1 if there is none."""
         return max((edges.weight.max() for edges in self._edges if len(edges.weight)), default=1.0)
 
-    def branches(self) -> Branches:
+    def branches(self) -> EdgeList:
         """Return the edges, and a loop of weight 0 that names each bus."""
         buses = np.flatnonzero(np.array(self._absent, object) == "")
         if not len(buses):
@@ -134,7 +122,7 @@ class Grid:
         ids = labels.as_array("buses", self._places)
         layer = np.array([level.name for level in self._levels], object)
         levels = sorted({self._levels[bus] for bus in buses})
-        return Branches(
+        return EdgeList(
             source=ids[edges.source],
             target=ids[edges.target],
             layer=layer[edges.source],
@@ -142,6 +130,7 @@ class Grid:
             weight=edges.weight,
             directed=edges.directed,
             aligned=False,
+            parallel=True,
             layers=list(dict.fromkeys(level.name for level in levels)),
             entities=ids[buses],
             attributes=self._columns(buses),

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from ..edge_list import EdgeList, Row
 from ..files import Source
 from .graphs import mention_service, note_weight
 
+if TYPE_CHECKING:
+    import igraph
+
 
 def from_igraph(
-    graphs: Any,
+    graphs: "igraph.Graph | Mapping[Hashable, igraph.Graph] | Iterable[igraph.Graph]",
     *,
     layer: str | None = "layer",
     weight: str | None = "weight",
@@ -50,14 +53,15 @@ def from_igraph(
     note_weight(file.record, weight, any(weight in g.es.attributes() for g in parts.values()))
     reader = _Reader(weight)
     layers = list(parts)
+    graph = parts[0] if single else None
     shared = False  # whether all layers have one set of vertices
-    if single and layer and layer in graphs.vs.attributes():
-        if layer in graphs.es.attributes():
+    if graph is not None and layer and layer in graph.vs.attributes():
+        if layer in graph.es.attributes():
             file.record.guess(f"The vertices' {layer!r} gave the layers, and not the edges'.")
-        reader.add(graphs, _filled(graphs.vs, layer, "Vertex"), skipped=layer)
-    elif single and layer and layer in graphs.es.attributes() and graphs.ecount():
-        of_edges, shared = _filled(graphs.es, layer, "Edge"), True
-        reader.add(graphs, None, of_edges)
+        reader.add(graph, _filled(graph.vs, layer, "Vertex"), skipped=layer)
+    elif graph is not None and layer and layer in graph.es.attributes() and graph.ecount():
+        of_edges, shared = _filled(graph.es, layer, "Edge"), True
+        reader.add(graph, None, of_edges)
     elif single and layer not in (None, "layer"):
         raise InputError(
             f"No vertex or edge has the attribute {layer!r}; layer=None gives one layer."
@@ -85,7 +89,7 @@ def _is_graph(graph: object) -> bool:
     return hasattr(graph, "get_edgelist") and hasattr(graph, "vs")
 
 
-def _parts(graphs: Any) -> dict[Hashable, Any]:
+def _parts(graphs: Iterable["igraph.Graph"]) -> dict[Hashable, "igraph.Graph"]:
     if not np.iterable(graphs):
         raise InputError(f"from_igraph takes igraph graphs, not {type(graphs).__name__}.")
     parts = dict(graphs if isinstance(graphs, Mapping) else enumerate(graphs))
@@ -97,7 +101,7 @@ def _parts(graphs: Any) -> dict[Hashable, Any]:
     return parts
 
 
-def _check_names(parts: Mapping[Hashable, Any]) -> None:
+def _check_names(parts: Mapping[Hashable, "igraph.Graph"]) -> None:
     """Refuse layers whose vertices cannot be matched."""
     named = {label: "name" in g.vs.attributes() for label, g in parts.items() if g.vcount()}
     if len(set(named.values())) > 1:
@@ -108,7 +112,7 @@ def _check_names(parts: Mapping[Hashable, Any]) -> None:
         )
 
 
-def _edge_attributes(graphs: Iterable[Any]) -> Iterable[tuple[str, object]]:
+def _edge_attributes(graphs: Iterable["igraph.Graph"]) -> Iterable[tuple[str, object]]:
     for graph in graphs:
         for name in graph.es.attributes():
             yield from ((name, value) for value in graph.es[name])
@@ -118,7 +122,7 @@ def _is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and np.isnan(value))
 
 
-def _filled(items: Any, name: str, kind: str) -> list[Hashable]:
+def _filled(items: "igraph.VertexSeq | igraph.EdgeSeq", name: str, kind: str) -> list[Hashable]:
     """Return an attribute that gives each vertex, or each edge, a label."""
     values = items[name]
     for index, value in enumerate(values):
@@ -139,7 +143,7 @@ class _Reader:
 
     def add(
         self,
-        graph: Any,
+        graph: "igraph.Graph",
         of_vertices: list[Hashable] | None,
         of_edges: list[Hashable] | None = None,
         skipped: str | None = None,
@@ -163,7 +167,7 @@ class _Reader:
             if attribute not in ("name", skipped):
                 self._note(attribute, zip(names, graph.vs[attribute], strict=True))
 
-    def _weights(self, graph: Any) -> list[float]:
+    def _weights(self, graph: "igraph.Graph") -> list[float]:
         if self.weight not in graph.es.attributes():
             return [1.0] * graph.ecount()
         weights = [1.0 if value is None else value for value in graph.es[self.weight]]

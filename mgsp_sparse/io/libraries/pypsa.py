@@ -4,16 +4,20 @@ import re
 from collections.abc import Callable
 from functools import partial
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels
+from ..edge_list import EdgeList
 from ..files import Source
 from ..options import Options
 from .elements import Elements, Flags, Numbers
-from .grid import Branches, Construction, Grid, Level, Places
+from .grid import Construction, Grid, Level, Places
+
+if TYPE_CHECKING:
+    import pypsa
 
 BRANCH_TABLES = ("lines", "transformers", "links", "processes")
 # Gives a table, such as "links", or a series, such as "links-efficiency"; None if it has no rows.
@@ -29,7 +33,7 @@ class _Port(NamedTuple):
 
 
 def from_pypsa(
-    network: Any,
+    network: "pypsa.Network",
     *,
     directed: bool | None = None,
     under_construction: bool | None = None,
@@ -67,7 +71,7 @@ def from_pypsa(
     return file.record.attach(graph, file.name, "pypsa")
 
 
-def _table(network: Any, name: str) -> Elements | None:
+def _table(network: "pypsa.Network", name: str) -> Elements | None:
     component, _, series = name.partition("-")
     found = getattr(network, component, None)
     if found is None:
@@ -94,7 +98,7 @@ def mention_periods(file: Source, count: int) -> None:
         )
 
 
-def branches_of(file: Source, tables: Tables, under_construction: bool | None) -> Branches:
+def branches_of(file: Source, tables: Tables, under_construction: bool | None) -> EdgeList:
     """Return the edges in PyPSA's tables, where a missing column has its default."""
     grid, construction = Grid(file), Construction(under_construction)
     file.record.columns |= {"source": "bus0", "target": "bus1", "layer": "carrier and v_nom"}
