@@ -78,7 +78,7 @@ def _frames_of_table(file: Source) -> tuple[np.ndarray, np.ndarray]:
     (rows,), names = labels.encode("frames", [table.labels(frame)])
     (columns,), points = labels.encode("points", [table.labels(point)])
     require_memory(24 * len(names) * len(points), "Holding the frames", "check the columns")
-    table.single_rows(rows.astype(np.int64) * len(points) + columns)
+    table.unique_rows(rows.astype(np.int64) * len(points) + columns)
     frames = np.full((len(names), len(points), len(axes)), np.nan)
     frames[rows, columns] = np.column_stack([table.numbers(c, optional=True) for c in axes])
     return names, frames

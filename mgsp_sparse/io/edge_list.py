@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ..graph import MultilayerGraph, labels, structure_of
 from .files import Source
-from .lookalikes import mention_lookalikes, representatives
+from .lookalikes import representatives, warn_of_lookalikes
 
 # The label of the layer of an input that names none.
 ONLY_LAYER = "1"
@@ -101,11 +101,11 @@ class EdgeList:
         )
         aligned = self.aligned if aligned is None else aligned
         rule = "total" if self.parallel and duplicates == "sum" else duplicates
-        with file.blamed():
+        with file.named_in_errors():
             graph = replace(self, entities=entities, directed=one_way, aligned=aligned).build(rule)
         self._record(file, graph, directed)
-        mention_lookalikes(file.name, "layers", graph.layers)
-        mention_lookalikes(file.name, "entities", graph.entities)
+        warn_of_lookalikes(file.name, "layers", graph.layers)
+        warn_of_lookalikes(file.name, "entities", graph.entities)
         structure = structure_of(graph)
         if names is not None:
             structure = replace(structure, entities=names)

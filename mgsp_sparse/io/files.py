@@ -38,7 +38,7 @@ MAX_COMPRESSION = 300
 _FREELY_EXPANDED = 2**26
 # Parsing takes about this many times the memory of the text.
 _PARSE_FACTOR = 4
-_WORTH_A_KERNEL = 2**23
+_KERNEL_MIN_BYTES = 2**23
 _OPENING = 512
 
 FilePath = str | os.PathLike[str]
@@ -109,8 +109,8 @@ def _unpacked_limit(packed: int) -> _Limit:
     return min(_size_limit(), ratio)
 
 
-def _census(data: bytes) -> tuple[set[int], bool]:
-    if len(data) > _WORTH_A_KERNEL:
+def _scan_bytes(data: bytes) -> tuple[set[int], bool]:
+    if len(data) > _KERNEL_MIN_BYTES:
         return census(data)
     return {byte for byte in range(64) if byte in data}, data.isascii()
 
@@ -155,7 +155,7 @@ class Source:
         return self.error(None, problem)
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def named_in_errors(self) -> Iterator[None]:
         """Name this file in the errors of bad input."""
         try:
             yield
@@ -229,10 +229,10 @@ class Source:
     @cached_property
     def text(self) -> bytes:
         """The text in UTF-8, with lines that end in a line feed."""
-        self._marks, self.is_ascii = _census(self.raw)
+        self._marks, self.is_ascii = _scan_bytes(self.raw)
         data = self._as_utf8(self.raw)
         if data is not self.raw:
-            self._marks, self.is_ascii = _census(data)
+            self._marks, self.is_ascii = _scan_bytes(data)
         del self.raw
         if 0 in self._marks:
             raise self.invalid("this is binary data, not text; save it as CSV, or name its format.")

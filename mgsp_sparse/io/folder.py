@@ -17,11 +17,11 @@ _NODES = r"(?i:[-_. ]?(nodes|nodelist|vertices|buses))$|_V$|^(?i:nodes|vertices)
 _DEPENDENCIES = r"(?i)interdep|dependenc"
 # Endings that tell no format, but that tables have.
 _TABLE_ENDINGS = (".txt", ".edges", ".edg", ".edgelist", ".dat")
-_PAPERWORK = r"(?i)[._]|(readme|licen[cs]e|copying|citation)(\.(md|txt|rst|cff))?$"
+_IGNORED_NAMES = r"(?i)[._]|(readme|licen[cs]e|copying|citation)(\.(md|txt|rst|cff))?$"
 _PART = r"part[-._]|data_\d"
 _DEEPEST_PARTITION = 16
 # A file of one of these formats names the others beside it.
-_LEADING_FORMATS = ("comune", "muxviz")
+_MAIN_FILE_FORMATS = ("comune", "muxviz")
 
 
 @dataclass
@@ -82,10 +82,10 @@ def _format_within(path: Path) -> str | None:
     return None
 
 
-def leading_file(folder: Path) -> Path | None:
+def main_file(folder: Path) -> Path | None:
     """Return the one file of a folder that stands for all of it, if there is one."""
-    leading = [path for path in _listed(folder) if _format_of(path) in _LEADING_FORMATS]
-    return leading[0] if len(leading) == 1 else None
+    main = [path for path in _listed(folder) if _format_of(path) in _MAIN_FILE_FORMATS]
+    return main[0] if len(main) == 1 else None
 
 
 def files_in(folder: Path, encoding: str | None) -> Files:
@@ -110,7 +110,7 @@ def files_in(folder: Path, encoding: str | None) -> Files:
 def _listed(folder: Path) -> list[Path]:
     """Return the contents of a folder in natural order, without hidden files and paperwork."""
     with file_errors("read", folder):
-        names = [path.name for path in folder.iterdir() if not re.match(_PAPERWORK, path.name)]
+        names = [path.name for path in folder.iterdir() if not re.match(_IGNORED_NAMES, path.name)]
     return [folder / name for name in labels.encode("files", [names])[1].tolist()]
 
 

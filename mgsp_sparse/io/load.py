@@ -95,8 +95,8 @@ def read(
         found = folder.of_folder(paths[0]) if common.format is None else common.format
         if found == "parquet" or (found and FORMATS[found].folder):
             common = common._replace(format=found)
-        elif leading := folder.leading_file(paths[0]):
-            paths = [leading]
+        elif main := folder.main_file(paths[0]):
+            paths = [main]
         else:
             files = folder.files_in(paths[0], encoding)
     if len(paths) > 1 or dependencies is not None or isinstance(nodes, list | tuple):

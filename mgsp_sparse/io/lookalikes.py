@@ -54,7 +54,7 @@ def representatives(labels: np.ndarray) -> np.ndarray | None:
     return order[np.searchsorted(group[order], group)]
 
 
-def mention_lookalikes(file_name: str, kind: str, labels: np.ndarray) -> None:
+def warn_of_lookalikes(file_name: str, kind: str, labels: np.ndarray) -> None:
     """Warn if two layers, or two entities, look alike."""
     if (places := representatives(labels)) is None:
         return
@@ -71,7 +71,7 @@ def mention_lookalikes(file_name: str, kind: str, labels: np.ndarray) -> None:
     )
 
 
-def mention_shared_ids(name: str, where: str, ids: Iterable[list[str]], linked: bool) -> None:
+def warn_of_shared_ids(name: str, where: str, ids: Iterable[list[str]], linked: bool) -> None:
     """Warn of ids that occur in several layers, but may mean a different thing in each.
 
     That is likely if the ids are plain numbers, or if other tables `linked` the layers.

@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 from .. import _checks
 from .files import Source
-from .foreign import refuse_foreign
+from .unsupported import refuse_unsupported
 
 
 class Format(NamedTuple):
     """A module with `read`, and `write` if it is `written`; and the firm signs of its files.
 
-    `name` is a pattern for the file's name, `magic` for its first bytes, and `sign` for its text.
+    `name` is a pattern for the file's name, `magic` for its first bytes, and `signature` for its text.
     A `folder` of this format has all these files.
     """
 
     module: str
     name: str
     magic: bytes = b""
-    sign: bytes = b""
+    signature: bytes = b""
     folder: tuple[str, ...] = ()
     written: bool = False
 
@@ -34,17 +34,17 @@ FORMATS = {
     "csv": Format("formats.edge_table", r"\.[ct]sv$", written=True),
     "parquet": Format("formats.parquet", r"\.(parquet|pq)$", magic=rb"PAR1", written=True),
     "comune": Format("formats.comune", r"_multiplex\.edges$"),
-    "mpx": Format("formats.mpx", r"\.mpx$", sign=_MPX, written=True),
-    "matpower": Format("formats.matpower", r"\.m$", sign=_MATPOWER),
+    "mpx": Format("formats.mpx", r"\.mpx$", signature=_MPX, written=True),
+    "matpower": Format("formats.matpower", r"\.m$", signature=_MATPOWER),
     "muxviz": Format("formats.muxviz", r"_config\.txt$", written=True),
-    "infomap": Format("formats.infomap", r"\.net$", sign=_INFOMAP, written=True),
-    "tns": Format("formats.tns", r"\.tns$", sign=rb"\A\s*sptensor\s", written=True),
-    "mtx": Format("formats.supra", r"\.mtx$", sign=rb"\A\s*%%MatrixMarket"),
-    "graphml": Format("formats.graphml", r"\.graphml$", sign=rb"<graphml[\s>]"),
-    "gml": Format("formats.gml", r"\.gml$", sign=rb"(?m)^\s*graph\s*\["),
-    "konect": Format("formats.konect", r"\.konect$", sign=_KONECT),
-    "tntp": Format("formats.tntp", r"\.tntp$", sign=rb"(?m)^<END OF METADATA>"),
-    "epanet": Format("formats.epanet", r"\.inp$", sign=rb"(?mi)^\[(JUNCTIONS|PIPES)\]"),
+    "infomap": Format("formats.infomap", r"\.net$", signature=_INFOMAP, written=True),
+    "tns": Format("formats.tns", r"\.tns$", signature=rb"\A\s*sptensor\s", written=True),
+    "mtx": Format("formats.supra", r"\.mtx$", signature=rb"\A\s*%%MatrixMarket"),
+    "graphml": Format("formats.graphml", r"\.graphml$", signature=rb"<graphml[\s>]"),
+    "gml": Format("formats.gml", r"\.gml$", signature=rb"(?m)^\s*graph\s*\["),
+    "konect": Format("formats.konect", r"\.konect$", signature=_KONECT),
+    "tntp": Format("formats.tntp", r"\.tntp$", signature=rb"(?m)^<END OF METADATA>"),
+    "epanet": Format("formats.epanet", r"\.inp$", signature=rb"(?mi)^\[(JUNCTIONS|PIPES)\]"),
     "excel": Format("formats.excel", r"\.(xlsx|xlsm|xls|ods)$"),
     "gridkit": Format("formats.gridkit", r"(?!)", folder=("buses.csv", "lines.csv")),
     "mgsp": Format("store.content", r"\.mgsp$", magic=rb"(?s)PK.{28}mgsp\.json", written=True),
@@ -79,12 +79,12 @@ def detect(file: Source, has_columns: bool) -> str:
     if found := by_name(file.plain_name):
         return found
     if not has_columns:
-        refuse_foreign(file)
+        refuse_unsupported(file)
     if found := by_magic(file):
         return found
     if has_columns:
         return "csv"
     for key, format in FORMATS.items():
-        if format.sign and re.search(format.sign, file.text[: 2**16]):
+        if format.signature and re.search(format.signature, file.text[: 2**16]):
             return key
     return "muxviz" if module_of("muxviz").is_config(file) else "csv"

@@ -13,7 +13,7 @@ from ..graph import MultilayerGraph, labels, structure_of
 from .edge_list import EdgeList
 from .files import Source
 from .folder import Files, layer_names, layer_of_nodes, stem
-from .lookalikes import mention_shared_ids, written_as
+from .lookalikes import warn_of_shared_ids, written_as
 from .options import Options
 from .record import Record
 from .tables.export import listed_edges, texts
@@ -71,7 +71,7 @@ def joined(
     if log:
         _require_one_clock(parts)
         layers = labels.encode("layers", [layers])[1].tolist()
-    owners = _owners(files.nodes, names, whole.record)
+    owners = _node_table_layers(files.nodes, names, whole.record)
     tables = [
         _node_table(path, parts[names.index(owner)], options, whole.record)
         for path, owner in owners.items()
@@ -80,7 +80,7 @@ def joined(
     shared_nodes = [path for path in files.nodes if path not in owners]
     if local_ids is None and not shared_nodes:
         ids = (texts(part.graph.entities) for part in parts if not part.names_own_layers)
-        mention_shared_ids(whole.name, "in several files", ids, bool(links) or len(tables) > 1)
+        warn_of_shared_ids(whole.name, "in several files", ids, bool(links) or len(tables) > 1)
     for part in parts + links:
         assert part.graph.reading is not None
         whole.record.parts.append(part.graph.reading)
@@ -114,7 +114,7 @@ def _part(path: Path, name: str, graph: MultilayerGraph, log: bool) -> _Part:
     return _Part(path, graph, [name] if len(own) == 1 else [f"{name}/{layer}" for layer in own])
 
 
-def _owners(paths: list[Path], names: list[str], record: Record) -> dict[Path, str]:
+def _node_table_layers(paths: list[Path], names: list[str], record: Record) -> dict[Path, str]:
     """Give node tables to the layers that they are named after, and the others in order."""
     owners = {path: owner for path in paths if (owner := layer_of_nodes(path, names))}
     others = [path for path in paths if path not in owners]

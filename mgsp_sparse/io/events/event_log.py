@@ -33,9 +33,9 @@ class EventLog(EdgeList):
         if duplicates in ("sum", "total"):
             return EdgeList.graph(log, file, "total", directed, aligned)
         one_way = log.directed if np.ndim(log.directed) else bool(directed)
-        return EdgeList.graph(log._facing_one_way(one_way), file, duplicates, directed, aligned)
+        return EdgeList.graph(log._with_sorted_ends(one_way), file, duplicates, directed, aligned)
 
-    def _facing_one_way(self, one_way: bool | np.ndarray) -> "EventLog":
+    def _with_sorted_ends(self, one_way: bool | np.ndarray) -> "EventLog":
         """Put the lesser label first in each undirected row, so that none mirrors another."""
         turned = pc.and_not(pc.greater(self.source, self.target), one_way)
         return replace(
@@ -72,9 +72,9 @@ def event_log(
             "unit: s, min, h, d or w, as in 1h."
         )
     if times.clock == "plain" and width.in_seconds:
-        _mention_short_span(table, roles["time"], times, width)
+        _warn_of_short_span(table, roles["time"], times, width)
     if times.clock == "local":
-        _mention_parts_of_time(table, roles)
+        _warn_of_parts_of_time(table, roles)
     places, names = binned(times, width)
     if local_ids:  # the entities are named after their layers, so codes will not do
         layer = pa.array(names).take(places)
@@ -82,7 +82,7 @@ def event_log(
     return EventLog(*ends, places, layers=np.arange(len(names)), layer_names=names, aligned=False)
 
 
-def _mention_parts_of_time(table: Table, roles: Mapping[str, int]) -> None:
+def _warn_of_parts_of_time(table: Table, roles: Mapping[str, int]) -> None:
     """Warn of a column that says more about the time than the one that was read."""
     for column, name in enumerate(table.names):
         if column not in roles.values() and simplified(name) in _PARTS_OF_TIME:
@@ -92,7 +92,7 @@ def _mention_parts_of_time(table: Table, roles: Mapping[str, int]) -> None:
             )
 
 
-def _mention_short_span(table: Table, column: int, times: Times, width: Width) -> None:
+def _warn_of_short_span(table: Table, column: int, times: Times, width: Width) -> None:
     """Warn of numbers that seem to count something longer than seconds, such as days."""
     first, last = times.ticks.min().item(), times.ticks.max().item()
     serial = isinstance(first, float) and _SERIAL_DAYS[0] < first <= last < _SERIAL_DAYS[1]

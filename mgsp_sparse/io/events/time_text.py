@@ -54,7 +54,7 @@ _ODD_BLANKS = "[\\s\u00a0\u202f]+"
 _ODD_DASHES = "[\u2010-\u2015\u2212]"
 
 
-class Moments(NamedTuple):
+class ParsedTimes(NamedTuple):
     """Microseconds since 1970, in UTC where a row has a zone, and which rows could be read."""
 
     microseconds: NDArray[np.int64]
@@ -66,7 +66,7 @@ def is_date(text: str) -> bool:
     """Tell whether a cell is a date, with or without a time, and no mere number."""
     if re.fullmatch(r"\d+([.,]\d*)?", text):
         return False
-    return any(_spelled(pa.array([text]), form).valid[0] for form in _FORMS)
+    return any(_parse_fields(pa.array([text]), form).valid[0] for form in _FORMS)
 
 
 def is_clock(text: str) -> bool:
@@ -137,14 +137,14 @@ def _runs(cells: pa.ChunkedArray) -> Iterator[tuple[slice, pa.Array]]:
         yield slice(start, start + len(run)), run
 
 
-def _read(cells: pa.ChunkedArray, form: str) -> Moments:
+def _read(cells: pa.ChunkedArray, form: str) -> ParsedTimes:
     """Read cells in one form, up to the run that holds the first fault."""
     count = len(cells)
-    whole = Moments(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
+    whole = ParsedTimes(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
     for rows, run in _runs(cells):
-        part = _strict(run) if form == "ymd" else None
+        part = _parse_iso(run) if form == "ymd" else None
         if part is None:
-            part = _spelled(run, form)
+            part = _parse_fields(run, form)
         for field, values in zip(whole, part, strict=True):
             field[rows] = values
         if not part.valid.all():
@@ -152,7 +152,7 @@ def _read(cells: pa.ChunkedArray, form: str) -> Moments:
     return whole
 
 
-def _strict(run: pa.Array) -> Moments | None:
+def _parse_iso(run: pa.Array) -> ParsedTimes | None:
     """Read ISO 8601; Arrow refuses a run in which only some times have a zone."""
     for zone in (None, "UTC"):
         kind = pa.timestamp("us", zone)
@@ -161,11 +161,13 @@ def _strict(run: pa.Array) -> Moments | None:
             microseconds = run.cast(kind).cast(pa.int64()).to_numpy()
         except pa.ArrowInvalid:
             continue
-        return Moments(microseconds, np.full(len(run), zone is not None), np.ones(len(run), bool))
+        return ParsedTimes(
+            microseconds, np.full(len(run), zone is not None), np.ones(len(run), bool)
+        )
     return None
 
 
-def _spelled(run: pa.Array, form: str) -> Moments:
+def _parse_fields(run: pa.Array, form: str) -> ParsedTimes:
     text = pc.utf8_trim_whitespace(pc.ascii_lower(run))
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.replace_substring_regex(text, _ODD_BLANKS, " ")
@@ -181,7 +183,7 @@ def _spelled(run: pa.Array, form: str) -> Moments:
     fraction = _integers(pc.utf8_rpad(fields["fraction"], 6, "0"))
     microseconds = (86_400 * days + seconds - east) * MICROSECONDS + fraction
     zoned = _filled(fields["utc"]) | _filled(fields["sign"])
-    return Moments(microseconds, zoned, real_day & real_clock & real_zone)
+    return ParsedTimes(microseconds, zoned, real_day & real_clock & real_zone)
 
 
 def _days(fields: dict[str, pa.Array]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:

@@ -13,7 +13,7 @@ from ...graph import labels
 from ..edge_list import ONLY_LAYER, EdgeList, Row, node_row
 from ..files import Source
 from ..tables.node_table import nodes_of
-from ..tables.statements import mention_statements
+from ..tables.statements import warn_of_status_columns
 from ..tables.table import Table, float_or_nan, simplified
 
 FLAGS = {"true": True, "1": True, "false": False, "0": False}
@@ -93,7 +93,7 @@ def edge_list(
     used = {"layer": roles.layer or roles.node_layer, "target_layer": roles.target_layer}
     used |= {"weight": roles.weight, "label": label}
     file.record.columns |= {role: name for role, name in used.items() if name}
-    _mention_statements(file, edges, roles)
+    _warn_of_status_attributes(file, edges, roles)
 
     rows: list[Row] = []
     for graph, own_layer in zip(graphs, _graph_layers(file, graphs, roles), strict=True):
@@ -135,7 +135,7 @@ def _drop_out_of_service(file: Source, graph: Graph) -> None:
         graph.edges = kept
 
 
-def _mention_statements(file: Source, edges: list[Edge], roles: _Roles) -> None:
+def _warn_of_status_attributes(file: Source, edges: list[Edge], roles: _Roles) -> None:
     """Warn of other attributes that speak of direction or service, as of a table's columns."""
     settled = [roles.layer, roles.weight]
     if all(edge.directed for edge in edges):  # a street map then has an edge for each way
@@ -143,7 +143,7 @@ def _mention_statements(file: Source, edges: list[Edge], roles: _Roles) -> None:
     for name in _names(edges):
         if name not in settled:
             cells = pa.chunked_array([[edge.values.get(name, "") for edge in edges]])
-            mention_statements(Table(file, [name], [cells]), {})
+            warn_of_status_columns(Table(file, [name], [cells]), {})
 
 
 def _names(*groups: Items) -> list[str]:
@@ -209,12 +209,12 @@ def _label_attribute(graphs: list[Graph]) -> str | None:
     # igraph keeps the ids of a file that it has read under "id".
     for wanted in ("label", "name", "id"):
         name = _find(nodes, [wanted])
-        if name and all(_tells_apart(name, graph.nodes) for graph in graphs):
+        if name and all(_is_unique(name, graph.nodes) for graph in graphs):
             return name
     return None
 
 
-def _tells_apart(name: str, nodes: list[Node]) -> bool:
+def _is_unique(name: str, nodes: list[Node]) -> bool:
     return len({node.values[name] for node in nodes if name in node.values}) == len(nodes)
 
 

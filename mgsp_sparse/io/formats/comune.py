@@ -18,7 +18,7 @@ def read(file: Source, *, directed: bool | None = None, names: bool = True) -> E
     edges = EdgeList(table.labels(1), table.labels(2), table.labels(0), weight=table.numbers(3))
     file.record.columns |= {role: f"column {place}" for place, role in enumerate(_COLUMNS, 1)}
     if directed is None:
-        _mention_direction(file)
+        _warn_of_direction(file)
     stem = re.sub(r"(?i)(_multiplex)?\.edges(\.gz)?$", "", file.path.name)
     if layers := file.companion(f"{stem}_layers.txt"):
         edges.layers, edges.layer_names = read_layers(layers)
@@ -29,7 +29,7 @@ def read(file: Source, *, directed: bool | None = None, names: bool = True) -> E
     return edges
 
 
-def _mention_direction(file: Source) -> None:
+def _warn_of_direction(file: Source) -> None:
     """Warn if a README calls the data directed; the list itself cannot."""
     # The archives keep the README one folder above the data.
     folders = ("", "../") if file.path.absolute().parent.name.lower() == "dataset" else ("",)

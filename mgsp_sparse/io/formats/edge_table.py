@@ -18,8 +18,8 @@ from ..tables import statements
 from ..tables.column_names import TIME_NAMES, is_header
 from ..tables.column_values import kind
 from ..tables.columns import ColumnRoles, assign, parse_columns
-from ..tables.export import edge_columns, entity_losses, mention_losses, table_losses, write_csv
-from ..tables.first_row import header_is_an_edge, settle_first_row
+from ..tables.export import edge_columns, entity_losses, table_losses, warn_of_losses, write_csv
+from ..tables.first_row import header_is_an_edge, resolve_first_row
 from ..tables.table import Table, simplified
 from ..tables.text_table import TextTable
 
@@ -49,10 +49,10 @@ def read(
     table = text_table(
         file, given, bin is not None, delimiter=delimiter, decimal=decimal, skip=skip
     )
-    statements.mention_banner(file, directed)
+    statements.warn_of_banner(file, directed)
     edges = edges_of(table, given, local_ids, dates, bin)
     if directed is None:
-        statements.mention_dependencies(file)
+        statements.warn_of_dependencies(file)
     return edges
 
 
@@ -73,7 +73,7 @@ def text_table(
         file.record.guess("The first row was read as an edge, since its labels recur.")
         table = parsed()
     if not table.has_header:
-        settle_first_row(table, given, log)
+        resolve_first_row(table, given, log)
     return table
 
 
@@ -100,7 +100,7 @@ def roles_in(table: Table, given: Mapping[str, str | int], log: bool = False) ->
         name = table.names[column] if table.has_header else f"column {column + 1}"
         table.source.record.columns[role] = name
     if "source" not in given:
-        _mention_unused(table, roles)
+        _warn_of_unused(table, roles)
     return roles
 
 
@@ -112,7 +112,7 @@ def edges_in(
     bin: Bin | None = None,
 ) -> EdgeList:
     """Return the edges in a table whose columns have these roles."""
-    statements.mention_statements(table, roles)
+    statements.warn_of_status_columns(table, roles)
     source, target = _comparable_labels(table, [roles["source"], roles["target"]])
     layer_columns = [roles[role] for role in ("layer", "target_layer") if role in roles]
     edges: EdgeList
@@ -129,9 +129,9 @@ def edges_in(
         target_layer = layers[1] if "target_layer" in roles else None
         edges = EdgeList(source, target, layers[0], target_layer, local_ids=local_ids)
         edges.layers = date_order(layers, table.source, dates)
-        _mention_thin_layers(table, roles["layer"], layers[0])
+        _warn_of_many_layers(table, roles["layer"], layers[0])
         if not table.has_header:
-            _mention_counts(table, edges)
+            _warn_of_counts(table, edges)
     else:
         edges = EdgeList(source, target, ONLY_LAYER, local_ids=local_ids)
     if "weight" in roles:
@@ -148,14 +148,14 @@ def _comparable_labels(table: Table, columns: list[int]) -> list[pa.ChunkedArray
     return found
 
 
-def _mention_unused(table: Table, roles: Mapping[str, int]) -> None:
+def _warn_of_unused(table: Table, roles: Mapping[str, int]) -> None:
     """Speak of a column that may be the layer or the weight under another name."""
     unused = [
         column
         for column, name in enumerate(table.names)
         if name
         and column not in roles.values()
-        and not statements.is_statement(name)
+        and not statements.is_status_name(name)
         and not re.fullmatch(_ROW_IDS, simplified(name))
     ]
     if roles.keys() & {"layer", "time"} or table.source.is_one_layer:
@@ -178,7 +178,7 @@ def _mention_unused(table: Table, roles: Mapping[str, int]) -> None:
     warn(message)
 
 
-def _mention_thin_layers(table: Table, column: int, cells: pa.ChunkedArray) -> None:
+def _warn_of_many_layers(table: Table, column: int, cells: pa.ChunkedArray) -> None:
     """Warn of a layer column with nearly a value for each row, as times or weights have."""
     rows = len(cells)
     if rows < _MANY_LAYERS:
@@ -196,7 +196,7 @@ def _mention_thin_layers(table: Table, column: int, cells: pa.ChunkedArray) -> N
         )
 
 
-def _mention_counts(table: Table, edges: EdgeList) -> None:
+def _warn_of_counts(table: Table, edges: EdgeList) -> None:
     """Warn of a first line that gives the numbers of layers and nodes, not an edge."""
     first = [str(column[0].as_py()) for column in (edges.layer, edges.source, edges.target)]
     if len(table) > 100 and first[0] == str(pc.count_distinct(edges.layer).as_py()):
@@ -210,5 +210,5 @@ def _mention_counts(table: Table, edges: EdgeList) -> None:
 
 def write(graph: MultilayerGraph, path: FilePath, delimiter: str | None = None) -> None:
     """Write an edge table."""
-    mention_losses("CSV", table_losses(graph) | entity_losses(graph))
+    warn_of_losses("CSV", table_losses(graph) | entity_losses(graph))
     write_csv(edge_columns(graph), path, delimiter)

@@ -11,10 +11,10 @@ from ...graph import MultilayerGraph
 from ..edge_list import EdgeList
 from ..events.bins import Bin
 from ..files import Source
-from ..lookalikes import mention_shared_ids
+from ..lookalikes import warn_of_shared_ids
 from ..tables import column_names
 from ..tables.columns import ColumnRoles
-from ..tables.first_row import header_is_an_edge, settle_first_row
+from ..tables.first_row import header_is_an_edge, resolve_first_row
 from ..tables.node_key import is_id_name
 from ..tables.node_table import nodes_of, with_nodes
 from ..tables.table import IsHeader, Table, simplified
@@ -66,7 +66,7 @@ def read(
         if local_ids is None and nodes is None:
             ids = (_ids(part) for part in parts.values() if _is_one_layer(part))
             linked = any(part.target_layer is not None for part in parts.values())
-            mention_shared_ids(file.name, "on several sheets", ids, linked)
+            warn_of_shared_ids(file.name, "on several sheets", ids, linked)
         if sum(not _is_one_layer(p) and p.target_layer is None for p in parts.values()) > 1:
             file.record.guess("Joined the sheets that name their own layers; --sheet picks one.")
         edges = _joined(parts, bool(directed))
@@ -126,7 +126,7 @@ def _edge_table(sheet: Sheet, is_header: IsHeader, given: Given, log: bool) -> T
         sheet.source.record.guess(f"The first row of {sheet.name!r} recurs, so it is an edge.")
         table = SheetTable(sheet, lambda cells: False)
     if not table.has_header:
-        settle_first_row(table, given, log)  # type: ignore[arg-type]
+        resolve_first_row(table, given, log)  # type: ignore[arg-type]
     return table
 
 

@@ -32,7 +32,7 @@ def read(file: Source, *, weight: str = "unit", under_construction: bool | None 
     if not (buses := _table(file, "buses")):
         raise file.invalid("buses.csv lists no bus, so the graph has no nodes.")
     if "bus_id" in buses and "voltage" in buses:
-        _mention_unread(file, _BRANCH_TABLES)
+        _warn_of_unread(file, _BRANCH_TABLES)
         return _gridkit(file, buses, weight, Construction(under_construction))
     if "scenario" in buses:
         raise file.invalid("this PyPSA network has scenarios; export one of them.")
@@ -44,8 +44,8 @@ def read(file: Source, *, weight: str = "unit", under_construction: bool | None 
         )
     if weight != "unit":
         raise file.invalid(f"weight={weight!r} is for GridKit, and this is a PyPSA network.")
-    _mention_unread(file, pypsa.BRANCH_TABLES)
-    pypsa.mention_periods(file, len(_table(file, "investment_periods") or ()))
+    _warn_of_unread(file, pypsa.BRANCH_TABLES)
+    pypsa.warn_of_periods(file, len(_table(file, "investment_periods") or ()))
     return pypsa.branches_of(file, partial(_table, file), under_construction)
 
 
@@ -90,7 +90,7 @@ def _table(folder: Source, name: str) -> Elements | None:
     return Elements(name, table, key or 0) if len(table) else None
 
 
-def _mention_unread(folder: Source, known: tuple[str, ...]) -> None:
+def _warn_of_unread(folder: Source, known: tuple[str, ...]) -> None:
     """Warn of each further file whose header names the two ends of a branch."""
     names = {f"{name}.csv" for name in known}
     with file_errors("read", folder.path):

@@ -11,7 +11,13 @@ from ...errors import warn
 from ...graph import MultilayerGraph, structure_of
 from ..edge_list import EdgeList, Row
 from ..files import FilePath, Source, replacing
-from ..tables.export import entity_losses, fitted, listed_edges, mention_losses, write_rows
+from ..tables.export import (
+    entity_losses,
+    listed_edges,
+    sanitized_labels,
+    warn_of_losses,
+    write_rows,
+)
 from ..tables.table import float_or_nan
 from .notes import apply_notes, edge_list_notes, note_lines, read_notes
 
@@ -135,8 +141,11 @@ def _to_neighbours(file: Source, switches: list[Row], rows: list[Row], directed:
 def write(graph: MultilayerGraph, path: FilePath) -> None:
     """Write *Vertices and *Multilayer; layer names and direction go into comments."""
     structure_of(graph).forbid_negative_weights("Infomap's format", "use another format")
-    edges, names = listed_edges(graph, name_nodes=True), fitted(graph.entities, "Infomap", '"')
-    mention_losses("Infomap's format", entity_losses(graph))
+    edges, names = (
+        listed_edges(graph, name_nodes=True),
+        sanitized_labels(graph.entities, "Infomap", '"'),
+    )
+    warn_of_losses("Infomap's format", entity_losses(graph))
     with replacing(path) as stream:
         stream.write(f"{note_lines(edge_list_notes(graph))}*Vertices {len(names)}\n".encode())
         write_rows(stream, [np.arange(len(names)) + 1, [f'"{name}"' for name in names]])

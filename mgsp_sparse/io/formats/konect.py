@@ -11,7 +11,7 @@ from ..events.bins import Bin, parse_width
 from ..events.event_log import EventLog, event_log
 from ..files import Source
 from ..tables.text_table import TextTable
-from .numbered import all_ids, indices, mention_count, mention_zeros
+from .numbered import all_ids, indices, warn_of_count, warn_of_zeros
 
 _BANNER = re.compile(
     rb"\s*%[ \t]*(sym|asym|bip)\b[ \t]*([\w-]*).*\n?"
@@ -40,8 +40,8 @@ def read(file: Source, *, bin: Bin | None = None) -> EdgeList:
     left, right = indices(table, 0), indices(table, 1)
     weight = table.numbers(_WEIGHT) if len(table.names) > _WEIGHT else np.ones(len(table))
     if kind != "positive" or n_edges != weight.sum():  # a row may stand for several edges
-        mention_count(file, n_edges, len(table))
-    mention_zeros(file, weight)
+        warn_of_count(file, n_edges, len(table))
+    warn_of_zeros(file, weight)
 
     if sides == "bip":
         ends = _labels(left, "left:"), _labels(right, "right:")
@@ -54,7 +54,7 @@ def read(file: Source, *, bin: Bin | None = None) -> EdgeList:
         if bin is not None:
             raise file.error(1, "a dynamic network adds and removes edges, so it cannot be binned.")
         pairs = np.c_[left, right]
-        kept = _lasting(table, np.sort(pairs) if sides == "sym" else pairs, weight)
+        kept = _final_edges(table, np.sort(pairs) if sides == "sym" else pairs, weight)
         ends, weight = (ends[0].take(kept), ends[1].take(kept)), np.ones(len(kept))
     edges = _layered(table, ends, bin, kind)
     edges.weight, edges.directed = weight, np.full(len(weight), sides == "asym")
@@ -89,7 +89,7 @@ def _layered(
     return EventLog(*ends, ONLY_LAYER) if kind in _MULTIPLE else EdgeList(*ends, ONLY_LAYER)
 
 
-def _lasting(table: TextTable, pairs: np.ndarray, change: np.ndarray) -> np.ndarray:
+def _final_edges(table: TextTable, pairs: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Return the rows that add an edge which no later row changes."""
     times = table.numbers(_TIME) if len(table.names) > _TIME else np.zeros(len(table))
     latest_first = np.argsort(times, kind="stable")[::-1]

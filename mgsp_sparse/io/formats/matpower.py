@@ -105,7 +105,7 @@ def _tables(file: Source) -> dict[str, matlab.Matrix]:
         if not (good := np.isfinite(table.values[:, columns]).all(axis=1)).all():
             raise file.error(table.lines[np.argmin(good)], f"a value in mpc.{name} is not finite.")
         tables[name] = table
-    _mention_changes(file, code, tables)
+    _warn_of_changes(file, code, tables)
     if unread := dict.fromkeys(re.findall(_UNREAD, code)):
         warn(f"{file.name}: the links in mpc.{', mpc.'.join(unread)} were left out.")
     return tables
@@ -130,7 +130,7 @@ def _no_case(file: Source, code: str, missing: str) -> FormatError:
     return file.invalid(problem)
 
 
-def _mention_changes(file: Source, code: str, tables: dict[str, matlab.Matrix]) -> None:
+def _warn_of_changes(file: Source, code: str, tables: dict[str, matlab.Matrix]) -> None:
     """Warn of every assignment to the tables, or to the whole case, besides their literals."""
     literals = {table.start for table in tables.values()}
     first, changed = min(literals), dict[str, int]()

@@ -12,7 +12,13 @@ from ...errors import warn
 from ...graph import MultilayerGraph, labels, structure_of
 from ..edge_list import EdgeList, Row, node_row
 from ..files import FilePath, Source, replacing
-from ..tables.export import entity_losses, fitted, listed_edges, mention_losses, write_rows
+from ..tables.export import (
+    entity_losses,
+    listed_edges,
+    sanitized_labels,
+    warn_of_losses,
+    write_rows,
+)
 from ..tables.table import float_or_nan, split
 
 _NUMERIC = ("numeric", "double", "integer")
@@ -165,7 +171,7 @@ class _Parser:
         edges = EdgeList.from_rows(self.rows, aligned=False)
         edges.directed = self.directions(edges)
         self.record_weights()
-        self.mention_unheeded()
+        self.warn_of_ignored()
         named = list(dict.fromkeys(first for first, _ in self.direction))
         used = labels.encode("layers", [list({*edges.layer, *edges.target_layer})])[1].tolist()
         edges.layers = list(dict.fromkeys([*named, *used]))
@@ -195,7 +201,7 @@ class _Parser:
             offered = ", ".join(dict.fromkeys(self.numeric))
             record.guess(f"Every edge weighs 1; weight= (--weight) can name {offered}.")
 
-    def mention_unheeded(self) -> None:
+    def warn_of_ignored(self) -> None:
         """Warn of what the file states and the graph does not follow."""
         for source, layer, target, other, weight, _ in self.rows if self.loopless else ():
             if weight and (source, layer) == (target, other) and layer in self.loopless:
@@ -223,8 +229,8 @@ def write(graph: MultilayerGraph, path: FilePath) -> None:
     edges, nodes = listed_edges(graph), structure_of(graph).nodes.all_present("A list of vertices")
     by_actor = nodes.replicas().members
     # multinet drops the blanks of a layer's name in some sections and keeps them in others.
-    layers = pa.array(fitted(graph.layers, ".mpx", f"{_FORBIDDEN}| "))
-    actors = pa.array(fitted(graph.entities, ".mpx", _FORBIDDEN))
+    layers = pa.array(sanitized_labels(graph.layers, ".mpx", f"{_FORBIDDEN}| "))
+    actors = pa.array(sanitized_labels(graph.entities, ".mpx", _FORBIDDEN))
     if foreign := [name for name in layers.to_pylist() + actors.to_pylist() if not name.isascii()]:
         warn(f"multinet itself cannot read labels outside ASCII, such as {foreign[0]!r}.")
     source, target = actors.take(edges.source), actors.take(edges.target)
@@ -245,7 +251,7 @@ def write(graph: MultilayerGraph, path: FilePath) -> None:
         for name, column in graph.attributes.items()
         if (held := _attribute_cells(name, column)) is not None
     }
-    mention_losses(".mpx", entity_losses(graph, attributes))
+    warn_of_losses(".mpx", entity_losses(graph, attributes))
     sections = {
         "TYPE": [["multilayer" if interlayer else "multiplex"]],
         "VERSION": [["3.0"]],

@@ -15,9 +15,9 @@ from ..files import FilePath, Source, as_path, plain_name, replacing
 from ..tables.export import (
     ABSENT_NODES,
     entity_losses,
-    fitted,
     listed_edges,
-    mention_losses,
+    sanitized_labels,
+    warn_of_losses,
     write_rows,
 )
 from ..tables.node_table import read_layers, read_nodes
@@ -159,7 +159,7 @@ def write(graph: MultilayerGraph, path: FilePath) -> None:
         ABSENT_NODES: not structure_of(graph).nodes.aligned,
     }
     kept = [name for name, head in _LAYOUT.items() if head in places]
-    mention_losses("muxViz", lost | entity_losses(graph, kept))
+    warn_of_losses("muxViz", lost | entity_losses(graph, kept))
     tables = {
         layers: {"layerID": np.arange(graph.n_layers) + 1, "layerLabel": _quoted(graph.layers)},
         layout: {
@@ -181,5 +181,5 @@ def write(graph: MultilayerGraph, path: FilePath) -> None:
 
 
 def _quoted(labels: np.ndarray) -> list[str]:
-    names = fitted(labels, "muxViz", r"\"|^'")
+    names = sanitized_labels(labels, "muxViz", r"\"|^'")
     return [f'"{name}"' if re.search(r"[\s#']", name) else name for name in names]

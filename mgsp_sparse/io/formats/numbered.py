@@ -38,14 +38,14 @@ def all_ids(file: Source, used: np.ndarray, stated: int | None) -> np.ndarray:
     return ids
 
 
-def mention_count(file: Source, stated: int | None, found: int) -> None:
+def warn_of_count(file: Source, stated: int | None, found: int) -> None:
     """Warn if the file does not list as many edges as it states."""
     if stated is not None and stated != found:
         cause = "is it cut off?" if found < stated else "all were read."
         warn(f"{file.name} states {counted(stated, 'edge')}, but lists {found:,}; {cause}")
 
 
-def mention_zeros(file: Source, weights: np.ndarray) -> None:
+def warn_of_zeros(file: Source, weights: np.ndarray) -> None:
     """Warn of listed edges that their weight of 0 removes."""
     if count := int(np.count_nonzero(weights == 0)):
         file.record.drop(count, "weight 0")

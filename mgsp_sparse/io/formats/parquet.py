@@ -10,7 +10,7 @@ from ..edge_list import EdgeList
 from ..events.bins import Bin
 from ..files import FilePath, Source
 from ..tables.columns import ColumnRoles
-from ..tables.export import edge_columns, entity_losses, mention_losses, texts, write_parquet
+from ..tables.export import edge_columns, entity_losses, texts, warn_of_losses, write_parquet
 from ..tables.parquet_parts import Part, are_named_like_layers
 from ..tables.parquet_table import joined_parts, parts_of
 from .edge_table import edges_of, given_columns
@@ -66,7 +66,7 @@ def noted_layers(edges: EdgeList, notes: dict[str, Any]) -> list[Hashable] | Non
 def write(graph: MultilayerGraph, path: FilePath) -> None:
     """Write an edge table, with the order of the layers and their presence as metadata."""
     empty = "" in (*texts(graph.layers), *texts(graph.entities))
-    mention_losses(
+    warn_of_losses(
         "An edge table",
         {"the label '', which reads as a missing one": empty} | entity_losses(graph),
     )

@@ -57,7 +57,7 @@ def read(
         raise file.invalid(
             "a matrix does not say how many layers it has; give n_layers= (--n-layers)."
         )
-    with file.blamed():
+    with file.named_in_errors():
         matrix = square_matrix("The matrix", matrix)
         if flattening == "entity" and matrix.shape[0] % m == 0:
             ends = tuple(end % m * (matrix.shape[0] // m) + end // m for end in matrix.coords)

@@ -15,7 +15,7 @@ from ...graph.build import restricted
 from ...graph.nodes import Nodes, check_shape, distinct
 from ..files import FilePath, Source, replacing
 from ..tables.columns import ColumnRoles, parse_columns
-from ..tables.export import ENTITY_ORDER, entity_losses, mention_losses, texts, write_rows
+from ..tables.export import ENTITY_ORDER, entity_losses, texts, warn_of_losses, write_rows
 from ..tables.text_table import TextTable
 from . import numbered
 from .notes import note_lines, read_notes
@@ -74,7 +74,7 @@ def read(
     layer = at.get("layer", 0)
     ends = at.get("target_layer", layer) * n + at["target"], layer * n + at["source"]
     matrix = sp.coo_array((table.numbers(order), ends), (m * n, m * n))
-    with file.blamed():
+    with file.named_in_errors():
         graph = MultilayerGraph.from_supra(
             without_repeats(matrix, duplicates),
             m,
@@ -132,7 +132,7 @@ def write(graph: MultilayerGraph, path: FilePath) -> None:
     elif not nodes.aligned:
         notes["absent"] = np.delete(np.arange(nodes.cells), nodes.keys).tolist()
     notes |= {"directed": True} if graph.directed else {}
-    mention_losses(".tns", entity_losses(graph) | {ENTITY_ORDER: False})
+    warn_of_losses(".tns", entity_losses(graph) | {ENTITY_ORDER: False})
     with replacing(path) as stream:
         stream.write(note_lines(notes).encode())
         write_rows(stream, [*(coords + 1), values])

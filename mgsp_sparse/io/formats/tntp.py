@@ -11,7 +11,7 @@ from ...errors import FormatError, warn
 from ..edge_list import ONLY_LAYER, EdgeList
 from ..files import Source
 from ..tables.table import Table, is_number, simplified
-from .numbered import all_ids, indices, mention_count, mention_zeros
+from .numbered import all_ids, indices, warn_of_count, warn_of_zeros
 
 _STANDARD = "init_node term_node capacity length free_flow_time b power speed toll link_type"
 _TRIPS = "a TNTP table of trips between zones"
@@ -46,7 +46,7 @@ class _Rows(Table):
     def error(self, row: int, problem: str) -> FormatError:
         return self.source.error(self.lines[row], problem)
 
-    def _spelled_floats(self, column: int, optional: bool) -> np.ndarray:
+    def _parse_floats(self, column: int, optional: bool) -> np.ndarray:
         texts = self.columns[column].to_pylist()
         return np.array([float(t) if is_number(t) and "," not in t else np.nan for t in texts])
 
@@ -60,7 +60,7 @@ def read(file: Source, *, weight: str | None = None) -> EdgeList:
     table = _Rows(file, content, _STANDARD.split(), least=2)
     source, target = indices(table, 0), indices(table, 1)
     file.record.columns |= {"source": table.names[0], "target": table.names[1]}
-    mention_count(file, _count(file, content, "NUMBER OF LINKS"), len(table))
+    warn_of_count(file, _count(file, content, "NUMBER OF LINKS"), len(table))
     ids = all_ids(file, np.r_[source, target], _count(file, content, "NUMBER OF NODES"))
 
     edges = EdgeList(source.astype(str), target.astype(str), ONLY_LAYER, states_direction=True)
@@ -144,7 +144,7 @@ def _weights(table: _Rows, name: str) -> np.ndarray:
     if not table.has_header:
         file.record.guess(f"No header fits the rows, so {name} was taken from column {column + 1}.")
     weights = table.numbers(column)
-    mention_zeros(file, weights)
+    warn_of_zeros(file, weights)
     return weights
 
 
@@ -157,7 +157,7 @@ def _coordinates(file: Source, ids: np.ndarray) -> dict[str, np.ndarray]:
     table = _Rows(other, _content(other), ["node", "x", "y"], least=3)
     listed = indices(table, 0)
     place = np.where(np.isin(listed, ids), np.searchsorted(ids, listed), -1)
-    rows = table.single_rows(place)
+    rows = table.unique_rows(place)
     if missing := len(ids) - len(rows):
         warn(f"{other.name} has no coordinates for {missing:,} of the {len(ids):,} nodes.")
     coordinates = {}

@@ -19,10 +19,10 @@ from ..options import Options
 from ..tables.columns import ColumnRoles
 from ..tables.export import (
     edge_columns,
-    mention_losses,
     plain_table,
     result_columns,
     table_losses,
+    warn_of_losses,
 )
 from ..tables.opening import TableLike, memory_table
 from ..tables.table import Table
@@ -76,7 +76,7 @@ def from_table(
         raise InputError("node_key= names a column of nodes=; give that too.")
     found = memory_table(table)
     if bin is not None:
-        _spell_out_mixed_dates(table, found)
+        _mixed_dates_to_text(table, found)
     edges = edges_of(found, given_columns(columns, weight), local_ids, dates, bin)
     options = Options(
         directed=directed,
@@ -90,7 +90,7 @@ def from_table(
     return file.record.attach(graph, file.name, "table")
 
 
-def _spell_out_mixed_dates(table: Any, found: Table) -> None:
+def _mixed_dates_to_text(table: Any, found: Table) -> None:
     """Replace by text each column of Python dates that have zones, or are not all of one kind.
 
     Arrow makes them all like the first, which drops the clock or the zone of the others. It also
@@ -127,7 +127,7 @@ def to_arrow(content: MultilayerGraph | Tabular) -> pa.Table:
     """
     if isinstance(content, Tabular):
         return plain_table(result_columns(content))
-    mention_losses("A table", table_losses(_graph(content)))
+    warn_of_losses("A table", table_losses(_graph(content)))
     return plain_table(edge_columns(content))
 
 
@@ -144,7 +144,7 @@ def to_pandas(content: MultilayerGraph | Tabular | Listing) -> "pandas.DataFrame
     """
     if hasattr(content, "to_frame"):
         return content.to_frame()
-    mention_losses("A table", table_losses(_graph(content)))
+    warn_of_losses("A table", table_losses(_graph(content)))
     return data_frame(edge_columns(content, np.take))
 
 

@@ -13,7 +13,7 @@ from ...errors import InputError, warn
 from ...graph import MultilayerGraph, structure_of
 from ..edge_list import EdgeList, Row, node_row
 from ..record import Record
-from ..tables.export import listed_edges, mention_losses
+from ..tables.export import listed_edges, warn_of_losses
 from ..tables.table import simplified
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def from_networkx(
     attributes = [data for graph in layers.values() for *_, data in graph.edges(data=True)]
     record = Record()
     note_weight(record, weight, any(weight in data for data in attributes))
-    mention_service(item for data in attributes for item in data.items())
+    warn_of_service(item for data in attributes for item in data.items())
     graph = _from_rows(rows, list(layers), aligned, record)
     return record.attach(graph, "the NetworkX graphs", "networkx")
 
@@ -74,7 +74,7 @@ def note_weight(record: Record, weight: str | None, found: bool) -> None:
         raise InputError(f"No edge has the attribute {weight!r}; weight=None gives all edges 1.")
 
 
-def mention_service(attributes: Iterable[tuple[Hashable, object]]) -> None:
+def warn_of_service(attributes: Iterable[tuple[Hashable, object]]) -> None:
     """Warn of edges that an attribute seems to switch off; their library counts them, too."""
     off = Counter(
         name for name, value in attributes if isinstance(value, int | np.bool_) and not value
@@ -135,7 +135,7 @@ def to_networkx(g: MultilayerGraph) -> dict[Hashable, "networkx.Graph"]:
         between |= layer != other
         if layer == other:
             graphs[layer].add_edge(source, target, weight=weight)
-    mention_losses("A graph for each layer", {"coupling or edges between layers": between})
+    warn_of_losses("A graph for each layer", {"coupling or edges between layers": between})
     return graphs
 
 

@@ -10,7 +10,7 @@ from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels
 from ..edge_list import EdgeList, Row
 from ..files import Source
-from .graphs import mention_service, note_weight
+from .graphs import note_weight, warn_of_service
 
 if TYPE_CHECKING:
     import igraph
@@ -81,7 +81,7 @@ def from_igraph(
         attributes=reader.attributes(),
         join_lookalikes=join_lookalikes,
     )
-    mention_service(_edge_attributes(parts.values()))
+    warn_of_service(_edge_attributes(parts.values()))
     return file.record.attach(edges.graph(file, "total", None, aligned), file.name, "igraph")
 
 

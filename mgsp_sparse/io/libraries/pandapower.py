@@ -96,8 +96,8 @@ class _Reader:
             self._add_three_windings(table)
         if self.switches:
             self._add_switches(self.switches)
-        self._mention_weights()
-        self._mention_unread()
+        self._warn_of_weights()
+        self._warn_of_unread()
         return self.grid
 
     def _table(self, name: str) -> Elements | None:
@@ -191,7 +191,7 @@ class _Reader:
                 f"much as the strongest branch, {weight:.4g}."
             )
 
-    def _mention_weights(self) -> None:
+    def _warn_of_weights(self) -> None:
         if self.negative:
             warn(f"For branches with a negative reactance ({self.negative:,}), |x| is used.")
         counts = [f"{name}: {count:,}" for name, count in self.direct_current.items() if count]
@@ -201,7 +201,7 @@ class _Reader:
                 "weight='unit' keeps them."
             )
 
-    def _mention_unread(self) -> None:
+    def _warn_of_unread(self) -> None:
         """Warn of each further table whose rows name two buses."""
         unread = [
             name

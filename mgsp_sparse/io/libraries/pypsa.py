@@ -66,7 +66,7 @@ def from_pypsa(
         raise InputError(f"network must be a PyPSA network, not {type(network).__name__}.")
     file = Source("the PyPSA network")
     edges = branches_of(file, partial(_table, network), under_construction)
-    mention_periods(file, len(getattr(network, "investment_periods", ())))
+    warn_of_periods(file, len(getattr(network, "investment_periods", ())))
     graph = Options(directed=directed, join_lookalikes=join_lookalikes).graph(file, edges)
     return file.record.attach(graph, file.name, "pypsa")
 
@@ -89,7 +89,7 @@ def _table(network: "pypsa.Network", name: str) -> Elements | None:
     return Elements.of_frame(name, frame.reset_index(drop=True) if series else frame)
 
 
-def mention_periods(file: Source, count: int) -> None:
+def warn_of_periods(file: Source, count: int) -> None:
     """Warn that the assets of several investment periods make one graph."""
     if count:
         warn(
@@ -153,10 +153,10 @@ def _add_links(grid: Grid, links: Elements, tables: Tables, absent: dict[str, Fl
         )
         joined |= rows
     grid.file.record.drop(int((~joined).sum()), "no flow between buses")
-    idle = ~joined & ~np.any([*absent.values()], axis=0)
-    if idle.any():
+    unused = ~joined & ~np.any([*absent.values()], axis=0)
+    if unused.any():
         warn(
-            f"{grid.file.name}: left out the {links.kind} {labels.sample(links.ids[idle])}, whose "
+            f"{grid.file.name}: left out the {links.kind} {labels.sample(links.ids[unused])}, whose "
             "limits and efficiencies let nothing flow from one bus to another."
         )
 

@@ -58,13 +58,13 @@ class Writer:
 @contextmanager
 def writing(path: FilePath, content: str) -> Iterator[Writer]:
     """Write an archive that replaces `path` only once it is whole."""
-    with replacing(path) as stream, zipfile.ZipFile(_forward_only(stream), "w") as archive:
+    with replacing(path) as stream, zipfile.ZipFile(_unseekable(stream), "w") as archive:
         writer = Writer(archive)
         writer.json("mgsp", {"version": VERSION, "content": content})
         yield writer
 
 
-def _forward_only(stream: BinaryIO) -> BinaryIO:
+def _unseekable(stream: BinaryIO) -> BinaryIO:
     """Hide the `seek` of a gzip stream, which cannot go back to fill in a header."""
     if isinstance(stream, io.BufferedWriter):
         return stream

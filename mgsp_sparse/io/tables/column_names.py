@@ -25,16 +25,16 @@ LOG_NAMES = NAMES | {
 
 # Two names are a pair if they differ in these words alone, as from_bus and to_bus do. What they
 # have in common is their stem.
-_FIRM_SIDES = (
+_CERTAIN_SIDES = (
     "source/target from/to src/dst source/destination source/dest src/dest src/tgt src/trg "
     "origin/destination origin/dest orig/dest dependee/depender supplier/dependent "
     "supplier/dependant provider/dependent"
 )
-_LOOSE_SIDES = (
+_POSSIBLE_SIDES = (
     "start/end begin/end tail/head init/term sender/receiver sender/recipient caller/callee "
     "upstream/downstream parent/child source/sink supplier/consumer supplier/customer"
 )
-_MARKS = "u/v i/j 1/2 0/1 a/b f/t"
+_ONE_CHARACTER_SIDES = "u/v i/j 1/2 0/1 a/b f/t"
 _NODE = r"(node|bus|vertex|actor|entity|junction)?(id|no|num|number|name|label|idx|index)?"
 _LAYER = r"layer(id|name)?"
 _NETWORK = r"(net|network|infrastructure|system)(id|name)?"
@@ -57,13 +57,13 @@ class Pair(NamedTuple):
     @property
     def marked(self) -> bool:
         """Whether the names differ in one sign, as labels such as bus0 and bus1 also do."""
-        return self.sides in _MARKS.split()
+        return self.sides in _ONE_CHARACTER_SIDES.split()
 
 
 def _pairs(names: Sequence[str]) -> Iterator[Pair]:
     """Yield the pairs of names, the most usual wording first."""
     places = {simplified(name): place for place, name in enumerate(names[:_WIDEST_HEADER])}
-    for sides in f"{_FIRM_SIDES} {_LOOSE_SIDES} {_MARKS}".split():
+    for sides in f"{_CERTAIN_SIDES} {_POSSIBLE_SIDES} {_ONE_CHARACTER_SIDES}".split():
         first, second = sides.split("/")
         for name in (name for name in places if first in name):
             for before, _, after in dict.fromkeys([name.partition(first), name.rpartition(first)]):
@@ -77,7 +77,7 @@ def end_pairs(names: Sequence[str]) -> list[Pair]:
     for pair in _pairs(names):
         if not pair.stem:
             if not pair.marked or pair.sides in ("u/v", "i/j"):
-                found.append(pair._replace(plain=pair.sides in [*_FIRM_SIDES.split(), "u/v"]))
+                found.append(pair._replace(plain=pair.sides in [*_CERTAIN_SIDES.split(), "u/v"]))
         elif re.fullmatch(_NODE, pair.stem):
             found.append(pair._replace(plain=True))
         elif not re.fullmatch(f"{_LAYER}|{_NETWORK}|{_PROPERTY}", pair.stem):
@@ -116,8 +116,8 @@ def is_header(cells: list[str], given: Mapping[str, str | int], log: bool = Fals
     if any(map(is_number, cells)):
         return False
     has_role = bool(places_of(cells, "layer weight"))
-    firm = _FIRM_SIDES.split()
-    return any(pair.plain or pair.sides in firm or has_role for pair in end_pairs(cells))
+    certain = _CERTAIN_SIDES.split()
+    return any(pair.plain or pair.sides in certain or has_role for pair in end_pairs(cells))
 
 
 def hint_of_log(cells: list[str]) -> str:

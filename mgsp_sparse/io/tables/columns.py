@@ -61,7 +61,7 @@ def assign(table: Table, given: Mapping[str, str | int], log: bool = False) -> d
 
     A `log` has a time instead of layers, and a "clock" if the time of day has its own column.
     """
-    _refuse_foreign_roles(given, log)
+    _check_roles_for_log(given, log)
     roles = {role: table.column_named(c) if isinstance(c, str) else c for role, c in given.items()}
     if max(roles.values(), default=0) >= len(table.names):
         raise table.error(
@@ -93,7 +93,7 @@ def assign(table: Table, given: Mapping[str, str | int], log: bool = False) -> d
     return roles
 
 
-def _refuse_foreign_roles(given: Mapping[str, str | int], log: bool) -> None:
+def _check_roles_for_log(given: Mapping[str, str | int], log: bool) -> None:
     if "time" in given and not log:
         raise InputError(
             "The role 'time' needs the width of its bins, as in --bin 1h (bin= in Python). For a "

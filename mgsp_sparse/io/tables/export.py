@@ -141,7 +141,7 @@ def result_columns(result: Tabular | Listing) -> dict[str, Cells]:
     return node_columns(result.graph, result._columns())
 
 
-def mention_losses(kind: str, lost: Mapping[str, bool]) -> None:
+def warn_of_losses(kind: str, lost: Mapping[str, bool]) -> None:
     """Warn of what a format cannot hold."""
     if missing := [what for what, applies in lost.items() if applies]:
         warn(f"{kind} cannot hold {'; '.join(missing)}. A .mgsp file keeps everything.")
@@ -159,7 +159,7 @@ def table_losses(graph: MultilayerGraph) -> dict[str, bool]:
         "entities or layers without any node": not (
             nodes.counts(0).all() and nodes.counts(1).all()
         ),
-        "this order of the layers": names != (read_back or _natural(names)),
+        "this order of the layers": names != (read_back or _naturally_sorted(names)),
     }
 
 
@@ -169,11 +169,11 @@ def entity_losses(graph: MultilayerGraph, kept: Collection[str] = ()) -> dict[st
     ascending = ids.dtype == np.int64 and (np.diff(ids) > 0).all()
     return {
         f"the attributes {', '.join(lost)}": bool(lost),
-        ENTITY_ORDER: not ascending and texts(ids) != _natural(texts(ids)),
+        ENTITY_ORDER: not ascending and texts(ids) != _naturally_sorted(texts(ids)),
     }
 
 
-def _natural(names: list[str]) -> list[str]:
+def _naturally_sorted(names: list[str]) -> list[str]:
     return labels.encode("labels", [pa.array(names)])[1].tolist()
 
 
@@ -216,7 +216,7 @@ def write_csv(columns: Columns, path: FilePath, delimiter: str | None = None) ->
         coded = pa.types.is_dictionary(column.type)
         values = column.dictionary if coded else column
         if pa.types.is_string(values.type):
-            values = _as_inert_text(values)
+            values = _with_formulas_escaped(values)
             needs_quotes |= bool(
                 pc.any(pc.match_substring_regex(values, '^# |[,;\t\n\r"]')).as_py()
             )
@@ -229,7 +229,7 @@ def write_csv(columns: Columns, path: FilePath, delimiter: str | None = None) ->
         writer.write_table(table)
 
 
-def _as_inert_text(values: pa.Array) -> pa.Array:
+def _with_formulas_escaped(values: pa.Array) -> pa.Array:
     changed = pc.or_(
         pc.not_equal(pc.utf8_trim_whitespace(values), values),
         pc.match_substring_regex(values, "^$|[\r\\x00]"),
@@ -245,7 +245,7 @@ def _as_inert_text(values: pa.Array) -> pa.Array:
     return pc.if_else(risky, pc.binary_join_element_wise("'", values, ""), values)
 
 
-def fitted(names: np.ndarray, kind: str, forbidden: str) -> list[str]:
+def sanitized_labels(names: np.ndarray, kind: str, forbidden: str) -> list[str]:
     """Return labels as text with "_" for what a format forbids, and say so."""
     given, pattern = texts(names), re.compile(rf"{forbidden}|[^\S ]|[\x00-\x1f]|^ | $|^$")
     result = [pattern.sub("_", name) for name in given]

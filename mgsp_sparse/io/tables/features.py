@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import warn
 from ...graph import labels
 from ..files import FilePath, Source
-from .first_row import first_row_is_fresh
+from .first_row import first_row_is_unique_text
 from .node_key import ID_NAMES
 from .opening import TextOptions, open_table
 from .table import simplified
@@ -27,7 +27,7 @@ def read_features(
         lambda cells: len(cells) > 1 and bool(wanted & set(map(simplified, cells))),
         **text,
     )
-    if isinstance(table, TextTable) and not table.has_header and first_row_is_fresh(table):
+    if isinstance(table, TextTable) and not table.has_header and first_row_is_unique_text(table):
         table.promote_first_row()
     if label_column in map(str, range(1, len(table.names) + 1)) and label_column not in table.names:
         target = int(label_column) - 1

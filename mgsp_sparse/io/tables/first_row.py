@@ -14,7 +14,7 @@ from .text_table import TextTable
 from .unnamed_roles import are_two_ends
 
 
-def first_row_is_fresh(table: Table) -> bool:
+def first_row_is_unique_text(table: Table) -> bool:
     """Tell whether the first row is all text that occurs nowhere below, as a header's would be."""
     first = _first_row(table)
     if len(table) < 2 or any(map(is_number, first)):
@@ -33,7 +33,7 @@ def header_is_an_edge(table: Table) -> bool:
     return _occur((table.names[c] for c in ends), (table.columns[c] for c in ends))
 
 
-def settle_first_row(table: TextTable, given: Mapping[str, str | int], log: bool) -> None:
+def resolve_first_row(table: TextTable, given: Mapping[str, str | int], log: bool) -> None:
     """Take the first row for a header in unknown words, or name the columns by their roles."""
     if any(isinstance(column, str) for column in given.values()):
         table.promote_first_row()
@@ -44,18 +44,20 @@ def settle_first_row(table: TextTable, given: Mapping[str, str | int], log: bool
         role == "time" and any(map(str.isdigit, first_text(table, place)))
         for place, role in places.items()
     )
-    fresh = not timed and first_row_is_fresh(table)
+    unique_text = not timed and first_row_is_unique_text(table)
     numeric = [c for c, column in enumerate(table.columns) if kind(column[1:]) != "text"]
     above_numbers = {c for c in numeric if not is_number(first_text(table, c))}
     ends = {place for place, role in places.items() if role in ("source", "target")}
     above_ends = len(table) > 1 and len(above_numbers & ends if given else above_numbers) > 1
-    if (above_ends and not timed) or (fresh and (numeric or "time" in given or _names_ends(table))):
+    if (above_ends and not timed) or (
+        unique_text and (numeric or "time" in given or _names_ends(table))
+    ):
         table.promote_first_row()
         table.source.record.guess(f"The first row ({listed(table.names, 6)}) was read as a header.")
         return
     for place, role in places.items():
         table.names[place] = role
-    if fresh and (given or (are_two_ends(table) and not log)):
+    if unique_text and (given or (are_two_ends(table) and not log)):
         warn(
             f"{table.source.name}: the first row was read as an edge, but none of its labels "
             "recur; if it is a header, skip=1 (--skip 1) leaves it out."

@@ -26,7 +26,7 @@ def by_header(table: Table, given: Mapping[str, int], log: bool) -> dict[str, in
     for role in (*_LAYERS, "weight", "directed"):
         free = [c for c in places_of(table.names, names[role]) if c not in roles.values()]
         if role not in roles and free:
-            roles[role] = _only_one_named_so(table, free[0])
+            roles[role] = _uniquely_named(table, free[0])
             if len(free) > 1 and simplified(table.names[free[0]]) != role:
                 chosen, other = (table.names[column] for column in free[:2])
                 table.source.record.guess(f"The {role} was read from {chosen!r}, not {other!r}.")
@@ -35,10 +35,10 @@ def by_header(table: Table, given: Mapping[str, int], log: bool) -> dict[str, in
 
 def _as_roles(table: Table, pair: Pair, roles: tuple[str, str]) -> dict[str, int]:
     columns = zip(roles, (pair.source, pair.target), strict=True)
-    return {role: _only_one_named_so(table, column) for role, column in columns}
+    return {role: _uniquely_named(table, column) for role, column in columns}
 
 
-def _only_one_named_so(table: Table, column: int) -> int:
+def _uniquely_named(table: Table, column: int) -> int:
     table.find([simplified(table.names[column])])  # refuses a name that occurs twice
     return column
 
@@ -103,7 +103,7 @@ def _chosen(table: Table, pairs: list[Pair], given: Mapping[str, int]) -> Pair:
     if not all(correspond(ends, [*cells[pair][0], *cells[pair][1]]) for pair in rivals):
         raise _undecided(table, [best, *rivals], _ENDS)
     if not best.sides and not given.keys() & set(_ENDS):
-        _refuse_better_partners(table, best)
+        _check_shared_labels(table, best)
     if best.sides == "tail/head" and best.target < best.source:
         # An arc runs from its tail, but the triples of a knowledge graph start at their head.
         best = best._replace(source=best.target, target=best.source, plain=False)
@@ -113,7 +113,7 @@ def _chosen(table: Table, pairs: list[Pair], given: Mapping[str, int]) -> Pair:
     return best
 
 
-def _refuse_better_partners(table: Table, pair: Pair) -> None:
+def _check_shared_labels(table: Table, pair: Pair) -> None:
     """Refuse unlike names without a label in common, if another column shares some with one."""
     source, target = _samples(table, pair)
     if overlap(source, target):

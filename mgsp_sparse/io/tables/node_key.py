@@ -18,7 +18,7 @@ def is_id_name(cell: str) -> bool:
     return name in (*ID_NAMES, *_OTHER_KEYS) or name.endswith(("id", "name"))
 
 
-def _is_firm(cell: str) -> bool:
+def _names_an_id(cell: str) -> bool:
     return is_id_name(cell) and not simplified(cell).endswith(("name", "label"))
 
 
@@ -33,12 +33,14 @@ def key_column(table: Table, named: str | None, known: Sequence[str]) -> int:
         matches = _matches(table, range(len(table.names)), known)
     if not matches:
         return next(iter(id_like), 0) if by_name is None else by_name
-    if by_name is not None and by_name in matches and _is_firm(table.names[by_name]):
+    if by_name is not None and by_name in matches and _names_an_id(table.names[by_name]):
         # Other ids in such a table point elsewhere, as a parent's do; only names can rival it.
-        matches = {c: n for c, n in matches.items() if c == by_name or not _is_firm(table.names[c])}
+        matches = {
+            c: n for c, n in matches.items() if c == by_name or not _names_an_id(table.names[c])
+        }
     best = [column for column, count in matches.items() if count == max(matches.values())]
     best = [column for column in best if _is_unique(table, column)] or best
-    best = [column for column in best if _is_firm(table.names[column])] or best
+    best = [column for column in best if _names_an_id(table.names[column])] or best
     if any(not _text(table, column).equals(_text(table, best[0])) for column in best[1:]):
         names = " and ".join(repr(table.names[column]) for column in best)
         raise table.source.invalid(

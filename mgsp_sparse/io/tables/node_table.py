@@ -17,7 +17,7 @@ from ...graph.nodes import Nodes, check_shape, distinct
 from ...graph.reshape import moved
 from ..edge_list import EdgeList
 from ..files import FilePath, Source
-from ..lookalikes import mention_lookalikes, spelled_as, written_as
+from ..lookalikes import spelled_as, warn_of_lookalikes, written_as
 from ..record import Record
 from .column_names import NAMES
 from .column_values import kind
@@ -192,7 +192,7 @@ def with_nodes(
         )
     if added := [table.ids[listed[label]] for label in listed.keys() - set(known)]:
         graph = _with_entities(graph, added)
-        mention_lookalikes(found.source.name, "entities", graph.entities)
+        warn_of_lookalikes(found.source.name, "entities", graph.entities)
     if table.layers is not None:
         graph = _with_own_nodes(graph, table.ids, table.layers)
     rows = np.array([listed.get(label, -1) for label in texts(graph.entities)])

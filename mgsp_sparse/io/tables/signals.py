@@ -20,9 +20,9 @@ from ..files import FilePath, Source
 from ..lookalikes import spelled_as
 from .column_names import NAMES
 from .export import node_columns, texts, write_table
+from .formatted_numbers import MISSING_WORDS
 from .node_key import ID_NAMES
 from .opening import TextOptions, open_table
-from .spelled_numbers import MISSING_WORDS
 from .table import Table, decoded, is_text, simplified
 
 LAYER_NAMES = NAMES["layer"].split()
@@ -114,7 +114,7 @@ def signal_rows(
     table: Table, columns: list[int], keys: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the keys and the values of the rows whose key is not −1; no key may repeat."""
-    rows = table.single_rows(keys)
+    rows = table.unique_rows(keys)
     return keys[rows], np.column_stack([table.numbers(c, optional=True)[rows] for c in columns])
 
 
@@ -171,7 +171,7 @@ def read_labels(
 def _entity_labels(table: Table, key: int, g: MultilayerGraph) -> np.ndarray:
     column = _label_column(table, key)
     entity = _matched(table, table.labels(key), g.entities, "entities")
-    rows, result = table.single_rows(entity), np.full(g.n_entities, -1, object)
+    rows, result = table.unique_rows(entity), np.full(g.n_entities, -1, object)
     result[entity[rows]] = table.classes(column)[rows]
     if len(rows) < g.n_entities:
         missing = np.delete(g.entities, entity[rows])
@@ -198,7 +198,7 @@ def read_clusters(
     if layer_column is None or len(table.names) == 2:
         return _entity_labels(table, key, g)
     place = _row_keys(table, key, layer_column, g)
-    rows, nodes = table.single_rows(place), structure_of(g).nodes
+    rows, nodes = table.unique_rows(place), structure_of(g).nodes
     nodes = nodes.holding(place[rows])
     found, held = nodes.find(place[rows]), np.full(len(nodes), -1, object)
     held[found[found >= 0]] = table.classes(_label_column(table, key))[rows[found >= 0]]
@@ -215,7 +215,7 @@ def read_pins(
     entity = _matched(table, table.labels(key), g.entities, "entities")
     if (entity < 0).any():
         raise table.source.invalid("every pinned entity must be in the graph.")
-    rows, numbers = table.single_rows(entity), table.numbers(_label_column(table, key))
+    rows, numbers = table.unique_rows(entity), table.numbers(_label_column(table, key))
     if (numbers != np.round(numbers)).any():
         raise table.source.invalid("clusters are whole numbers, counted from 0.")
     return dict(zip(g.entities[entity[rows]].tolist(), map(int, numbers[rows]), strict=True))

@@ -69,23 +69,25 @@ def directions(table: Table, column: int) -> np.ndarray:
     return pc.is_in(words, pa.array(TRUE_WORDS + _ONE_WAY)).to_numpy()
 
 
-def is_statement(name: str) -> bool:
+def is_status_name(name: str) -> bool:
     """Tell whether a column's name speaks of direction or service."""
     return any(re.fullmatch(names, simplified(name)) for names in _DIRECTION | _SERVICE)
 
 
-def mention_statements(table: Table, roles: Mapping[str, int]) -> None:
+def warn_of_status_columns(table: Table, roles: Mapping[str, int]) -> None:
     """Warn of each unused column that would turn an edge, or take it out of service."""
     for column, name in enumerate(table.names):
         if column in roles.values():
             continue
         left_out = f"{table.source.name}: the column {name!r} was left out"
-        if value := _telling_value(table, column, _SERVICE):
+        if value := _significant_value(table, column, _SERVICE):
             warn(
                 f"{left_out}, so every row is an edge, also where it is {value!r}; remove the "
                 "rows that are not in service."
             )
-        elif value := _telling_value(table, column, _DIRECTION) or _stray_kind(table, column):
+        elif value := _significant_value(table, column, _DIRECTION) or _directed_among_types(
+            table, column
+        ):
             warn(
                 f"{left_out}, though it may give a direction, as in {value!r}. A column of true "
                 "and false with the role 'directed' does so for each row, and directed=True "
@@ -93,17 +95,21 @@ def mention_statements(table: Table, roles: Mapping[str, int]) -> None:
             )
 
 
-def _telling_value(table: Table, column: int, rules: Mapping[str, tuple[str, ...]]) -> str | None:
+def _significant_value(
+    table: Table, column: int, rules: Mapping[str, tuple[str, ...]]
+) -> str | None:
     """Return the first value that would change the graph, if a rule has the column's name."""
-    for names, idle in rules.items():
+    for names, neutral in rules.items():
         if re.fullmatch(names, simplified(table.names[column])):
             values = as_text(table.columns[column]).unique().to_pylist()
-            telling = (v for v in values if v.lower().replace(" ", "").replace("_", "") not in idle)
-            return next(filter(None, telling), None)
+            significant = (
+                v for v in values if v.lower().replace(" ", "").replace("_", "") not in neutral
+            )
+            return next(filter(None, significant), None)
     return None
 
 
-def _stray_kind(table: Table, column: int) -> str | None:
+def _directed_among_types(table: Table, column: int) -> str | None:
     """Return "directed" as a column of types spells it, where it has other words as well."""
     if simplified(table.names[column]) not in _KINDS_OF_EDGE.split():
         return None
@@ -111,7 +117,7 @@ def _stray_kind(table: Table, column: int) -> str | None:
     return next(iter(cells.filter(pc.equal(pc.utf8_lower(cells), "directed")).to_pylist()), None)
 
 
-def mention_banner(file: Source, directed: bool | None) -> None:
+def warn_of_banner(file: Source, directed: bool | None) -> None:
     """Warn of the first line of a KONECT file, which a table's reader takes for a comment."""
     banner = re.match(_BANNER, file.text)
     if banner is None or (banner[1] == b"asym" and directed is not None):
@@ -123,7 +129,7 @@ def mention_banner(file: Source, directed: bool | None) -> None:
     )
 
 
-def mention_dependencies(file: Source) -> None:
+def warn_of_dependencies(file: Source) -> None:
     """Warn of a table that was read as undirected, though its targets are called dependent."""
     columns = file.record.columns
     if "directed" not in columns and re.search("depend(er|[ae]nt)", simplified(columns["target"])):

@@ -124,7 +124,7 @@ class Table:
         try:
             values = self._as_floats(column).to_numpy()
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            values = self._spelled_floats(column, optional)
+            values = self._parse_floats(column, optional)
         good = ~np.isinf(values) if optional else np.isfinite(values)
         if not good.all():
             row = int(np.argmin(good))
@@ -143,7 +143,7 @@ class Table:
             warn(f"{self.source.name}: the class {found[spelled][0]!r} was read as unknown.")
         return np.where(spelled | np.isin(found, _UNKNOWN_MARKS), -1, found)
 
-    def single_rows(self, place: np.ndarray) -> np.ndarray:
+    def unique_rows(self, place: np.ndarray) -> np.ndarray:
         """Return the rows that have a place (not −1), if no two share one."""
         rows = np.flatnonzero(place >= 0)
         repeats = np.delete(rows, np.unique(place[rows], return_index=True)[1])
@@ -156,5 +156,5 @@ class Table:
     def _as_floats(self, column: int) -> pa.ChunkedArray:
         return self.columns[column].cast(pa.float64(), safe=False)
 
-    def _spelled_floats(self, column: int, optional: bool) -> np.ndarray:
+    def _parse_floats(self, column: int, optional: bool) -> np.ndarray:
         raise self.source.invalid(f"the column {self.names[column]!r} does not hold numbers.")

@@ -20,12 +20,12 @@ from mgsp_kernels.threads import even_parts, get_threads, run_parts
 from ... import _checks
 from ...errors import FormatError, InputError, warn
 from ..files import MAX_LINE_BYTES, Source, arrow_stream
+from .formatted_numbers import formatted_floats, warn_of_thousands
 from .quotes import has_regular_quotes, quote_mark
-from .spelled_numbers import mention_thousands, spelled_floats
 from .table import BLANKS, FORMULA, IsHeader, Table, has_empty_text, split
 
 _DELIMITERS = ("\t", ";", ",", "|", BLANKS)
-_MOST_TITLE_LINES = 50
+_MAX_TITLE_LINES = 50
 
 
 class TextTable(Table):
@@ -68,7 +68,7 @@ class TextTable(Table):
                 count = max(least, min(count, len(names or ())))
             self.names = list(names[:count] if names else (f"column {c + 1}" for c in range(count)))
         self.columns = self._parse_regular() or self._parse_rows()
-        self._mention_doubtful_comments()
+        self._warn_of_ambiguous_comments()
         if source.holds("'"):
             pattern = f"^'({FORMULA})"
             self.columns = [pc.replace_substring_regex(c, pattern, r"\1") for c in self.columns]
@@ -76,8 +76,8 @@ class TextTable(Table):
     def _locate(self, is_header: IsHeader, delimiter: str | None, skip: int) -> None:
         """Find the delimiter, the names, and the line after which data starts."""
         filled = ((n, line) for n, line in self._lines(0) if n > skip and line.strip(" \t;,\n"))
-        opening = list(islice(filled, _MOST_TITLE_LINES))
-        opening += islice((row for row in filled if row[1][0] not in "#%"), _MOST_TITLE_LINES)
+        opening = list(islice(filled, _MAX_TITLE_LINES))
+        opening += islice((row for row in filled if row[1][0] not in "#%"), _MAX_TITLE_LINES)
         if opening and (
             hint := re.fullmatch(r'"?sep=([\t -~])"?\s*', opening[0][1], re.IGNORECASE)
         ):
@@ -119,7 +119,7 @@ class TextTable(Table):
         is_header: IsHeader,
     ) -> tuple[int, str, list[str]] | None:
         """Return the header's line, delimiter and cells; a title can hold the same words."""
-        rows, doubtful = [(n, line) for n, line in opening if line[0] not in "#%"], None
+        rows, fallback = [(n, line) for n, line in opening if line[0] not in "#%"], None
         for (number, line), delimiter in product(opening, options):
             cells = _without_empty_end(split(line.lstrip("#% "), delimiter))
             if not is_header(cells):
@@ -129,7 +129,7 @@ class TextTable(Table):
                 fits = surplus == 0 or (surplus > 0 and self._spaced)
                 if not fits or any(is_header(split(below, other)) for other in options):
                     if line[0] not in "#%" and len(split(below, BLANKS)) > 1:
-                        doubtful = doubtful or (number, delimiter, cells)
+                        fallback = fallback or (number, delimiter, cells)
                     continue
             above = [n for n, t in rows if n < number and _width(t, delimiter) == len(cells) > 1]
             if above and self._header_optional:
@@ -140,9 +140,9 @@ class TextTable(Table):
                     "it were left out; put a header on top, or skip them with skip= (--skip)."
                 )
             return number, delimiter, cells
-        return doubtful
+        return fallback
 
-    def _mention_doubtful_comments(self) -> None:
+    def _warn_of_ambiguous_comments(self) -> None:
         """Warn of a line that has the mark of a comment and the cells of a row."""
         text = self.source.text
         if self.delimiter == BLANKS or not self.source.holds("#"):
@@ -264,11 +264,11 @@ class TextTable(Table):
         parts = run_parts(lambda a, b: cells[a:b].cast(pa.float64()), even_parts(len(cells)))
         values = pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.float64())
         if self.delimiter == ";" and not self._decimal:
-            mention_thousands(self, column)
+            warn_of_thousands(self, column)
         return values
 
-    def _spelled_floats(self, column: int, optional: bool) -> np.ndarray:
-        return spelled_floats(self, column, self._decimal, semicolons=self.delimiter == ";")
+    def _parse_floats(self, column: int, optional: bool) -> np.ndarray:
+        return formatted_floats(self, column, self._decimal, semicolons=self.delimiter == ";")
 
 
 def _width(line: str, delimiter: str) -> int:

@@ -33,13 +33,13 @@ def by_values(table: Table, log: bool) -> dict[str, int]:
     kinds = [kind(column) for column in table.columns]
     if log:  # numbers could be times, ids or weights alike, so the user has to choose
         numeric = [column for column, found in enumerate(kinds) if found != "text"]
-        times = _dated(table) or _stamped(table) + numeric
+        times = _date_columns(table) or _unix_time_columns(table) + numeric
         raise _unclear(table, _log_readings(table, kinds, times), log)
     if are_two_ends(table):
         return {"source": 0, "target": 1}
     fitting = [reading for reading in _READINGS if _fits(reading, kinds)]
-    fitting.sort(key=lambda reading: _misfit(table, reading, kinds))
-    logs = _log_readings(table, kinds, _dated(table) or _stamped(table))
+    fitting.sort(key=lambda reading: _implausibility(table, reading, kinds))
+    logs = _log_readings(table, kinds, _date_columns(table) or _unix_time_columns(table))
     one_layer = table.source.is_one_layer and "source,target,weight" in fitting
     if one_layer and not logs:
         return _taken(table, "source,target,weight")
@@ -79,7 +79,7 @@ def _fits(reading: str, kinds: list[str]) -> bool:
     return of["source"] == of["target"] != "number" and of.get("weight") != "text" and layers_agree
 
 
-def _misfit(table: Table, reading: str, kinds: list[str]) -> tuple[bool, bool, bool]:
+def _implausibility(table: Table, reading: str, kinds: list[str]) -> tuple[bool, bool, bool]:
     """Return what speaks against a reading: ends share labels, and layers are few and whole."""
     places = _places(reading)
     source, target = (sample(table, places[role]) for role in ("source", "target"))
@@ -90,11 +90,11 @@ def _misfit(table: Table, reading: str, kinds: list[str]) -> tuple[bool, bool, b
     return apart, kinds[places["layer"]] == "number", layers >= len({*source, *target})
 
 
-def _dated(table: Table) -> list[int]:
+def _date_columns(table: Table) -> list[int]:
     return [c for c in range(min(4, len(table.names))) if is_date(first_text(table, c))]
 
 
-def _stamped(table: Table) -> list[int]:
+def _unix_time_columns(table: Table) -> list[int]:
     return [c for c in range(min(4, len(table.names))) if are_unix_times(sample(table, c))]
 
 

@@ -21,7 +21,7 @@ Cells = dict[int, dict[int, str]]
 UNCALCULATED = "#UNCALCULATED!"  # a formula that was saved without its result
 _ERROR = r"^#([A-Z_]+!|N/A|NAME\?|DIV/0!|GETTING_DATA)$"
 _DAY = r"\d{4}-\d\d-\d\d"
-_MOST_TITLE_ROWS = 50
+_MAX_TITLE_ROWS = 50
 
 
 def number_text(value: float) -> str:
@@ -56,7 +56,7 @@ class Sheet:
 
     def header_row(self, is_header: IsHeader) -> int | None:
         """Return the first of the opening rows that is a header."""
-        for number, row in islice(self.cells.items(), _MOST_TITLE_ROWS):
+        for number, row in islice(self.cells.items(), _MAX_TITLE_ROWS):
             if is_header([row[column] for column in sorted(row)]):
                 return number
         return None
@@ -81,7 +81,7 @@ class SheetTable(Table):
         columns = _columns(sheet.source, [cells[number] for number in self._row_numbers], places)
         if header:
             names = [" ".join(cells[header].get(column, "").split()) for column in places]
-            _mention_outside(sheet, header, last)
+            _warn_of_outside(sheet, header, last)
         else:
             names = [f"column {place}" for place in range(1, len(places) + 1)]
         super().__init__(sheet.source, names, columns)
@@ -107,7 +107,7 @@ class SheetTable(Table):
             raise self._bad_cell(column, pc.index(failed, True).as_py(), "a label")
         return pc.if_else(failed, "", cells)
 
-    def _spelled_floats(self, column: int, optional: bool) -> np.ndarray:
+    def _parse_floats(self, column: int, optional: bool) -> np.ndarray:
         values = np.full(len(self), np.nan)
         for row, text in enumerate(self.labels(column, optional=True).to_pylist()):
             if is_number(text) and "," not in text:
@@ -142,7 +142,7 @@ def _with_midnights(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(cells, f"^({_DAY})$", r"\1T00:00:00")
 
 
-def _mention_outside(sheet: Sheet, header: int, last: int) -> None:
+def _warn_of_outside(sheet: Sheet, header: int, last: int) -> None:
     """Warn of what looks like data above the header, and of cells beyond its end."""
     width = len(sheet.cells[header])
     if any(len(row) >= width > 2 for number, row in sheet.cells.items() if number < header):

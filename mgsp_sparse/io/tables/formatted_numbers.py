@@ -10,7 +10,7 @@ from .table import Table
 MISSING_WORDS = ("", "na", "n/a", "nan", "null", "none", "?", "-", "#n/a")
 
 
-def spelled_floats(
+def formatted_floats(
     table: Table, column: int, decimal: str | None, *, semicolons: bool
 ) -> np.ndarray:
     """Return a column of text as numbers; between `semicolons`, a comma is decimal."""
@@ -48,7 +48,7 @@ def spelled_floats(
     return text.cast(pa.float64()).to_numpy()
 
 
-def mention_thousands(table: Table, column: int) -> None:
+def warn_of_thousands(table: Table, column: int) -> None:
     """Warn of a column whose points all stand before three digits."""
     cells = table.columns[column]
     grouped = pc.match_substring_regex(cells, r"^(\d+|[1-9]\d{0,2}\.\d{3})$")
