@@ -1,4 +1,4 @@
-"""Arrays in files: numpy's own formats, images, and frames of points."""
+"""Reading and writing arrays: numpy's own formats, images, and frames of points."""
 
 import io
 import math
@@ -36,7 +36,9 @@ def read_arrays(file: Source) -> dict[str, np.ndarray]:
     except MGSPError:
         raise
     except Exception as error:  # zipfile and numpy's header parser have no common error
-        raise file.invalid(f"this is no whole .npy or .npz file of numbers ({error}).") from None
+        raise file.invalid(
+            f"this is not a complete .npy or .npz file of numbers ({error})."
+        ) from None
 
 
 def array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -85,7 +87,7 @@ def _frames_of_table(file: Source) -> tuple[np.ndarray, np.ndarray]:
 
 
 def read_image(path: FilePath) -> np.ndarray:
-    """Return an image's pixels, upright and with one to four channels."""
+    """Return an image's pixels, rotated as its EXIF data says, with one to four channels."""
     file = Source(path)
     if file.opening.startswith(NPY):
         return read_arrays(file)[""]
@@ -96,12 +98,12 @@ def read_image(path: FilePath) -> np.ndarray:
         return np.asarray(image if plain else image.convert("RGBA"))
     except (OSError, ValueError, SyntaxError, pillow.DecompressionBombError):
         raise file.invalid(
-            "this is no whole image of a known kind and size; save it as PNG."
+            "this is not a complete image of a known kind and size; save it as PNG."
         ) from None
 
 
 def write_label_image(segments: np.ndarray, path: FilePath) -> None:
-    """Write labels without loss."""
+    """Write the segment number of each pixel in a lossless format."""
     suffix = as_path(path).suffix.lower()
     if suffix not in (*_IMAGE_FORMATS, ".npy"):
         raise InputError(f"Cannot write labels to {path}; end the name in .png, .tif or .npy.")

@@ -1,4 +1,4 @@
-"""Columns of edges as a reader found them, and the graph that they make."""
+"""The columns of edges that a reader found, and the graph that is built from them."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from ..graph import MultilayerGraph, labels, structure_of
 from .files import Source
 from .lookalikes import representatives, warn_of_lookalikes
 
-# The label of the layer of an input that names none.
+# The label of the single layer when the input has no layers.
 ONLY_LAYER = "1"
 # An edge as source, layer, target, target layer, weight, and whether it is directed.
 Row = tuple[Hashable, Hashable, Hashable, Hashable, float, bool]
@@ -19,10 +19,10 @@ Row = tuple[Hashable, Hashable, Hashable, Hashable, float, bool]
 
 @dataclass
 class EdgeList:
-    """Labelled edges, with what else the file says.
+    """Labelled edges, with whatever else the file says about the graph.
 
-    `layers` and `entities` declare every id, in order; the `…_names` replace the ids in the
-    graph.
+    `layers` and `entities` list every id in order. `layer_names` and `entity_names` replace
+    those ids in the graph.
     """
 
     source: Any
@@ -59,7 +59,7 @@ class EdgeList:
         return joined
 
     def _record(self, file: Source, graph: MultilayerGraph, directed: bool | None) -> None:
-        """Note where the direction came from, and what became of the rows."""
+        """Record where the direction came from, and how many rows were merged."""
         record, stated = file.record, self.states_direction or np.ndim(self.directed) > 0
         record.direction_from = "file" if stated else "default" if directed is None else "option"
         listed = len(self.source) if self.weight is None else np.count_nonzero(self.weight)
@@ -84,7 +84,7 @@ class EdgeList:
     def graph(
         self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
     ) -> MultilayerGraph:
-        """Build the graph, its entities in the natural order of their final names."""
+        """Build the graph, with its entities in the natural order of their final names."""
         if self.join_lookalikes:
             return self._with_lookalikes_joined().graph(file, duplicates, directed, aligned)
         entities, names, attributes = self.entities, self.entity_names, self.attributes
@@ -134,5 +134,5 @@ def _respelled(
 
 
 def node_row(entity: Hashable, layer: Hashable) -> Row:
-    """Return the row that names a node and adds no edge."""
+    """Return a row of weight 0, which makes a node present and adds no edge."""
     return entity, layer, entity, layer, 0.0, False

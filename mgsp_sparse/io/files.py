@@ -1,4 +1,4 @@
-"""Opening files within stated limits, and replacing them only once the new one is whole."""
+"""Reading files within size limits, and writing them atomically."""
 
 import codecs
 import gzip
@@ -33,7 +33,7 @@ from .record import Record
 
 MAX_LINE_BYTES = 2**24
 MAX_BYTES = 2**36
-# Real edge lists shrink 3 to 30 times; a file past this ratio is made to exhaust memory.
+# Real edge lists shrink 3 to 30 times; a file past this ratio is taken for a zip bomb.
 MAX_COMPRESSION = 300
 _FREELY_EXPANDED = 2**26
 # Parsing takes about this many times the memory of the text.
@@ -57,7 +57,7 @@ unfinished: set[Path] = set()
 
 
 def as_path(path: object) -> Path:
-    """Return a path, or refuse what is none."""
+    """Return a local path; raise for a URL or for anything that is not a path."""
     if isinstance(place := located(path), str):
         raise InputError(
             f"{place} is a URL, which only mg.distributed and checkpoints take; use a local file."
@@ -72,7 +72,7 @@ def plain_name(path: FilePath) -> str:
 
 @contextmanager
 def file_errors(action: str, path: Path | str) -> Iterator[None]:
-    """Turn the system's errors into ours."""
+    """Turn an `OSError` into a `FileError` that names the action and the file."""
     try:
         yield
     except (MGSPError, BrokenPipeError):
@@ -83,7 +83,7 @@ def file_errors(action: str, path: Path | str) -> Iterator[None]:
 
 
 class _Limit(NamedTuple):
-    """A number of bytes, why it is the limit, and what to do about it."""
+    """A limit in bytes, with the part of the message that explains it."""
 
     size: float
     advice: str
@@ -118,8 +118,8 @@ def _scan_bytes(data: bytes) -> tuple[set[int], bool]:
 def arrow_stream(data: bytes, offset: int = 0) -> pa.BufferReader:
     """Return the bytes from `offset` on for Arrow's readers, in memory that Arrow owns.
 
-    Arrow's threads let go of their input after a read has returned. Letting go of a Python object
-    takes the GIL, and asking for that while the interpreter exits aborts the process.
+    Arrow's threads release their input after a read has returned. Releasing a Python object needs
+    the GIL, and taking the GIL while the interpreter exits aborts the process.
     """
     content = memoryview(data)[offset:]
     copy = pa.allocate_buffer(len(content))
@@ -137,11 +137,11 @@ class Source:
         self.name = "standard input" if str(path) == "-" else str(path)
         self.plain_name = plain_name(self.path)
         self.record = record or Record()
-        self.is_one_layer = False  # one of several, whose name gives its layer
+        self.is_one_layer = False  # true for one of several files, each of which is a layer
 
     @classmethod
     def named(cls, name: str, content: bytes = b"") -> "Source":
-        """Return a file that is not opened by its name, which may be a URL."""
+        """Return a source with the given content, whose name (even a URL) is only for messages."""
         file = cls(Path(name))
         vars(file).update(name=name, raw=content, seekable=False)
         return file
@@ -156,7 +156,7 @@ class Source:
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
-        """Name this file in the errors of bad input."""
+        """Add this file's name to any `InputError` that is raised inside."""
         try:
             yield
         except InputError as error:
@@ -171,7 +171,7 @@ class Source:
             return stream.read(2) != _GZIP
 
     def beside(self, name: str | Path) -> "Source":
-        """Return a file in the same folder, whose notes go to the same record."""
+        """Return a file in the same folder, which shares this file's record."""
         return Source(self.path.parent / name, self.encoding, self.record)
 
     def companion(self, *names: str) -> "Source | None":
@@ -247,7 +247,7 @@ class Source:
         return data.removesuffix(b"\x1a")  # DOS's end-of-file mark
 
     def holds(self, mark: str, offset: int = 0) -> bool:
-        """Tell whether the text has a blank or a sign (below "@") from `offset` on."""
+        """Tell whether the text has this character from `offset` on; its code must be below 64."""
         text = self.text
         return ord(mark) in self._marks and text.find(mark.encode(), offset) >= 0
 
@@ -287,7 +287,7 @@ class Source:
 
 @contextmanager
 def replacing(path: FilePath, *, compress: bool = True) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of `path` only if all goes well; ".gz" compresses."""
+    """Write to a temporary file, and rename it to `path` on success; ".gz" compresses."""
     path = as_path(path)
     with file_errors("write", path):
         if str(path) == "-":

@@ -1,4 +1,4 @@
-"""What each of several files is for, and the layer that it names."""
+"""Sorting several files into edges, nodes and dependencies, and naming their layers."""
 
 import re
 from dataclasses import dataclass, field
@@ -15,12 +15,12 @@ from .tables.table import simplified
 _EDGES = r"(?i:[-_. ]?(arcs|edges|edgelist|links))$|_E$"
 _NODES = r"(?i:[-_. ]?(nodes|nodelist|vertices|buses))$|_V$|^(?i:nodes|vertices)[-_. ]"
 _DEPENDENCIES = r"(?i)interdep|dependenc"
-# Endings that tell no format, but that tables have.
+# These endings belong to no one format, but are common for tables.
 _TABLE_ENDINGS = (".txt", ".edges", ".edg", ".edgelist", ".dat")
 _IGNORED_NAMES = r"(?i)[._]|(readme|licen[cs]e|copying|citation)(\.(md|txt|rst|cff))?$"
 _PART = r"part[-._]|data_\d"
 _DEEPEST_PARTITION = 16
-# A file of one of these formats names the others beside it.
+# In these formats, the reader of one file also reads the files beside it.
 _MAIN_FILE_FORMATS = ("comune", "muxviz")
 
 
@@ -40,7 +40,7 @@ def stem(path: Path) -> str:
 
 
 def layer_names(paths: list[Path]) -> list[str]:
-    """Name a layer after each file; a word for "edges" is left off if the rest is enough."""
+    """Name a layer after each file, without a suffix such as "_edges" if the names stay unique."""
     stems = [stem(path) for path in paths]
     short = [re.sub(_EDGES, "", name) or name for name in stems]
     in_folder = [f"{path.absolute().parent.name}/{stem(path)}" for path in paths]
@@ -60,7 +60,7 @@ def layer_of_nodes(path: Path, layers: list[str]) -> str | None:
 
 
 def of_folder(folder: Path) -> str | None:
-    """Return the format of a folder that is one data set, and not a file for each layer."""
+    """Return the format of a folder that is one data set, or None if each file is a layer."""
     for key, format in FORMATS.items():
         if format.folder and all((folder / name).is_file() for name in format.folder):
             return key
@@ -74,7 +74,7 @@ def of_folder(folder: Path) -> str | None:
 
 
 def _format_within(path: Path) -> str | None:
-    """Return the format of a file, or of the first file in a folder's first branch."""
+    """Return the format of a file; for a folder, descend through its first entries to a file."""
     for _ in range(_DEEPEST_PARTITION):
         if not path.is_dir():
             return _format_of(path) or (by_magic(Source(path)) if path.is_file() else None)
@@ -83,7 +83,7 @@ def _format_within(path: Path) -> str | None:
 
 
 def main_file(folder: Path) -> Path | None:
-    """Return the one file of a folder that stands for all of it, if there is one."""
+    """Return the one file of a folder through which all the others are read, if there is one."""
     main = [path for path in _listed(folder) if _format_of(path) in _MAIN_FILE_FORMATS]
     return main[0] if len(main) == 1 else None
 
@@ -103,12 +103,12 @@ def files_in(folder: Path, encoding: str | None) -> Files:
     if not files.edges:
         raise FormatError(f"{folder} holds no file of edges in a known format; name the files.")
     if others:
-        warn(f"{folder}: left out {labels.sample(others)}, whose names tell no format of a graph.")
+        warn(f"{folder}: left out {labels.sample(others)}, whose names match no graph format.")
     return files
 
 
 def _listed(folder: Path) -> list[Path]:
-    """Return the contents of a folder in natural order, without hidden files and paperwork."""
+    """Return a folder's entries in natural order, without hidden files, READMEs and licences."""
     with file_errors("read", folder):
         names = [path.name for path in folder.iterdir() if not re.match(_IGNORED_NAMES, path.name)]
     return [folder / name for name in labels.encode("files", [names])[1].tolist()]
@@ -122,7 +122,7 @@ def _format_of(path: Path) -> str | None:
 
 
 def _lists_nodes(path: Path, encoding: str | None) -> bool:
-    """Tell a node table by its name or its first column, unless its header has two ends."""
+    """Tell a node table by its name or its first column, unless it has a source and a target."""
     first_line = Source(path, encoding).opening.decode("utf-8-sig", "replace").partition("\n")[0]
     cells = re.split(r"[,;\t|]", first_line)
     if is_header(cells, {}):

@@ -44,9 +44,9 @@ def read(
     ----------
     path : str, pathlib.Path or a list of them
         "-" is standard input. Of several files, or a folder of them, each is a layer named after
-        it; ``local_ids=True`` says that each numbers its own things.
+        it; ``local_ids=True`` says that each file has its own numbering.
     format : str, optional
-        A name from the manual's table. By default it is found from firm signs alone.
+        A name from the manual's table. By default it is detected from the name and the content.
     directed : bool, optional
         True reads a list that does not state its direction as directed; it is undirected by
         default. False also makes undirected what the file calls directed.
@@ -59,10 +59,10 @@ def read(
     encoding : str, optional
         Needed only for text that is neither Unicode nor Windows-1252.
     nodes : path, table or a list of paths, optional
-        A row for each entity, with coordinates or other attributes. It may add entities. Of
-        several, each describes the layer that it is named after, or that of the file in its place.
+        A row for each entity, with coordinates or other attributes. It may add entities. If there
+        are several, each describes the layer that it is named after; the rest are matched in order.
     node_key : str, optional
-        The column of `nodes` with the ids that the edges use, where that is not plain.
+        The column of `nodes` with the ids that the edges use, if that is ambiguous.
     dependencies : path or a list of them, optional
         A table of edges between the layers of the other files, from supplier to dependant.
     join_lookalikes : bool
@@ -75,7 +75,8 @@ def read(
     Returns
     -------
     MultilayerGraph
-        Its `reading` tells how it went. A .mgsp file may hold a spectrum, which is then returned.
+        Its `reading` says how the file was interpreted. If a .mgsp file holds a spectrum, that is
+        returned instead.
     """
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
     options = {name: value for name, value in options.items() if value is not None}

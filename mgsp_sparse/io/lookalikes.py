@@ -1,4 +1,4 @@
-"""Labels that look alike: they differ in case, outer blanks, a trailing ``.0`` or spelling."""
+"""Labels that differ only in case, surrounding spaces, a trailing ``.0`` or Unicode form."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -12,14 +12,14 @@ from ..errors import warn
 
 
 def spelled_as(known: list[str], names: Iterable[str]) -> list[str]:
-    """Return the names, with a known label for each that differs from it in spelling alone."""
+    """Replace each name that differs from a known label only in Unicode form by that label."""
     foreign = {label for label in known if not label.isascii()}
     spelling = {normalize("NFC", label): label for label in sorted(foreign)}
     return [n if n in foreign else spelling.get(normalize("NFC", n), n) for n in names]
 
 
 def _plain_forms(labels: pa.StringArray) -> pa.StringArray:
-    """Return the form that all labels share that look alike."""
+    """Return a normalised form of each label, which is equal for labels that look alike."""
     if not pc.all(pc.string_is_ascii(labels)).as_py():
         labels = pa.array([normalize("NFC", label) for label in labels.to_pylist()])
     forms = pc.utf8_trim_whitespace(pc.utf8_lower(labels))
@@ -29,7 +29,7 @@ def _plain_forms(labels: pa.StringArray) -> pa.StringArray:
 
 
 def written_as(known: list[str], names: list[str]) -> list[str]:
-    """Return the names, with a known label for each that only looks like it."""
+    """Replace each name that looks like a known label by that label."""
     if not names:
         return names
     exact, forms = set(known), _plain_forms(pa.array(known + names, pa.string())).to_pylist()
@@ -39,7 +39,7 @@ def written_as(known: list[str], names: list[str]) -> list[str]:
 
 
 def representatives(labels: np.ndarray) -> np.ndarray | None:
-    """Return for each label the place of the shortest that looks like it; None if all differ."""
+    """Return for each label the index of the shortest that looks like it; None if all differ."""
     try:
         text = pa.array(labels, pa.string()) if labels.dtype == object else None
     except pa.ArrowException:  # labels of other types are never read from text

@@ -1,4 +1,4 @@
-"""XML as a stream of elements: no entity is expanded, nothing is fetched, nesting is bounded."""
+"""A streaming XML parser that expands no entities, fetches nothing, and limits nesting."""
 
 from typing import IO
 from xml.parsers import expat
@@ -9,7 +9,7 @@ MAX_DEPTH = 200
 
 
 class Markup:
-    """A reader of one document. Subclasses hear of each element, by its name without prefix."""
+    """A reader of one document. Subclasses override `opened` and `closed`; tags have no prefix."""
 
     def __init__(self, file: Source, encoding: str | None = None) -> None:
         self.file = file
@@ -29,15 +29,15 @@ class Markup:
         return self._parser.CurrentLineNumber
 
     def opened(self, tag: str, attributes: dict[str, str]) -> None:
-        """Take note of an element's start."""
+        """Handle the start of an element."""
 
     def closed(self, tag: str, text: str) -> None:
-        """Take note of an element's end, and of the text directly inside it."""
+        """Handle the end of an element, and the text directly inside it."""
 
     def parse(self, stream: IO[bytes]) -> None:
         """Read the whole document."""
         try:
-            # Large pieces, since expat starts an unfinished tag anew with each.
+            # Use large pieces, since expat parses an unfinished tag again with each new piece.
             while piece := stream.read(2**24):
                 self._parser.Parse(piece, False)
             self._parser.Parse(b"", True)

@@ -30,7 +30,7 @@ class Options(NamedTuple):
             graph = found.graph(file, self.duplicates, self.directed, self.aligned)
         elif self.join_lookalikes:
             raise InputError(
-                f"join_lookalikes= applies to lists of edges, and {file.name} is none."
+                f"join_lookalikes= applies to lists of edges, and {file.name} is not one."
             )
         else:
             graph = found if self.aligned is None else _realigned(found, self.aligned)

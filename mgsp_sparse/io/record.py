@@ -1,4 +1,4 @@
-"""What a reader notes on its way, to become the graph's `Reading`."""
+"""What a reader records while it reads; this becomes the graph's `Reading`."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ class Record:
     parts: list[Reading] = field(default_factory=list)
 
     def guess(self, sentence: str) -> None:
-        """Note a decision that the input did not settle; every command repeats it."""
+        """Record a choice that the input left open; the commands print it."""
         if sentence not in self.guesses:
             self.guesses.append(sentence)
 

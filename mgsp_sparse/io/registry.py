@@ -1,4 +1,4 @@
-"""The formats, and how each is recognised. A new one is a module and a line here."""
+"""The formats, and how each is recognised. To add one, write its module and list it here."""
 
 import importlib
 import re
@@ -11,10 +11,10 @@ from .unsupported import refuse_unsupported
 
 
 class Format(NamedTuple):
-    """A module with `read`, and `write` if it is `written`; and the firm signs of its files.
+    """A format's module, and the patterns that detect its files.
 
-    `name` is a pattern for the file's name, `magic` for its first bytes, and `signature` for its text.
-    A `folder` of this format has all these files.
+    The module has `read`, and `write` if the format is `written`. `name` matches the file's name,
+    `magic` its first bytes, and `signature` its text. A `folder` of this format has these files.
     """
 
     module: str
@@ -64,18 +64,18 @@ def named(format: str | None) -> str | None:
 
 
 def by_name(name: str) -> str | None:
-    """Return the format that a file's plain name tells."""
+    """Return the format that a file's name indicates, if any."""
     return next((key for key, format in FORMATS.items() if re.search(format.name, name)), None)
 
 
 def by_magic(file: Source) -> str | None:
-    """Return the format that a file's first bytes tell."""
+    """Return the format that a file's first bytes indicate, if any."""
     signs = ((key, format.magic) for key, format in FORMATS.items() if format.magic)
     return next((key for key, magic in signs if re.match(magic, file.opening)), None)
 
 
 def detect(file: Source, has_columns: bool) -> str:
-    """Return a file's format, from firm signs alone; without any, it is a table."""
+    """Detect a format from the file's name, first bytes or signature; the default is CSV."""
     if found := by_name(file.plain_name):
         return found
     if not has_columns:

@@ -22,7 +22,7 @@ from .tables.node_table import INTEGER, NodeTable, read_nodes
 
 @dataclass
 class _Part:
-    """The graph in one file, and the names that its layers get."""
+    """The graph of one file, with the names that its layers have in the joined graph."""
 
     path: Path
     graph: MultilayerGraph
@@ -44,7 +44,7 @@ class _Nodes:
 
 @dataclass
 class Joined:
-    """The edges of all files, the layers' node tables as one, and the tables of no one layer."""
+    """The edges of all files, the layers' merged node tables, and those for all layers."""
 
     edges: EdgeList
     nodes: dict[str, list[object]] | None
@@ -115,7 +115,7 @@ def _part(path: Path, name: str, graph: MultilayerGraph, log: bool) -> _Part:
 
 
 def _node_table_layers(paths: list[Path], names: list[str], record: Record) -> dict[Path, str]:
-    """Give node tables to the layers that they are named after, and the others in order."""
+    """Match node tables to layers: by name where possible, and otherwise in order."""
     owners = {path: owner for path in paths if (owner := layer_of_nodes(path, names))}
     others = [path for path in paths if path not in owners]
     free = [name for name in names if name not in owners.values()]
@@ -215,7 +215,7 @@ def _edge_list(parts: list[_Part], layers: list[object], tables: list[_Nodes]) -
 
 
 def _merged_columns(tables: list[_Nodes], local_ids: bool) -> dict[str, list[object]]:
-    """Return one table of entities; where two disagree on one, the first stands."""
+    """Merge node tables into one; where two disagree on an entity, the first wins."""
     rows: dict[str, dict[str, object]] = {}
     differing = set()
     for nodes in tables:

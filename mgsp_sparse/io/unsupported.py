@@ -1,4 +1,4 @@
-"""Kinds of file that users bring and we do not read; each is named, and not taken for a table."""
+"""File formats that we recognise but do not read, so that the error can say what to do."""
 
 import re
 from typing import NamedTuple
@@ -7,7 +7,7 @@ from .files import Source
 
 
 class Unsupported(NamedTuple):
-    """What a file is, a pattern for its name and one for its start, and what to do instead."""
+    """A kind of file, patterns for its name and its first bytes, and advice for the user."""
 
     kind: str
     name: str
@@ -15,9 +15,9 @@ class Unsupported(NamedTuple):
     remedy: str = "export its edges as CSV or GraphML"
 
 
-_NO_NAME = r"(?!)"  # no name tells these; only their start does
+_NO_NAME = r"(?!)"  # matches no name, for kinds that only their first bytes identify
 _VIA_MATPOWER = "convert it to a MATPOWER case, or load it in pandapower for io.from_pandapower"
-# The first record: a change code and the base power, and after any more numbers a comment.
+# PSS/E's first record has a change code, the base power, perhaps more numbers, and a comment.
 _PSSE = rb"\s*(@!IC|[01][ ,]+\d+\.\d+[ ,\d.]*/|[01], *100\.0+, *[23]\d, *[01], *[01], *[56]0)"
 _KINDS = [
     Unsupported("a PSS/E case", r"\.(rawx|sav)$", _PSSE, _VIA_MATPOWER),
@@ -73,7 +73,7 @@ _KINDS = [
 
 
 def refuse_unsupported(file: Source) -> None:
-    """Refuse a file of a known kind that we do not read."""
+    """Raise if the file is of a known kind that we do not read."""
     for kind, name, start, remedy in _KINDS:
         if re.search(name, file.plain_name) or (start and re.match(start, file.opening)):
             raise file.invalid(f"this is {kind}, which is not read; {remedy}.")

@@ -60,7 +60,7 @@ def test_segment_a_16_bit_image(mgsp, tmp_path):
         tmp_path / "p.svg",
     )
     assert mg.mean_iou(truth, np.asarray(Image.open(tmp_path / "out.png"))) > 0.9
-    assert "no whole image" in mgsp("segment", tmp_path / "p.svg", status=1).stderr
+    assert "not a complete image" in mgsp("segment", tmp_path / "p.svg", status=1).stderr
 
 
 def test_motion_from_an_array_and_from_a_table(mgsp, tmp_path):

@@ -181,7 +181,7 @@ def test_other_statements_are_honoured_or_named(saved):
         ("g.graphml", GRAPHML.replace('"shed"', '"dock"'), "line 7: .* declared twice"),
         ("g.graphml", GRAPHML.replace(">3<", ">x<"), "line 9: the weight is 'x'"),
         ("g.graphml", GRAPHML.replace("true", "maybe"), "line 9: the direction"),
-        ("g.graphml", "<gexf/>", "no GraphML"),
+        ("g.graphml", "<gexf/>", "not GraphML"),
         ("g.gml", GML.replace("target 2", "target 9"), "line 5: the edge ends at '9'"),
         ("g.gml", GML.replace('layer "pipe"', ""), "line 6: the edge has no 'layer'"),
         ("g.gml", GML[:-2], "line 2: a list opens"),

@@ -85,7 +85,7 @@ def test_status_and_settings(saved, more, total):
 
 
 def test_a_misspelt_section_is_named(saved):
-    with pytest.warns(mg.MGSPWarning, match="line 20: this is in no section"):
+    with pytest.warns(mg.MGSPWarning, match="line 20: this is not in any EPANET section"):
         assert mg.read(saved(EPANET + "[PIPS]\n4 a c 1 1 1", "town.inp")).n_edges == 1
 
 
@@ -104,8 +104,8 @@ def test_one_way_links_are_named_or_honoured(saved):
         ("[CONDUITS]\nc1 a b 400", "SWMM"),
         ("[PIPES]\n4 a z 1 1 1", "line 20: the pipe ends at 'z'"),
         ("[PIPES]\n4 a b 1 1 1 0 shut", "line 20: expected OPEN, CLOSED or CV"),
-        ("[STATUS]\n9 CLOSED", "line 20: '9' is no listed"),
-        (RULE + "THAN PIPE 3 STATUS IS OPEN", "line 22: 'THAN' starts no clause"),
+        ("[STATUS]\n9 CLOSED", "line 20: '9' is not a listed"),
+        (RULE + "THAN PIPE 3 STATUS IS OPEN", "line 22: 'THAN' does not start a clause"),
         ("[TANKS]\na 1", "line 20: the node 'a' is listed twice"),
     ],
 )

@@ -110,5 +110,5 @@ def test_polars_faults():
         mg.io.from_table(frame)
     with pytest.raises(mg.InputError, match="type Object"):
         mg.io.from_table(frame.with_columns(to=pl.Series([object(), object()])))
-    with pytest.raises(mg.InputError, match="Series is no table"):
+    with pytest.raises(mg.InputError, match="Series is not a table"):
         mg.io.from_table(frame["to"])

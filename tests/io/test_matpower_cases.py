@@ -88,7 +88,7 @@ def test_other_expressions_are_refused(saved, cell):
     [
         ("function chgtab = contab\nchgtab = [\n1 0 CT_TBRCH 1 BR_STATUS CT_REP 0;\n];", "change"),
         ("mpc = loadcase('case9');\nmpc.branch(1, 11) = 0;", "loads another case"),
-        ("x = linspace(0, 1);\nplot(x)", "no MATPOWER case"),
+        ("x = linspace(0, 1);\nplot(x)", "not a MATPOWER case"),
     ],
 )
 def test_other_matlab_files_are_named(saved, text, kind):

@@ -120,7 +120,7 @@ def test_a_huge_id_is_only_a_label(saved):
 
 
 def test_npz_is_never_unpickled_or_unpacked_without_limit(saved):
-    for content, message in ((np.array([print]), "no whole"), (np.zeros(2**27, np.uint8), "limit")):
+    for content, message in ((np.array([print]), "complete"), (np.zeros(2**27, np.uint8), "limit")):
         np.savez_compressed(stream := io.BytesIO(), data=content)
         with pytest.raises(mg.MGSPError, match=message):
             mg.read(saved(stream.getvalue(), "m.npz"), n_layers=1)

@@ -198,7 +198,7 @@ def test_expansion_is_checked_first(saved, monkeypatch):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (XLSX[:-30], "no whole workbook"),
+        (XLSX[:-30], "not a complete workbook"),
         (b"source,target\na,b\n", "--format csv"),
         (archive(PARTS | {"texts.xml": '<!DOCTYPE a [<!ENTITY b "c">]><sst/>'}), "DOCTYPE"),
         (archive(PARTS | {"texts.xml": "<sst/>"}), "sheet 'gas': the sheet is cut off"),

@@ -26,12 +26,12 @@ _UNITS = {
 }
 _SECONDS = {name: seconds for names, seconds in _UNITS.items() for name in names.split()}
 _WIDTH = r"(?P<count>(\d+\.?\d*|\.\d+)(e[-+]?\d{1,2})?)? *(?P<unit>[a-z]*)"
-# The time, the width and their quotient are each rounded by up to half of this.
+# The relative rounding error of a time, a width or their quotient is at most half of this.
 _ROUNDING = float(np.finfo(np.float64).eps)
 
 
 class Width(NamedTuple):
-    """The length of a bin: in seconds if it was given with a unit, else in the times' own."""
+    """The length of a bin: in seconds if it was given with a unit, or else a plain number."""
 
     length: Fraction
     in_seconds: bool
@@ -48,7 +48,7 @@ def parse_width(bin: Bin) -> Width:
     if width.in_seconds and (width.length * MICROSECONDS).denominator != 1:
         raise InputError(f"bin={bin!r} (--bin) is not a whole number of microseconds; round it.")
     if width.in_seconds and width.length * MICROSECONDS >= 2**62:
-        raise InputError(f"bin={bin!r} (--bin) is longer than any calendar; give a shorter one.")
+        raise InputError(f"bin={bin!r} (--bin) is too long to count in microseconds; shorten it.")
     return width
 
 
@@ -64,7 +64,7 @@ def _width(bin: Bin) -> Width | None:
         return None
     if str(bin).endswith("MS"):  # the start of a month, in pandas
         return None
-    # Through its text, 0.1 is a tenth and not the float next to it.
+    # Parsing the text makes 0.1 exactly one tenth, which the float is not.
     parts = re.fullmatch(_WIDTH, str(bin).strip().lower(), re.ASCII)
     if parts is None:
         return None
@@ -76,9 +76,9 @@ def _width(bin: Bin) -> Width | None:
 
 
 def binned(times: Times, width: Width) -> tuple[NDArray[np.int32], np.ndarray]:
-    """Return each row's place among the bins that have rows, and those bins' labels."""
+    """Return the index of each row's bin among the non-empty bins, and those bins' labels."""
     bins = _floor_divided(times.ticks, width.length * times.per_second)
-    # Counted from the first, the bins are small numbers, which are encoded without a sort.
+    # Counting from the first bin gives small numbers, which can be encoded without sorting.
     first = bins.min()
     bins -= first
     (places,), used = labels.encode("layers", [bins])

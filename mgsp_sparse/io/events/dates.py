@@ -1,4 +1,4 @@
-"""Layers named by dates that do not sort as text."""
+"""The order of layers whose names are dates that do not sort correctly as text."""
 
 import re
 from datetime import datetime
@@ -32,7 +32,7 @@ _TIMES = ["", "/%H:%M", "/%H:%M:%S", "/%I:%M/%p", "/%I:%M:%S/%p"]
 def date_order(
     columns: list[pa.Array | pa.ChunkedArray], file: Source, dates: str | None
 ) -> list[str] | None:
-    """Return the names in these columns in the order of time, if all are such dates."""
+    """Return the labels in these columns in order of time, or None unless all are dates."""
     days = {None: _DAY_FIRST + _MONTH_FIRST, "dmy": _DAY_FIRST, "mdy": _MONTH_FIRST}
     chosen = days[dates and _checks.choice("dates", dates, ("dmy", "mdy"))]
     if not is_text(columns[0]) or not len(columns[0]):

@@ -22,13 +22,13 @@ _SERIAL_DAYS = 30_000, 60_000
 
 
 class EventLog(EdgeList):
-    """Rows that are each an event, so that ``v u`` never restates ``u v``."""
+    """Edges that are events, so the rows ``u v`` and ``v u`` are always counted separately."""
 
     def graph(
         self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
     ) -> MultilayerGraph:
         """Build the graph, with the rule for `duplicates` applied to all rows of an edge."""
-        # Made undirected afterwards, an edge would keep only its heavier direction.
+        # Drop the direction first: `to_undirected` would keep only the heavier of two directions.
         log = replace(self, directed=False) if directed is False else self
         if duplicates in ("sum", "total"):
             return EdgeList.graph(log, file, "total", directed, aligned)
@@ -36,7 +36,7 @@ class EventLog(EdgeList):
         return EdgeList.graph(log._with_sorted_ends(one_way), file, duplicates, directed, aligned)
 
     def _with_sorted_ends(self, one_way: bool | np.ndarray) -> "EventLog":
-        """Put the lesser label first in each undirected row, so that none mirrors another."""
+        """Put the smaller label first in each undirected row, so that repeats are identical."""
         turned = pc.and_not(pc.greater(self.source, self.target), one_way)
         return replace(
             self,
@@ -76,14 +76,14 @@ def event_log(
     if times.clock == "local":
         _warn_of_parts_of_time(table, roles)
     places, names = binned(times, width)
-    if local_ids:  # the entities are named after their layers, so codes will not do
+    if local_ids:  # entities are named "layer:id", which needs the layers' names
         layer = pa.array(names).take(places)
         return EventLog(*ends, layer, layers=names, aligned=False, local_ids=True)
     return EventLog(*ends, places, layers=np.arange(len(names)), layer_names=names, aligned=False)
 
 
 def _warn_of_parts_of_time(table: Table, roles: Mapping[str, int]) -> None:
-    """Warn of a column that says more about the time than the one that was read."""
+    """Warn of an unused column that holds part of the time, such as its hour or zone."""
     for column, name in enumerate(table.names):
         if column not in roles.values() and simplified(name) in _PARTS_OF_TIME:
             warn(

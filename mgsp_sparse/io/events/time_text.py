@@ -1,6 +1,6 @@
-"""Dates and times written as text, read a run of rows at a time.
+"""Parsing dates and times that are written as text, a batch of rows at a time.
 
-Arrow parses strict ISO 8601. Any other spelling is split into its fields by one pattern.
+Arrow parses strict ISO 8601. Any other format is split into fields by a regular expression.
 """
 
 import re
@@ -63,14 +63,14 @@ class ParsedTimes(NamedTuple):
 
 
 def is_date(text: str) -> bool:
-    """Tell whether a cell is a date, with or without a time, and no mere number."""
+    """Tell whether a cell is a date, with or without a time; a plain number is not."""
     if re.fullmatch(r"\d+([.,]\d*)?", text):
         return False
     return any(_parse_fields(pa.array([text]), form).valid[0] for form in _FORMS)
 
 
 def is_clock(text: str) -> bool:
-    """Tell whether a cell starts as a time of day does."""
+    """Tell whether a cell starts with a time of day, such as 8:30."""
     return bool(re.match(r"\d\d?:\d\d", text))
 
 
@@ -93,7 +93,7 @@ def parse_dates(
     readings = [_read(cells, form) for form in _possible_forms(first, dates)]
     whole = [reading for reading in readings if reading.valid.all()]
     if not whole:
-        # The form that lasts longest is most likely the one that was meant.
+        # The format that parses the most rows before it fails is probably the intended one.
         row = max(int(np.argmin(reading.valid)) for reading in readings)
         raise table.error(
             row,
@@ -138,7 +138,7 @@ def _runs(cells: pa.ChunkedArray) -> Iterator[tuple[slice, pa.Array]]:
 
 
 def _read(cells: pa.ChunkedArray, form: str) -> ParsedTimes:
-    """Read cells in one form, up to the run that holds the first fault."""
+    """Parse cells in one format, and stop after the first batch that has an invalid cell."""
     count = len(cells)
     whole = ParsedTimes(np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool))
     for rows, run in _runs(cells):
@@ -153,7 +153,7 @@ def _read(cells: pa.ChunkedArray, form: str) -> ParsedTimes:
 
 
 def _parse_iso(run: pa.Array) -> ParsedTimes | None:
-    """Read ISO 8601; Arrow refuses a run in which only some times have a zone."""
+    """Parse ISO 8601 with Arrow. Return None if that fails, as when only some have a zone."""
     for zone in (None, "UTC"):
         kind = pa.timestamp("us", zone)
         try:
@@ -218,7 +218,7 @@ def _seconds_east(fields: dict[str, pa.Array]) -> tuple[NDArray[np.int64], NDArr
 
 
 def _integers(digits: pa.Array) -> NDArray[np.int64]:
-    """Return runs of digits as numbers, with 0 for an empty one."""
+    """Return strings of digits as numbers, with 0 for an empty string."""
     return pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
 
 

@@ -16,12 +16,12 @@ Numbers = NDArray[np.int64] | NDArray[np.float64]
 
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _UNIT_NAMES = {1: "seconds", 10**3: "milliseconds", 10**6: "microseconds", 10**9: "nanoseconds"}
-# Unix times from 1973 to 5138 span one factor of 1000, so their size tells their unit.
+# Unix times from 1973 to 5138 span one factor of 1000, so their size gives their unit.
 _LEAST_UNIX_SECONDS = 10**8
 
 
 class Times(NamedTuple):
-    """Ticks since 1970 on a "utc" or "local" clock, or "plain" numbers from any origin."""
+    """Times since 1970 on a "utc" or "local" clock, or "plain" numbers from any origin."""
 
     ticks: Numbers
     per_second: int
@@ -52,7 +52,7 @@ def read_times(
 
 
 def _is_numeral(text: str) -> bool:
-    """Tell whether a cell is a number, with any marks of decimals and thousands."""
+    """Tell whether a cell is a number, allowing any decimal and thousands separators."""
     numeral = re.fullmatch(r"[-+−]?[\d.,'\s]+([eE][-+]?\d+)?", text)
     return bool(numeral) and not is_date(text)
 
@@ -72,7 +72,7 @@ def _numbers(table: Table, column: int, cells: pa.ChunkedArray) -> Numbers:
             f"the column {table.names[column]!r} holds {kind}, not dates or numbers."
         )
     numbers = table.numbers(column)
-    if kind == pa.float32():  # widened as it is, 0.7 would fall short of the bin at 0.7
+    if kind == pa.float32():  # cast directly, 0.7 would become 0.69999999 and miss its bin
         numbers = cells.cast(pa.string()).cast(pa.float64()).to_numpy()
     if np.abs(numbers).max() < 2**63 and not (numbers % 1).any():
         return numbers.astype(np.int64)
@@ -90,7 +90,7 @@ def _refuse_words(table: Table, column: int, cells: pa.ChunkedArray) -> None:
 
 
 def _with_unit(table: Table, column: int, numbers: Numbers) -> Times:
-    """Tell Unix times and their unit, dates without marks, and mere seconds apart."""
+    """Decide whether numbers are Unix times, dates such as 20240131, or plain seconds."""
     name = table.names[column]
     if numbers.dtype == np.int64:
         dated = compact_dates(numbers.astype(np.int64, copy=False))

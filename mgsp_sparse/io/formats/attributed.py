@@ -18,11 +18,11 @@ from ..tables.table import Table, float_or_nan, simplified
 
 FLAGS = {"true": True, "1": True, "false": False, "0": False}
 _NO_ATTRIBUTE = "none"
-# The first of each is the plain name; to take another is a guess.
+# The first name in each list is the standard one. Using any other is recorded as a guess.
 _LAYER_NAMES = ("layer", "sourcelayer", "layername", "layerid", "relation", "edgetype")
 _WEIGHT_NAMES = ("weight", "weights", "edgeweight", "value", "strength")
 _LIKE_LAYERS = ("type", "kind", "interaction", "relationship", "network", "mode", "category")
-# Ids that a program counted off: 7, n7, or yEd's n2::n7.
+# Serial ids that a program generated: 7, n7, or yEd's n2::n7.
 _SERIAL = re.compile(r"n?\d+(::n\d+)*")
 
 
@@ -115,7 +115,9 @@ def _check_ids(file: Source, graph: Graph) -> None:
     for edge in graph.edges:
         for end in (edge.source, edge.target):
             if end not in ids:
-                raise file.error(edge.line, f"the edge ends at {end!r}, which no node declares.")
+                raise file.error(
+                    edge.line, f"the edge ends at {end!r}, which is not a declared node."
+                )
 
 
 def _drop_groups(file: Source, graph: Graph) -> None:
@@ -136,7 +138,7 @@ def _drop_out_of_service(file: Source, graph: Graph) -> None:
 
 
 def _warn_of_status_attributes(file: Source, edges: list[Edge], roles: _Roles) -> None:
-    """Warn of other attributes that speak of direction or service, as of a table's columns."""
+    """Warn of unused attributes that give an edge's direction or service status."""
     settled = [roles.layer, roles.weight]
     if all(edge.directed for edge in edges):  # a street map then has an edge for each way
         settled += ["oneway", "reversed"]
@@ -151,7 +153,7 @@ def _names(*groups: Items) -> list[str]:
 
 
 def _find(items: Items, wanted: Sequence[str]) -> str | None:
-    """Return the attribute with the first of these names, as spelled or else in any case."""
+    """Return the first `wanted` attribute that exists, ignoring case if it has no exact match."""
     own = _names(items)
     for name in wanted:
         if name in own:
@@ -202,7 +204,7 @@ def _weight_attribute(file: Source, edges: list[Edge], given: str | None) -> str
 
 
 def _label_attribute(graphs: list[Graph]) -> str | None:
-    """Return the attribute that names every node in its own way, if the ids only count them."""
+    """Return an attribute that names each node uniquely, if the ids are only serial numbers."""
     nodes = [node for graph in graphs for node in graph.nodes]
     if not all(_SERIAL.fullmatch(node.id) for node in nodes):
         return None
@@ -219,7 +221,7 @@ def _is_unique(name: str, nodes: list[Node]) -> bool:
 
 
 def _graph_layers(file: Source, graphs: list[Graph], roles: _Roles) -> list[str]:
-    """Return the layer that each graph is, unless an attribute gives the layers."""
+    """Return a layer name for each graph, for use where no attribute gives the layers."""
     if len(graphs) == 1:
         return [ONLY_LAYER]
     taken = "one" if roles.layer or roles.node_layer else "a layer each"
@@ -280,7 +282,7 @@ def _weight(file: Source, edge: Edge, name: str | None) -> float:
 
 
 def _node_table(file: Source, nodes: list[Node], label: str | None) -> Table:
-    """Return a row for each entity, its label first; where graphs disagree, the first stands."""
+    """Return a row for each entity, its label first; where graphs disagree, the first wins."""
     rows: dict[str, dict[str, str]] = {}
     for node in nodes:
         entity = _entity(node, label)

@@ -30,7 +30,7 @@ def read(file: Source, *, directed: bool | None = None, names: bool = True) -> E
 
 
 def _warn_of_direction(file: Source) -> None:
-    """Warn if a README calls the data directed; the list itself cannot."""
+    """Warn if a README calls the data directed, since the edge list cannot say so itself."""
     # The archives keep the README one folder above the data.
     folders = ("", "../") if file.path.absolute().parent.name.lower() == "dataset" else ("",)
     for name in (f"{folder}README{end}" for folder in folders for end in (".txt", ".md", "")):

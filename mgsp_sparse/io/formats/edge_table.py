@@ -44,7 +44,7 @@ def read(
 ) -> EdgeList:
     """Read a delimited table of edges, or with `bin` a log of events."""
     if bin is not None:
-        parse_width(bin)  # a slip of the hand should not wait for a long file
+        parse_width(bin)  # report a mistyped width before reading a long file
     given = given_columns(columns, weight)
     table = text_table(
         file, given, bin is not None, delimiter=delimiter, decimal=decimal, skip=skip
@@ -65,7 +65,7 @@ def text_table(
     decimal: str | None = None,
     skip: int = 0,
 ) -> TextTable:
-    """Parse a table of edges or of events, and settle whether its first row is a header."""
+    """Parse a table of edges or of events, and decide whether its first row is a header."""
     in_order = any(isinstance(column, int) for column in given.values())
     parsed = partial(TextTable, file, delimiter=delimiter, decimal=decimal, skip=skip)
     table = parsed(partial(is_header, given=given, log=log), header_optional=in_order)
@@ -144,12 +144,12 @@ def edges_in(
 def _comparable_labels(table: Table, columns: list[int]) -> list[pa.ChunkedArray]:
     found = [table.labels(column) for column in columns]
     if len({pa.types.is_integer(cells.type) for cells in found}) > 1:
-        return [cells.cast(pa.string()) for cells in found]  # so that 2 meets "2"
+        return [cells.cast(pa.string()) for cells in found]  # so that 2 matches "2"
     return found
 
 
 def _warn_of_unused(table: Table, roles: Mapping[str, int]) -> None:
-    """Speak of a column that may be the layer or the weight under another name."""
+    """Warn of an unused column that may be the layer or the weight under another name."""
     unused = [
         column
         for column, name in enumerate(table.names)
@@ -179,11 +179,11 @@ def _warn_of_unused(table: Table, roles: Mapping[str, int]) -> None:
 
 
 def _warn_of_many_layers(table: Table, column: int, cells: pa.ChunkedArray) -> None:
-    """Warn of a layer column with nearly a value for each row, as times or weights have."""
+    """Warn if the layer column differs in most rows, as a column of times or weights would."""
     rows = len(cells)
     if rows < _MANY_LAYERS:
         return
-    # Runs from all over the column clear most files without a pass over every row.
+    # Samples from across the column rule out most files without a pass over every row.
     runs = [cells[start : start + 100] for start in range(0, rows, max(100, rows // 16))]
     if all(2 * pc.count_distinct(run).as_py() <= len(run) for run in runs):
         return

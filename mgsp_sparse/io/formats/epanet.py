@@ -1,7 +1,7 @@
 """EPANET input files: one layer of junctions, reservoirs and tanks, and the links between them.
 
-WNTR reads these too, but it is slow to import, opens the file by itself, past our limits, and
-needs a whole hydraulic model where only the network is wanted; hence this reader.
+We do not use WNTR, because it is slow to import, opens the file itself without our size limits,
+and needs a complete hydraulic model where only the network is wanted.
 """
 
 import math
@@ -22,7 +22,7 @@ from ..tables.table import float_or_nan
 
 CLOSED = ("controlled", "drop", "keep")
 _LAYER = "water"
-# EPANET knows a section by its first letters.
+# EPANET identifies a section by the first four letters of its name.
 _NODE_KINDS = {"JUNC": "junction", "RESE": "reservoir", "TANK": "tank"}
 _LINK_KINDS = {"PIPE": "pipe", "PUMP": "pump", "VALV": "valve"}
 _SWMM_SECTIONS = {"COND", "SUBC", "OUTF", "XSEC"}
@@ -110,11 +110,11 @@ def _sections(file: Source) -> Sections:
         raise file.invalid("this is a SWMM model, which is not read; export its conduits as CSV.")
     if not _NODE_KINDS.keys() & sections.keys():
         raise file.invalid(
-            "this is no EPANET network: it lists no [JUNCTIONS], [RESERVOIRS] or [TANKS]."
+            "this is not an EPANET network: it lists no [JUNCTIONS], [RESERVOIRS] or [TANKS]."
         )
     for name in sorted(sections.keys() - {*_NODE_KINDS, *_LINK_KINDS, *_OTHER_SECTIONS.split()}):
         first = sections[name][0].number
-        warn(f"{file.name}, line {first}: this is in no section that EPANET has, and was left out.")
+        warn(f"{file.name}, line {first}: this is not in any EPANET section, and was left out.")
     return sections
 
 
@@ -154,14 +154,16 @@ def _links(
             if name in links:
                 raise file.error(line.number, f"the link {name!r} is listed twice.")
             if unknown := [node for node in (start, end) if node not in nodes]:
-                raise file.error(line.number, f"the {kind} ends at {unknown[0]!r}, no listed node.")
+                raise file.error(
+                    line.number, f"the {kind} ends at {unknown[0]!r}, which is not a listed node."
+                )
             links[name] = _Link(kind, start, end)
             _describe(file, line, links[name])
     return links
 
 
 def _describe(file: Source, line: _Line, link: _Link) -> None:
-    """Note what a link's own line says of its direction and its status."""
+    """Set a link's direction and initial status from the line that declares it."""
     if link.kind == "valve":
         link.one_way = line.keyword(4) in _ONE_WAY_VALVES
     elif link.kind == "pump":
@@ -177,7 +179,7 @@ def _describe(file: Source, line: _Line, link: _Link) -> None:
 
 def _link_named(file: Source, line: _Line, name: str, links: dict[str, _Link]) -> _Link:
     if name not in links:
-        raise file.error(line.number, f"{name!r} is no listed pipe, pump or valve.")
+        raise file.error(line.number, f"{name!r} is not a listed pipe, pump or valve.")
     return links[name]
 
 
@@ -200,7 +202,7 @@ def _apply_status(file: Source, lines: list[_Line], links: dict[str, _Link]) -> 
             closes = _closes(file, line, link, action)
             if link.kind != "pipe" or action.isalpha():  # a pipe has no setting
                 link.closed = closes
-            if link.kind == "valve" and action == "OPEN":  # fixed open, it regulates nothing
+            if link.kind == "valve" and action == "OPEN":  # a valve fixed open passes both ways
                 link.one_way = False
 
 
@@ -222,7 +224,7 @@ def _actions(file: Source, sections: Sections) -> list[tuple[_Line, str, str]]:
     for line in sections["RULE"]:
         clause = line.keyword(0)
         if clause not in _CLAUSES:
-            raise file.error(line.number, f"{clause[:40]!r} starts no clause of a rule.")
+            raise file.error(line.number, f"{clause[:40]!r} does not start a clause of a rule.")
         acting = clause in ("THEN", "ELSE") or (acting and clause == "AND")
         if acting:
             _require(file, line, clause, "a kind of link", "its id", "STATUS", "IS", "a value")
@@ -235,7 +237,7 @@ def _actions(file: Source, sections: Sections) -> list[tuple[_Line, str, str]]:
 
 
 def _working(file: Source, links: dict[str, _Link], closed: str) -> dict[str, _Link]:
-    """Return the links that count."""
+    """Return the links that become edges under the rule for `closed` ones."""
     kept = [name for name, link in links.items() if link.closed and link.opens]
     if kept and closed == "controlled":
         file.record.guess(
@@ -266,7 +268,7 @@ def _edge_list(links: list[_Link], nodes: list[str], directed: bool) -> EdgeList
 def _attributes(
     file: Source, sections: Sections, nodes: dict[str, tuple[str, _Line]]
 ) -> dict[str, np.ndarray]:
-    """Return the kind, elevation (a reservoir's head), base demand and place of each node."""
+    """Return each node's kind, elevation (a reservoir's head), base demand and coordinates."""
     elevation, demand = np.zeros(len(nodes)), np.zeros(len(nodes))
     for row, (kind, line) in enumerate(nodes.values()):
         elevation[row] = _number(file, line, line.keyword(1) or "0")

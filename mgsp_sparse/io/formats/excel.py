@@ -41,7 +41,7 @@ def read(
     directed: bool | None = None,
     duplicates: str = "sum",
 ) -> EdgeList | MultilayerGraph:
-    """Read the one `sheet`, or every visible sheet of edges; the other options are a table's."""
+    """Read one `sheet`, or every visible sheet of edges; the other options are as for CSV."""
     given, log = given_columns(columns, weight), bin is not None
     skip = _checks.integer("skip", skip, 0)
 
@@ -182,7 +182,7 @@ def _node_table(sheet: Sheet) -> Table:
 
 
 def _declare_nodes(table: Table, edges: EdgeList) -> None:
-    """Give the edges the entities and attributes of a sheet; those that it lacks get blanks."""
+    """Add a node sheet's entities and attributes; entities that it lacks get blank values."""
     known = _ids(edges)
     nodes = nodes_of(table, None, known)
     own = set(nodes.ids)

@@ -1,7 +1,7 @@
 """GML, the Graph Modelling Language, with the layers in an attribute of the edges or the nodes.
 
 NetworkX's reader refuses ordinary files: text beyond ASCII, repeated labels, parallel edges
-without `multigraph 1`. It also passes over the direction of single edges; hence this one.
+without `multigraph 1`. It also ignores the direction of single edges, so we parse GML ourselves.
 """
 
 import html
@@ -90,7 +90,7 @@ def _parse(file: Source) -> _Entry:
 
 
 def _values(owner: _Entry) -> dict[str, str]:
-    """Return the plain values of a list. A repeated key is how GML writes several."""
+    """Return the plain values of a list; those of a repeated key are joined by commas."""
     found: dict[str, list[str]] = {}
     for entry in owner.entries or []:
         if entry.value:

@@ -1,7 +1,7 @@
 """GraphML, with the layers in an attribute of the edges or of the nodes.
 
 NetworkX's reader expands entities, leaves the defaults of keys unapplied, refuses a graph with
-edges of both kinds and names no line; hence this one.
+edges of both kinds and gives no line numbers, so we parse GraphML ourselves.
 """
 
 import io
@@ -73,7 +73,7 @@ class _Document(Markup):
 
     def opened(self, tag: str, attributes: dict[str, str]) -> None:
         if not self.path and tag != "graphml":
-            raise self.file.error(self.line, f"this is no GraphML: it starts with <{tag}>.")
+            raise self.file.error(self.line, f"this is not GraphML: it starts with <{tag}>.")
         if self._data_depth is not None:
             if tag == "Geometry" and self._items:
                 self._place(attributes)
@@ -125,7 +125,7 @@ class _Document(Markup):
         return attributes[name]
 
     def _direction(self, word: str | None, meanings: dict[str, bool]) -> bool | None:
-        """Return what a word says of direction; without one, what the graph around says."""
+        """Return whether a word means directed; without a word, follow the enclosing graph."""
         if word is None:
             return self._directions[-1] if self._directions else None
         if (meaning := meanings.get(word.strip().lower())) is None:
@@ -151,7 +151,7 @@ class _Document(Markup):
             return
         source, target = (self._required(tag, attributes, end) for end in ("source", "target"))
         word = attributes.get("directed")
-        if word is None and attributes.get("type") in _DIRECTIONS:  # not standard, but plain
+        if word is None and attributes.get("type") in _DIRECTIONS:  # not standard, but clear
             word = attributes["type"]
         edge = Edge(source, target, self.line, self._direction(word, FLAGS | _DIRECTIONS))
         self.graphs[-1].edges.append(edge)
@@ -167,7 +167,7 @@ class _Document(Markup):
             self.graphs[-1].name = value
 
     def _place(self, box: dict[str, str]) -> None:
-        """Take the centre of yEd's box, which is given by its corner."""
+        """Set a node's coordinates to the centre of its yEd box, which is given by its corner."""
         for axis, extent in (("x", "width"), ("y", "height")):
             with suppress(KeyError, ValueError):
                 centre = float(box[axis]) + float(box.get(extent, 0)) / 2

@@ -25,7 +25,7 @@ _OTHER_TABLES = "other tables go in as lines.csv, with nodes= (--nodes) for buse
 
 
 def read(file: Source, *, weight: str = "unit", under_construction: bool | None = None) -> EdgeList:
-    """Read a grid; a branch weighs 1, or a line its number of "circuits"."""
+    """Read a grid. Each branch weighs 1, or with weight="circuits" its number of circuits."""
     _checks.choice("weight", weight, WEIGHTS)
     if not (file.path / "buses.csv").is_file():
         raise file.invalid("the gridkit format is a folder with buses.csv; name that folder.")

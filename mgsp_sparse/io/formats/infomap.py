@@ -35,7 +35,7 @@ _LINKS = {
 def read(
     file: Source, *, directed: bool | None = None, names: bool = True, inter: str | None = None
 ) -> EdgeList:
-    """Read a file; an *Inter line joins an entity's "replicas", or it to its "neighbours"."""
+    """Read a file. An *Inter line links an entity to its "replicas" or to their "neighbours"."""
     vertices: dict[str, str] = {}
     rows: list[Row] = []
     switches: list[Row] = []
@@ -82,7 +82,9 @@ def read(
             "them, at its relax rate. couple() (--couple) adds a coupling."
         )
     if weighted_vertices:
-        file.record.guess("The weights in *Vertices, by which Infomap teleports, were left out.")
+        file.record.guess(
+            "The weights in *Vertices, which Infomap uses for teleportation, were left out."
+        )
     edges.directed = False
     edges.entities = list(dict.fromkeys([*vertices, *edges.source, *edges.target]))
     if names:
@@ -119,7 +121,7 @@ def _link(file: Source, number: int, line: str, heading: str) -> tuple[list[str]
 
 
 def _to_neighbours(file: Source, switches: list[Row], rows: list[Row], directed: bool) -> list[Row]:
-    """Share each switch of layer among the edges that leave the entity in the new layer."""
+    """Divide each *Inter link's weight among the edges that leave the entity in the new layer."""
     leaving = defaultdict(list)
     for source, layer, target, other, weight, _ in rows:
         if layer == other and weight:

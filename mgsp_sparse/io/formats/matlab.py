@@ -1,4 +1,4 @@
-"""The literal matrices of a MATLAB file, and the plain arithmetic in their cells."""
+"""Reading literal matrices from MATLAB code, with simple arithmetic in their cells."""
 
 import ast
 import math
@@ -27,7 +27,7 @@ _OPERATORS: dict[type, Callable[[float, float], float]] = {
 
 
 class Matrix(NamedTuple):
-    """The leading columns of a literal, the line of each row, and its place in the code."""
+    """The first columns of a matrix, the line of each row, and its offsets in the code."""
 
     values: np.ndarray
     lines: np.ndarray
@@ -45,7 +45,7 @@ def without_comments(text: str) -> str:
 
 
 def line_at(code: str, offset: int) -> int:
-    """Return the number of the line that holds a place in the code."""
+    """Return the number of the line that contains an offset in the code."""
     return code.count("\n", 0, offset) + 1
 
 
@@ -55,7 +55,7 @@ def matrix(file: Source, code: str, name: str, width: int) -> Matrix | None:
     if opening is None:
         return None
     if (end := code.find("]", opening.end())) < 0:
-        raise file.invalid(f"there is no whole matrix mpc.{name} = [ … ]; is the file cut off?")
+        raise file.invalid(f"there is no complete matrix mpc.{name} = [ … ]; is the file cut off?")
     rows, lines = [], []
     first_of_width: dict[int, int] = {}
     for line, cells in _rows(code[opening.end() : end], line_at(code, opening.end())):
@@ -124,4 +124,4 @@ def _value(node: ast.expr, in_exponent: bool = False) -> float:
             raise ValueError("MATLAB and Python group a^b^c differently.")
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_value(left), _value(right, isinstance(op, ast.Pow)))
-    raise ValueError("This is no plain arithmetic.")
+    raise ValueError("This is not plain arithmetic.")

@@ -112,10 +112,10 @@ def _tables(file: Source) -> dict[str, matlab.Matrix]:
 
 
 def _no_case(file: Source, code: str, missing: str) -> FormatError:
-    """Return the error for a file without a table that every case has, naming its kind."""
+    """Return the error for a file that lacks a required table, saying what it seems to be."""
     if re.search(r"\bchgtab[ \t]*=", code):
         problem = (
-            "this is a MATPOWER change table (contingencies or scenarios), and no case; read the "
+            "this is a MATPOWER change table (contingencies or scenarios), not a case; read the "
             "case that it belongs to."
         )
     elif re.search(r"\bloadcase[ \t]*\(", code):
@@ -124,14 +124,14 @@ def _no_case(file: Source, code: str, missing: str) -> FormatError:
             "MATPOWER's savecase."
         )
     elif missing == "branch" or "mpc." in code:
-        problem = f"there is no whole matrix mpc.{missing} = [ … ]; is the file cut off?"
+        problem = f"there is no complete matrix mpc.{missing} = [ … ]; is the file cut off?"
     else:
-        problem = "this is MATLAB code or other text, and no MATPOWER case: it has no mpc.bus."
+        problem = "this is MATLAB code or other text, not a MATPOWER case: it has no mpc.bus."
     return file.invalid(problem)
 
 
 def _warn_of_changes(file: Source, code: str, tables: dict[str, matlab.Matrix]) -> None:
-    """Warn of every assignment to the tables, or to the whole case, besides their literals."""
+    """Warn of code that changes a table, or the whole case, after its matrix is given."""
     literals = {table.start for table in tables.values()}
     first, changed = min(literals), dict[str, int]()
     for name, table in tables.items():
@@ -178,7 +178,7 @@ def _in_service(
 
 
 def _leave_out(file: Source, links: dict[str, _Links], ids: np.ndarray, weight: str) -> None:
-    """Name the links that have no reactance to take a weight from."""
+    """Record and warn that links without a reactance get no weight, and so are left out."""
     for name, found in links.items():
         if count := len(found.ends):
             file.record.drop(count, "no reactance")

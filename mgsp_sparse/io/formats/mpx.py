@@ -202,7 +202,7 @@ class _Parser:
             record.guess(f"Every edge weighs 1; weight= (--weight) can name {offered}.")
 
     def warn_of_ignored(self) -> None:
-        """Warn of what the file states and the graph does not follow."""
+        """Warn of statements in the file that the graph does not follow."""
         for source, layer, target, other, weight, _ in self.rows if self.loopless else ():
             if weight and (source, layer) == (target, other) and layer in self.loopless:
                 warn(

@@ -59,7 +59,7 @@ def _stem(path: Path) -> str:
 
 
 def _find(config: Source, name: str) -> Source | None:
-    """Look beside the config, as given, and by base name: paths are often another machine's."""
+    """Look for a file beside the config, at its path, and then by its base name alone."""
     path, folder = PureWindowsPath(name.strip()), config.path.parent
     for place in (folder / path.as_posix(), Path(path.as_posix()), folder / path.name):
         try:

@@ -1,4 +1,4 @@
-"""What a format cannot say of a graph, kept in comments that other programs pass over."""
+"""Facts about a graph that a format cannot hold, kept in comments that other programs ignore."""
 
 import json
 import re
@@ -26,7 +26,7 @@ def note_lines(notes: dict[str, Any]) -> str:
 
 
 def edge_list_notes(graph: MultilayerGraph) -> dict[str, Any]:
-    """Return what a list of edges leaves unsaid."""
+    """Return the order of the layers, the direction, and whether the graph is aligned."""
     return {
         "layers": texts(graph.layers),
         "directed": graph.directed,
@@ -44,7 +44,7 @@ def read_notes(file: Source, text: bytes | None = None) -> dict[str, Any]:
         try:
             value = json.loads(content)
             if name in _LISTS and type(value) is list and {*map(type, value)} <= {_LISTS[name]}:
-                "".join(map(str, value)).encode()  # JSON can spell what Unicode forbids
+                "".join(map(str, value)).encode()  # raises for lone surrogates, which JSON allows
                 notes.setdefault(name, []).extend(value)
             elif name in _FLAGS and type(value) is bool:
                 notes[name] = value
@@ -56,6 +56,6 @@ def read_notes(file: Source, text: bytes | None = None) -> dict[str, Any]:
 
 
 def apply_notes(edges: EdgeList, notes: dict[str, Any]) -> None:
-    """Give an edge list the direction and presence that were noted."""
+    """Set an edge list's direction and alignment from the notes."""
     edges.aligned = notes.get("aligned", edges.aligned)
     edges.states_direction = notes.get("directed", False)

@@ -1,4 +1,4 @@
-"""What the formats share that number their nodes from 1 and state how many there are."""
+"""Checks for the formats that number their nodes from 1 and state how many there are."""
 
 import numpy as np
 
@@ -46,7 +46,9 @@ def warn_of_count(file: Source, stated: int | None, found: int) -> None:
 
 
 def warn_of_zeros(file: Source, weights: np.ndarray) -> None:
-    """Warn of listed edges that their weight of 0 removes."""
+    """Warn of listed edges that are left out because their weight is 0."""
     if count := int(np.count_nonzero(weights == 0)):
         file.record.drop(count, "weight 0")
-        warn(f"{file.name}: a weight of 0 is no edge, which leaves out {count:,} of those listed.")
+        warn(
+            f"{file.name}: a weight of 0 means no edge, which leaves out {count:,} of those listed."
+        )

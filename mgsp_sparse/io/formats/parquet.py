@@ -39,13 +39,13 @@ def read(
         edges.layers = noted_layers(edges, notes)
         apply_notes(edges, notes)
     elif notes.get("directed") and not np.ndim(edges.directed):
-        # The other notes tell of the table's own layers, which this reading may have replaced.
+        # The other notes describe the stored layers, which columns= or bin= may have replaced.
         edges.directed = np.ones(len(table), bool)
     return edges
 
 
 def mention_joined_files(folder: Source, parts: Sequence[Part]) -> None:
-    """Note that files which may each be a layer were read as one."""
+    """Record that files which might each be a layer were read as parts of one layer."""
     if "layer" not in folder.record.columns and are_named_like_layers(parts):
         folder.record.guess(
             f"The {len(parts):,} Parquet files were read as parts of one layer; listing them, in "

@@ -21,7 +21,7 @@ MAX_UNNAMED = 2**24
 
 
 def check_implied_size(file: Source, n_layers: int, n_entities: int, entries: int) -> None:
-    """Refuse a size that is more likely a stray index than a graph."""
+    """Refuse a size so large for its entries that an index is probably wrong."""
     if n_layers + n_entities > MAX_UNNAMED + 64 * entries:
         raise TooLargeError(
             f"{file.name} implies {n_layers * n_entities:,} nodes ({n_layers:,} × {n_entities:,}) "
@@ -49,7 +49,7 @@ def read(
         raise
     except (ValueError, TypeError, KeyError, ArithmeticError, NotImplementedError) as error:
         raise file.invalid(
-            f"this is no whole Matrix Market or scipy .npz matrix ({error})."
+            f"this is not a complete Matrix Market or scipy .npz matrix ({error})."
         ) from None
     m = 1 if n_layers is None else _checks.integer("n_layers", n_layers, 1)
     check_implied_size(file, m, max(1, matrix.shape[0] // m), matrix.size)

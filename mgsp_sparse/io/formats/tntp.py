@@ -26,7 +26,7 @@ class _Content(NamedTuple):
 
 
 class _Rows(Table):
-    """Rows of equal width, under the last header that fits them."""
+    """Rows of equal width, named by the last header that has that width."""
 
     def __init__(self, file: Source, content: _Content, standard: Sequence[str], least: int):
         self.lines = list(content.rows)
@@ -99,7 +99,7 @@ def _content(file: Source) -> _Content:
 
 
 def _check_header(file: Source, number: int, names: list[str]) -> None:
-    """Refuse a damaged first row, which would pass for a header without its mark."""
+    """Refuse a damaged first row, which would otherwise be taken for a header without "~"."""
     if re.fullmatch(r"(?i)origin \d+", " ".join(names)):
         raise _other_kind(file, _TRIPS)
     if any(map(is_number, names)):
@@ -107,14 +107,14 @@ def _check_header(file: Source, number: int, names: list[str]) -> None:
 
 
 def _names(line: str) -> list[str]:
-    """Return the cells of a header; between tabs, a name may hold blanks."""
+    """Return the cells of a header; if tabs separate them, a name may contain spaces."""
     line = line.strip("~; \t")
     cells = line.split("\t" if "\t" in line else None)
     return [cell.strip() for cell in cells if cell.strip()]
 
 
 def _other_kind(file: Source, kind: str) -> FormatError:
-    return file.invalid(f"this is {kind}, and no network; read the _net.tntp file.")
+    return file.invalid(f"this is {kind}, not a network; read the _net.tntp file.")
 
 
 def _refuse_other_kinds(file: Source, content: _Content) -> None:

@@ -1,1 +1,1 @@
-"""The objects of other libraries."""
+"""Conversion to and from the objects of other libraries."""

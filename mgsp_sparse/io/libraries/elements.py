@@ -18,7 +18,7 @@ Numbers = NDArray[np.float64]
 
 
 class Elements:
-    """Columns by name. `kind` names the table in messages, and the column `key` its rows."""
+    """Columns by name. `kind` names the table in messages, and column `key` holds the ids."""
 
     def __init__(self, kind: str, table: Table, key: int = 0) -> None:
         self.kind, self.table, self._key = kind, table, key
@@ -71,7 +71,7 @@ class Elements:
         return ~false if default else true
 
     def require(self, good: Flags, problem: str) -> None:
-        """Refuse the first row that is not good."""
+        """Raise an error for the first row where `good` is false."""
         if not good.all():
             raise self.table.error(int(np.argmin(good)), problem)
 

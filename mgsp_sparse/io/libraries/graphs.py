@@ -75,7 +75,7 @@ def note_weight(record: Record, weight: str | None, found: bool) -> None:
 
 
 def warn_of_service(attributes: Iterable[tuple[Hashable, object]]) -> None:
-    """Warn of edges that an attribute seems to switch off; their library counts them, too."""
+    """Warn of edges marked as out of service. They are kept, as their own library keeps them."""
     off = Counter(
         name for name, value in attributes if isinstance(value, int | np.bool_) and not value
     )

@@ -1,4 +1,4 @@
-"""From the buses and branches of a power grid to a graph, each bus in the layer of its level."""
+"""Building a graph from a power grid's buses and branches, with a layer for each voltage level."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -17,7 +17,7 @@ Places = NDArray[np.intp]
 
 
 class Level(NamedTuple):
-    """What puts a bus in its layer. Levels sort by carrier, with AC first, then by voltage."""
+    """A bus's carrier and voltage, which give its layer. Levels sort in that order, AC first."""
 
     carrier: str  # empty for AC
     kv: float  # infinite if it is not stated
@@ -56,7 +56,7 @@ class Grid:
         attributes: Mapping[str, np.ndarray],
         absent: Mapping[str, Flags],
     ) -> None:
-        """Add buses. Those `absent`, by reason, are left out along with their branches."""
+        """Add buses. `absent` maps each reason to the buses left out, with their branches."""
         first = len(self._places)
         for row, bus in enumerate(ids):
             if self._places.setdefault(bus, first + row) != first + row:
@@ -69,7 +69,7 @@ class Grid:
         self._attributes.append((first, attributes))
 
     def places(self, table: Elements, ids: Iterable[object], optional: bool = False) -> Places:
-        """Return the place of the bus that each row names; −1 for none, if that is `optional`."""
+        """Return the index of the bus that each row names; −1 for none, if that is `optional`."""
         found = np.full(len(table), -1, np.intp)
         for row, bus in enumerate(ids):
             if bus in self._places:
@@ -94,7 +94,7 @@ class Grid:
         weight: ArrayLike = 1.0,
         directed: ArrayLike = False,
     ) -> None:
-        """Add branches, except those `absent`, by reason, and those at an absent bus."""
+        """Add branches, except those that `absent` flags and those at an absent bus."""
         record, kept = self.file.record, np.ones(len(source), bool)
         for reason, flags in {**absent, "both ends at one bus": source == target}.items():
             record.drop(int((flags & kept).sum()), reason)
@@ -113,7 +113,7 @@ class Grid:
         return max((edges.weight.max() for edges in self._edges if len(edges.weight)), default=1.0)
 
     def branches(self) -> EdgeList:
-        """Return the edges, and a loop of weight 0 that names each bus."""
+        """Return the edges, and a loop of weight 0 at each bus so that isolated ones are kept."""
         buses = np.flatnonzero(np.array(self._absent, object) == "")
         if not len(buses):
             raise self.file.invalid("there is no bus in service, so the graph has no nodes.")
@@ -153,7 +153,7 @@ def _is_filled(column: np.ndarray) -> bool:
 
 
 class Construction:
-    """What becomes of elements under construction: `keep` is None if the user did not say."""
+    """Whether to keep elements under construction; `keep` is None if the user did not say."""
 
     def __init__(self, keep: bool | None) -> None:
         if keep not in (None, True, False):
@@ -168,7 +168,7 @@ class Construction:
         return {} if self._keep is None or self._keep else {"under construction": unfinished}
 
     def mention(self, file: Source) -> None:
-        """Warn of what was kept unasked."""
+        """Warn if such elements were kept by default."""
         if self._keep is None and self._counts.total():
             counts = ", ".join(f"{kind}: {count:,}" for kind, count in (+self._counts).items())
             warn(

@@ -123,7 +123,7 @@ def _is_missing(value: object) -> bool:
 
 
 def _filled(items: "igraph.VertexSeq | igraph.EdgeSeq", name: str, kind: str) -> list[Hashable]:
-    """Return an attribute that gives each vertex, or each edge, a label."""
+    """Return the values of a vertex or edge attribute, each of which must be a valid label."""
     values = items[name]
     for index, value in enumerate(values):
         if _is_missing(value) or not isinstance(value, Hashable):

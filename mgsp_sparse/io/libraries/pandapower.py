@@ -72,7 +72,7 @@ def from_pandapower(net: Mapping[str, Any], *, weight: str = "unit") -> Multilay
     file.record.columns["layer"] = "vn_kv"
     if weight != "unit":
         file.record.columns["weight"] = "1/|x|"
-    # A reactance of 0, or none at all, is refused where it matters: in a branch in service.
+    # A zero or missing reactance is an error only in a branch in service, which is checked later.
     with np.errstate(divide="ignore", invalid="ignore"):
         grid = _Reader(net, file, weight == "admittance").read()
     graph = grid.branches().graph(file, "sum", None, None)
@@ -170,7 +170,7 @@ class _Reader:
         weight = 1 / np.abs(x * self.net.get("sn_mva", 1))
         table.require(
             np.isfinite(weight) | ~working,
-            "the reactance is 0 or undefined, so 1/x is no number; use weight='unit'.",
+            "the reactance is 0 or undefined, so 1/x is not finite; use weight='unit'.",
         )
         self.negative += int((working & (x < 0)).sum())
         self.grid.join(source, target, absent, weight)
@@ -240,5 +240,5 @@ def _coordinates(buses: Elements, geodata: Elements | None) -> tuple[Numbers, Nu
         except (ValueError, TypeError, KeyError):
             unread += 1
     if unread:
-        warn(f"The geo of {unread:,} buses is no GeoJSON point, so they have no coordinates.")
+        warn(f"The geo of {unread:,} buses is not a GeoJSON point, so they have no coordinates.")
     return points[:, 0], points[:, 1]

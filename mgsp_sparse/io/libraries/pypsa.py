@@ -25,7 +25,7 @@ Tables = Callable[[str], Elements | None]
 
 
 class _Port(NamedTuple):
-    """Where links meet a bus, and whether they can take from it or give to it, running forward."""
+    """One terminal of each link: its bus, and whether forward flow draws from it or feeds it."""
 
     bus: Places
     takes: Flags
@@ -43,8 +43,8 @@ def from_pypsa(
 
     Each bus is present in its own layer alone: "380 kV", "320 kV DC" or, for a carrier without
     voltages, "heat". Each active line and transformer is an undirected edge of weight 1, and
-    parallel ones add up. A link or process runs from each bus that it takes from to each that it
-    gives to, by the signs of its efficiencies; and back as well if its ``p_min_pu`` is negative.
+    parallel ones add up. A link or process runs from each bus that it draws from to each bus that
+    it feeds, as the signs of its efficiencies say. It also runs back if ``p_min_pu`` is negative.
 
     Parameters
     ----------
@@ -90,7 +90,7 @@ def _table(network: "pypsa.Network", name: str) -> Elements | None:
 
 
 def warn_of_periods(file: Source, count: int) -> None:
-    """Warn that the assets of several investment periods make one graph."""
+    """Warn that the assets of all investment periods are combined in one graph."""
     if count:
         warn(
             f"{file.name} has {count:,} investment periods; every active branch was kept, "
@@ -175,7 +175,7 @@ def _port(grid: Grid, links: Elements, tables: Tables, number: int) -> _Port:
 def _extremes(
     links: Elements, tables: Tables, name: str, default: float
 ) -> tuple[Numbers, Numbers]:
-    """Return the least and the greatest value of each link; a series replaces the static one."""
+    """Return each link's minimum and maximum; a time series overrides the static value."""
     low = links.numbers(name, default)
     high = low.copy()
     if series := tables(f"{links.kind}-{name}"):

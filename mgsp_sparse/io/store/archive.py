@@ -65,7 +65,7 @@ def writing(path: FilePath, content: str) -> Iterator[Writer]:
 
 
 def _unseekable(stream: BinaryIO) -> BinaryIO:
-    """Hide the `seek` of a gzip stream, which cannot go back to fill in a header."""
+    """Hide the `seek` of a gzip stream, since zipfile would use it to rewrite headers."""
     if isinstance(stream, io.BufferedWriter):
         return stream
     return type("Forward", (), {"write": stream.write, "flush": stream.flush})()
@@ -129,7 +129,7 @@ class Reader:
 
 
 def require(holds: object, what: str) -> None:
-    """Refuse an archive in which `what` is not as the format says."""
+    """Raise unless the condition holds; `what` names the damaged part of the archive."""
     if not holds:
         raise ValueError(f"{what} is inconsistent")
 
@@ -146,7 +146,7 @@ def reading(file: Source, stream: BinaryIO | None = None) -> Iterator[Reader]:
             raise
         except Exception as error:  # zipfile, json and numpy have no common error
             raise FormatError(
-                f"{file.name} is cut off, damaged or no .mgsp file ({error}); copy or write it "
+                f"{file.name} is cut off, damaged or not a .mgsp file ({error}); copy or write it "
                 f"again."
             ) from None
 
@@ -155,9 +155,8 @@ _TIMES: dict[str, type[datetime.date]] = {"datetime": datetime.datetime, "date":
 
 
 def _tagged(label: object) -> Json:
-    if hasattr(label, "to_datetime64") and getattr(
-        label, "nanosecond", 0
-    ):  # finer than Python's own times
+    # A pandas Timestamp can be finer than Python's own times.
+    if hasattr(label, "to_datetime64") and getattr(label, "nanosecond", False):
         label = label.to_datetime64()
     if isinstance(label, np.datetime64):
         return {"datetime64": str(label)}

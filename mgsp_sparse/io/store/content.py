@@ -44,7 +44,7 @@ class _SpectrumFacts(TypedDict):
 def read(
     file: Source, *, entities: range | slice | tuple[int, int] | None = None
 ) -> MultilayerGraph | Spectrum:
-    """Read what was written; or, given a range of stored positions, the graph among them."""
+    """Read a graph or a spectrum; or only the subgraph of a range of stored `entities`."""
     with reading(file) as archive:
         stored, content = StoredGraph(archive), archive.manifest["content"]
         if entities is not None:
@@ -111,7 +111,7 @@ def _write_spectrum(archive: Writer, result: Spectrum) -> None:
         if not isinstance(value, np.ndarray):
             return value.item() if isinstance(value, np.generic) else value
         if id(value) not in members:  # left and right vectors are often one array
-            members[id(value)] = name, value  # kept, or another array could take its id
+            members[id(value)] = name, value  # the reference stops its id from being reused
             archive.array(f"spectrum/{name}", value)
         return {"array": members[id(value)][0]}
 
@@ -161,7 +161,7 @@ def _read_spectrum(
         return load(member(value), "fc") if isinstance(value, dict) else value
 
     def on_nodes(value: Json) -> NodeValues:
-        """Restore vectors, checked since a warm start hands them to kernels."""
+        """Restore vectors, and check them, since a warm start passes them to unchecked kernels."""
         if archive.version == 1:
             block = load(member(value), "fc")
             require((block.ndim, len(block)) == (2, nodes.cells), "the vectors")

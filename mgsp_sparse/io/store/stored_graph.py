@@ -1,4 +1,4 @@
-"""A graph inside a .mgsp file: parts that each hold a run of entities across all layers."""
+"""A graph inside a .mgsp file, stored in parts that each hold a range of entities in all layers."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,12 +22,12 @@ from ...graph.reshape import moved
 from ...graph.structure import Structure
 from .archive import Reader, Writer, require
 
-# The entries and nodes of one part: small enough to stay in cache while it is checked and copied.
+# The number of entries and nodes in a part, few enough to stay in cache while they are copied.
 _PART_SIZE = 2**18
 
 
 class Strip(NamedTuple):
-    """A run of entities: its held nodes, and the entries that lead into them.
+    """The rows of the supra-adjacency matrix for a range of entities, in coordinate form.
 
     An entry has the row of its target, the key of its source on the whole grid, and a value.
     """
@@ -54,7 +54,7 @@ class _GraphFacts(TypedDict):
 
 
 class _Part(NamedTuple):
-    """The held nodes of a part, by their keys in a run of entities (−1 outside it)."""
+    """A part's nodes as keys within the requested range (−1 outside it), and their row lengths."""
 
     name: str
     keys: np.ndarray
@@ -137,7 +137,7 @@ def read_keys(archive: Reader, name: str, cells: int) -> np.ndarray:
 
 
 class StoredGraph:
-    """What a file says of its whole graph, and a way to read any run of its entities."""
+    """The metadata of a stored graph, with methods that read any range of its entities."""
 
     def __init__(self, archive: Reader) -> None:
         self._archive, facts = archive, cast(_GraphFacts, archive.json("graph"))
@@ -187,7 +187,7 @@ class StoredGraph:
         return _Part(name, keys, counts)
 
     def _held(self, start: int, stop: int) -> tuple[Nodes, list[_Part]]:
-        """Return the held nodes of a run of entities, on a grid of those alone."""
+        """Return the stored nodes of a range of entities, on a grid of those entities alone."""
         parts = [self._part(*run, start, stop) for run in self._runs(start, stop)]
         shape = self.shape[0], stop - start
         keys = np.concatenate([part.keys[part.keys >= 0] for part in parts])
@@ -223,7 +223,7 @@ class StoredGraph:
     def _two_way(
         self, parts: list[_Part], size: int, row_of: Callable[[np.ndarray], np.ndarray]
     ) -> CSR:
-        """Return the marks of the undirected edges in a graph that has directed ones too."""
+        """Return a matrix that flags the undirected edges of a graph with edges of both kinds."""
         keys = np.vstack([self._archive.numbers(f"{part.name}/two_way", "u") for part in parts])
         rows = row_of(keys)
         rows = rows[(rows < size).all(axis=1)]
@@ -232,7 +232,7 @@ class StoredGraph:
     def _entity_columns(
         self, start: int, stop: int
     ) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-        """Return the labels, the original positions and the attributes of a run of entities."""
+        """Return the labels, the original positions and the attributes of a range of entities."""
         attributes = {
             name: self._column(f"attribute{place}", start, stop)
             for place, name in enumerate(self._attributes)
@@ -262,7 +262,7 @@ class StoredGraph:
         return Strip(held, rows, sources, values, *self._entity_columns(start, stop)[:2])
 
     def graph(self, start: int, stop: int) -> MultilayerGraph:
-        """Return the graph among a run of stored entities, which come in their original order."""
+        """Return the subgraph of a range of stored entities, in their original order."""
         (m, n), (nodes, parts) = self.shape, self._held(start, stop)
         whole, outside = stop - start == n, len(nodes)
 

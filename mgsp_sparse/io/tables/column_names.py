@@ -1,4 +1,4 @@
-"""What the names in a header say: which columns are the two ends of an edge, or their layers."""
+"""Finding the source, the target and their layers from the names in a header."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,8 +23,8 @@ LOG_NAMES = NAMES | {
     "target": f"{NAMES['target']} id2 j receiver recipient callee dstip destinationip dstaddr",
 }
 
-# Two names are a pair if they differ in these words alone, as from_bus and to_bus do. What they
-# have in common is their stem.
+# Two names are a pair if they differ in these words alone, as from_bus and to_bus do. The text
+# that they have in common is called their stem.
 _CERTAIN_SIDES = (
     "source/target from/to src/dst source/destination source/dest src/dest src/tgt src/trg "
     "origin/destination origin/dest orig/dest dependee/depender supplier/dependent "
@@ -46,7 +46,7 @@ _WIDEST_HEADER = 2000
 
 
 class Pair(NamedTuple):
-    """Two columns whose names belong together; a `plain` pair can hardly mean anything else."""
+    """Two columns with matching names; a `plain` pair is almost certain to have that meaning."""
 
     source: int
     target: int
@@ -56,7 +56,7 @@ class Pair(NamedTuple):
 
     @property
     def marked(self) -> bool:
-        """Whether the names differ in one sign, as labels such as bus0 and bus1 also do."""
+        """Whether the names differ in one character, as labels such as bus0 and bus1 also do."""
         return self.sides in _ONE_CHARACTER_SIDES.split()
 
 
@@ -121,7 +121,7 @@ def is_header(cells: list[str], given: Mapping[str, str | int], log: bool = Fals
 
 
 def hint_of_log(cells: list[str]) -> str:
-    """Return the advice to give a bin, if these cells are the header of a log."""
+    """Return advice to use ``--bin`` if these cells are the header of an event log."""
     if places_of(cells, TIME_NAMES) and is_header(cells, {}, log=True):
         return " If this is a log of events, --bin 1h (bin=) reads it with a layer for each hour."
     return ""

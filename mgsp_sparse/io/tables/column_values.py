@@ -1,4 +1,4 @@
-"""What the first values of a column say about its role."""
+"""Tests on the first values of a column, which help to decide its role."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,7 +13,7 @@ _UNIX_TIMES = range(10**8, 4 * 10**9), range(10**11, 4 * 10**12)
 
 
 def as_text(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Return a column as text; a cell that is missing, or that no text can spell, is empty."""
+    """Return a column as text; a cell that is missing, or cannot be converted, is empty."""
     try:
         return cells.cast(pa.string()).fill_null("")
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
@@ -54,14 +54,14 @@ def are_unix_times(cells: list[str]) -> bool:
 
 
 def could_be_labels(cells: list[str]) -> bool:
-    """Tell whether cells could name things, as gaps, fractions and dates do not."""
+    """Tell whether cells could be labels, which empty cells, fractions and dates cannot."""
     if "" in cells or (cells and is_date(cells[0])):
         return False
     return all(value.is_integer() for value in _numbers(cells))
 
 
 def are_spans(starts: list[str], ends: list[str]) -> bool:
-    """Tell whether two columns run from a year or a Unix time to a later one."""
+    """Tell whether two columns are the start and the end of periods, in years or Unix times."""
     if not (_all_within(starts + ends, _YEARS) or are_unix_times(starts + ends)):
         return False
     return all(a <= b for a, b in zip(_numbers(starts), _numbers(ends), strict=True))
@@ -73,5 +73,5 @@ def overlap(first: list[str], second: list[str]) -> float:
 
 
 def correspond(first: list[str], second: list[str]) -> bool:
-    """Tell whether two columns are the same things under other names, as ids and names are."""
+    """Tell whether two columns match one to one, as ids and their names do."""
     return len(set(first)) == len(set(second)) == len(set(zip(first, second, strict=True)))

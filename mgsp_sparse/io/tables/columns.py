@@ -1,4 +1,4 @@
-"""Which column of an edge table holds what: by header, as the user says, or by elimination."""
+"""Assigning roles to an edge table's columns: as the user says, by header, or by their values."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ _DESCRIPTIONS = ("label", "name", "class", "cluster", "group", "type", "value")
 
 
 def parse_columns(columns: ColumnRoles) -> Mapping[str, str | int]:
-    """Return a role to a header name or a position, from any form of ``columns=``."""
+    """Return a mapping from role to header name or position, from any form of ``columns=``."""
     if isinstance(columns, str):
         items = [item.strip() for item in columns.split(",")]
         columns = items
@@ -51,7 +51,7 @@ def parse_columns(columns: ColumnRoles) -> Mapping[str, str | int]:
 
 
 def _describes_nodes(table: Table) -> bool:
-    """Tell whether a header is that of ids with their names or classes, which are no edges."""
+    """Tell whether two columns are ids with their names or classes, and so are not edges."""
     first, second = map(simplified, table.names)
     return first in (*ID_NAMES, "layerid") and second.endswith(_DESCRIPTIONS)
 
@@ -133,7 +133,7 @@ def _log_roles(table: Table, roles: dict[str, int]) -> dict[str, int]:
 
 
 def _clock_column(table: Table, roles: Mapping[str, int]) -> int | None:
-    """Return the column with the time of day, if that of the time holds dates alone."""
+    """Return the column with the time of day, if the time column holds only dates."""
     day = re.sub(MIDNIGHT, "", first_text(table, roles["time"]))
     if ":" in day or not is_date(f"{day} 12:00"):
         return None

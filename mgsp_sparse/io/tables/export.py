@@ -1,4 +1,4 @@
-"""Graphs and results as columns, and columns as CSV."""
+"""Turning graphs and results into columns, and writing columns as CSV or Parquet."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -43,7 +43,7 @@ class Edges(NamedTuple):
 def listed_edges(
     graph: MultilayerGraph, *, name_nodes: bool = False, both_ways: bool = False
 ) -> Edges:
-    """List the edges; `name_nodes` adds a loop of weight 0 where no edge would name a node."""
+    """List the edges; `name_nodes` adds a loop of weight 0 at nodes that no edge would show."""
     structure = with_coupling_as_edges(structure_of(graph))
     (alpha, i, beta, j), weights = structure.coordinates(), structure.edges.values
     if graph.directed or both_ways:
@@ -75,7 +75,7 @@ def label_column(names: np.ndarray, positions: np.ndarray | None = None) -> pa.A
 
 
 def texts(names: np.ndarray) -> list[str]:
-    """Return labels as text, if that keeps them apart."""
+    """Return labels as text; raise if two of them would become the same."""
     result = [str(name) for name in names.tolist()]
     if len(set(result)) < len(result):
         raise InputError(
@@ -148,7 +148,7 @@ def warn_of_losses(kind: str, lost: Mapping[str, bool]) -> None:
 
 
 def table_losses(graph: MultilayerGraph) -> dict[str, bool]:
-    """Return what a plain table of edges may lose, and whether this graph has it."""
+    """Return each thing that an edge table cannot hold, and whether this graph has it."""
     names, nodes = texts(graph.layers), structure_of(graph).nodes
     try:
         read_back = date_order([pa.array(names)], Source("the table"), None)
@@ -164,7 +164,7 @@ def table_losses(graph: MultilayerGraph) -> dict[str, bool]:
 
 
 def entity_losses(graph: MultilayerGraph, kept: Collection[str] = ()) -> dict[str, bool]:
-    """Return what a list of edges loses of the entities, if it holds the attributes `kept`."""
+    """As `table_losses`, for the entities' order and for attributes other than those `kept`."""
     ids, lost = graph.entities, [name for name in graph.attributes if name not in kept]
     ascending = ids.dtype == np.int64 and (np.diff(ids) > 0).all()
     return {
@@ -200,7 +200,7 @@ def write_parquet(
 
 
 def plain_table(columns: Columns) -> pa.Table:
-    """Return columns as an Arrow table, with labels written out."""
+    """Return columns as an Arrow table, without dictionary encoding."""
     coded = pa.DictionaryArray
     return pa.table(
         {k: c.dictionary_decode() if isinstance(c, coded) else c for k, c in columns.items()}
@@ -208,7 +208,7 @@ def plain_table(columns: Columns) -> pa.Table:
 
 
 def write_csv(columns: Columns, path: FilePath, delimiter: str | None = None) -> None:
-    """Write columns as CSV, or with tabs for ".tsv"; text stays text in a spreadsheet."""
+    """Write columns as CSV, or with tabs for ".tsv"; text is escaped so it runs as no formula."""
     delimiter = delimiter or delimiter_for(path)
     cells, needs_quotes = [], False
     for column in [pa.array(list(columns)), *pa.table(dict(columns)).combine_chunks().columns]:
@@ -246,7 +246,7 @@ def _with_formulas_escaped(values: pa.Array) -> pa.Array:
 
 
 def sanitized_labels(names: np.ndarray, kind: str, forbidden: str) -> list[str]:
-    """Return labels as text with "_" for what a format forbids, and say so."""
+    """Return labels as text, with "_" for characters that a format forbids; warn of changes."""
     given, pattern = texts(names), re.compile(rf"{forbidden}|[^\S ]|[\x00-\x1f]|^ | $|^$")
     result = [pattern.sub("_", name) for name in given]
     if result != given:

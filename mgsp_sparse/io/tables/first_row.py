@@ -1,4 +1,4 @@
-"""Whether the first row of a text table is a header or an edge, where its words do not tell."""
+"""Deciding whether a table's first row is a header or an edge, when it has no known names."""
 
 from collections.abc import Iterable, Mapping
 
@@ -34,7 +34,7 @@ def header_is_an_edge(table: Table) -> bool:
 
 
 def resolve_first_row(table: TextTable, given: Mapping[str, str | int], log: bool) -> None:
-    """Take the first row for a header in unknown words, or name the columns by their roles."""
+    """Take the first row as a header if it looks like one, or else name the columns by role."""
     if any(isinstance(column, str) for column in given.values()):
         table.promote_first_row()
         return
@@ -65,7 +65,7 @@ def resolve_first_row(table: TextTable, given: Mapping[str, str | int], log: boo
 
 
 def _names_ends(table: Table) -> bool:
-    """Tell whether the first row has a pair of names, unlike the labels below them."""
+    """Tell whether the first row has a source and target name unlike the labels below them."""
     return any(
         not pair.marked
         or not any(pair.stem in simplified(c) for c in sample(table, pair.source)[1:])

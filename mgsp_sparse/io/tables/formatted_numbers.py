@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, marks of thousands, words for a missing one."""
+"""Parsing numbers with decimal commas, thousands separators, or words such as "n/a"."""
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,7 @@ MISSING_WORDS = ("", "na", "n/a", "nan", "null", "none", "?", "-", "#n/a")
 def formatted_floats(
     table: Table, column: int, decimal: str | None, *, semicolons: bool
 ) -> np.ndarray:
-    """Return a column of text as numbers; between `semicolons`, a comma is decimal."""
+    """Return a column of text as numbers; in a file with `semicolons`, a comma is decimal."""
     cells = table.columns[column]
     text = pc.replace_substring(cells, "−", "-")
     text = pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(MISSING_WORDS)), "nan", text)
@@ -49,7 +49,7 @@ def formatted_floats(
 
 
 def warn_of_thousands(table: Table, column: int) -> None:
-    """Warn of a column whose points all stand before three digits."""
+    """Warn if every point in a column is followed by three digits, as in 1.250."""
     cells = table.columns[column]
     grouped = pc.match_substring_regex(cells, r"^(\d+|[1-9]\d{0,2}\.\d{3})$")
     if pc.all(grouped).as_py() and pc.any(pc.match_substring(cells, ".")).as_py():

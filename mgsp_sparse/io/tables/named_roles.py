@@ -1,4 +1,4 @@
-"""The roles in a table with a header, chosen as a whole reading by names and by values."""
+"""Assigning roles to the columns of a table with a header, from their names and their values."""
 
 from collections.abc import Mapping
 from itertools import product
@@ -44,7 +44,7 @@ def _uniquely_named(table: Table, column: int) -> int:
 
 
 def _agreeing(pairs: list[Pair], given: Mapping[str, int], roles: tuple[str, str]) -> list[Pair]:
-    """Return the pairs that go with what the user gave."""
+    """Return the pairs that are consistent with the roles that the user gave."""
 
     def agrees(role: str, column: int) -> bool:
         return given[role] == column if role in given else column not in given.values()
@@ -66,7 +66,7 @@ def _ends(table: Table, given: Mapping[str, int], names: Mapping[str, str]) -> P
     mixed = _agreeing([Pair(a, b, "", "") for a, b in product(*usual)], given, _ENDS)
     if len(plain) == 1 and len(pairs) == len(mixed) == 1:
         return plain[0]
-    # u and v also name speeds, voltages and capacities, so they outrank no other pair.
+    # u and v can also name speeds, voltages and capacities, so any other pair comes first.
     letters = [pair for pair in plain if simplified(table.names[pair.source]) == "u"]
     if letters and len(plain) == len(letters):
         plain, others = [], others + letters
@@ -75,7 +75,7 @@ def _ends(table: Table, given: Mapping[str, int], names: Mapping[str, str]) -> P
     for group in (plain, others, mixed):
         if fitting := [pair for pair in group if _fits(table, pair)]:
             return _chosen(table, fitting, given)
-    # Labels may look like anything where nothing else could be meant.
+    # If no pair has values that look like labels, go by the columns' names alone.
     rest = plain or letters or mixed
     return _chosen(table, rest, given) if rest else None
 
@@ -94,7 +94,7 @@ def _fits(table: Table, pair: Pair) -> bool:
 
 def _chosen(table: Table, pairs: list[Pair], given: Mapping[str, int]) -> Pair:
     """Return the one pair that fits, or the first of several that give the same edges."""
-    # Beside ids in the same wording, names and labels only describe the ends.
+    # Prefer from_id and to_id to from_name and to_name, which only describe the ends.
     keyed = {pair.sides for pair in pairs if not pair.stem.endswith(_DESCRIPTIONS)}
     pairs = [p for p in pairs if not (p.stem.endswith(_DESCRIPTIONS) and p.sides in keyed)]
     cells = {pair: _samples(table, pair) for pair in pairs}
@@ -114,7 +114,7 @@ def _chosen(table: Table, pairs: list[Pair], given: Mapping[str, int]) -> Pair:
 
 
 def _check_shared_labels(table: Table, pair: Pair) -> None:
-    """Refuse unlike names without a label in common, if another column shares some with one."""
+    """Raise if the two ends share no label, while another column shares labels with one."""
     source, target = _samples(table, pair)
     if overlap(source, target):
         return

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from .table import Table, simplified
 
-# In the order in which they are believed, where the edges do not tell.
+# Names of id columns, in order of preference when the edges' labels do not decide.
 ID_NAMES = ["entity", "nodeid", "id", "node", "actor", "bus", "sensorid", "name"]
 _OTHER_KEYS = ("index", "key", "vertex", "nodelabel", "label")
 
@@ -23,7 +23,7 @@ def _names_an_id(cell: str) -> bool:
 
 
 def key_column(table: Table, named: str | None, known: Sequence[str]) -> int:
-    """Return the column that the user `named`, or the one that has most of the `known` labels."""
+    """Return the column that the user `named`, or the one with the most `known` labels."""
     if named is not None:
         return table.column_named(named)
     by_name = table.find([*ID_NAMES, "nodelabel"])
@@ -34,7 +34,7 @@ def key_column(table: Table, named: str | None, known: Sequence[str]) -> int:
     if not matches:
         return next(iter(id_like), 0) if by_name is None else by_name
     if by_name is not None and by_name in matches and _names_an_id(table.names[by_name]):
-        # Other ids in such a table point elsewhere, as a parent's do; only names can rival it.
+        # Other id columns, such as parent_id, refer to other rows; only names can compete.
         matches = {
             c: n for c, n in matches.items() if c == by_name or not _names_an_id(table.names[c])
         }

@@ -64,7 +64,7 @@ def _node_file(file: Source, decimal: str | None, key: str | None) -> Table:
             return simplified(key) in names
         if names & {*ID_NAMES, "nodelabel"}:
             return True
-        # Other names count only in a row without numbers, as a name below them could end alike.
+        # A label can end in "id" or "name" too, so these count only in a row without numbers.
         named = any(map(is_id_name, cells)) or names & _STANDARD_OF.keys()
         return len(cells) > 1 and bool(named) and not any(map(is_number, cells))
 
@@ -79,7 +79,7 @@ def _node_file(file: Source, decimal: str | None, key: str | None) -> Table:
 
 
 def _local_nodes(table: Table, named: str | None, graph: MultilayerGraph) -> NodeTable | None:
-    """Return a table with a row for each node as entities named "layer:id", if the graph's are."""
+    """Read a table with a layer column as entities "layer:id", if the graph has local ids."""
     layer, known = table.find(NAMES["layer"].split()), texts(graph.entities)
     if layer is None or ":" not in known[0]:
         return None
@@ -218,7 +218,7 @@ def _taken(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def _with_entities(graph: MultilayerGraph, added: list[str | int]) -> MultilayerGraph:
-    """Add entities without edges: to every layer, or to none where the layers differ."""
+    """Add entities without edges; they are present in all layers if aligned, or else in none."""
     if graph.entities.dtype == object:
         added = list(map(str, added))
     else:

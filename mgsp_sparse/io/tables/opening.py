@@ -53,8 +53,8 @@ def memory_table(data: TableLike) -> Table:
         table = pa.table(data)
     except (pa.ArrowException, TypeError, ValueError, OverflowError) as error:
         raise InputError(
-            f"This is no table whose columns each hold one type ({error}); for other labels, use "
-            f"MultilayerGraph.from_edges."
+            f"This is not a table whose columns each hold one type ({error}); for other labels, "
+            "use MultilayerGraph.from_edges."
         ) from None
     return Table(Source("the table"), table.column_names, table.columns)
 
@@ -62,7 +62,7 @@ def memory_table(data: TableLike) -> Table:
 def _from_polars(table: "pl.DataFrame | pl.LazyFrame") -> pa.Table:
     frame = table.collect() if hasattr(table, "collect") else table
     if not hasattr(frame, "schema"):
-        raise InputError(f"A polars {type(frame).__name__} is no table; pass a DataFrame.")
+        raise InputError(f"A polars {type(frame).__name__} is not a table; pass a DataFrame.")
     for name, kind in frame.schema.items():
         if str(kind) in _POLARS_ONLY_TYPES:
             raise InputError(

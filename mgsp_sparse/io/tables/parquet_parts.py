@@ -110,7 +110,7 @@ def _is_directed(schema: pa.Schema) -> bool:
 
 
 def conformed(rows: pa.Table, part: Part, schema: pa.Schema) -> pa.Table:
-    """Return rows of a part with the columns and the types of the whole."""
+    """Return a file's rows with the columns and the types of the whole data set."""
     try:
         for key, value in part.keys.items():
             if key not in rows.column_names:
@@ -134,6 +134,6 @@ def _differs(cells: pa.ChunkedArray, value: pa.Scalar) -> bool:
 
 
 def are_named_like_layers(parts: Sequence[Part]) -> bool:
-    """Tell whether several files have names of their own, not those of the pieces of a table."""
+    """Tell whether files have meaningful names, unlike generated ones such as part-0001."""
     stems = {part.path.name.split(".")[0] for part in parts}
     return len(stems) > 1 and not all(re.fullmatch(_PART_NAME, stem) for stem in stems)

@@ -57,7 +57,7 @@ def _opened(file: Source) -> Iterator["ParquetFile"]:
         with in_memory or pa.OSFile(os.fsencode(file.path)) as content:
             yield ParquetFile(content)
     except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise file.invalid(f"this is no whole Parquet file ({error}).") from None
+        raise file.invalid(f"this is not a complete Parquet file ({error}).") from None
 
 
 def _rows(file: Source) -> pa.Table:

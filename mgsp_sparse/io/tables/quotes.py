@@ -1,4 +1,4 @@
-"""Which mark quotes the cells of a text table, and whether Arrow can be left to read it."""
+"""Detecting the quote character of a text table, and whether Arrow can parse its quotes."""
 
 import re
 
@@ -11,10 +11,10 @@ from .table import BLANKS
 
 
 def quote_mark(source: Source, delimiter: str, offset: int) -> str:
-    """Return the mark that quotes cells from `offset` on.
+    """Return the quote character that is used from `offset` on.
 
     It is the apostrophe only if every cell that opens with one closes with one, and none opens
-    with a double quote. So O'Hare, 's-Hertogenbosch and the guard before a formula stay labels.
+    with a double quote. So O'Hare, 's-Hertogenbosch and an escaped formula are left intact.
     """
     if not source.holds("'", offset):
         return '"'
@@ -27,7 +27,7 @@ def quote_mark(source: Source, delimiter: str, offset: int) -> str:
 
 
 def has_regular_quotes(source: Source, delimiter: str, quote: str, offset: int) -> bool:
-    """Tell whether Arrow reads the quotes from `offset` on as a reader of single rows does."""
+    """Tell whether Arrow and the row-by-row parser would read the quotes in the same way."""
     if delimiter == BLANKS:
         words = rf"^(({quote}[^{quote}\n]*{quote}|[^{quote} \n]*)([ \n]|$))*$"
         return source.is_ascii and _occurs(words, source, offset)

@@ -210,7 +210,7 @@ def read_clusters(
 def read_pins(
     path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
 ) -> dict[Hashable, int]:
-    """Read the cluster of some entities; none may be unknown, since each is a demand."""
+    """Read the clusters to which some entities are pinned; each must be in the graph."""
     table, key = _keyed_table(Source(path, encoding), g, text)
     entity = _matched(table, table.labels(key), g.entities, "entities")
     if (entity < 0).any():
@@ -250,7 +250,7 @@ def write_signal(g: MultilayerGraph, s: SignalLike, path: FilePath) -> None:
 
 
 def _as_layers(names: list[str], layers: list[str]) -> list[str]:
-    """Return headers with a layer's own label for each that names it in another case."""
+    """Replace each header that matches a layer, ignoring case, by that layer's label."""
     folded = {layer.casefold(): layer for layer in layers}
     folded = folded if len(folded) == len(layers) else {}
     return [folded.get(name.casefold(), name) for name in spelled_as(layers, names)]

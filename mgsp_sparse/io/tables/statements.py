@@ -1,4 +1,4 @@
-"""What an edge table states of direction and service: honoured, or named as left out."""
+"""Columns that give an edge's direction or service status: we use them, or warn that we do not."""
 
 import re
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ _WORKING = (
     "ok",
 )
 
-# The names of columns that state something, with the values that change nothing.
+# Patterns for the names of such columns, each with the values that leave an edge as it is.
 _DIRECTION = {
     r"(edge|link|flow)?(direction|directionality|dir)": ("both", *_TWO_WAY),
     r"(is)?(oneway|unidirectional|directed|reversed?)": FALSE_WORDS,
@@ -40,7 +40,7 @@ _SERVICE = {
     r"online|available)": TRUE_WORDS,
     r"(is)?(underconstruction|outofservice|inactive|disabled|planned|proposed|retired|"
     r"decommissioned|abandoned|deleted|removed|failed|outage)": FALSE_WORDS,
-    # A closed switch conducts, and a closed road does not.
+    # No value is neutral here: a closed switch conducts, but a closed road carries nothing.
     r"(is|normally)?(open|closed)": (),
 }
 _BANNER = rb"%[ \t]*(asym|bip)\b"
@@ -70,12 +70,12 @@ def directions(table: Table, column: int) -> np.ndarray:
 
 
 def is_status_name(name: str) -> bool:
-    """Tell whether a column's name speaks of direction or service."""
+    """Tell whether a column's name refers to direction or service status."""
     return any(re.fullmatch(names, simplified(name)) for names in _DIRECTION | _SERVICE)
 
 
 def warn_of_status_columns(table: Table, roles: Mapping[str, int]) -> None:
-    """Warn of each unused column that would turn an edge, or take it out of service."""
+    """Warn of each unused column that would direct an edge, or take it out of service."""
     for column, name in enumerate(table.names):
         if column in roles.values():
             continue
@@ -98,7 +98,7 @@ def warn_of_status_columns(table: Table, roles: Mapping[str, int]) -> None:
 def _significant_value(
     table: Table, column: int, rules: Mapping[str, tuple[str, ...]]
 ) -> str | None:
-    """Return the first value that would change the graph, if a rule has the column's name."""
+    """Return the first value that would change the graph, if a rule matches the column's name."""
     for names, neutral in rules.items():
         if re.fullmatch(names, simplified(table.names[column])):
             values = as_text(table.columns[column]).unique().to_pylist()
@@ -110,7 +110,7 @@ def _significant_value(
 
 
 def _directed_among_types(table: Table, column: int) -> str | None:
-    """Return "directed" as a column of types spells it, where it has other words as well."""
+    """Return the cell "directed", if a column of edge types has it among other words."""
     if simplified(table.names[column]) not in _KINDS_OF_EDGE.split():
         return None
     cells = as_text(table.columns[column]).unique()

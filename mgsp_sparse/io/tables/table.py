@@ -1,4 +1,4 @@
-"""Named columns of a file, read as labels or numbers with errors that name the place."""
+"""Named columns of a file, read as labels or numbers, with errors that name the row."""
 
 import csv
 import math
@@ -17,7 +17,7 @@ TRUE_WORDS = ("true", "t", "yes", "y", "1", "1.0")
 FALSE_WORDS = ("false", "f", "no", "n", "0", "0.0")
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 _UNKNOWN_MARKS, _UNKNOWN_WORDS = ("", "?", "-1", "-1.0"), ("na", "n/a", "#n/a", "nan", "null")
-# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
+# A spreadsheet runs a cell that starts like this as a formula, unless it has a leading apostrophe.
 FORMULA = r"'*[=+\-@\t\r]"
 
 
@@ -144,7 +144,7 @@ class Table:
         return np.where(spelled | np.isin(found, _UNKNOWN_MARKS), -1, found)
 
     def unique_rows(self, place: np.ndarray) -> np.ndarray:
-        """Return the rows that have a place (not −1), if no two share one."""
+        """Return the rows whose `place` is not −1; raise if two of them have the same one."""
         rows = np.flatnonzero(place >= 0)
         repeats = np.delete(rows, np.unique(place[rows], return_index=True)[1])
         if len(repeats):

@@ -50,8 +50,8 @@ class TextTable(Table):
     ) -> None:
         """Read `source`; `names` fixes the columns, of which `least` must be filled.
 
-        Between blanks, surplus words belong to the column with the simplified name `spaced`. With
-        `header_optional`, no line below a row of data is taken for the header.
+        If spaces separate the cells, the column with the simplified name `spaced` may hold several
+        words. With `header_optional`, no line below a row of data is taken for the header.
         """
         delimiter = {"tab": "\t", "\\t": "\t", "space": BLANKS}.get(delimiter or "", delimiter)
         if delimiter is not None and not re.fullmatch(r"[\t !#-~]", str(delimiter)):
@@ -106,7 +106,7 @@ class TextTable(Table):
         return _without_empty_end(split(line, self.delimiter, self.quote))
 
     def _offset(self, lines: int) -> int:
-        """Return where the text goes on after its first `lines`."""
+        """Return the byte offset that follows the first `lines` lines."""
         text, offset = self.source.text, 0
         for _ in range(lines):
             offset = text.find(b"\n", offset) + 1 or len(text)
@@ -118,7 +118,7 @@ class TextTable(Table):
         options: Sequence[str],
         is_header: IsHeader,
     ) -> tuple[int, str, list[str]] | None:
-        """Return the header's line, delimiter and cells; a title can hold the same words."""
+        """Return the header's line, delimiter and cells, and skip titles with the same words."""
         rows, fallback = [(n, line) for n, line in opening if line[0] not in "#%"], None
         for (number, line), delimiter in product(opening, options):
             cells = _without_empty_end(split(line.lstrip("#% "), delimiter))
@@ -143,7 +143,7 @@ class TextTable(Table):
         return fallback
 
     def _warn_of_ambiguous_comments(self) -> None:
-        """Warn of a line that has the mark of a comment and the cells of a row."""
+        """Warn of a line that starts like a comment but has as many cells as a row."""
         text = self.source.text
         if self.delimiter == BLANKS or not self.source.holds("#"):
             return
@@ -193,7 +193,7 @@ class TextTable(Table):
             return None
         if not self.source.is_ascii or any(holds(pad) for pad in " \t" if pad != self.delimiter):
             columns = [pc.utf8_trim_whitespace(column) for column in columns]
-        # Blank rows and repeated headers show in the first column; runs of blanks in any.
+        # Blank rows and repeated headers show in the first column, and repeated spaces in any.
         if any(map(has_empty_text, columns[: None if blanks else 1])) or (
             self._header and pc.any(pc.equal(columns[0], self._header[0])).as_py()
         ):

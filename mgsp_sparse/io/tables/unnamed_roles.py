@@ -1,4 +1,4 @@
-"""The roles in a table whose columns have no known names, by elimination."""
+"""Assigning roles to columns without known names, by ruling out the orders that do not fit."""
 
 from ...errors import FormatError
 from ..events.time_text import is_clock, is_date
@@ -29,7 +29,7 @@ _LOG_READINGS = [
 
 
 def by_values(table: Table, log: bool) -> dict[str, int]:
-    """Return the only reading that fits; refuse, and show them, if there are several."""
+    """Return the only order of roles that fits; if several do, raise an error that lists them."""
     kinds = [kind(column) for column in table.columns]
     if log:  # numbers could be times, ids or weights alike, so the user has to choose
         numeric = [column for column, found in enumerate(kinds) if found != "text"]
@@ -80,7 +80,7 @@ def _fits(reading: str, kinds: list[str]) -> bool:
 
 
 def _implausibility(table: Table, reading: str, kinds: list[str]) -> tuple[bool, bool, bool]:
-    """Return what speaks against a reading: ends share labels, and layers are few and whole."""
+    """Return a sort key: likely orders have shared labels at the ends and few, whole layers."""
     places = _places(reading)
     source, target = (sample(table, places[role]) for role in ("source", "target"))
     apart = not overlap(source, target)

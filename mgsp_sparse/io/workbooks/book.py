@@ -1,4 +1,4 @@
-"""Opening a workbook of any kind within the limits, and choosing a sheet."""
+"""Opening a workbook of any kind within the size limits, and choosing a sheet."""
 
 import io
 import json
@@ -23,7 +23,7 @@ _LEAST_MEMORY, _MEMORY_PER_BYTE = 2**29, 100
 
 
 def is_workbook(file: Source) -> bool:
-    """Tell whether a file is named as a workbook is."""
+    """Tell whether a file's name has the ending of a workbook."""
     return file.plain_name.endswith(_SUFFIXES)
 
 
@@ -59,14 +59,14 @@ def sheet_named(file: Source, sheets: list[Sheet], name: str) -> Sheet:
 
 
 def sheets_of(file: Source) -> list[Sheet]:
-    """Return the sheets of a workbook, whose content tells its kind."""
+    """Return the sheets of a workbook, whose format is detected from its content."""
     if file.raw.startswith(_COMPOUND):
         if "EncryptedPackage".encode("utf-16-le") in file.raw:
             raise file.invalid("the workbook has a password; save a copy without one.")
         return _by_calamine(file, len(file.raw))
     if not file.raw.startswith(ZIP):
         raise file.invalid(
-            "this is no workbook, whatever its name; if it is a table in text, give --format csv."
+            "this is not a workbook, despite its name; if it is a text table, give --format csv."
         )
     try:
         archive = zipfile.ZipFile(io.BytesIO(file.raw))
@@ -81,12 +81,12 @@ def sheets_of(file: Source) -> list[Sheet]:
     except MGSPError:
         raise
     except (*DAMAGE, StopIteration) as error:
-        raise file.invalid(f"this is no whole workbook ({error}).") from None
+        raise file.invalid(f"this is not a complete workbook ({error}).") from None
     return _by_calamine(file, size)
 
 
 def _by_calamine(file: Source, size: int) -> list[Sheet]:
-    """Read .xls or .ods in a process of its own, which calamine aborts if memory runs out."""
+    """Read .xls or .ods with calamine, in a subprocess because it aborts if memory runs out."""
     optional("python_calamine", "excel")
     memory = int(min(available_memory() / 2, _LEAST_MEMORY + _MEMORY_PER_BYTE * size))
     command = [sys.executable, str(Path(__file__).with_name("calamine_script.py")), str(memory)]
@@ -100,7 +100,7 @@ def _by_calamine(file: Source, size: int) -> list[Sheet]:
         )
     if done.returncode:
         cause = complaint.rpartition("\n")[2]
-        raise file.invalid(f"this is no whole workbook ({cause}).")
+        raise file.invalid(f"this is not a complete workbook ({cause}).")
     return [
         Sheet(sheet_source(file, name), name, hidden, _as_text(cells).copy)
         for name, hidden, cells in json.loads(done.stdout)

@@ -25,7 +25,7 @@ _MAX_TITLE_ROWS = 50
 
 
 def number_text(value: float) -> str:
-    """Return a number as a label: a sheet holds 7 as 7.0."""
+    """Return a number as text, with "7" for the 7.0 that a sheet stores."""
     return str(int(value)) if value.is_integer() and abs(value) < 2**63 else repr(value)
 
 
@@ -136,7 +136,7 @@ def _columns(source: Source, rows: list[dict[int, str]], places: list[int]) -> l
 
 
 def _with_midnights(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Spell out midnight among other times; a sheet holds it as a bare date."""
+    """Add 00:00:00 to bare dates among other times, since a sheet shows midnight that way."""
     if not pc.any(pc.match_substring_regex(cells, rf"^{_DAY}T[\d:.]+$")).as_py():
         return cells
     return pc.replace_substring_regex(cells, f"^({_DAY})$", r"\1T00:00:00")

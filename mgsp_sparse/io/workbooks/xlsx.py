@@ -2,7 +2,7 @@
 
 Calamine fills the whole rectangle between a sheet's farthest cells, which is gigabytes for one
 stray cell, and aborts the process if that does not fit. It also gives a failed formula as an empty
-cell, so that a row of them would vanish. Hence this reader.
+cell, so that a row of them would vanish. So we parse .xlsx ourselves.
 """
 
 import posixpath
@@ -29,7 +29,7 @@ _DAY_MS = 86_400_000
 
 
 class _Listing(Markup):
-    """The attributes of every element of a small part, by its parent's name and its own."""
+    """The attributes of each element of a small XML part, keyed by "parent/tag"."""
 
     def __init__(self, file: Source) -> None:
         super().__init__(file)
@@ -44,7 +44,7 @@ class _Listing(Markup):
 
 
 class _Texts(Markup):
-    """A part with texts, each in runs; the runs that spell its sound do not belong to it."""
+    """A reader of rich text, which joins its runs and leaves out phonetic guides (rPh)."""
 
     def __init__(self, file: Source) -> None:
         super().__init__(file)
@@ -133,7 +133,7 @@ def _shows_date(code: str) -> bool:
 
 
 class Workbook:
-    """The sheets of an archive whose expansion has been checked, and what they share."""
+    """The sheets, shared strings and styles of an archive whose unpacked size was checked."""
 
     def __init__(self, file: Source, archive: zipfile.ZipFile) -> None:
         self._file, self._archive = file, archive
@@ -156,7 +156,7 @@ class Workbook:
                 hidden = entry.get("state", "visible") != "visible"
                 load = partial(self._cells, source, path)
                 self.sheets.append(Sheet(source, entry["name"], hidden, load))
-        if len(self.sheets) > len(self._members):  # one part, read many times, passes the limits
+        if len(self.sheets) > len(self._members):  # rereading one part would evade the size limit
             raise ValueError("it lists more sheets than it holds")
 
     def _parse(self, path: str, reader: Markup) -> None:
