@@ -46,9 +46,9 @@ def classify(
 ) -> Summary:
     """Classify all entities of FILE from the few whose class is known."""
     from ..analysis.classification import FilterClassifier
+    from ..io.arrays import read_features
     from ..io.tables.export import label_column as as_column
     from ..io.tables.export import write_table
-    from ..io.tables.features import read_features
     from ..io.tables.signals import read_labels
 
     if (labels is None) == (label_column is None):

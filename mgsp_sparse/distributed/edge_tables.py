@@ -19,7 +19,7 @@ from ..io.formats.edge_table import edges_in, given_columns, roles_in, text_tabl
 from ..io.formats.notes import read_notes
 from ..io.formats.parquet import mention_joined_files
 from ..io.tables.column_values import SAMPLE
-from ..io.tables.parquet_parts import are_named_like_layers, conformed
+from ..io.tables.parquet_table import are_named_like_layers, conformed
 from ..io.tables.table import Table
 from ..linalg.communicator import Communicator
 from .parquet_files import Listed, listed_files, parquet_file

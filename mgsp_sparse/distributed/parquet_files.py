@@ -12,7 +12,7 @@ from pyarrow.parquet import FileMetaData, ParquetFile
 from .._locations import file_system, opened
 from ..errors import FormatError
 from ..io.files import file_errors
-from ..io.tables.parquet_parts import PARQUET_NAME, Part, common_schema, keyed_parts, parts_in
+from ..io.tables.parquet_table import PARQUET_NAME, Part, common_schema, keyed_parts, parts_in
 
 
 class Listed(NamedTuple):

@@ -14,7 +14,7 @@ from .._words import counted
 from ..errors import FormatError, warn
 from ..io.files import Source
 from ..io.tables.node_key import ID_NAMES
-from ..io.tables.parquet_parts import conformed
+from ..io.tables.parquet_table import conformed
 from ..io.tables.signals import (
     LAYER_NAMES,
     label_positions,

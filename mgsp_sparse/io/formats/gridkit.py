@@ -11,8 +11,7 @@ from ...graph import labels
 from ..edge_list import EdgeList
 from ..files import Source, file_errors
 from ..libraries import pypsa
-from ..libraries.elements import Elements
-from ..libraries.grid import Construction, Grid, Level
+from ..libraries.grid import Construction, Elements, Grid, Level
 from ..tables.table import simplified
 from ..tables.text_table import TextTable
 

@@ -11,8 +11,7 @@ from ..events.bins import Bin
 from ..files import FilePath, Source
 from ..tables.columns import ColumnRoles
 from ..tables.export import edge_columns, entity_losses, texts, warn_of_losses, write_parquet
-from ..tables.parquet_parts import Part, are_named_like_layers
-from ..tables.parquet_table import joined_parts, parts_of
+from ..tables.parquet_table import Part, are_named_like_layers, joined_parts, parts_of
 from .edge_table import edges_of, given_columns
 from .notes import apply_notes, edge_list_notes, note_lines, read_notes
 

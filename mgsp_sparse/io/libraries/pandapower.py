@@ -12,8 +12,7 @@ from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels
 from ..files import Source
 from . import reactances
-from .elements import Elements, Flags, Numbers
-from .grid import Grid, Level, Places
+from .grid import Elements, Flags, Grid, Level, Numbers, Places
 
 WEIGHTS = ("unit", "admittance")
 _BUS_COLUMN = r"(^|_)bus(\d*$|_)"

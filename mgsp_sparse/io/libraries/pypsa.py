@@ -13,8 +13,7 @@ from ...graph import MultilayerGraph, labels
 from ..edge_list import EdgeList
 from ..files import Source
 from ..options import Options
-from .elements import Elements, Flags, Numbers
-from .grid import Construction, Grid, Level, Places
+from .grid import Construction, Elements, Flags, Grid, Level, Numbers, Places
 
 if TYPE_CHECKING:
     import pypsa
@@ -156,8 +155,8 @@ def _add_links(grid: Grid, links: Elements, tables: Tables, absent: dict[str, Fl
     unused = ~joined & ~np.any([*absent.values()], axis=0)
     if unused.any():
         warn(
-            f"{grid.file.name}: left out the {links.kind} {labels.sample(links.ids[unused])}, whose "
-            "limits and efficiencies let nothing flow from one bus to another."
+            f"{grid.file.name}: left out the {links.kind} {labels.sample(links.ids[unused])}, "
+            "whose limits and efficiencies let nothing flow from one bus to another."
         )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .elements import Elements, Flags, Numbers
+from .grid import Elements, Flags, Numbers
 
 WINDINGS = ("hv", "mv", "lv")
 
