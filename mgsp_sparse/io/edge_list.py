@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from ..errors import InputError
 from ..graph import MultilayerGraph, labels, structure_of
+from ..graph.nodes import Nodes
 from .files import Source
 from .lookalikes import representatives, warn_of_lookalikes
 
@@ -15,6 +17,19 @@ from .lookalikes import representatives, warn_of_lookalikes
 ONLY_LAYER = "1"
 # An edge as source, layer, target, target layer, weight, and whether it is directed.
 Row = tuple[Hashable, Hashable, Hashable, Hashable, float, bool]
+
+
+class Options(NamedTuple):
+    """The arguments of `read` that hold for every format."""
+
+    directed: bool | None = None
+    aligned: bool | None = None
+    duplicates: str = "sum"
+    join_lookalikes: bool = False
+    node_key: str | None = None
+    format: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
 
 
 @dataclass
@@ -39,12 +54,11 @@ class EdgeList:
     layer_names: Any = None
     entity_names: Any = None
     attributes: dict[str, np.ndarray] = field(default_factory=dict)
-    join_lookalikes: bool = False
     parallel: bool = False  # a repeated edge is a parallel branch, whichever way it is written
 
-    def _with_lookalikes_joined(self) -> "EdgeList":
+    def with_lookalikes_joined(self) -> "EdgeList":
         """Return the list with one spelling for all labels that look alike."""
-        joined = replace(self, join_lookalikes=False)
+        joined = replace(self)
         if found := _respelled("entities", [self.source, self.target], self.entities):
             (joined.source, joined.target), joined.entities, kept = found
             joined.attributes = {name: column[kept] for name, column in self.attributes.items()}
@@ -57,13 +71,6 @@ class EdgeList:
             if self.layer_names is not None:
                 joined.layer_names = labels.as_array("names", self.layer_names)[kept]
         return joined
-
-    def _record(self, file: Source, graph: MultilayerGraph, directed: bool | None) -> None:
-        """Record where the direction came from, and how many rows were merged."""
-        record, stated = file.record, self.states_direction or np.ndim(self.directed) > 0
-        record.direction_from = "file" if stated else "default" if directed is None else "option"
-        listed = len(self.source) if self.weight is None else np.count_nonzero(self.weight)
-        record.count_edges(listed, graph)
 
     def build(self, duplicates: str) -> MultilayerGraph:
         """Return the graph of these edges, with the ids as labels and without attributes."""
@@ -81,12 +88,8 @@ class EdgeList:
             entities=self.entities,
         )
 
-    def graph(
-        self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
-    ) -> MultilayerGraph:
+    def graph(self, file: Source, options: Options) -> MultilayerGraph:
         """Build the graph, with its entities in the natural order of their final names."""
-        if self.join_lookalikes:
-            return self._with_lookalikes_joined().graph(file, duplicates, directed, aligned)
         entities, names, attributes = self.entities, self.entity_names, self.attributes
         if entities is not None:
             if names is not None and len(set(names)) < len(names):
@@ -96,14 +99,16 @@ class EdgeList:
             entities = labels.as_array("entities", entities)[order]
             names = None if names is None else labels.as_array("entities", names)[order]
             attributes = {name: column[order] for name, column in attributes.items()}
-        one_way = (
-            self.directed if np.ndim(self.directed) else self.states_direction or bool(directed)
-        )
-        aligned = self.aligned if aligned is None else aligned
-        rule = "total" if self.parallel and duplicates == "sum" else duplicates
+        by_row = np.ndim(self.directed) > 0
+        one_way = self.directed if by_row else self.states_direction or bool(options.directed)
+        aligned = self.aligned if options.aligned is None else options.aligned
+        rule = "total" if self.parallel and options.duplicates == "sum" else options.duplicates
         with file.named_in_errors():
             graph = replace(self, entities=entities, directed=one_way, aligned=aligned).build(rule)
-        self._record(file, graph, directed)
+        unstated = "default" if options.directed is None else "option"
+        file.record.direction_from = "file" if by_row or self.states_direction else unstated
+        listed = len(self.source) if self.weight is None else np.count_nonzero(self.weight)
+        file.record.count_edges(listed, graph)
         warn_of_lookalikes(file.name, "layers", graph.layers)
         warn_of_lookalikes(file.name, "entities", graph.entities)
         structure = structure_of(graph)
@@ -120,6 +125,31 @@ class EdgeList:
             zip(*rows, strict=True) if rows else [()] * 6
         )
         return cls(source, target, layer, other, weight, np.array(directed, bool), **rest)
+
+
+def graph_of(file: Source, found: EdgeList | MultilayerGraph, options: Options) -> MultilayerGraph:
+    """Return the graph of what a reader found, with the options applied."""
+    if isinstance(found, EdgeList):
+        edges = found.with_lookalikes_joined() if options.join_lookalikes else found
+        graph = edges.graph(file, options)
+    elif options.join_lookalikes:
+        raise InputError(f"join_lookalikes= applies to lists of edges, and {file.name} is not one.")
+    else:
+        graph = found if options.aligned is None else _realigned(found, options.aligned)
+    if options.directed is False and graph.directed:
+        graph, file.record.direction_from = graph.to_undirected(), "option"
+    return graph
+
+
+def _realigned(graph: MultilayerGraph, aligned: bool) -> MultilayerGraph:
+    structure = structure_of(graph)
+    if aligned:
+        return MultilayerGraph(structure.aligned(), graph.attributes)
+    keys = structure.nodes.keys[structure.has_edge()]
+    if not len(keys):
+        raise InputError("The graph has no edges, so aligned=False leaves it no nodes.")
+    named = structure.holding(Nodes.of(structure.nodes.shape, keys))
+    return MultilayerGraph(named, graph.attributes)
 
 
 def _respelled(

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, cast
 from .. import _checks
 from .._progress import long_call
 from .._words import counted
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..graph import MultilayerGraph
 from ..graph.edges import DUPLICATE_RULES
 from . import folder, several
-from .edge_list import EdgeList
+from .edge_list import EdgeList, Options, graph_of
 from .files import FilePath, Source, as_path
-from .options import Options
 from .registry import FORMATS, detect, module_of, named
+from .tables.node_table import with_nodes
 from .tables.opening import TableLike
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def read(
     options = {name: value for name, value in options.items() if value is not None}
     decimal = cast(str | None, options.get("decimal"))
     common = Options(
-        named(format), directed, aligned, duplicates, encoding, decimal, node_key, join_lookalikes
+        directed, aligned, duplicates, join_lookalikes, node_key, named(format), encoding, decimal
     )
     paths = _paths(path)
     if node_key is not None and nodes is None and not any(map(Path.is_dir, paths)):
@@ -144,7 +144,7 @@ def _read_file(
                 "options."
             )
         return found
-    graph = common.add_nodes(file, common.graph(file, found), nodes)
+    graph = with_nodes(graph_of(file, found, common), nodes, common, file.record)
     return file.record.attach(graph, file.name, format)
 
 
@@ -167,14 +167,6 @@ def _read_files(
         found = _read_file(file, each, None, own)
         return _checks.instance(str(path), found, MultilayerGraph, "read a spectrum alone")
 
-    found = several.joined(whole, files, read_one, common, local_ids=local_ids, log=log)
-    # Duplicates within each file are merged already. Events in different logs add up.
-    rule = "total" if log and common.duplicates == "sum" else common.duplicates
-    merging = common._replace(duplicates=rule, node_key=None)
-    graph = merging.add_nodes(whole, merging.graph(whole, found.edges), found.nodes)
-    if common.duplicates == "mean" and whole.record.merged:
-        warn(f"{whole.name}: an edge in several files got the mean of each file's mean.")
-    for table in [*found.shared_nodes, nodes]:
-        graph = common.add_nodes(whole, graph, table)
-    whole.record.direction_from = whole.record.parts[0].direction_from
+    graph = several.joined(whole, files, read_one, common, local_ids, log)
+    graph = with_nodes(graph, nodes, common, whole.record)
     return whole.record.attach(graph, whole.name, "several files")

@@ -10,14 +10,13 @@ import pyarrow as pa
 
 from ..errors import FormatError, warn
 from ..graph import MultilayerGraph, labels, structure_of
-from .edge_list import EdgeList
+from .edge_list import EdgeList, Options, graph_of
 from .files import Source
 from .folder import Files, layer_names, layer_of_nodes, stem
 from .lookalikes import warn_of_shared_ids, written_as
-from .options import Options
 from .record import Record
 from .tables.export import listed_edges, texts
-from .tables.node_table import INTEGER, NodeTable, read_nodes
+from .tables.node_table import INTEGER, NodeTable, read_nodes, with_nodes
 
 
 @dataclass
@@ -34,32 +33,14 @@ class _Part:
         return {(self.layers[a], names[i]) for a, i in zip(held.layer, held.entity, strict=True)}
 
 
-@dataclass
-class _Nodes:
-    """A node table, and the layer that it describes."""
-
-    table: NodeTable
-    layer: object
-
-
-@dataclass
-class Joined:
-    """The edges of all files, the layers' merged node tables, and those for all layers."""
-
-    edges: EdgeList
-    nodes: dict[str, list[object]] | None
-    shared_nodes: list[Path]
-
-
 def joined(
     whole: Source,
     files: Files,
     read: Callable[[Path, bool], MultilayerGraph],
     options: Options,
-    *,
     local_ids: bool | None,
     log: bool,
-) -> Joined:
+) -> MultilayerGraph:
     """Read each file and join their edges, with the notes in the record of `whole`.
 
     `read` takes a path, and whether it is a file of dependencies.
@@ -89,7 +70,17 @@ def joined(
     edges = _edge_list(parts + links, layers, tables)
     edges.local_ids, edges.aligned = bool(local_ids), not (local_ids or log)
     tables += [nodes for part in parts for nodes in _own_attributes(part)]
-    return Joined(edges, _merged_columns(tables, bool(local_ids)) if tables else None, shared_nodes)
+    # Duplicates within each file are merged already. Events in different logs add up.
+    rule = "total" if log and options.duplicates == "sum" else options.duplicates
+    merging = options._replace(duplicates=rule, node_key=None)
+    merged = _merged_columns(tables, bool(local_ids)) if tables else None
+    graph = with_nodes(graph_of(whole, edges, merging), merged, merging, whole.record)
+    if options.duplicates == "mean" and whole.record.merged:
+        warn(f"{whole.name}: an edge in several files got the mean of each file's mean.")
+    for path in shared_nodes:
+        graph = with_nodes(graph, path, options, whole.record)
+    whole.record.direction_from = whole.record.parts[0].direction_from
+    return graph
 
 
 def _require_one_clock(parts: list[_Part]) -> None:
@@ -128,7 +119,7 @@ def _node_table_layers(paths: list[Path], names: list[str], record: Record) -> d
     return owners
 
 
-def _node_table(path: Path, part: _Part, options: Options, record: Record) -> _Nodes:
+def _node_table(path: Path, part: _Part, options: Options, record: Record) -> NodeTable:
     if len(part.layers) > 1:
         raise FormatError(
             f"{path} is named after {part.path.name}, which has several layers; rename it, and "
@@ -138,21 +129,22 @@ def _node_table(path: Path, part: _Part, options: Options, record: Record) -> _N
     table = read_nodes(file, options.decimal, key=options.node_key, known=known)
     if options.join_lookalikes:
         table.ids = written_as(known, [*map(str, table.ids)])
-    return _Nodes(table, part.layers[0])
+    table.layer = part.layers[0]
+    return table
 
 
-def _own_attributes(part: _Part) -> list[_Nodes]:
+def _own_attributes(part: _Part) -> list[NodeTable]:
     """Return the attributes that a file has itself, as a table for each of its layers."""
     graph, tables = part.graph, []
     for place, layer in enumerate(part.layers if graph.attributes else []):
         members = structure_of(graph).nodes.present_in(place)
         columns = {name: values[members] for name, values in graph.attributes.items()}
-        tables.append(_Nodes(NodeTable(graph.entities[members].tolist(), None, columns), layer))
+        tables.append(NodeTable(graph.entities[members].tolist(), None, columns, layer))
     return tables
 
 
 def _dependencies(
-    path: Path, graph: MultilayerGraph, parts: list[_Part], tables: list[_Nodes]
+    path: Path, graph: MultilayerGraph, parts: list[_Part], tables: list[NodeTable]
 ) -> _Part:
     if graph.reading is None or "target_layer" not in graph.reading.columns:
         raise FormatError(
@@ -168,7 +160,7 @@ def _dependencies(
             f"{labels.sample(layers)}; add their files, or rename them."
         )
     link = _Part(path, graph, [known[name.casefold()] for name in texts(graph.layers)])
-    listed = {(nodes.layer, str(label)) for nodes in tables for label in nodes.table.ids}
+    listed = {(nodes.layer, str(label)) for nodes in tables for label in nodes.ids}
     if new := sorted(link.nodes().difference(listed, *(part.nodes() for part in parts)), key=str):
         layer, entity = new[0]
         warn(
@@ -178,10 +170,10 @@ def _dependencies(
     return link
 
 
-def _edge_list(parts: list[_Part], layers: list[object], tables: list[_Nodes]) -> EdgeList:
+def _edge_list(parts: list[_Part], layers: list[object], tables: list[NodeTable]) -> EdgeList:
     """List all edges, and a loop of weight 0 for each node that has none."""
     numeric = all(part.graph.entities.dtype == np.int64 for part in parts)
-    numeric &= all(re.fullmatch(INTEGER, str(x)) for nodes in tables for x in nodes.table.ids)
+    numeric &= all(re.fullmatch(INTEGER, str(x)) for nodes in tables for x in nodes.ids)
     place = {layer: number for number, layer in enumerate(layers)}
     layer_labels, pieces = pa.array(layers), []
 
@@ -198,7 +190,7 @@ def _edge_list(parts: list[_Part], layers: list[object], tables: list[_Nodes]) -
             (*ends, own.take(edges.layer), own.take(edges.target_layer), edges.weight, one_way)
         )
     for nodes in tables:
-        names = column(nodes.table.ids)
+        names = column(nodes.ids)
         own, nothing = pa.repeat(nodes.layer, len(names)), np.zeros(len(names))
         pieces.append((names, names, own, own, nothing, nothing.astype(bool)))
     *named, weights, flags = zip(*pieces, strict=True)
@@ -214,15 +206,15 @@ def _edge_list(parts: list[_Part], layers: list[object], tables: list[_Nodes]) -
     )
 
 
-def _merged_columns(tables: list[_Nodes], local_ids: bool) -> dict[str, list[object]]:
+def _merged_columns(tables: list[NodeTable], local_ids: bool) -> dict[str, list[object]]:
     """Merge node tables into one; where two disagree on an entity, the first wins."""
     rows: dict[str, dict[str, object]] = {}
     differing = set()
     for nodes in tables:
-        columns = {name: values.tolist() for name, values in nodes.table.attributes.items()}
-        if nodes.table.names is not None:
-            columns["name"] = nodes.table.names
-        for row, label in enumerate(map(str, nodes.table.ids)):
+        columns = {name: values.tolist() for name, values in nodes.attributes.items()}
+        if nodes.names is not None:
+            columns["name"] = nodes.names
+        for row, label in enumerate(map(str, nodes.ids)):
             own = rows.setdefault(f"{nodes.layer}:{label}" if local_ids else label, {})
             for name, values in columns.items():
                 value = values[row]

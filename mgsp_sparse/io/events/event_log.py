@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ... import _checks
 from ...errors import warn
 from ...graph import MultilayerGraph
-from ..edge_list import EdgeList
+from ..edge_list import EdgeList, Options
 from ..files import Source
 from ..tables.table import Table, simplified
 from .bins import Width, binned
@@ -24,16 +24,14 @@ _SERIAL_DAYS = 30_000, 60_000
 class EventLog(EdgeList):
     """Edges that are events, so the rows ``u v`` and ``v u`` are always counted separately."""
 
-    def graph(
-        self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
-    ) -> MultilayerGraph:
+    def graph(self, file: Source, options: Options) -> MultilayerGraph:
         """Build the graph, with the rule for `duplicates` applied to all rows of an edge."""
         # Drop the direction first: `to_undirected` would keep only the heavier of two directions.
-        log = replace(self, directed=False) if directed is False else self
-        if duplicates in ("sum", "total"):
-            return EdgeList.graph(log, file, "total", directed, aligned)
-        one_way = log.directed if np.ndim(log.directed) else bool(directed)
-        return EdgeList.graph(log._with_sorted_ends(one_way), file, duplicates, directed, aligned)
+        log = replace(self, directed=False) if options.directed is False else self
+        if options.duplicates in ("sum", "total"):
+            return EdgeList.graph(log, file, options._replace(duplicates="total"))
+        one_way = log.directed if np.ndim(log.directed) else bool(options.directed)
+        return EdgeList.graph(log._with_sorted_ends(one_way), file, options)
 
     def _with_sorted_ends(self, one_way: bool | np.ndarray) -> "EventLog":
         """Put the smaller label first in each undirected row, so that repeats are identical."""

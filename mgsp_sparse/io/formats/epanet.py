@@ -16,7 +16,7 @@ from ... import _checks
 from ..._words import counted
 from ...errors import warn
 from ...graph import MultilayerGraph, labels
-from ..edge_list import EdgeList, Row, node_row
+from ..edge_list import EdgeList, Options, Row, node_row
 from ..files import Source
 from ..tables.table import float_or_nan
 
@@ -92,7 +92,7 @@ def read(
         )
     edges = _edge_list(list(working.values()), list(nodes), bool(directed))
     edges.attributes = _attributes(file, sections, nodes)
-    return edges.graph(file, duplicates, directed, None)
+    return edges.graph(file, Options(directed, duplicates=duplicates))
 
 
 def _sections(file: Source) -> Sections:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from ... import _checks
 from ...errors import warn
 from ...graph import MultilayerGraph
-from ..edge_list import EdgeList
+from ..edge_list import EdgeList, Options
 from ..events.bins import Bin
 from ..files import Source
 from ..lookalikes import warn_of_shared_ids
@@ -77,8 +77,8 @@ def read(
         return edges
     table = _node_table(nodes)
     if local_ids:  # the entities get their names only as the graph is built
-        graph = edges.graph(file, duplicates, directed, None)
-        return with_nodes(graph, pa.table(table.columns, table.names), record=file.record)
+        graph = edges.graph(file, Options(directed, duplicates=duplicates))
+        return with_nodes(graph, pa.table(table.columns, table.names), Options(), file.record)
     _declare_nodes(table, edges)
     return edges
 

@@ -12,7 +12,7 @@ from ... import _checks
 from ..._words import counted, listed
 from ...errors import FormatError, warn
 from ...graph import MultilayerGraph
-from ..edge_list import EdgeList
+from ..edge_list import EdgeList, Options
 from ..files import Source
 from . import matlab
 
@@ -46,10 +46,8 @@ class _Links(NamedTuple):
 class _Circuits(EdgeList):
     """Parallel links, which add up whichever way round they are listed."""
 
-    def graph(
-        self, file: Source, duplicates: str, directed: bool | None, aligned: bool | None
-    ) -> MultilayerGraph:
-        return super().graph(file, "total", directed, aligned)
+    def graph(self, file: Source, options: Options) -> MultilayerGraph:
+        return super().graph(file, options._replace(duplicates="total"))
 
 
 def read(file: Source, *, weight: str = "unit") -> EdgeList:

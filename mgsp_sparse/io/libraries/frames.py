@@ -12,10 +12,10 @@ from ...errors import InputError
 from ...graph import MultilayerGraph
 from ...graph.edges import DUPLICATE_RULES
 from ...graph.tabular import Listing, Tabular, data_frame
+from ..edge_list import Options, graph_of
 from ..events.bins import Bin
 from ..files import FilePath
 from ..formats.edge_table import edges_of, given_columns
-from ..options import Options
 from ..tables.columns import ColumnRoles
 from ..tables.export import (
     edge_columns,
@@ -24,6 +24,7 @@ from ..tables.export import (
     table_losses,
     warn_of_losses,
 )
+from ..tables.node_table import with_nodes
 from ..tables.opening import TableLike, memory_table
 from ..tables.table import Table
 
@@ -78,15 +79,8 @@ def from_table(
     if bin is not None:
         _mixed_dates_to_text(table, found)
     edges = edges_of(found, given_columns(columns, weight), local_ids, dates, bin)
-    options = Options(
-        directed=directed,
-        aligned=aligned,
-        duplicates=duplicates,
-        node_key=node_key,
-        join_lookalikes=join_lookalikes,
-    )
-    file = found.source
-    graph = options.add_nodes(file, options.graph(file, edges), nodes)
+    file, options = found.source, Options(directed, aligned, duplicates, join_lookalikes, node_key)
+    graph = with_nodes(graph_of(file, edges, options), nodes, options, file.record)
     return file.record.attach(graph, file.name, "table")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels
-from ..edge_list import EdgeList, Row
+from ..edge_list import EdgeList, Options, Row, graph_of
 from ..files import Source
 from .graphs import note_weight, warn_of_service
 
@@ -79,10 +79,10 @@ def from_igraph(
         layers=layers if layer is None else None,
         entities=labels.as_array("names", reader.entities),
         attributes=reader.attributes(),
-        join_lookalikes=join_lookalikes,
     )
     warn_of_service(_edge_attributes(parts.values()))
-    return file.record.attach(edges.graph(file, "total", None, aligned), file.name, "igraph")
+    options = Options(aligned=aligned, duplicates="total", join_lookalikes=join_lookalikes)
+    return file.record.attach(graph_of(file, edges, options), file.name, "igraph")
 
 
 def _is_graph(graph: object) -> bool:

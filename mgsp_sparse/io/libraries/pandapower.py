@@ -10,6 +10,7 @@ import numpy as np
 from ... import _checks
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels
+from ..edge_list import Options
 from ..files import Source
 from . import reactances
 from .grid import Elements, Flags, Grid, Level, Numbers, Places
@@ -74,7 +75,7 @@ def from_pandapower(net: Mapping[str, Any], *, weight: str = "unit") -> Multilay
     # A zero or missing reactance is an error only in a branch in service, which is checked later.
     with np.errstate(divide="ignore", invalid="ignore"):
         grid = _Reader(net, file, weight == "admittance").read()
-    graph = grid.branches().graph(file, "sum", None, None)
+    graph = grid.branches().graph(file, Options())
     return file.record.attach(graph, file.name, "pandapower")
 
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from ...errors import InputError, warn
 from ...graph import MultilayerGraph, labels
-from ..edge_list import EdgeList
+from ..edge_list import EdgeList, Options, graph_of
 from ..files import Source
-from ..options import Options
 from .grid import Construction, Elements, Flags, Grid, Level, Numbers, Places
 
 if TYPE_CHECKING:
@@ -66,7 +65,7 @@ def from_pypsa(
     file = Source("the PyPSA network")
     edges = branches_of(file, partial(_table, network), under_construction)
     warn_of_periods(file, len(getattr(network, "investment_periods", ())))
-    graph = Options(directed=directed, join_lookalikes=join_lookalikes).graph(file, edges)
+    graph = graph_of(file, edges, Options(directed, join_lookalikes=join_lookalikes))
     return file.record.attach(graph, file.name, "pypsa")
 
 

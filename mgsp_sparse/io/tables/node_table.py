@@ -15,7 +15,7 @@ from ...errors import FormatError, InputError, warn
 from ...graph import MultilayerGraph, labels, structure_of
 from ...graph.nodes import Nodes, check_shape, distinct
 from ...graph.reshape import moved
-from ..edge_list import EdgeList
+from ..edge_list import EdgeList, Options
 from ..files import FilePath, Source
 from ..lookalikes import spelled_as, warn_of_lookalikes, written_as
 from ..record import Record
@@ -43,6 +43,7 @@ class NodeTable:
     ids: list[Any]  # labels of any type
     names: list[str] | None
     attributes: dict[str, np.ndarray]
+    layer: object = None  # the layer that the whole table describes, in a graph of several files
     layers: list[str] | None = None  # the one layer of each, if ids are local
 
     def declare(self, edges: EdgeList) -> None:
@@ -159,24 +160,20 @@ def read_layers(file: Source) -> tuple[list[str], list[str]]:
 
 
 def with_nodes(
-    graph: MultilayerGraph,
-    nodes: FilePath | TableLike,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    *,
-    key: str | None = None,
-    record: Record | None = None,
-    join_lookalikes: bool = False,
+    graph: MultilayerGraph, nodes: FilePath | TableLike | None, options: Options, record: Record
 ) -> MultilayerGraph:
     """Give a graph the attributes, names and further entities of a table in a file or in memory."""
+    if nodes is None:
+        return graph
+    key = options.node_key
     if isinstance(nodes, str | os.PathLike):
-        found = _node_file(Source(nodes, encoding), decimal, key)
+        found = _node_file(Source(nodes, options.encoding), options.decimal, key)
     else:
         found = memory_table(nodes)
-    found.source.record = record or found.source.record
+    found.source.record = record
     known = texts(graph.entities)
     table = _local_nodes(found, key, graph) or nodes_of(found, key, known)
-    if join_lookalikes:
+    if options.join_lookalikes:
         table.ids = written_as(known, [*map(str, table.ids)])
     listed = {label: row for row, label in enumerate(spelled_as(known, map(str, table.ids)))}
     missing = [label for label in known if label not in listed]
