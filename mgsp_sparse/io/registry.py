@@ -24,6 +24,7 @@ class Format(NamedTuple):
     written: bool = False
 
 
+_NO_NAME = r"(?!)"  # matches no name, for kinds that only their content identifies
 _MPX = rb"(?m)^#(EDGES|LAYERS|ACTORS|TYPE( +multi\w+)?|VERTICES|\w+ ATTRIBUTES)[ \t]*$"
 _INFOMAP = rb"(?mi)^\*(vertices|multilayer|multiplex|intra|inter|states)[ \t\d]*$"
 _MATPOWER = rb"(?m)^[ \t]*mpc\.(bus|version|baseMVA)[ \t]*="
@@ -45,11 +46,40 @@ FORMATS = {
     "tntp": Format("formats.tntp", r"\.tntp$", signature=rb"(?m)^<END OF METADATA>"),
     "epanet": Format("formats.epanet", r"\.inp$", signature=rb"(?mi)^\[(JUNCTIONS|PIPES)\]"),
     "excel": Format("formats.excel", r"\.(xlsx|xlsm|xls|ods)$"),
-    "gridkit": Format("formats.gridkit", r"(?!)", folder=("buses.csv", "lines.csv")),
+    "gridkit": Format("formats.gridkit", _NO_NAME, folder=("buses.csv", "lines.csv")),
     "mgsp": Format("store.content", r"\.mgsp$", magic=rb"(?s)PK.{28}mgsp\.json", written=True),
     "npz": Format("formats.supra", r"\.npz$", magic=rb"PK\x03\x04"),
 }
 _ALIASES = {"tsv": "csv"}
+
+_EXPORT = "export its edges as CSV or GraphML"
+_VIA_MATPOWER = "convert it to a MATPOWER case, or load it in pandapower for io.from_pandapower"
+_VIA_LIBRARY = "load it in its own library, and see mgsp_sparse.io"
+_VIA_PYPSA = "load it in its own library; io.from_pypsa takes a PyPSA network"
+_DOWNLOAD = "download the data itself"
+# PSS/E's first record has a change code, the base power, perhaps more numbers, and a comment.
+_PSSE = rb"\s*(@!IC|[01][ ,]+\d+\.\d+[ ,\d.]*/|[01], *100\.0+, *[23]\d, *[01], *[01], *[56]0)"
+# Files that we recognise but do not read: patterns for the name and the first bytes, and advice.
+_UNSUPPORTED = {
+    "a PSS/E case": (r"\.(rawx|sav)$", _PSSE, _VIA_MATPOWER),
+    "a PSLF case": (r"\.epc$", b"", _VIA_MATPOWER),
+    "a PowerWorld file": (r"\.(pwb|pwd|aux)$", b"", _VIA_MATPOWER),
+    "an OpenDSS script": (r"\.dss$", b"", _EXPORT),
+    "a CIM model": (_NO_NAME, rb"(?s).*<rdf:RDF", _VIA_MATPOWER),
+    "a MATLAB data file": (_NO_NAME, rb"MATLAB \d", "save the case as .m, or a matrix as .mtx"),
+    "a GEXF file": (r"\.gexf$", rb"(?s).*<gexf", _EXPORT),
+    "a Gephi project": (r"\.gephi$", b"", _EXPORT),
+    "a Graphviz file": (r"\.(dot|gv)$", rb"\s*(strict\s+)?(di)?graph\b[^\n,;]*\{", _EXPORT),
+    "a UCINET DL file": (_NO_NAME, rb"(?i)\s*DL\s+N\s*=", _EXPORT),
+    "a shapefile": (r"\.(shp|shx|dbf)$", b"", _EXPORT),
+    "a packet capture": (r"\.pcap(ng)?$", rb"\xd4\xc3\xb2\xa1|\n\r\r\n", "export its flows as CSV"),
+    "an HDF5 or netCDF file": (r"\.(h5|hdf5|nc)$", rb"\x89HDF|CDF[\x01\x02]", _VIA_PYPSA),
+    "a pickle": (r"\.(pkl|pickle|gpickle)$", b"", _VIA_LIBRARY),
+    "a JSON file": (r"\.(geo)?json$", rb'\s*(\[\s*)?\{\s*"', _VIA_LIBRARY),
+    "an archive": (r"\.(zip|tar|tgz|7z|bz2|xz|zst)$", b"", "unpack it, since only gzip is read"),
+    "a PDF or an HTML page": (r"\.(pdf|html?)$", rb"(?i)%PDF|\s*<(!doctype html|html)", _DOWNLOAD),
+    "a Git LFS pointer": (_NO_NAME, rb"version https://git-lfs", _DOWNLOAD),
+}
 
 
 def module_of(format: str) -> ModuleType:
@@ -69,8 +99,8 @@ def by_name(name: str) -> str | None:
 
 def by_magic(file: Source) -> str | None:
     """Return the format that a file's first bytes indicate, if any."""
-    signs = ((key, format.magic) for key, format in FORMATS.items() if format.magic)
-    return next((key for key, magic in signs if re.match(magic, file.opening)), None)
+    patterns = ((key, format.magic) for key, format in FORMATS.items() if format.magic)
+    return next((key for key, magic in patterns if re.match(magic, file.opening)), None)
 
 
 def detect(file: Source, has_columns: bool) -> str:
@@ -78,7 +108,9 @@ def detect(file: Source, has_columns: bool) -> str:
     if found := by_name(file.plain_name):
         return found
     if not has_columns:
-        refuse_unsupported(file)
+        for kind, (name, start, remedy) in _UNSUPPORTED.items():
+            if re.search(name, file.plain_name) or (start and re.match(start, file.opening)):
+                raise file.invalid(f"this is {kind}, which is not read; {remedy}.")
     if found := by_magic(file):
         return found
     if has_columns:
@@ -87,77 +119,3 @@ def detect(file: Source, has_columns: bool) -> str:
         if format.signature and re.search(format.signature, file.text[: 2**16]):
             return key
     return "muxviz" if module_of("muxviz").is_config(file) else "csv"
-
-
-class Unsupported(NamedTuple):
-    """A kind of file, patterns for its name and its first bytes, and advice for the user."""
-
-    kind: str
-    name: str
-    start: bytes
-    remedy: str = "export its edges as CSV or GraphML"
-
-
-# Files that we recognise but do not read, so that the error can say what to do.
-_NO_NAME = r"(?!)"  # matches no name, for kinds that only their first bytes identify
-_VIA_MATPOWER = "convert it to a MATPOWER case, or load it in pandapower for io.from_pandapower"
-# PSS/E's first record has a change code, the base power, perhaps more numbers, and a comment.
-_PSSE = rb"\s*(@!IC|[01][ ,]+\d+\.\d+[ ,\d.]*/|[01], *100\.0+, *[23]\d, *[01], *[01], *[56]0)"
-_KINDS = [
-    Unsupported("a PSS/E case", r"\.(rawx|sav)$", _PSSE, _VIA_MATPOWER),
-    Unsupported("a PSLF case", r"\.epc$", b"", _VIA_MATPOWER),
-    Unsupported("a PowerWorld file", r"\.(pwb|pwd|aux)$", b"", _VIA_MATPOWER),
-    Unsupported("an OpenDSS script", r"\.dss$", b""),
-    Unsupported("a CIM model", _NO_NAME, rb"(?s).*<rdf:RDF", _VIA_MATPOWER),
-    Unsupported(
-        "a MATLAB data file", _NO_NAME, rb"MATLAB \d", "save the case as .m, or a matrix as .mtx"
-    ),
-    Unsupported("a GEXF file", r"\.gexf$", rb"(?s).*<gexf"),
-    Unsupported("a Gephi project", r"\.gephi$", b""),
-    Unsupported("a Graphviz file", r"\.(dot|gv)$", rb"\s*(strict\s+)?(di)?graph\b[^\n,;]*\{"),
-    Unsupported("a UCINET DL file", _NO_NAME, rb"(?i)\s*DL\s+N\s*="),
-    Unsupported("a shapefile", r"\.(shp|shx|dbf)$", b""),
-    Unsupported(
-        "a packet capture",
-        r"\.pcap(ng)?$",
-        rb"\xd4\xc3\xb2\xa1|\n\r\r\n",
-        "export its flows as CSV",
-    ),
-    Unsupported(
-        "an HDF5 or netCDF file",
-        r"\.(h5|hdf5|nc)$",
-        rb"\x89HDF|CDF[\x01\x02]",
-        "load it in its own library; io.from_pypsa takes a PyPSA network",
-    ),
-    Unsupported(
-        "a pickle", r"\.(pkl|pickle|gpickle)$", b"", "load it yourself, and see mgsp_sparse.io"
-    ),
-    Unsupported(
-        "a JSON file",
-        r"\.(geo)?json$",
-        rb'\s*(\[\s*)?\{\s*"',
-        "load it in its own library, and see mgsp_sparse.io",
-    ),
-    Unsupported(
-        "an archive",
-        r"\.(zip|tar|tgz|7z|bz2|xz|zst)$",
-        b"",
-        "unpack it; of compressions, gzip is read",
-    ),
-    Unsupported(
-        "a PDF or an HTML page",
-        r"\.(pdf|html?)$",
-        rb"(?i)%PDF|\s*<(!doctype html|html)",
-        "download the data itself",
-    ),
-    Unsupported(
-        "a Git LFS pointer", _NO_NAME, rb"version https://git-lfs", "fetch the file itself"
-    ),
-]
-
-
-def refuse_unsupported(file: Source) -> None:
-    """Raise if the file is of a known kind that we do not read."""
-    for kind, name, start, remedy in _KINDS:
-        if re.search(name, file.plain_name) or (start and re.match(start, file.opening)):
-            raise file.invalid(f"this is {kind}, which is not read; {remedy}.")

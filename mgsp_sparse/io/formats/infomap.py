@@ -14,7 +14,7 @@ from ..files import FilePath, Source, replacing
 from ..tables.export import (
     entity_losses,
     listed_edges,
-    sanitized_labels,
+    safe_labels,
     warn_of_losses,
     write_rows,
 )
@@ -145,7 +145,7 @@ def write(graph: MultilayerGraph, path: FilePath) -> None:
     structure_of(graph).forbid_negative_weights("Infomap's format", "use another format")
     edges, names = (
         listed_edges(graph, name_nodes=True),
-        sanitized_labels(graph.entities, "Infomap", '"'),
+        safe_labels(graph.entities, "Infomap", '"'),
     )
     warn_of_losses("Infomap's format", entity_losses(graph))
     with replacing(path) as stream:

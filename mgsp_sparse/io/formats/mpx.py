@@ -15,7 +15,7 @@ from ..files import FilePath, Source, replacing
 from ..tables.export import (
     entity_losses,
     listed_edges,
-    sanitized_labels,
+    safe_labels,
     warn_of_losses,
     write_rows,
 )
@@ -229,8 +229,8 @@ def write(graph: MultilayerGraph, path: FilePath) -> None:
     edges, nodes = listed_edges(graph), structure_of(graph).nodes.all_present("A list of vertices")
     by_actor = nodes.replicas().members
     # multinet drops the blanks of a layer's name in some sections and keeps them in others.
-    layers = pa.array(sanitized_labels(graph.layers, ".mpx", f"{_FORBIDDEN}| "))
-    actors = pa.array(sanitized_labels(graph.entities, ".mpx", _FORBIDDEN))
+    layers = pa.array(safe_labels(graph.layers, ".mpx", f"{_FORBIDDEN}| "))
+    actors = pa.array(safe_labels(graph.entities, ".mpx", _FORBIDDEN))
     if foreign := [name for name in layers.to_pylist() + actors.to_pylist() if not name.isascii()]:
         warn(f"multinet itself cannot read labels outside ASCII, such as {foreign[0]!r}.")
     source, target = actors.take(edges.source), actors.take(edges.target)

@@ -16,7 +16,7 @@ from ..tables.export import (
     ABSENT_NODES,
     entity_losses,
     listed_edges,
-    sanitized_labels,
+    safe_labels,
     warn_of_losses,
     write_rows,
 )
@@ -39,10 +39,8 @@ def read(file: Source, *, names: bool = True) -> EdgeList:
     if file.plain_name.endswith("_config.txt") or is_config(file):
         edges, layout = _from_config(file)
     else:
-        layers, layout = (
-            _find(file, f"{_stem(file.path)}_{part}.txt") for part in ("layers", "layout")
-        )
-        edges = _extended(file, layers)
+        edges = _extended(file, _find(file, f"{_stem(file.path)}_layers.txt"))
+        layout = _find(file, f"{_stem(file.path)}_layout.txt")
     if layout is not None:
         nodes = read_nodes(layout)
         ends = {*edges.source.unique().to_pylist(), *edges.target.unique().to_pylist()}
@@ -181,5 +179,5 @@ def write(graph: MultilayerGraph, path: FilePath) -> None:
 
 
 def _quoted(labels: np.ndarray) -> list[str]:
-    names = sanitized_labels(labels, "muxViz", r"\"|^'")
+    names = safe_labels(labels, "muxViz", r"\"|^'")
     return [f'"{name}"' if re.search(r"[\s#']", name) else name for name in names]

@@ -59,10 +59,8 @@ def read(
         used = [roles[role] for role in pair if role in roles]
         known = notes.get(axis) or max((maps[mode] for mode in used), key=len, default=[])
         sizes.append(max([1, len(known), *(extents[mode] for mode in used)]))
-        if known and (
-            len(known) < sizes[-1]
-            or any(maps[m] and maps[m] != known[: len(maps[m])] for m in used)
-        ):
+        differ = any(maps[mode] != known[: len(maps[mode])] for mode in used)
+        if known and (len(known) < sizes[-1] or differ):
             raise file.invalid(
                 f"the labels of its {axis} are too few, or differ between the modes."
             )

@@ -12,7 +12,7 @@ from ...errors import InputError, warn
 from ...graph import labels
 from ..edge_list import EdgeList
 from ..files import Source
-from ..tables.table import FALSE_WORDS, TRUE_WORDS, Table, simplified
+from ..tables.table import NO, YES, Table, simplified
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +71,7 @@ class Elements:
         """Return a column of truth values; the default stands for a missing cell, or column."""
         cells = self.texts(name)
         words = np.array([cell.lower() for cell in cells], object)
-        true, false = np.isin(words, TRUE_WORDS), np.isin(words, FALSE_WORDS)
+        true, false = np.isin(words, YES), np.isin(words, NO)
         self.require(true | false | (words == ""), f"{name} is neither true nor false.")
         return ~false if default else true
 

@@ -208,7 +208,7 @@ def plain_table(columns: Columns) -> pa.Table:
 
 
 def write_csv(columns: Columns, path: FilePath, delimiter: str | None = None) -> None:
-    """Write columns as CSV, or with tabs for ".tsv"; text is escaped so it runs as no formula."""
+    """Write columns as CSV, or with tabs for ".tsv". Text like a formula is escaped."""
     delimiter = delimiter or delimiter_for(path)
     cells, needs_quotes = [], False
     for column in [pa.array(list(columns)), *pa.table(dict(columns)).combine_chunks().columns]:
@@ -245,7 +245,7 @@ def _with_formulas_escaped(values: pa.Array) -> pa.Array:
     return pc.if_else(risky, pc.binary_join_element_wise("'", values, ""), values)
 
 
-def sanitized_labels(names: np.ndarray, kind: str, forbidden: str) -> list[str]:
+def safe_labels(names: np.ndarray, kind: str, forbidden: str) -> list[str]:
     """Return labels as text, with "_" for characters that a format forbids; warn of changes."""
     given, pattern = texts(names), re.compile(rf"{forbidden}|[^\S ]|[\x00-\x1f]|^ | $|^$")
     result = [pattern.sub("_", name) for name in given]

@@ -11,35 +11,24 @@ from ...errors import warn
 from ..files import Source
 from .column_names import places_of
 from .column_values import as_text, sample
-from .table import FALSE_WORDS, TRUE_WORDS, Table, simplified
+from .table import NO, YES, Table, simplified
 
 _ONE_WAY, _TWO_WAY = ("directed",), ("undirected", "mutual")
 _KINDS_OF_EDGE = "type edgetype direction directionality"
-_WORKING = (
-    *TRUE_WORDS,
-    "active",
-    "on",
-    "up",
-    "inservice",
-    "operational",
-    "operating",
-    "existing",
-    "ok",
-)
+_WORKING = (*YES, "active", "on", "up", "inservice", "operational", "operating", "existing", "ok")
 
 # Patterns for the names of such columns, each with the values that leave an edge as it is.
 _DIRECTION = {
     r"(edge|link|flow)?(direction|directionality|dir)": ("both", *_TWO_WAY),
-    r"(is)?(oneway|unidirectional|directed|reversed?)": FALSE_WORDS,
-    r"(is)?(twoway|bidirectional|bidirected|undirected|symmetric|mutual)": TRUE_WORDS,
+    r"(is)?(oneway|unidirectional|directed|reversed?)": NO,
+    r"(is)?(twoway|bidirectional|bidirected|undirected|symmetric|mutual)": YES,
 }
 _SERVICE = {
     r"(br|branch|line|link|edge|pipe|service|operational|operating|initial)?status": _WORKING,
     r"(line|link|switch|service|operational|operating)state": _WORKING,
-    r"(is)?(inservice|active|enabled|operational|inoperation|energi[sz]ed|"
-    r"online|available)": TRUE_WORDS,
+    r"(is)?(inservice|active|enabled|operational|inoperation|energi[sz]ed|online|available)": YES,
     r"(is)?(underconstruction|outofservice|inactive|disabled|planned|proposed|retired|"
-    r"decommissioned|abandoned|deleted|removed|failed|outage)": FALSE_WORDS,
+    r"decommissioned|abandoned|deleted|removed|failed|outage)": NO,
     # No value is neutral here: a closed switch conducts, but a closed road carries nothing.
     r"(is|normally)?(open|closed)": (),
 }
@@ -58,7 +47,7 @@ def direction_column(table: Table, roles: Mapping[str, int]) -> int | None:
 def directions(table: Table, column: int) -> np.ndarray:
     """Return for each row whether a column calls it directed."""
     words = pc.utf8_lower(as_text(table.columns[column]))
-    known = pc.is_in(words, pa.array(TRUE_WORDS + FALSE_WORDS + _ONE_WAY + _TWO_WAY))
+    known = pc.is_in(words, pa.array(YES + NO + _ONE_WAY + _TWO_WAY))
     if not pc.all(known, min_count=0).as_py():
         row = pc.index(known, False).as_py()
         raise table.error(
@@ -66,7 +55,7 @@ def directions(table: Table, column: int) -> np.ndarray:
             f"{table.names[column]} is {words[row].as_py()!r}; write true or false, or directed "
             "or undirected.",
         )
-    return pc.is_in(words, pa.array(TRUE_WORDS + _ONE_WAY)).to_numpy()
+    return pc.is_in(words, pa.array(YES + _ONE_WAY)).to_numpy()
 
 
 def is_status_name(name: str) -> bool:

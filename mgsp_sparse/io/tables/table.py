@@ -13,8 +13,9 @@ from ...errors import FormatError, warn
 from ..files import Source
 
 IsHeader = Callable[[list[str]], bool]
-TRUE_WORDS = ("true", "t", "yes", "y", "1", "1.0")
-FALSE_WORDS = ("false", "f", "no", "n", "0", "0.0")
+# The words for true and for false, in lower case.
+YES = ("true", "t", "yes", "y", "1", "1.0")
+NO = ("false", "f", "no", "n", "0", "0.0")
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 _UNKNOWN_MARKS, _UNKNOWN_WORDS = ("", "?", "-1", "-1.0"), ("na", "n/a", "#n/a", "nan", "null")
 # A spreadsheet runs a cell that starts like this as a formula, unless it has a leading apostrophe.
