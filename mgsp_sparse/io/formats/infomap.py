@@ -11,13 +11,7 @@ from ...errors import warn
 from ...graph import MultilayerGraph, structure_of
 from ..edge_list import EdgeList, Row
 from ..files import FilePath, Source, replacing
-from ..tables.export import (
-    entity_losses,
-    listed_edges,
-    safe_labels,
-    warn_of_losses,
-    write_rows,
-)
+from ..tables.export import entity_losses, listed_edges, safe_labels, warn_of_losses, write_rows
 from ..tables.table import float_or_nan
 from .notes import apply_notes, edge_list_notes, note_lines, read_notes
 
@@ -82,9 +76,7 @@ def read(
             "them, at its relax rate. couple() (--couple) adds a coupling."
         )
     if weighted_vertices:
-        file.record.guess(
-            "The weights in *Vertices, which Infomap uses for teleportation, were left out."
-        )
+        file.record.guess("The weights in *Vertices, for teleportation, were left out.")
     edges.directed = False
     edges.entities = list(dict.fromkeys([*vertices, *edges.source, *edges.target]))
     if names:
@@ -143,10 +135,8 @@ def _to_neighbours(file: Source, switches: list[Row], rows: list[Row], directed:
 def write(graph: MultilayerGraph, path: FilePath) -> None:
     """Write *Vertices and *Multilayer; layer names and direction go into comments."""
     structure_of(graph).forbid_negative_weights("Infomap's format", "use another format")
-    edges, names = (
-        listed_edges(graph, name_nodes=True),
-        safe_labels(graph.entities, "Infomap", '"'),
-    )
+    edges = listed_edges(graph, name_nodes=True)
+    names = safe_labels(graph.entities, "Infomap", '"')
     warn_of_losses("Infomap's format", entity_losses(graph))
     with replacing(path) as stream:
         stream.write(f"{note_lines(edge_list_notes(graph))}*Vertices {len(names)}\n".encode())

@@ -12,13 +12,7 @@ from ...errors import warn
 from ...graph import MultilayerGraph, labels, structure_of
 from ..edge_list import EdgeList, Row, node_row
 from ..files import FilePath, Source, replacing
-from ..tables.export import (
-    entity_losses,
-    listed_edges,
-    safe_labels,
-    warn_of_losses,
-    write_rows,
-)
+from ..tables.export import entity_losses, listed_edges, safe_labels, warn_of_losses, write_rows
 from ..tables.table import float_or_nan, split
 
 _NUMERIC = ("numeric", "double", "integer")

@@ -17,13 +17,7 @@ from ..events.bins import Bin
 from ..files import FilePath
 from ..formats.edge_table import edges_of, given_columns
 from ..tables.columns import ColumnRoles
-from ..tables.export import (
-    edge_columns,
-    plain_table,
-    result_columns,
-    table_losses,
-    warn_of_losses,
-)
+from ..tables.export import edge_columns, plain_table, result_columns, table_losses, warn_of_losses
 from ..tables.node_table import with_nodes
 from ..tables.opening import TableLike, memory_table
 from ..tables.table import Table

@@ -237,10 +237,8 @@ class StoredGraph:
             name: self._column(f"attribute{place}", start, stop)
             for place, name in enumerate(self._attributes)
         }
-        entities, positions = (
-            self._column(name, start, stop) for name in ("entities", "positions")
-        )
-        return entities, positions, attributes
+        entities = self._column("entities", start, stop)
+        return entities, self._column("positions", start, stop), attributes
 
     def strip(self, start: int, stop: int) -> Strip:
         """Read the entities stored from `start` to `stop`, touching no other part."""

@@ -91,10 +91,8 @@ def _significant_value(
     for names, neutral in rules.items():
         if re.fullmatch(names, simplified(table.names[column])):
             values = as_text(table.columns[column]).unique().to_pylist()
-            significant = (
-                v for v in values if v.lower().replace(" ", "").replace("_", "") not in neutral
-            )
-            return next(filter(None, significant), None)
+            found = (v for v in values if re.sub("[ _]", "", v.lower()) not in neutral)
+            return next(filter(None, found), None)
     return None
 
 
