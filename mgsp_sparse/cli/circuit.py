@@ -114,7 +114,7 @@ def _ends(source: Node, target: Node) -> dict[str, object]:
 @options.output("Write the reduced graph.", required=True)
 @options.map_plot("Draw the reduced graph.")
 def reduce(graph: MultilayerGraph, keep: str, output: str) -> Summary:
-    """Reduce FILE to some entities with the same resistances (Kron reduction)."""
+    """Shrink FILE to some entities, by Kron reduction."""
     from ..analysis.weak_points import kron_reduce
 
     reduced = kron_reduce(graph, members.listed_entities(graph, keep))

@@ -26,7 +26,7 @@ class Command(click.Command):
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """Write a section for each kind of flag."""
-        flags = self.get_params(ctx)
+        flags = [flag for flag in self.get_params(ctx) if isinstance(flag, click.Option)]
         for section in SECTIONS:
             chosen = (flag for flag in flags if getattr(flag, "section", OWN) == section)
             _write(formatter, section, filter(None, (flag.get_help_record(ctx) for flag in chosen)))
