@@ -4,7 +4,6 @@ import uuid
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Generic, NamedTuple
 
 import cloudpickle
 from distributed import Actor, Client, Future
@@ -19,18 +18,13 @@ _PRIORITY = 10
 _FREE_THREAD = "a free thread on each worker"
 
 
-class Done(NamedTuple, Generic[Answer]):
-    """A job's answer and warnings, and a future for the data that each rank left on its worker."""
-
-    answer: Answer
-    warnings: list[str]
-    kept: list[Future]
-
-
 def run_job(
     client: Client, workers: list[str], job: Job[Answer], inputs: Sequence[Sequence[Future]] = ()
-) -> Done[Answer]:
-    """Run ``job(comm, *inputs)`` on all workers at once; each input has one future per worker."""
+) -> tuple[Answer, list[str], list[Future]]:
+    """Run ``job(comm, *inputs)`` on all workers at once; each input has one future per worker.
+
+    Return the answer, the warnings, and a future for the data that each rank left on its worker.
+    """
     name = uuid.uuid4().hex
     addresses = [(address, f"mgsp-endpoint-{name}{rank}") for rank, address in enumerate(workers)]
     with client.as_current():  # an Actor handle looks up the current client
@@ -50,7 +44,7 @@ def run_job(
             answer, warnings = _follow(client, workers, endpoints[0], [*actors, *ranks])
             finish(client, ranks, "the results of the workers")
             _unpin(client, ranks)
-            return Done(answer, warnings, ranks)
+            return answer, warnings, ranks
         except BaseException:
             for endpoint in endpoints:
                 with suppress(Exception):

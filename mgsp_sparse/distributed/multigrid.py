@@ -58,14 +58,8 @@ class _Coarsening:
         """Return the level's matrix, for smoothing."""
         ones = np.ones(self.matrix.size)
         stencil = Stencil.plain(scaled(self.matrix, self.inverse, ones))
-        return StencilOperator(
-            stencil,
-            1.0,
-            (0, 0),
-            np.arange(len(ones)),
-            buffers,
-            self.halo.rescaled(self.inverse, ones),
-        )
+        halo = self.halo.rescaled(self.inverse, ones)
+        return StencilOperator(stencil, 1.0, (0, 0), np.arange(len(ones)), buffers, halo)
 
     def coarse(self) -> tuple[CSR, CSR, CSR, sp.coo_array, np.ndarray]:
         """Return P, Pᵀ, the diagonal and off-diagonal blocks of PᵀAP, and the coarse volumes."""
@@ -79,13 +73,8 @@ class _Coarsening:
         )
         adding = restrict.to_scipy(self.matrix.size)
         across = adding @ (halo.to_scipy() @ sp.vstack([numbered[:0], *ghost_rows], format="csr"))
-        return (
-            prolong,
-            restrict,
-            own,
-            across.tocoo(),
-            np.abs(adding @ (self._volume / self._near_null)),
-        )
+        volume = np.abs(adding @ (self._volume / self._near_null))
+        return prolong, restrict, own, across.tocoo(), volume
 
 
 def _global_columns(matrix: CSR, first: int, total: int) -> sp.csr_array:
@@ -116,13 +105,8 @@ class DistributedMultigrid:
             coarser = None if last else self._coarser(level, own, across, volume)
             inverse = np.ones(level.size) if coarser is None else coarser.inverse
             restrict = scaled(restrict, inverse, reciprocal(level.inverse), np.dtype(dtype).type)
-            self._levels.append(
-                _Level(
-                    level.operator(buffers),
-                    Stencil.plain(restrict),
-                    Stencil.plain(prolong).astype(dtype),
-                )
-            )
+            transfers = Stencil.plain(restrict), Stencil.plain(prolong).astype(dtype)
+            self._levels.append(_Level(level.operator(buffers), *transfers))
             if coarser is None:
                 rows = _global_columns(own, level.starts[self._comm.rank], self._sizes[-1]) + across
                 self._comm.on_root((rows, volume), self._set_up_coarsest)

@@ -24,7 +24,7 @@ from .writing import write_runs
 
 
 class Kept(NamedTuple):
-    """The runs that a job has kept, and the name of the result in them that is its table."""
+    """The data that a job left on the workers, and the `name` of what `to_parquet` writes."""
 
     graph: DistributedGraph
     header: Header
@@ -64,7 +64,7 @@ class DistributedSpectrum(_OnWorkers):
     values, residuals, which, converged, cuts_multiplicity, solver, iterations, shifts
         As in `JointSpectrum`.
     bytes_exchanged : int
-        The halos that the workers sent each other.
+        The size of the halo rows that the workers sent each other.
     """
 
     _stands_for = JointSpectrum

@@ -64,11 +64,11 @@ class Session:
 
         def attempt() -> Result[Answer]:
             loaded = self._current()
-            given = [loaded.shards, *(cut(self.client, loaded) for cut in inputs)]
-            done = run_job(self.client, loaded.workers, job, given)
-            for message in done.warnings:
+            given = [loaded.shards, *(split(self.client, loaded) for split in inputs)]
+            answer, warnings, kept = run_job(self.client, loaded.workers, job, given)
+            for message in warnings:
                 warn(message)
-            return Result(done.answer, done.kept, loaded)
+            return Result(answer, kept, loaded)
 
         return self._with_retries(attempt)
 
@@ -91,8 +91,8 @@ class Session:
     def _current(self) -> Loaded:
         with self._lock:
             workers, loaded = running_workers(self.client), self._loaded
-            whole = loaded is not None and all(s.status == "finished" for s in loaded.shards)
-            if loaded is not None and whole and loaded.workers == workers:
+            intact = loaded is not None and all(s.status == "finished" for s in loaded.shards)
+            if loaded is not None and intact and loaded.workers == workers:
                 return loaded
             self._loaded = loaded = None
             report(f"Reading the graph on {counted(len(workers), 'worker')}")

@@ -161,12 +161,9 @@ def shard_of(comm: Communicator, facts: GraphFacts, bounds: np.ndarray, strip: S
     elif not size:
         structure = structure.holding(nodes.holding(np.zeros(1, np.int64)))
     header = Header(
-        layers=facts.layers,
+        **facts._asdict(),
         bounds=bounds,
         entity_type=np.result_type(*comm.allgather(strip.entities.dtype)),
-        aligned=facts.aligned,
-        one_way=facts.one_way,
-        coupling=facts.coupling,
         n_nodes=comm.allreduce_sum(nodes.n_present),
         n_entries=comm.allreduce_sum(len(strip.values)),
         halo_size=comm.allreduce_sum(halo.n_ghosts),

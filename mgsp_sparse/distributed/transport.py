@@ -188,9 +188,8 @@ class DaskCommunicator(Communicator):
         for receiver in others if senders is None else packets.keys() - {self.rank}:
             self._send(receiver, "exchange", packet := packets.get(receiver))
             self.bytes_sent += packet.nbytes if isinstance(packet, np.ndarray) else 0
-        return partial(
-            self._finish_exchange, others if senders is None else senders, packets.get(self.rank)
-        )
+        senders = others if senders is None else senders
+        return partial(self._finish_exchange, senders, packets.get(self.rank))
 
     def _finish_exchange(self, senders: list[int], own: Value | None) -> dict[int, Value]:
         arrived = {rank: self._take(rank, "exchange").value for rank in senders}
@@ -213,6 +212,5 @@ class DaskCommunicator(Communicator):
             raise TooLargeError(
                 f"{task} needs about {in_units(needs.sum())} on {counted(self.size, 'worker')}. "
                 f"One of them would need {in_units(needs[worst])}, and has "
-                f"{in_units(rooms[worst])} "
-                f"free; add workers or memory, or {remedy}."
+                f"{in_units(rooms[worst])} free; add workers or memory, or {remedy}."
             )

@@ -71,8 +71,8 @@ class Wait:
             self._last_healthy = now
         if now > self._last_healthy + (limit := dask.config.get("mgsp.timeout", _TIMEOUT_SECONDS)):
             raise ClusterError(
-                f"Gave up waiting for {self._what} after {limit:g} "
-                f"s.{obstacle or ' The cluster has no workers.'} "
+                f"Gave up waiting for {self._what} after {limit:g} s."
+                f"{obstacle or ' The cluster has no workers.'} "
                 "Start workers or free their memory; Dask's setting mgsp.timeout allows more time."
             )
         if now > self._began + _WARN_AFTER_SECONDS and not self._warned:

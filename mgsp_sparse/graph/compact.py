@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from mgsp_kernels.buffers import Recycler, aligned
 from mgsp_kernels.product import multiply
@@ -113,9 +112,9 @@ class CompactOperator:
 
     def on_components(self, search: Search) -> "CompactOperator":
         """Return F for a solve that is restricted to the components in `search`."""
-        part = replace(self)
-        vars(part).update(vars(self), search=search)
-        return part
+        restricted = replace(self)
+        vars(restricted).update(vars(self), search=search)
+        return restricted
 
     def derive(
         self,
@@ -142,8 +141,9 @@ class CompactOperator:
         if len(self.stencil.edges.indices) >= _READS_WORTH_A_COPY * len(block):
             block = aligned(block, self._buffers.empty)
         out = self._buffers.empty(block.shape, block.dtype)
+        stencil = self._single if block.dtype == np.float32 else self.stencil
         with self.halo.adding_product(block, out, 1.0, self._buffers):
-            shift(self.stencil_in(block.dtype), block, out)
+            shift(stencil, block, out)
         return out.view(x.dtype).reshape(x.shape)
 
     def shift(self, s: NodeValues) -> NodeValues:
@@ -158,10 +158,6 @@ class CompactOperator:
     @cached_property
     def _single(self) -> Stencil:
         return self.stencil.astype(np.float32)
-
-    def stencil_in(self, dtype: DTypeLike) -> Stencil:
-        """Return the arrays for the kernels, in float32 or float64."""
-        return self._single if dtype == np.float32 else self.stencil
 
     @property
     def T(self) -> "CompactOperator":

@@ -116,9 +116,8 @@ def _totals(
     directed: bool | np.ndarray,
 ) -> sp.csr_array:
     """Return a matrix whose entries in each place add up to the total of that edge."""
-    if weight is None:
-        return _unmerged(source, target, np.ones(len(source)), size, directed)
-    if np.any(directed):
+    if weight is None or np.any(directed):
+        weight = np.ones(len(source)) if weight is None else weight
         return _unmerged(source, target, weight, size, directed)
     # Summed apart, the two directions could round differently; so sum one, and mirror it.
     half = _unmerged(np.minimum(source, target), np.maximum(source, target), weight, size, True)

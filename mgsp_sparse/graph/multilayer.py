@@ -375,7 +375,7 @@ class MultilayerGraph(Previewed):
     def subgraph(
         self, *, layers: ArrayLike | None = None, entities: ArrayLike | None = None
     ) -> "MultilayerGraph":
-        """Return the part on some layers and entities, with the coupling among those layers.
+        """Return the subgraph on some layers and entities, with the coupling among them.
 
         Parameters
         ----------

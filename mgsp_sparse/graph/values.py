@@ -81,7 +81,7 @@ class NodeValues:
         return NodeValues(self.nodes, function(self.held), function(self.rest))
 
     def column(self, place: int | slice) -> "NodeValues":
-        """Return a part of the last axis."""
+        """Index or slice the last axis."""
         return self.map(lambda values: values[..., place])
 
     def rest_at(self, keys: np.ndarray) -> np.ndarray:
