@@ -79,7 +79,7 @@ def _spectrum(
 def _spectrum_job(
     recipe: Recipe, request: Request, seconds: float, comm: DaskCommunicator, shard: Shard
 ) -> Output[tuple[Pairs, tuple[float, float], int]]:
-    request = request._replace(deadline=comm.clock() + seconds)
+    request = request._replace(deadline=comm.clock() + seconds)  # the client has another clock
     F = recipe.on(comm, shard, lambda structure: structure.support().with_spares(request.k + 1))
     require_room(F, request.k)
     pairs = signed_pairs(F, request)
