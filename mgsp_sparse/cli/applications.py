@@ -55,7 +55,7 @@ def classify(
         raise click.ClickException(
             "Give --labels for a graph, or --label-column for a table of features."
         )
-    if label_column is None:
+    if labels is not None:
         options.refuse_unused("a graph", "neighbors")
         graph = loading.load_graph()
         data: object = graph
@@ -64,7 +64,7 @@ def classify(
         text_flags = "encoding", "delimiter", "decimal", "skip"
         unused = [name for name in flag_names(SHAPING, READING) if name not in text_flags]
         options.refuse_unused("a table of features", *unused)
-        entities, data, known = read_features(file, label_column, **options.given(*text_flags))
+        entities, data, known = read_features(file, str(label_column), **options.given(*text_flags))
     model = FilterClassifier(method, order=order, n_neighbors=neighbors, random_state=seed)
     found, was_known = model.fit(data, known).transduction_.astype(str), known != -1
     if output:

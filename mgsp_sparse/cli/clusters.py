@@ -201,7 +201,7 @@ def _add_quality(summary: Summary, quality: Quality, graph: MultilayerGraph) -> 
         "normalized_cut": quality.normalized_cut,
         "conductance": plain(quality.conductance),
         "pieces": plain(quality.pieces),
-        "agreement": plain(quality.agreement),
+        "agreement": plain(quality.layer_modularity),
         "weight": plain(quality.weight),
     }
     summary.add_column("conductance", (f"{share:.3g}" for share in quality.conductance))
@@ -216,12 +216,14 @@ def _add_quality(summary: Summary, quality: Quality, graph: MultilayerGraph) -> 
 
 
 def _modularity_by_layer(quality: Quality, graph: MultilayerGraph) -> str:
+    values = quality.layer_modularity
+
     def shown(layer: int) -> str:
-        text = f"{quality.agreement[layer]:.2f} for {layer_text(graph, graph.layers[layer])}"
+        text = f"{values[layer]:.2f} for {layer_text(graph, graph.layers[layer])}"
         weight = quality.weight[layer]
         return text if weight == 1 else f"{text} (weight {weight:.2f})"
 
     if graph.n_layers <= _LAYERS_SHOWN:
         return "; ".join(map(shown, range(graph.n_layers)))
-    worst, best = int(quality.agreement.argmin()), int(quality.agreement.argmax())
+    worst, best = int(values.argmin()), int(values.argmax())
     return f"from {shown(worst)} to {shown(best)}"

@@ -29,6 +29,7 @@ _LOCAL_FLAGS = "undirected", "largest_component", "plot", "warm_start", "pinned"
 
 def load_graph() -> MultilayerGraph:
     """Read FILE, and reshape its graph as the flags ask."""
+    from ..graph import MultilayerGraph
     from ..io import read
 
     files, meta = value_of("file"), click.get_current_context().meta
@@ -37,10 +38,11 @@ def load_graph() -> MultilayerGraph:
     meta["reading"] = found = getattr(content, "reading", None)
     if found and found.guesses:
         note(" ".join(found.guesses))
-    is_spectrum = hasattr(content, "operator")
-    if is_spectrum and not given("couple", "undirected", "largest_component"):
-        meta["spectrum"] = content
-    graph = coupled(content.graph if is_spectrum else content)
+    if not isinstance(content, MultilayerGraph):
+        if not given("couple", "undirected", "largest_component"):
+            meta["spectrum"] = content
+        content = content.graph
+    graph = coupled(content)
     if value_of("undirected"):
         graph = graph.to_undirected()
     if value_of("largest_component"):

@@ -124,7 +124,7 @@ def given(*names: str) -> dict[str, Any]:
     return {name: value_of(name) for name in names if value_of(name) is not None}
 
 
-def table_settings() -> dict[str, str]:
+def table_settings() -> dict[str, Any]:
     """Return the flags that apply to every table that the running command reads."""
     return given("encoding", "decimal")
 

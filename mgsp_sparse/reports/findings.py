@@ -201,7 +201,7 @@ class Findings:
             edges = self._structure.edges_by_layer()
             order = np.arange(g.n_layers) if self._timeline else np.argsort(-edges, kind="stable")
             order = order[edges[order] > 0]
-            modularity = quality.agreement[order].round(2)
+            modularity = quality.layer_modularity[order].round(2)
             part.tables.append({"layer": self._names(g.layers[order]), "modularity": modularity})
         part.commands = [f"{self._cluster_command} --cut cut.csv"]
 

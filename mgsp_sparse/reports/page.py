@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from html import escape
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 from numpy.typing import ArrayLike
 
@@ -82,7 +83,7 @@ def report(
     warned: list[str] = []
     if isinstance(g, str | PathLike):
         with warnings.catch_warnings(record=True, action="always", category=MGSPWarning) as caught:
-            g = read(g)
+            g = cast(MultilayerGraph, read(g))  # `structure_of` refuses a stored spectrum
         warned = [str(warning.message) for warning in caught or ()]
     structure_of(g, "pass a graph or the name of a file")
     rates = "--infection RATE --recovery RATE"
