@@ -1,7 +1,7 @@
 """Tables of signals and of class labels, matched to a graph by label."""
 
 from collections.abc import Hashable
-from typing import Unpack
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -35,7 +35,7 @@ def read_signal(
     *,
     encoding: str | None = None,
     sparse: bool = False,
-    **text: Unpack[TextOptions],
+    **text: object,
 ) -> Signal:
     """Read a signal on a graph from a CSV or Parquet table.
 
@@ -64,7 +64,7 @@ def read_signal(
 
 
 def read_named_signals(
-    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: object
 ) -> tuple[list[str], NodeValues]:
     """Return the names of a table's signals, and their values with shape (M, N, signals)."""
     table, key = _keyed_table(Source(path, encoding), g, text)
@@ -146,7 +146,7 @@ def values_at(nodes: Nodes, keys: np.ndarray, values: np.ndarray) -> NodeValues:
 
 
 def read_labels(
-    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: object
 ) -> np.ndarray:
     """Read a class for each entity from a table with the columns ``entity`` and ``label``.
 
@@ -190,7 +190,7 @@ def _label_column(table: Table, key: int) -> int:
 
 
 def read_clusters(
-    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: object
 ) -> np.ndarray | NodeValues:
     """Read a label for each entity or, if the table has a column of layers, for each node."""
     table, key = _keyed_table(Source(path, encoding), g, text)
@@ -208,7 +208,7 @@ def read_clusters(
 
 
 def read_pins(
-    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: object
 ) -> dict[Hashable, int]:
     """Read the clusters to which some entities are pinned; each must be in the graph."""
     table, key = _keyed_table(Source(path, encoding), g, text)
@@ -222,7 +222,7 @@ def read_pins(
 
 
 def read_members(
-    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: Unpack[TextOptions]
+    path: FilePath, g: MultilayerGraph, *, encoding: str | None = None, **text: object
 ) -> tuple[np.ndarray | None, np.ndarray]:
     """Read a list of entities or of nodes, and return the labels of its layers and entities."""
     table, key = _keyed_table(Source(path, encoding), g, text, least_columns=1)
@@ -257,7 +257,7 @@ def _as_layers(names: list[str], layers: list[str]) -> list[str]:
 
 
 def _keyed_table(
-    file: Source, g: MultilayerGraph, text: TextOptions, least_columns: int = 2
+    file: Source, g: MultilayerGraph, text: dict[str, object], least_columns: int = 2
 ) -> tuple[Table, int]:
     _checks.instance("g", g, MultilayerGraph, "pass the graph whose labels the table uses")
     for name in text.keys() - {"delimiter", "decimal", "skip"}:
@@ -267,7 +267,7 @@ def _keyed_table(
         lambda cells: (
             len(cells) >= least_columns and bool(set(ID_NAMES) & set(map(simplified, cells)))
         ),
-        **text,
+        **cast(TextOptions, text),
     )
     key = table.find(ID_NAMES)
     if key is None:
