@@ -75,7 +75,7 @@ def utilities():
 def odd_hours():
     """The novelty of each hour of the flow log."""
     g = mg.read(EXAMPLES / "flows.csv", bin="1h")
-    return mg.plot.layer_comparison(mg.compare_layers(g), ax=panels())
+    return mg.plot.layer_comparison(mg.compare_layers(g), ax=panels(size=(8, 4.4)))
 
 
 def views():
