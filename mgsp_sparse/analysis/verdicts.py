@@ -4,6 +4,7 @@ from typing import cast
 
 import numpy as np
 
+from .._layer_text import layer_text
 from .._words import counted, listed
 from ..errors import ConvergenceError, warn
 from ..graph import structure_of
@@ -94,9 +95,10 @@ def of_comparison(result: LayerComparison) -> str:
     if not result.novelty.any():
         return "No layer differs from its reference."
     layer = result.graph.layers.item(result.novelty.argmax())
+    shown = layer_text(result.graph, layer)
     reference = "those before it" if result.against == "earlier" else "the others"
     names = listed([entity for entity, _ in result.behind(layer, 5)], 5)
     score = f"novelty {result.novelty.max():.2f}; chance gives up to about {_CHANCE}"
     if result.novelty.max() <= _CHANCE:
-        return f"No layer stands out. Layer {layer} differs most from {reference} ({score})."
-    return f"Layer {layer} differs most from {reference} ({score}), mostly because of {names}."
+        return f"No layer stands out. Layer {shown} differs most from {reference} ({score})."
+    return f"Layer {shown} differs most from {reference} ({score}), mostly because of {names}."

@@ -30,6 +30,8 @@ class Reading:
         What the input did not state, and the reader decided.
     parts : tuple of Reading
         One for each of several files.
+    time_unit : {"s"} or None
+        "s" if the layers of a log are labelled in seconds from the log's own start.
     """
 
     source: str
@@ -42,6 +44,7 @@ class Reading:
     merged: int = 0
     guesses: tuple[str, ...] = ()
     parts: tuple["Reading", ...] = ()
+    time_unit: str | None = None
 
     def __str__(self) -> str:
         reason = {

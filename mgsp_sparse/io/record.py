@@ -19,6 +19,7 @@ class Record:
     dropped: Counter[str] = field(default_factory=Counter)
     guesses: list[str] = field(default_factory=list)
     parts: list[Reading] = field(default_factory=list)
+    time_unit: str | None = None
 
     def guess(self, sentence: str) -> None:
         """Record a choice that the input left open; the commands print it."""
@@ -50,5 +51,6 @@ class Record:
             merged=self.merged,
             guesses=tuple(self.guesses),
             parts=tuple(self.parts),
+            time_unit=self.time_unit,
         )
         return MultilayerGraph(structure, graph.attributes, reading)

@@ -70,6 +70,7 @@ def event_log(
             "unit: s, min, h, d or w, as in 1h."
         )
     if times.clock == "plain" and width.in_seconds:
+        table.source.record.time_unit = "s"
         _warn_of_short_span(table, roles["time"], times, width)
     if times.clock == "local":
         _warn_of_parts_of_time(table, roles)
