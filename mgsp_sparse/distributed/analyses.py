@@ -17,7 +17,8 @@ import numpy as np
 
 from .. import _checks
 from ..analysis.clustering import Clustering
-from ..analysis.clustering.driver import Asked, clustered
+from ..analysis.clustering.count import Options
+from ..analysis.clustering.driver import clustered
 from ..analysis.weak_points.centralities import scores
 from ..filters.recurrence import Check, Recurrence, run, run_on_rows
 from ..graph import MultilayerGraph
@@ -139,25 +140,27 @@ def _solve_job(
 
 
 @clustered.register(DistributedGraph)
-def _clustered(g: DistributedGraph, asked: Asked) -> DistributedClustering:
+def _clustered(g: DistributedGraph, options: Options) -> DistributedClustering:
     _refuse(
         {
             "Clustering a directed graph": g.directed,
-            f"method={asked.method!r}": asked.method not in ("auto", "joint"),
-            "connected": asked.connected,
-            "pinned": asked.pinned is not None,
+            f"method={options.method!r}": options.method not in ("auto", "joint"),
+            "connected": options.connected,
+            "pinned": options.pinned is not None,
         }
     )
-    found, runs, loaded = g._session.run(partial(_cluster_job, g._coupling, asked))
-    form = "entities" if asked.level == "entity" else "dense"
+    # Tracking entities through time sweeps over all rows in order, which needs one process.
+    options = replace(options, track_over_time=False)
+    found, runs, loaded = g._session.run(partial(_cluster_job, g._coupling, options))
+    form = "entities" if options.level == "entity" else "dense"
     labels = kept_array(loaded.header, runs, "cluster", np.int64, form=form)
     return found(graph=g, labels=labels, _kept=Kept(g, loaded.header, runs, "cluster"))
 
 
 def _cluster_job(
-    coupling: Coupling, asked: Asked, comm: DaskCommunicator, shard: Shard
+    coupling: Coupling, options: Options, comm: DaskCommunicator, shard: Shard
 ) -> Output[Callable[..., DistributedClustering]]:
-    result: Clustering = clustered(MultilayerGraph(shard.joined(comm, coupling)), asked)
+    result: Clustering = clustered(MultilayerGraph(shard.joined(comm, coupling)), options)
     found = partial(
         DistributedClustering,
         sizes=result.quality.sizes,

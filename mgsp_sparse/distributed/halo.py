@@ -88,7 +88,6 @@ class DistributedHalo(Halo):
     needed: dict[int, np.ndarray]
     positions: np.ndarray
     n_entities: int
-    allows_serial_sweeps = False
 
     def __bool__(self) -> bool:
         return True

@@ -54,8 +54,6 @@ class Halo:
     """The empty halo of a matrix on one machine. Methods that read ghosts are collective."""
 
     comm: Communicator = SERIAL
-    # Whether an algorithm that visits the rows one by one, without exchanges, sees every edge.
-    allows_serial_sweeps = True
 
     def __bool__(self) -> bool:
         return False

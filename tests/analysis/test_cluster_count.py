@@ -10,7 +10,7 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 
 import mgsp_sparse as mg
 from mgsp_kernels.moves import improve
-from mgsp_sparse.analysis.clustering.members import MemberGraph
+from mgsp_sparse.analysis.clustering.affinity import AffinityGraph
 from mgsp_sparse.graph import structure_of
 from mgsp_sparse.graph.reshape import undirected
 from tests.reference import cases, complete, disjoint, single
@@ -99,7 +99,7 @@ def test_no_single_move_improves_the_refined_nodes(case, seed):
     if structure.has_negative_weights:
         return
     support = structure.support()
-    graph = MemberGraph.of_nodes(structure, support)
+    graph = AffinityGraph.of_nodes(structure, support)
     present = g.present.ravel()
     ties = g.adjacency().flatten().toarray()[present][:, present]
     volumes = g.couple(None).degrees.ravel()[present]
@@ -110,7 +110,7 @@ def test_no_single_move_improves_the_refined_nodes(case, seed):
         return (same * (ties - np.outer(volumes, volumes) / (volumes.sum() or 1))).sum()
 
     start = np.random.default_rng(seed).permutation(support.size) % 3
-    found = improve(graph.ties, graph.volumes, start, np.ones(support.size, bool))
+    found = improve(graph.adjacency, graph.volumes, start, np.ones(support.size, bool))
     assert set(found) == set(start)
     if not volumes.any():
         return

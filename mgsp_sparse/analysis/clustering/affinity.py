@@ -116,11 +116,6 @@ class AffinityGraph:
             return replace(graph, adjacency=graph.adjacency._replace(edges=joined))
         return graph
 
-    @property
-    def ties(self) -> Adjacency:
-        """The former name of `adjacency`."""
-        return self.adjacency
-
     @cached_property
     def volumes(self) -> np.ndarray:
         """The weighted degree of each vertex, without the coupling."""

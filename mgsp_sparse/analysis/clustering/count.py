@@ -36,6 +36,7 @@ class Options:
     connected: bool
     pinned: Mapping[Hashable, int] | None
     min_clusters: int = 2
+    track_over_time: bool = True
 
 
 class Embedding(NamedTuple):

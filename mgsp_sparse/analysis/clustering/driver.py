@@ -22,7 +22,6 @@ from .result import Clustering
 
 METHODS = ("auto", "joint", "singular", "cp")
 LEVELS = ("entity", "node")
-Asked = Options  # its former name
 
 
 @long_call
@@ -175,7 +174,7 @@ def _tracks_over_time(graph: MultilayerGraph, options: Options) -> bool:
     structure = structure_of(graph)
     return (
         options.level == "node"
-        and structure.halo.allows_serial_sweeps
+        and options.track_over_time
         and timeline.is_timeline(graph)
         and (options.n_clusters or 0) <= int(np.count_nonzero(structure.nodes.counts(1)))
     )
