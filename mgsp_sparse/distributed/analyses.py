@@ -33,10 +33,10 @@ from ..spectral.linear.system import Solution
 from ..spectral.request import Pairs, Request
 from .arrays import carrying, kept_array, received
 from .graph import DistributedGraph, DistributedOperator, Recipe
-from .part import Output
 from .results import DistributedCentrality, DistributedClustering, DistributedSpectrum, Kept
 from .shards import Shard
 from .transport import DaskCommunicator
+from .worker import Output
 
 _NOTHING = np.empty(0)
 

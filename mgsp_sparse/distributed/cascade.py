@@ -22,8 +22,8 @@ from ..linalg.communicator import Communicator
 from ..linalg.halo import NO_HALO
 from .arrays import carrying, kept_array, received
 from .graph import DistributedGraph
-from .part import Output
 from .shards import Shard
+from .worker import Output
 
 _SUPPORTED = ("graph", "infection", "recovery", "step")
 

@@ -31,9 +31,9 @@ from ..linalg.communicator import Communicator
 from .arrays import GivenSignal, dask_array, kept_array
 from .edge_tables import Options
 from .loading import load_edges, load_stored
-from .part import Answer, Job, Output
 from .session import Session
 from .shards import Shard
+from .worker import Answer, Job, Output
 from .writing import write_runs
 
 Place = str | PathLike[str]

@@ -9,9 +9,9 @@ import cloudpickle
 from distributed import Actor, Client, Future
 
 from .._progress import report
-from .part import STARTED, Answer, Finished, Job, run_rank
 from .transport import POLL_SECONDS, Endpoint, WorkerLost
 from .waiting import Wait, finish, raise_failure
+from .worker import STARTED, Answer, Finished, Job, run_rank
 
 # The ranks wait for each other, so none should be queued behind other tasks.
 _PRIORITY = 10

@@ -20,10 +20,10 @@ from ..io.store.archive import reading
 from ..io.store.stored_graph import StoredGraph, Strip
 from ..linalg.communicator import Communicator
 from .edge_tables import Options, read_share
-from .part import Output
 from .reorder import reordered
 from .routes import Route, even_bounds, owners, placed_at
 from .shards import GraphFacts, Header, shard_of
+from .worker import Output
 
 # Peak memory while a stored entry or node is read and sorted into a shard.
 _BYTES_PER_ITEM = 80

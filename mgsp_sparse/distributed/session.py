@@ -12,10 +12,10 @@ from .._progress import report
 from .._words import counted
 from ..errors import ClusterError, FileError, warn
 from .jobs import run_job
-from .part import Answer, Job
 from .shards import Header
 from .transport import WorkerLost
 from .waiting import WorkerPaused, running_workers
+from .worker import Answer, Job
 
 _ATTEMPTS = 4
 # The time for the scheduler to notice a loss, and for a worker to be started again.

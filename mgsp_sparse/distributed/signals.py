@@ -28,8 +28,8 @@ from ..linalg.communicator import Communicator
 from .arrays import kept_array
 from .graph import DistributedGraph, Place
 from .parquet_files import Listed, listed_files, parquet_file
-from .part import Output
 from .shards import Shard
+from .worker import Output
 
 _BATCH_ROWS = 2**18
 
