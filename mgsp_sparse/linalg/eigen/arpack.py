@@ -92,7 +92,8 @@ class _DeflatedRuns:
                 return Subspace(self._basis, vectors, True)
             self._basis = np.ascontiguousarray(np.hstack([self._basis, vectors]))
             self._locked = np.asfortranarray(np.hstack([self._locked, vectors]))
-            values = np.linalg.eigvals(vectors.T @ task.operator.apply(vectors.copy()))
+            if not self._symmetric:  # a conjugate value may have come in with its partner
+                values = np.linalg.eigvals(vectors.T @ task.operator.apply(vectors.copy()))
             keys, start = np.sort(np.r_[keys, rank_key(values, self._sign)]), None
             task.progress.tell("arpack", min(len(keys), count), count)
 
