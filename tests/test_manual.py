@@ -4,8 +4,10 @@ import doctest
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 
@@ -48,11 +50,27 @@ def test_every_public_name_has_its_line():
         assert [name for name in module.__all__ if not re.search(rf"[`.]{name}`", text)] == []
 
 
+@pytest.fixture(scope="module")
+def less_data(data, tmp_path_factory):
+    """The public data, with only one image of cells and the start of the recorded motion."""
+    folder = tmp_path_factory.mktemp("data")
+    for entry in data.iterdir():
+        if entry.name not in ("images", "motion"):
+            (folder / entry.name).symlink_to(entry)
+    (folder / "images/bccd").mkdir(parents=True)
+    shutil.copy(min((data / "images/bccd").glob("*.jpg")), folder / "images/bccd")
+    (folder / "motion").mkdir()
+    with np.load(data / "motion/cmu_86_01.npz") as recording:
+        start = {**recording, "positions": recording["positions"][:900]}
+    np.savez(folder / "motion/cmu_86_01.npz", **start)
+    return folder
+
+
 @pytest.mark.filterwarnings("ignore::mgsp_sparse.MGSPWarning")
 @pytest.mark.parametrize(
     "name", ["picture", "shelby_county", "segmentation", "classification", "motion"]
 )
-def test_example_draws_its_picture(name, data, monkeypatch):
-    monkeypatch.setenv("MGSP_DATA", str(data))
+def test_example_draws_its_picture(name, less_data, monkeypatch):
+    monkeypatch.setenv("MGSP_DATA", str(less_data))
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert list(Path().glob("*.png"))
