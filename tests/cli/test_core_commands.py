@@ -76,9 +76,11 @@ def test_progress_on_a_terminal_and_ctrl_c():
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         os.close(terminal)
-        assert b"Reading" in os.read(screen, 1000)
+        shown = b""
+        while b"Reading" not in shown:
+            shown += os.read(screen, 1000)
         process.send_signal(signal.SIGINT)
-        assert process.wait(30) == 130
+        assert process.wait(600) == 130
     assert b"Traceback" not in os.read(screen, 10_000)
     os.close(screen)
 

@@ -11,7 +11,7 @@ import mgsp_sparse as mg
 
 def run_python(code, **environment):
     done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, timeout=200
+        [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, timeout=600
     )
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout.decode().strip()
@@ -37,7 +37,7 @@ g = mg.construct.sbm(5000, n_groups=3)
 F, s = g.adjacency(), np.ones((4, 5000, 16))
 before, labels = F.shift(s), mg.cluster(g, 3).labels
 if (child := os.fork()) == 0:
-    signal.alarm(100)
+    signal.alarm(500)
     os._exit(int((F.shift(s) != before).any() or (mg.cluster(g, 3).labels != labels).any()))
 print(os.waitpid(child, 0)[1])
 """

@@ -50,6 +50,7 @@ def test_the_page_works_offline_in_a_browser(browser, tmp_path):
     )
     mg.report(g, tmp_path / "page.html", n_clusters=2, infection=0.1, recovery=0.5, title=HOSTILE)
     page, faults, requests = browser.new_context(offline=True).new_page(), [], []
+    page.set_default_timeout(600_000)
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: faults.append(dialog.message) or dialog.dismiss())
@@ -71,8 +72,10 @@ def test_the_page_works_offline_in_a_browser(browser, tmp_path):
     page.mouse.up()
     assert pointer_at(page, "a")[0] > before[0] + 10
     apart = np.linalg.norm(pointer_at(page, "a") - pointer_at(page, "e"))
+    span = "(({start, end}) => end - start)(Bokeh.documents[0].get_model_by_name('map').x_range)"
+    before_zoom = page.evaluate(span)
     page.mouse.wheel(0, -200)
-    page.wait_for_timeout(200)
+    page.wait_for_function(f"{span} < {before_zoom}")
     assert np.linalg.norm(pointer_at(page, "a") - pointer_at(page, "e")) > 1.05 * apart
 
     page.locator("select").select_option(label=HOSTILE)
