@@ -1,3 +1,6 @@
+import compileall
+import gc
+import importlib
 import json
 import os
 from pathlib import Path
@@ -6,11 +9,28 @@ import pytest
 from click.testing import CliRunner
 from hypothesis import HealthCheck, settings
 
+import mgsp_sparse as mg
 from mgsp_sparse.cli import command
 
-# Idle BLAS threads spin, and take the cores of the other test workers. numpy is not loaded yet.
+# Idle BLAS and OpenMP threads spin, and take the cores of the other test workers.
+# This works because numpy is not loaded yet.
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# Dask's settings go through the environment, so that they reach the tests' subprocesses too.
+os.environ |= {
+    # Its own measurements would take a share of the cores from the other tests.
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "10s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__GIL__ENABLED": "False",
+    "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "300ms",
+    "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(Path(__file__).with_name("compile_once.py"))]),
+    # A busy machine may take any time to start a worker. These limits only end a test that hangs.
+    "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "600s",
+    "DASK_MGSP__TIMEOUT": "600",
+}
 
 settings.register_profile(
     "seeded",
@@ -21,6 +41,33 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    importlib.import_module("tests.compile_once").install()
+    # Under PYTHONDONTWRITEBYTECODE, each worker and subprocess would parse the whole package anew.
+    compileall.compile_dir(Path(mg.__file__).parent, quiet=2)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Send the tests that share a Dask cluster to one xdist worker, so that it starts only once."""
+    for item in items:
+        for fixture in {"client", "instances"}.intersection(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.xdist_group(fixture))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching the imported libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@pytest.fixture(scope="session")
+def client():
+    """One cluster for all tests, as a worker is slow to start."""
+    with mg.distributed.local_cluster(3, threads=1) as client:
+        yield client
 
 
 @pytest.fixture(scope="session")

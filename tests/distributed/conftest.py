@@ -1,26 +1,9 @@
-import dask
+import gc
+import warnings
+
 import pytest
 
 import mgsp_sparse as mg
-
-# Dask's own measurements would take a share of the cores from the other tests.
-QUIET = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "10s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.worker.memory.monitor-interval": "300ms",
-}
-
-
-@pytest.fixture(scope="session")
-def client():
-    """One cluster for all, as each new worker takes seconds to load the kernels."""
-    with (
-        dask.config.set(QUIET),
-        mg.distributed.local_cluster(3, threads=1) as client,
-    ):
-        yield client
 
 
 @pytest.fixture
@@ -30,3 +13,12 @@ def split(client, tmp_path):
         return mg.distributed.read(tmp_path / name, client)
 
     return read
+
+
+@pytest.fixture
+def lost_sockets():
+    """Collect the sockets that Dask leaves when a process goes, before a later test meets them."""
+    yield
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResourceWarning)
+        gc.collect()

@@ -13,10 +13,13 @@ import pytest
 
 import mgsp_sparse as mg
 
-# Dask leaves the sockets of a killed process to the collector.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
+pytestmark = [
+    pytest.mark.usefixtures("lost_sockets"),
+    # Dask leaves the sockets of a killed process to the collector.
+    pytest.mark.filterwarnings(
+        "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+    ),
+]
 
 
 @contextmanager
@@ -82,12 +85,17 @@ def test_a_lost_scheduler_leaves_a_usable_checkpoint(problem, tmp_path):
         while not (contact.exists() and contact.stat().st_size):
             assert processes[0].poll() is None
             time.sleep(0.1)
-        with mg.distributed.connect(
-            json.loads(contact.read_text())["address"], timeout=5
-        ) as client:
-            client.wait_for_workers(2, timeout=60)
+        address = json.loads(contact.read_text())["address"]
+        with mg.distributed.connect(address, timeout=600) as client:
+
+            def lose_the_scheduler():
+                # Dask would try to connect again for as long as it may take to connect at first.
+                client._timeout = 1
+                processes[0].kill()
+
+            client.wait_for_workers(2, timeout=600)
             L = mg.distributed.read(file, client).laplacian()
-            with at_step(5, processes[0].kill), pytest.raises(mg.ClusterError, match="scheduler"):
+            with at_step(5, lose_the_scheduler), pytest.raises(mg.ClusterError, match="scheduler"):
                 mg.spectrum(L, 6, checkpoint=state, checkpoint_every=0)
     finally:
         for process in processes:

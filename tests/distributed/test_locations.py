@@ -15,8 +15,6 @@ import pytest
 import mgsp_sparse as mg
 from tests.reference import cycle, path
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
 ROOT = Path(__file__).parents[2]
 
 

@@ -14,8 +14,6 @@ import mgsp_sparse as mg
 from tests.reference import cycle, lattice, path, random_case, single
 from tests.weak_points.systems import mostly_idle
 
-pytestmark = pytest.mark.xdist_group("cluster")
-
 
 def padded_mesh():
     g = mg.construct.cps(500)

@@ -1,9 +1,11 @@
 """Clusters that are busy, short of memory or changing, started here on loopback."""
 
+import itertools
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import dask
 import numpy as np
@@ -14,7 +16,7 @@ from distributed.core import Status
 import mgsp_sparse as mg
 
 pytestmark = [
-    pytest.mark.xdist_group("cluster"),
+    pytest.mark.usefixtures("lost_sockets"),
     # Dask leaves the sockets of a worker that has gone to the collector.
     pytest.mark.filterwarnings(
         "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
@@ -46,14 +48,14 @@ def n_parts(joint):
 def paused(client, addresses):
     """Have Dask's own monitor pause workers, by a threshold that they are above."""
 
-    def set_threshold(share, status, dask_worker):
+    def set_threshold(share, dask_worker):
         dask_worker.memory_manager.memory_pause_fraction = share
-        return dask_worker.status == status
 
     def settle(share, status):
-        while not all(client.run(set_threshold, share, status, workers=addresses).values()):
+        client.run(set_threshold, share, workers=addresses)
+        workers = client.cluster.scheduler.workers
+        while any(workers[address].status != status for address in addresses):
             time.sleep(0.05)
-        time.sleep(0.2)  # for the scheduler to hear of it
 
     settle(1e-6, Status.paused)
     try:
@@ -88,10 +90,14 @@ def test_a_paused_worker_is_left_out_and_taken_back(client, solves):
     assert n_parts(solves(split)) == 3
 
 
-def test_a_wait_for_paused_workers_ends(client, solves):
+def test_a_wait_for_paused_workers_is_announced_and_ends(client, solves, monkeypatch):
+    hours = itertools.count(step=3600)
+    clock = SimpleNamespace(monotonic=lambda: next(hours), sleep=time.sleep)
+    monkeypatch.setattr("mgsp_sparse.distributed.waiting.time", clock)
     with (
         paused(client, list(client.nthreads())),
-        dask.config.set({"mgsp.timeout": 0.5}),
+        dask.config.set({"mgsp.timeout": 2.5 * 3600}),
+        pytest.warns(mg.MGSPWarning, match=r"Still waiting for a worker.*paused"),
         pytest.raises(mg.ClusterError, match=r"waiting for a worker.*paused"),
     ):
         solves(client)
@@ -124,12 +130,13 @@ def test_an_adaptive_cluster_from_zero_that_grows_and_shrinks(solves):
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        adaptive = cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=50)
+        # However long the worker idles between two jobs, it is not retired.
+        adaptive = cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=10**6)
         split = solves(client).operator.graph
         adaptive.stop()
 
         cluster.scale(2)
-        client.wait_for_workers(2, timeout=60)
+        client.wait_for_workers(2, timeout=600)
         joint = solves(split)
         assert n_parts(joint) == 2
         before = client.compute(joint.tensors).result()

@@ -72,15 +72,14 @@ def test_memory_is_asked_for_all_parts_at_once(tmp_path, monkeypatch):
     assert asked == [f"Reading 3 rows of {tmp_path}"]
 
 
-def test_a_cluster_reads_the_same_rows(tmp_path):
-    with mg.distributed.local_cluster(1, threads=1) as client:
-        for name, names in FOLDERS.items():
-            folder = write(tmp_path / name, names)
-            found, expected = mg.distributed.read(folder, client), mg.read(folder)
-            signal = np.random.default_rng(0).normal(size=expected.present.shape)
-            assert found.layers.tolist() == expected.layers.tolist()
-            np.testing.assert_allclose(
-                found.adjacency().shift(signal).compute(), expected.adjacency().shift(signal)
-            )
-        with pytest.warns(mg.MGSPWarning, match="parts of one layer"):
-            mg.distributed.read(write(tmp_path / "named", ["gas.pq", "water.pq"]), client)
+def test_a_cluster_reads_the_same_rows(client, tmp_path):
+    for name, names in FOLDERS.items():
+        folder = write(tmp_path / name, names)
+        found, expected = mg.distributed.read(folder, client), mg.read(folder)
+        signal = np.random.default_rng(0).normal(size=expected.present.shape)
+        assert found.layers.tolist() == expected.layers.tolist()
+        np.testing.assert_allclose(
+            found.adjacency().shift(signal).compute(), expected.adjacency().shift(signal)
+        )
+    with pytest.warns(mg.MGSPWarning, match="parts of one layer"):
+        mg.distributed.read(write(tmp_path / "named", ["gas.pq", "water.pq"]), client)
