@@ -8,6 +8,10 @@ from scipy.sparse.linalg import eigsh
 import mgsp_sparse as mg
 from tests.reference import assert_contract, cycle, lattice, path, single
 
+# Factorising around this graph's hubs would take minutes, and plain Lanczos is slow too. These are
+# 1 − eigsh(A, 2, which="LA", ncv=40, tol=1e-7) for the normalised adjacency A.
+MOSCOW_VALUES = [0, 6.824978826e-4]
+
 
 def ring_values(n):
     return 2 - 2 * np.cos(2 * np.pi * np.arange(n) / n)
@@ -149,11 +153,7 @@ def test_warm_start_finds_a_value_that_the_old_vectors_cannot_see(solver):
 def test_real_graphs_against_scipy(data, name, options):
     g = mg.read(data / name, **options).couple().to_undirected().largest_component()
     L = g.laplacian(normalized=True)
-    if g.n_entities > 10_000:  # factorising around the hubs would take minutes
-        # This is 1 − eigsh(normalised adjacency, 2, which="LA", ncv=40, tol=1e-7), which is slow.
-        expected = [0, 6.824978826e-4]
-    else:
-        expected = shift_invert(L, 12)
+    expected = MOSCOW_VALUES if "Moscow" in name else shift_invert(L, 12)
     assert_contract(mg.spectrum(L, len(expected)), expected)
 
 
