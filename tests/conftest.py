@@ -53,8 +53,9 @@ def pytest_configure():
 def pytest_collection_modifyitems(items):
     """Send the tests that share a Dask cluster to one xdist worker, so that it starts only once."""
     for item in items:
-        for fixture in {"client", "instances"}.intersection(getattr(item, "fixturenames", ())):
-            item.add_marker(pytest.mark.xdist_group(fixture))
+        for fixture, group in [("client", "cluster"), ("instances", "release")]:
+            if fixture in getattr(item, "fixturenames", ()):
+                item.add_marker(pytest.mark.xdist_group(group))
 
 
 def pytest_collection_finish():
