@@ -1,6 +1,8 @@
 """Random, sparsely filled graphs, and their equations in dense numpy on the padded grid."""
 
 import itertools
+import math
+import random
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 import sparse
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import settings
 from scipy.sparse.csgraph import connected_components
 
 import mgsp_sparse as mg
@@ -17,6 +18,8 @@ import mgsp_sparse as mg
 COUPLINGS = [None, "categorical", "ordinal", "cyclic", "forward", "matrix", "consecutive"]
 OPERATORS = list(itertools.product(["adjacency", "laplacian"], [False, True]))
 COUPLING_WEIGHT = 0.7
+# Other property tests try 25 examples by default; these try two seeds in each of 28 families.
+EXAMPLES_PER_SEED = 15
 
 
 class Family(NamedTuple):
@@ -34,12 +37,17 @@ UNDIRECTED = [family for family in FAMILIES if not family.directed and family.co
 
 
 def for_each(families):
-    """Run a test on a few seeds of each family; MGSP_EXAMPLES scales their number."""
+    """Run a test on a few graphs of each family; MGSP_EXAMPLES scales their number.
+
+    The seeds follow from the test's name, so every run draws the same graphs, and each test its
+    own. Hypothesis would start every test at seed 0, and cannot shrink a seed to any purpose.
+    """
+    count = math.ceil(settings().max_examples / EXAMPLES_PER_SEED)
 
     def decorate(test):
-        few = settings(max_examples=max(1, settings().max_examples // 20))
-        seeded = few(given(seed=st.integers(0, 10**6))(test))
-        return pytest.mark.parametrize("family", families, ids=str)(seeded)
+        rng = random.Random(test.__name__)
+        cases = [(family, int(rng.random() * 10**6)) for _ in range(count) for family in families]
+        return pytest.mark.parametrize(("family", "seed"), cases, ids=str)(test)
 
     return decorate
 
