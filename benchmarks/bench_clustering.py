@@ -14,9 +14,21 @@ from sklearn.metrics.cluster import contingency_matrix
 import mgsp_sparse as mg
 
 from . import graphs, peers_clustering
-from .common import LARGE, NODES, QUICK, data, family, limited, peak_memory, timed
+from .common import (
+    LARGE,
+    NODES,
+    QUICK,
+    data,
+    family,
+    limited,
+    median_times,
+    peak_memory,
+    timed,
+    warm_up_graph,
+)
 from .peers_clustering import scikit_learn, summed_layers
 
+LIMIT = 2.0 if QUICK else 120.0
 SETS = ["aucs", "bbc", "citeseer", "mfeat", "webkb", "wikipedia"] if LARGE else ["aucs", "webkb"]
 
 
@@ -30,7 +42,7 @@ class PlantedGroups:
     number, repeat, rounds, warmup_time = 1, 1, 1, 0
 
     def setup(self):
-        mg.cluster(family("sbm", 20_000), 16)
+        mg.cluster(warm_up_graph("sbm"), 16)
         self.graph = family("sbm")
         self.score = partial(nmi, self.graph.attributes["group"])
 
@@ -43,7 +55,7 @@ class PlantedGroups:
     def track_speedup_over_scikit_learn(self):
         """Against the fastest setting that is as good, on the summed layers, summed for free."""
         ours, result = timed(lambda: mg.cluster(self.graph, 16))
-        quality, matrix, best = self.score(result.labels), summed_layers(self.graph), 120.0
+        quality, matrix, best = self.score(result.labels), summed_layers(self.graph), LIMIT
         print(f"ours {ours:.3g} s, NMI {quality:.4f}")
         for solver, tol in [("lobpcg", 1e-2), ("lobpcg", "auto"), ("amg", 1e-2), ("arpack", 1e-2)]:
             settings = {"eigen_solver": solver, "eigen_tol": tol, "assign_labels": "cluster_qr"}
@@ -57,7 +69,7 @@ class PlantedGroups:
 
     def track_time_without_k_over_time_with(self):
         with_k, without = (partial(mg.cluster, self.graph, k) for k in (16, None))
-        times = np.median([[timed(with_k)[0], timed(without)[0]] for _ in range(3)], axis=0)
+        times = median_times(with_k, without, rounds=3)
         print(f"with k {times[0]:.3g} s, without {times[1]:.3g} s")
         return times[1] / times[0]
 

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 import mgsp_sparse as mg
 
-from .common import LAYERS, NODES, family, timed
+from .common import LAYERS, NODES, family, timed, warm_up_graph
 
 
 def solve(graph, **options):
@@ -18,7 +18,7 @@ class Spectrum:
     number, repeat, rounds, warmup_time = 1, 1, 1, 0
 
     def setup(self, name):
-        solve(family(name, 20_000))
+        solve(warm_up_graph(name))
         self.graph = family(name)
 
     def time_solve(self, name):
@@ -48,7 +48,7 @@ class Spectrum:
 
 class TenTimesTheNodes:
     def setup(self):
-        solve(family("cps", 20_000))
+        solve(warm_up_graph("cps"))
         self.graph = family("cps", 10 * NODES)
 
     def peakmem_solve(self):

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import svds
 
 import mgsp_sparse as mg
 
-from .common import LARGE, family, timed
+from .common import LARGE, family, timed, warm_up_graph
 
 ONCE = 1, 1, 1, 0
 
@@ -17,7 +17,7 @@ class Hosvd:
     number, repeat, rounds, warmup_time = ONCE
 
     def setup(self, name):
-        mg.hosvd(family(name, 20_000).adjacency(), 16)
+        mg.hosvd(warm_up_graph(name).adjacency(), 16)
         self.graph = family(name)
 
     def time_hosvd(self, name):
@@ -91,7 +91,7 @@ class Chebyshev:
     number, repeat, rounds, warmup_time = ONCE
 
     def setup(self, name):
-        self.filter(family(name, 60_000), None)
+        self.filter(warm_up_graph(name, 60_000), None)
         self.graph = family(name)
         self.s = np.random.default_rng(0).normal(size=(*self.graph.present.shape, 16))
 

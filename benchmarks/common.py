@@ -23,6 +23,11 @@ def family(name, nodes=NODES):
     return getattr(mg.construct, name)(nodes // LAYERS[name])
 
 
+def warm_up_graph(name, nodes=20_000):
+    """Return a graph large enough to load the kernels that the measured one will need."""
+    return family(name, min(nodes, NODES))
+
+
 def data(name):
     """Return a path in the public data; asv skips a benchmark on NotImplementedError."""
     folder = os.environ.get("MGSP_DATA")
@@ -41,6 +46,7 @@ def timed(function):
 
 def median_times(*functions, rounds=5):
     """Time functions in turns, after one call each, so that all meet the same machine."""
+    rounds = 1 if QUICK else rounds
     for function in functions:
         function()
     return np.median([[timed(f)[0] for f in functions] for _ in range(rounds)], axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 from . import graphs, peers, peers_directed, peers_linear
 from .common import LAYERS, NODES, QUICK, family, print_header, print_row
 
-LIMIT = 5 if QUICK else 240
+LIMIT = 1 if QUICK else 240
 FIFTH = max(NODES // 5, 2000)
 
 # Only these peers run, the likely winner first. Each of the others needs minutes to show that it

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .common import limited, timed
+from .common import QUICK, limited, timed
 
 # A short job is repeated. Unless it is long, a peer gets the better of one BLAS thread and all.
 _SHORT, _LONG = 1.0, 20.0
-_SHORT_ROUNDS = 5
+_SHORT_ROUNDS = 1 if QUICK else 5
 
 
 @dataclass
