@@ -29,9 +29,11 @@ class _Stopped(Exception):
 
 def arpack(task: Task, start: np.ndarray | None) -> Ritz:
     """Return the pairs of a symmetric task with its guard, or the best so far if it stops early."""
-    tolerance = task.target(np.ones(task.count))
+    tolerance, ritz = task.target(np.ones(task.count)), None
     while True:
         found = _DeflatedRuns(task, tolerance / 8, symmetric=True).subspace(tolerance, start)
+        if not found.complete and ritz is not None:
+            return ritz  # the pass before reached a looser tolerance
         block = np.hstack([found.basis, found.following])
         ritz = task.rayleigh_ritz(np.ascontiguousarray(block[:, : task.room // 2]))
         if not found.complete or task.is_met(ritz) or tolerance < 1e-15:
