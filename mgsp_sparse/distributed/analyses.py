@@ -31,6 +31,7 @@ from ..spectral.joint.spectrum import require_room, signed_pairs, solved
 from ..spectral.linear.solve import solution, solved_on_rows
 from ..spectral.linear.system import Solution
 from ..spectral.request import Pairs, Request
+from ..spectral.undirected.pairs import dense_limit
 from .arrays import carrying, kept_array, received
 from .graph import DistributedGraph, DistributedOperator, Recipe
 from .results import DistributedCentrality, DistributedClustering, DistributedSpectrum, Kept
@@ -55,7 +56,7 @@ def _spectrum(
         {
             "warm_start": warm_start is not None,
             "The spectrum of a directed graph": not F.symmetric,
-            f"solver={request.solver!r}": request.solver in ("arpack", "shift-invert", "dense"),
+            f"solver={request.solver!r}": request.solver in ("arpack", "shift-invert"),
             "which='magnitude'": request.which == "magnitude",
         }
     )
@@ -83,6 +84,9 @@ def _spectrum_job(
     request = request._replace(deadline=comm.clock() + seconds)  # the client has another clock
     F = recipe.on(comm, shard, lambda structure: structure.support().with_spares(request.k + 1))
     require_room(F, request.k)
+    rows = comm.allreduce_sum(len(F.search.order))
+    if request.solver == "dense" and rows > dense_limit(request.k):
+        raise _checks.unsupported("solver='dense' on a large graph")
     pairs = signed_pairs(F, request)
     answer = pairs._replace(vectors=_NOTHING), F.interval, comm.allreduce_sum(comm.bytes_sent)
     return Output(answer, shard.result(comm, v=F.support.values(pairs.vectors)))

@@ -16,7 +16,7 @@ from ...linalg.eigen import stages
 from ...linalg.eigen.arpack import arpack
 from ...linalg.eigen.task import ROUNDING, Task, allowed_residual
 from ...linalg.stencils import perron_bound
-from ..undirected.pairs import SMALL_GRAPH
+from ..undirected.pairs import dense_limit
 from .unfolding import Unfolding
 
 # Products with many columns are taken this many at a time, to bound their memory.
@@ -43,7 +43,7 @@ def with_fixed_signs(basis: np.ndarray) -> np.ndarray:
 def layer_axis(unfolding: Unfolding, rank: int, seed: int) -> Axis:
     """Return the leading layer singular values and vectors."""
     size = unfolding.shape[0]
-    if size <= max(SMALL_GRAPH, 6 * (rank + 8)):
+    if size <= dense_limit(rank):
         remedy = "give a small layer rank, as in rank=(4, 16) (--layer-rank)"
         require_memory(32 * size**2, f"A basis of all {size:,} layers", remedy)
         starts = range(0, size, _CHUNK_COLUMNS)
@@ -73,7 +73,7 @@ def _leading_layer_pairs(
 
     task = Task(operator, rank, target, np.random.default_rng(seed))
     ritz = arpack(task, None)
-    if task.excess(ritz).max() > 1:
+    if not task.is_met(ritz):
         raise ConvergenceError("The layer singular vectors did not converge; change the rank.")
     return ritz.values / factor, ritz.vectors
 
@@ -123,7 +123,7 @@ def entity_axis(unfolding: Unfolding, rank: int, tol: float, seed: int) -> Axis:
     rows, rest = unfolding.entity_factors()
     active = np.zeros(size, bool)
     active[rows.indices] = True
-    if active.sum() <= max(SMALL_GRAPH, 6 * (rank + 8)):
+    if active.sum() <= dense_limit(rank):
         squares, vectors = _dense(rows, rest, active, rank)
     else:
         squares, vectors = _iterative(_GramOperator(rows, rest, active), rank, tol, seed)
@@ -160,7 +160,7 @@ def _iterative(
 
     task = Task(operator, rank, target, np.random.default_rng(seed))
     ritz = stages.iterate(task, "chebyshev", None).ritz
-    if task.excess(ritz).max() > 1:
+    if not task.is_met(ritz):
         raise ConvergenceError(
             f"The entity singular vectors stopped at residual {ritz.residuals[:rank].max():.1e}; "
             "raise tol, or change the rank."

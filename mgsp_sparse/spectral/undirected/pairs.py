@@ -41,6 +41,11 @@ class _Candidates(NamedTuple):
     write: Callable[[np.ndarray, np.ndarray], np.ndarray | None]
 
 
+def dense_limit(k: int) -> int:
+    """Return the most rows on which k pairs are found densely, if the choice is free."""
+    return max(SMALL_GRAPH, 6 * (k + 8))
+
+
 def symmetric_pairs(F: CompactOperator, request: Request) -> Pairs:
     """Return the first k pairs from the end that the request names."""
     low = 1 if F.kind == "laplacian" else -1
@@ -92,6 +97,7 @@ def _one_end(F: CompactOperator, sign: int, request: Request) -> Pairs:
         # A component may continue in another partition, so none counts as small on a cluster.
         large = sizes > (0 if F.halo else SMALL_COMPONENT)
         nodes = comm.allreduce_sum(int(sizes[large].sum()))
+        # The iterative solvers need room for several blocks of about k + 8 vectors.
         if nodes < 6 * (k + 8) or (request.solver == "auto" and nodes <= SMALL_GRAPH):
             request = request._replace(solver="dense")
         if request.solver == "dense" and not F.halo:
