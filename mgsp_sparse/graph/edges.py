@@ -33,13 +33,13 @@ def canonical(matrix: Any) -> CSR:
     return CSR.from_scipy(matrix)
 
 
-def is_symmetric(matrix: CSR, rounding: float = 0.0) -> bool:
-    """Tell whether a canonical matrix equals its transpose, within a relative `rounding`."""
+def is_symmetric(matrix: CSR) -> bool:
+    """Tell whether a canonical matrix equals its transpose."""
     other = matrix.transposed()
     return (
         np.array_equal(matrix.indptr, other.indptr)
         and np.array_equal(matrix.indices, other.indices)
-        and np.allclose(matrix.values, other.values, rtol=rounding, atol=0)
+        and np.array_equal(matrix.values, other.values)
     )
 
 

@@ -286,7 +286,7 @@ class Source:
 
 
 @contextmanager
-def replacing(path: FilePath, *, compress: bool = True) -> Iterator[BinaryIO]:
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
     """Write to a temporary file, and rename it to `path` on success; ".gz" compresses."""
     path = as_path(path)
     with file_errors("write", path):
@@ -303,7 +303,7 @@ def replacing(path: FilePath, *, compress: bool = True) -> Iterator[BinaryIO]:
         unfinished.add(draft)
         try:
             with open(draft, "xb") as stream:
-                if compress and path.suffix.lower() == ".gz":
+                if path.suffix.lower() == ".gz":
                     with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
                         yield packed  # type: ignore[misc]
                 else:
