@@ -283,7 +283,7 @@ class DistributedOperator(_checks.OnCluster):
         -------
         Dask array, of the same shape, and sparse if `s` is
         """
-        return run(self, s, 1, lambda space, x: [space.apply(x)])  # type: ignore[arg-type, return-value]
+        return run(self, s, 1, lambda operator, x: [operator.apply(x)])  # type: ignore[arg-type, return-value]
 
 
 def _interval(recipe: Recipe, comm: Communicator, shard: Shard) -> Output[tuple[float, float]]:

@@ -72,7 +72,7 @@ def spectrum(
         directed graph. To force one, name it: "lanczos", "chebyshev" or "lobpcg" on an undirected
         graph, or "shift-invert", "arnoldi", "arpack" or "dense" on any. The `solver` of an earlier
         result may be passed too. Small components are solved as dense matrices whatever is asked,
-        and the result names the methods that ran.
+        and the result names the methods that ran on the others.
     tol : float
         Each residual is at most `tol` times a proven bound of ‖F‖, and under 1% of the largest
         wanted ``|λ|`` as far as rounding allows.

@@ -114,8 +114,8 @@ def _in_laplacian(L: CompactOperator, b: np.ndarray, ridge: float, tol: float) -
     if ridge:
         return system.solve(b, tol, scaled=False)
     assert L.null_vector is not None
-    smooth = np.where(L.null_vector > 0, L.null_vector, 1.0)
-    nulls = NullSpace(L.search, smooth, np.ones(L.size, bool), np.arange(L.size), L.halo)
+    null_vector = np.where(L.null_vector > 0, L.null_vector, 1.0)
+    nulls = NullSpace(L.search, null_vector, np.ones(L.size, bool), np.arange(L.size), L.halo)
     unbalanced = nulls.coordinates(b) * reciprocal(comm.allreduce(_lengths(b), np.hypot))
     once = unbalanced[nulls.global_components.first(np.arange(len(unbalanced)))]
     if np.sqrt(comm.allreduce_sum(np.sum(once**2, axis=0))).max() > max(0.8 * tol, 1e-14):
