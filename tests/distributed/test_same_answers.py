@@ -184,7 +184,7 @@ def test_the_command_imports_dask_only_for_workers(tmp_path):
     for extra in ([], ["--workers", "1"]):
         done = subprocess.run(words + extra, capture_output=True, text=True, check=True)
         assert (" dask" in done.stderr) == bool(extra)
-        assert "low end" in done.stdout
+        assert "lowest frequencies" in done.stdout
 
 
 def sparse_log():
