@@ -83,7 +83,10 @@ def fit_polynomial(
     scale, x = F.norm_bound or 1.0, x.astype(np.float64)
     columns = [x[used]]
     for _ in range(order):
+        rounding = 4 * np.finfo(np.float64).eps * np.abs(x).max(axis=0)
         x = compact @ x / scale
+        # Each column is scaled to length 1 below, which would turn rounding errors into data.
+        x[np.abs(x) <= rounding] = 0
         columns.append(x[used])
     design = np.column_stack(columns)
     units = reciprocal(np.linalg.norm(design, axis=0))

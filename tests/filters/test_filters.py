@@ -175,3 +175,10 @@ def test_a_response_that_is_huge_outside_the_spectrum():
     values, vectors = np.linalg.eigh(L.flatten().toarray())
     found = mg.filters.spectral(L, s, lambda value: np.exp(-value))
     np.testing.assert_allclose(found, s @ vectors * np.exp(-values) @ vectors.T, atol=1e-7)
+
+
+def test_a_fit_gives_no_weight_to_rounding_errors():
+    L, ones = mg.construct.sbm(40).couple(weight=0.7).laplacian(), np.full((4, 40), 0.3)
+    target = np.random.default_rng(0).normal(size=ones.shape)
+    found = mg.filters.fit_polynomial(L, ones, target, 3)
+    np.testing.assert_allclose(found, [target.mean() / 0.3, 0, 0, 0], atol=1e-12)
