@@ -13,6 +13,7 @@ LEVELS = [
     ["spectral"],
     ["filters"],
     ["analysis"],
+    ["timeseries"],
     ["io"],
     ["plot", "distributed"],
     ["reports"],
