@@ -28,6 +28,7 @@ _HOMES = {
     "reports": "Report report",
     "spectral": "CPDecomposition JointSpectrum OrderwiseSpectrum cp hosvd orthogonal_cp solve "
     "spectrum total_variation tucker",
+    "timeseries": "Alarms detect_events",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from .io import *  # noqa: F403
     from .reports import *  # noqa: F403
     from .spectral import *  # noqa: F403
+    from .timeseries import *  # noqa: F403
 
 
 def __getattr__(name: str) -> Any:

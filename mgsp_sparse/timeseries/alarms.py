@@ -145,11 +145,11 @@ class Alarms(Listing, Ranked[tuple[Hashable, float]]):
         if times is None or (isinstance(t, Integral) and times.dtype.kind not in "iu"):
             return None
         if times.dtype.kind == "M":
-            matches = times == _instant(t)
+            matches = times == instant(t)
         else:
             matches = np.array([label == t or str(label) == str(t) for label in times.tolist()])
             if not matches.any():
-                matches = np.array([_instant(label) for label in times.tolist()]) == _instant(t)
+                matches = np.array([instant(label) for label in times.tolist()]) == instant(t)
         return int(matches.argmax()) if matches.any() else None
 
     @property
@@ -176,7 +176,7 @@ class Alarms(Listing, Ranked[tuple[Hashable, float]]):
         }
 
 
-def _instant(time: object) -> np.datetime64:
+def instant(time: object) -> np.datetime64:
     """Return a time of any common type as numpy's, in UTC if it has a zone; else NaT."""
     try:
         if isinstance(time, str):
@@ -184,7 +184,7 @@ def _instant(time: object) -> np.datetime64:
     except ValueError:
         return np.datetime64("NaT", "us")
     if isinstance(time, datetime.datetime) and time.tzinfo is not None:
-        time = time.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+        time = time.astimezone(datetime.UTC).replace(tzinfo=None)
     if isinstance(time, datetime.date | np.datetime64):
         return np.datetime64(time, "us")
     return np.datetime64("NaT", "us")
