@@ -31,7 +31,16 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     A kernel allocates nothing and returns no array. It can then go without reference counts,
     which cost time both to compile and to run.
     """
-    compiled = numba.njit(_nrt=False, **_OPTIONS)(function)
+    return _cached(function, fastmath=False)
+
+
+def reassociating(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a `kernel` whose sums may be reordered and fused, so that they are vectorised."""
+    return _cached(function, fastmath={"reassoc", "contract"})
+
+
+def _cached(function: Callable[..., Any], fastmath: bool | set[str]) -> Callable[..., Any]:
+    compiled = numba.njit(_nrt=False, fastmath=fastmath, **_OPTIONS)(function)
     with suppress(RuntimeError):  # numba found no writable folder
         compiled._cache = _Cache(function)
     return compiled
