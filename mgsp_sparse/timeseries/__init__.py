@@ -2,6 +2,8 @@
 
 from .alarms import Alarms
 from .events import detect_events
+from .model import SensorModel
 from .readings import Readings
+from .validation import Validation
 
-__all__ = ["Alarms", "Readings", "detect_events"]
+__all__ = ["Alarms", "Readings", "SensorModel", "Validation", "detect_events"]

@@ -1,0 +1,380 @@
+"""`SensorModel`: check the readings, run the steps of a fit, and hand each job to its module."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsp_kernels.threads import serial_blas
+
+from .. import _checks
+from .._progress import long_call, report
+from .._resources import require_memory
+from .._words import counted, listed
+from ..errors import InputError, warn
+from ..graph import MultilayerGraph, structure_of
+from .alarms import Alarms
+from .channels import Located, locate
+from .detection import Detector
+from .estimation import Estimation, Settings, Training
+from .filling import Filler
+from .forecasting import HISTORY, calibrate_forecasts, forecast, horizon_classes
+from .hiding import hide
+from .learned_graph import learned_graph
+from .placement import Placement, place
+from .readings import Readings, ReadingsLike, as_readings, clock_of, following, on_grid, with_values
+from .rhythm import Season
+from .sites import Sites
+from .tuning import sample_of, tune
+from .validation import Validation, validate
+
+_LEAST_ROWS = 24
+# The working memory of a fit or a fill, in bytes for each cell and for each gap.
+_BYTES_PER_CELL, _BYTES_PER_GAP = 19, 44
+# Up to this many cells, a fit can afford one more round of filling and regression.
+_SMALL = 10_000_000
+
+
+class Learned(NamedTuple):
+    """All that a fit has found. `step_seconds` is None if its readings had no times."""
+
+    channels: np.ndarray
+    located: Located
+    step_seconds: float | None
+    settings: Settings
+    filler: Filler
+    forecast_factors: np.ndarray
+    detector: Detector
+    sites: Sites
+    validation: Validation
+
+
+class SensorModel:
+    """A model of many sensors over time, which fills, denoises, forecasts and raises alarms.
+
+    After each channel's level, rhythm and scale are taken out, it is the sparse structural vector
+    autoregression ``x(t) = A₀ ⋄ x(t) + A₁ ⋄ x(t − 1) + … + noise``. That is the shift of M-GSP,
+    with weights that are learned from the readings. The fit chooses its own settings.
+
+    Parameters
+    ----------
+    graph : MultilayerGraph, optional
+        The network on which the sensors sit. Its neighbours are preferred among equally correlated
+        channels, and it allows estimates at a site that has no readings.
+    seed : int, numpy.random.Generator or None
+
+    Examples
+    --------
+    >>> import numpy as np, mgsp_sparse as mg
+    >>> level = np.random.default_rng(0).normal(size=300).cumsum()
+    >>> readings = np.column_stack([level, 10 + 2 * level])
+    >>> readings[100:120, 1] = np.nan
+    >>> filled = mg.SensorModel().fit(readings).fill(readings)
+    >>> bool(np.allclose(filled.values[:, 1], 10 + 2 * level, atol=0.2))
+    True
+    """
+
+    def __init__(self, graph: MultilayerGraph | None = None, seed: _checks.Seed = 0) -> None:
+        if graph is not None:
+            structure_of(graph, "pass a graph, or leave it out")
+        self.graph, self.seed = graph, _checks.seed(seed)
+        self._result: Learned | None = None
+
+    def __repr__(self) -> str:
+        if self._result is None:
+            return "<SensorModel: not fitted>"
+        model = self._result.filler.fitted.model
+        channels, sources = model.sources.shape
+        return (
+            f"<SensorModel: {counted(channels, 'channel')}, each on "
+            f"{counted(sources - 1, 'neighbour')} and {counted(model.order, 'lag')}>"
+        )
+
+    @property
+    def _learned(self) -> Learned:
+        if self._result is None:
+            raise InputError("The model is not fitted yet; call fit(readings) first.")
+        return self._result
+
+    @property
+    def channels(self) -> np.ndarray:
+        """The labels of the channels that the model was fitted on."""
+        return self._learned.channels
+
+    @property
+    def validation(self) -> Validation:
+        """The model's error on hidden readings, beside those of the trivial methods."""
+        return self._learned.validation
+
+    @property
+    def learned_graph(self) -> MultilayerGraph:
+        """The channels' partial correlations, with a layer a quantity and an entity a site."""
+        return learned_graph(self._learned.filler.fitted, self._learned.located)
+
+    @long_call
+    def fit(self, readings: ReadingsLike) -> "SensorModel":
+        """Learn the model from readings, which may have gaps.
+
+        Parameters
+        ----------
+        readings : Readings, pandas.DataFrame, or array_like of shape (T, C)
+            A row for each time and a column for each channel, with NaN in the gaps.
+
+        Returns
+        -------
+        SensorModel
+            The model itself.
+        """
+        data = as_readings(readings)
+        values, clock, located = data.values, clock_of(data), locate(self.graph, data)
+        _require_enough(values)
+        _require_room(values, "Fitting")
+        step_seconds = None if clock is None else clock.step_seconds
+        positions = np.arange(len(values)) if clock is None else clock.positions
+        training, seed = Training(values, positions, located.in_graph), self.seed
+        with serial_blas():
+            sample = sample_of(training)
+            settings, day = tune(training, sample, step_seconds, seed)
+            forecast_factors = calibrate_forecasts(sample, settings, seed)
+            estimation, filler, validation = _fit(training, settings, data.channels, day, seed)
+            report("Calibrating the alarms")
+            detector = Detector.of(estimation, sample, seed)
+            del estimation
+            sites = Sites.of(self.graph, located, values)
+        self._result = Learned(
+            data.channels,
+            located,
+            step_seconds,
+            settings,
+            filler,
+            forecast_factors,
+            detector,
+            sites,
+            validation,
+        )
+        return self
+
+    @long_call
+    def fill(self, readings: ReadingsLike) -> Readings:
+        """Estimate each missing reading from the others, before and after it.
+
+        Parameters
+        ----------
+        readings : Readings, pandas.DataFrame, or array_like of shape (T, C)
+            Columns are matched with the model's channels by label; those of an array, by position.
+
+        Returns
+        -------
+        Readings
+            Known values stay as they are. `filled` marks the estimates, and `std` has their
+            standard deviations: the band of ±1.645 `std` holds about 90% of the true values.
+        """
+        return self._estimated(readings, smooth=False)
+
+    @long_call
+    def denoise(self, readings: ReadingsLike) -> Readings:
+        """Remove white measurement noise, and fill the gaps.
+
+        Noise is what neither a channel's own past and future nor the other channels can explain.
+
+        Parameters
+        ----------
+        readings : Readings, pandas.DataFrame, or array_like of shape (T, C)
+
+        Returns
+        -------
+        Readings
+            With `std` and `filled`, as from `fill`.
+        """
+        return self._estimated(readings, smooth=True)
+
+    def _estimated(self, readings: ReadingsLike, *, smooth: bool) -> Readings:
+        learned = self._learned
+        data, values, columns = self._matched(readings)
+        _require_room(values, "Filling")
+        positions, rng = self._positions(data, values), np.random.default_rng(self.seed)
+        with serial_blas():
+            out, std = learned.filler.estimate(values, positions, rng, smooth=smooth)
+        learned.sites.estimate(out, std)
+        out, std = out[:, columns], std[:, columns]
+        left = self._warn_of_unknown(data, out)
+        return with_values(data, out, std=std, filled=np.isnan(data.values) & ~left)
+
+    @long_call
+    def forecast(self, readings: ReadingsLike, steps: int) -> Readings:
+        """Predict the rows that follow some readings.
+
+        Parameters
+        ----------
+        readings : Readings, pandas.DataFrame, or array_like of shape (T, C)
+        steps : int
+
+        Returns
+        -------
+        Readings
+            `steps` rows, with `std` as from `fill`.
+        """
+        learned, steps = self._learned, _checks.integer("steps", steps, 1)
+        data, values, columns = self._matched(readings)
+        require_memory(80 * steps * values.shape[1], "The forecast", "forecast fewer steps")
+        future, positions = following(data, steps), self._positions(data, values)
+        clock = clock_of(future) if learned.step_seconds else None
+        ahead = positions[-1] + 1 + np.arange(steps) if clock is None else clock.positions
+        recent, rng = values[-HISTORY:], np.random.default_rng(self.seed)
+        with serial_blas():
+            mean, std = forecast(
+                learned.filler.fitted, recent, np.r_[positions[-HISTORY:], ahead], rng
+            )
+        std = (std * learned.forecast_factors[horizon_classes(steps)]).astype(np.float32)
+        mean, std = np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T)
+        learned.sites.estimate(mean, std)
+        mean, std = mean[:, columns], std[:, columns]
+        self._warn_of_unknown(future, mean)
+        return with_values(future, mean, std=std, filled=~np.isnan(mean))
+
+    @long_call
+    def detect(
+        self, readings: ReadingsLike, false_alarms: float = 0.01, *, after: Alarms | None = None
+    ) -> Alarms:
+        """Tell when the readings depart from the model, and which channels are to blame.
+
+        A score uses no later row, so readings can be scored as they arrive.
+
+        Parameters
+        ----------
+        readings : Readings, pandas.DataFrame, or array_like of shape (T, C)
+        false_alarms : float
+            The share of normal rows that may raise an alarm.
+        after : Alarms, optional
+            The result for the rows just before these. The scores are then the same as if both
+            pieces had been given at once.
+
+        Returns
+        -------
+        Alarms
+        """
+        learned = self._learned
+        rate = _checks.number("false_alarms", false_alarms, 0, 0.5, above=True)
+        data, values, _ = self._matched(readings)
+        _require_room(values, "Detecting")
+        clock = clock_of(data) if learned.step_seconds else None
+        positions = None if clock is None else clock.positions
+        with serial_blas():
+            return learned.detector.detect(
+                learned.filler.fitted, values, positions, data.times, learned.channels, rate, after
+            )
+
+    @long_call
+    def place_sensors(self, count: int) -> Placement:
+        """Choose the channels from which all the others are best estimated.
+
+        Parameters
+        ----------
+        count : int
+
+        Returns
+        -------
+        Placement
+        """
+        learned = self._learned
+        with serial_blas():
+            return place(learned.filler.fitted, learned.located, learned.channels, count, self.seed)
+
+    def _matched(self, readings: ReadingsLike) -> tuple[Readings, np.ndarray, np.ndarray | slice]:
+        """Return the readings, their values in the model's columns, and their own columns there."""
+        learned, data = self._learned, as_readings(readings)
+        if learned.step_seconds and data.times is not None:
+            data = on_grid(data, learned.step_seconds)
+        own, given = learned.channels, data.channels
+        by_position = _are_positions(own) != _are_positions(given) and not _shared(own, given)
+        if len(own) == len(given) and (by_position or np.array_equal(own, given)):
+            return data, data.values, slice(None)
+        columns = _columns_of(given, own)
+        values = np.full((len(data.values), len(own)), np.nan, data.values.dtype)
+        values[:, columns] = data.values
+        return data, values, columns
+
+    def _positions(self, data: Readings, values: np.ndarray) -> np.ndarray:
+        """Place the rows in the rhythm: by their times, or else by their values."""
+        clock = clock_of(data) if self._learned.step_seconds else None
+        if clock is not None:
+            return clock.positions
+        first_position = self._learned.filler.fitted.baseline.first_position(values)
+        return first_position + np.arange(len(values))
+
+    def _warn_of_unknown(self, data: Readings, estimates: np.ndarray) -> np.ndarray:
+        left = np.isnan(estimates)
+        if len(names := data.channels[left.any(axis=0)]):
+            warn(
+                f"The gaps of {counted(len(names), 'channel')} stay empty ({listed(names, 5)}): "
+                "the fit saw no readings there. A graph or positions that link them to channels "
+                "of the same quantity would allow an estimate."
+            )
+        return left
+
+
+def _fit(
+    training: Training, settings: Settings, labels: np.ndarray, day: Season, seed: int
+) -> tuple[Estimation, Filler, Validation]:
+    """Fit without some readings and test on those; then go on with all of them."""
+    report("Fitting the model")
+    hidden = hide(training.values, np.random.default_rng(seed + 1))
+    estimation = Estimation(training, settings, seed, hidden.cells).run(1)
+    report("Testing the model on hidden readings")
+    validation, calibration, fallback = validate(estimation, hidden, labels, day, seed)
+    report("Fitting the model to all readings")
+    estimation.reveal()
+    estimation.run(2 if training.values.size <= _SMALL else 0)
+    return estimation, Filler(estimation.fitted, calibration, fallback), validation
+
+
+def _require_enough(values: np.ndarray) -> None:
+    rows = np.count_nonzero(~np.isnan(np.fmax.reduce(values, axis=1)))
+    if rows < _LEAST_ROWS:
+        raise InputError(
+            f"There are too few rows to learn from: {rows} with readings, where at least "
+            f"{_LEAST_ROWS} are needed. A row is a time, and a column a channel."
+        )
+
+
+def _require_room(values: np.ndarray, job: str) -> None:
+    some = values[:: 1 + len(values) // 64]
+    gaps = values.size * (np.isnan(some).mean() + 0.02)
+    require_memory(
+        _BYTES_PER_CELL * values.size + _BYTES_PER_GAP * gaps,
+        f"{job} {len(values):,} rows of {counted(values.shape[1], 'channel')}",
+        "take fewer rows or channels, or longer steps",
+    )
+
+
+def _are_positions(labels: np.ndarray) -> bool:
+    return labels.tolist() == list(range(len(labels)))
+
+
+def _shared(own: np.ndarray, given: np.ndarray) -> bool:
+    return not set(map(str, own.tolist())).isdisjoint(map(str, given.tolist()))
+
+
+def _columns_of(given: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """Return the model's column for each given channel; labels match as text."""
+    if _are_positions(given) and not _are_positions(own) and not _shared(own, given):
+        raise InputError(
+            f"The readings have {counted(len(given), 'column')} without labels, but the model has "
+            f"{counted(len(own), 'channel')}. Give every channel, or label the columns."
+        )
+    if not _shared(own, given):
+        raise InputError(
+            f"The readings share no channels with the model: they have {listed(given, 3)}, and it "
+            f"has {listed(own, 3)}."
+        )
+    place = {str(label): column for column, label in enumerate(own.tolist())}
+    if unknown := [label for label in given.tolist() if str(label) not in place]:
+        raise InputError(
+            f"The model was not fitted on {counted(len(unknown), 'channel')} of these readings "
+            f"({listed(unknown, 5)}). Leave them out, or fit it again."
+        )
+    if len(given) < len(own) and _are_positions(given) and _are_positions(own):
+        raise InputError(
+            f"The readings have {counted(len(given), 'column')}, but the model has {len(own)}. "
+            "Give every column, with NaN where it has no readings."
+        )
+    return np.array([place[str(label)] for label in given.tolist()])

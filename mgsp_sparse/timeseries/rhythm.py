@@ -1,0 +1,142 @@
+"""Daily, weekly and yearly rhythms, as a mean profile for each channel.
+
+Time is a *position*: the number of steps since a midnight of the local clock, or since the first
+row of the training data if the readings have no times.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.ndimage import uniform_filter1d
+
+from .chunks import by_channels
+
+_DAY, _DAYS_IN_A_YEAR = 86_400, 365.2425
+_MOST_BINS = 1440
+# The cycles fall into this many groups, whose differences tell how noisy a profile is.
+_GROUPS = 8
+# The signal and noise of each harmonic are averaged with those of its neighbours.
+_HARMONICS_POOLED = 7
+# The autocorrelation must rise this far again for its peak to count as a period.
+_LEAST_PEAK = 0.1
+
+
+class Season(NamedTuple):
+    """A cycle of `period` steps, which holds on those of every seven cycles that are `days`."""
+
+    period: float
+    days: tuple[int, ...] = tuple(range(7))
+
+    @property
+    def n_bins(self) -> int:
+        """The number of phases that a profile tells apart."""
+        return min(round(self.period), _MOST_BINS)
+
+    def bins(self, positions: np.ndarray) -> np.ndarray:
+        """Return the phase of each position; `n_bins` where the season does not hold."""
+        cycles, within = np.divmod(positions, self.period)
+        phases = np.minimum((within * self.n_bins / self.period + 1e-9), self.n_bins - 1)
+        return np.where(np.isin(cycles % 7, self.days), phases.astype(np.int64), self.n_bins)
+
+    def group_sums(self, x: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Add up a series by channel, by group of cycles, and by phase."""
+        bins = self.bins(positions)
+        steps = np.flatnonzero(bins < self.n_bins)
+        group = np.unique(positions[steps] // self.period, return_inverse=True)[1] % _GROUPS
+        n_groups = group.max(initial=0) + 1
+        places = group * self.n_bins + bins[steps], steps
+        shape = n_groups * self.n_bins, len(bins)
+        adding = sp.csr_array((np.ones(len(steps), np.float32), places), shape)
+        return (adding @ x.T).T.reshape(len(x), n_groups, self.n_bins)
+
+
+class Profile(NamedTuple):
+    """The mean of each channel in each phase of a season; a last column of zeros is for none."""
+
+    season: Season
+    means: np.ndarray
+
+    def at(self, positions: np.ndarray, channels: slice | np.ndarray = slice(None)) -> np.ndarray:
+        """Return the profile as a series."""
+        return self.means[channels].take(self.season.bins(positions), axis=1)
+
+
+def take_out(season: Season, x: np.ndarray, used: np.ndarray, positions: np.ndarray) -> Profile:
+    """Estimate a profile from the `used` cells of a series, and subtract it in place.
+
+    A Wiener filter shrinks each harmonic by its share of noise, so that a few cycles, or a channel
+    without a rhythm, give a smooth profile or none.
+    """
+    profile = Profile(season, np.zeros((len(x), season.n_bins + 1), np.float32))
+
+    def estimate(channels: slice) -> None:
+        sums = season.group_sums(x[channels] * used[channels], positions)
+        counts = season.group_sums(used[channels].astype(np.float32), positions)
+        groups, total = np.count_nonzero(counts, axis=1)[:, None], counts.sum(axis=1, keepdims=True)
+        means = sums.sum(axis=1, keepdims=True) / np.maximum(total, 1)
+        errors = (sums - means * counts) / np.maximum(total, 1)
+        errors *= np.sqrt(groups / np.maximum(groups - 1, 1), dtype=np.float32)
+        harmonics = np.fft.rfft(means[:, 0] * (groups[:, 0] > 1))
+        noise = np.sum(np.abs(np.fft.rfft(errors)) ** 2, axis=1)
+        power = uniform_filter1d(np.abs(harmonics) ** 2, _HARMONICS_POOLED)
+        gains = 1 - uniform_filter1d(noise, _HARMONICS_POOLED) / np.maximum(power, 1e-12)
+        profile.means[channels, :-1] = np.fft.irfft(harmonics * gains.clip(0, 1), season.n_bins)
+        x[channels] -= profile.at(positions, channels)
+
+    by_channels(estimate, *x.shape)
+    return profile
+
+
+def find_seasons(
+    x: np.ndarray, positions: np.ndarray, step_seconds: float | None
+) -> list[tuple[Season, ...]]:
+    """Return the sets of seasons that are worth trying, from none to the most.
+
+    x is a sample of the channels, without gaps. A season needs at least two whole cycles.
+    """
+    if step_seconds is None:
+        periods, day = [_dominant_period(x)], None
+    else:
+        day = _DAY / step_seconds
+        periods = [day if day >= 2 else 7 * day, _DAYS_IN_A_YEAR * day]
+    span = np.ptp(positions) + 1
+    seasons = tuple(Season(period) for period in periods if 2 <= period <= span / 2)
+    if not seasons:
+        return [()]
+    period = seasons[0].period
+    if span < 5 * period or day not in (None, period):
+        return [(), seasons]
+    return [(), seasons, (*seasons, *_week(x, positions, period))]
+
+
+def _week(x: np.ndarray, positions: np.ndarray, day: float) -> tuple[Season, Season]:
+    """Return the weekend and the working days; the weekend is the two that differ the most."""
+    x = x.copy()
+    take_out(Season(day), x, np.ones(x.shape, bool), positions)
+    weekends = [Season(day, (first, (first + 1) % 7)) for first in range(7)]
+    weekend = max(weekends, key=lambda season: _explained(season, x, positions))
+    return weekend, Season(day, tuple(sorted(set(range(7)) - set(weekend.days))))
+
+
+def _explained(season: Season, x: np.ndarray, positions: np.ndarray) -> float:
+    """Return how well the cycles of a season agree with each other."""
+    sums = season.group_sums(x, positions).astype(np.float64)
+    counts = season.group_sums(np.ones_like(x[:1]), positions).sum(axis=1)
+    return float(np.sum((sums.sum(axis=1) ** 2 - (sums**2).sum(axis=1)) / np.maximum(counts, 1)))
+
+
+def _dominant_period(x: np.ndarray) -> float:
+    """Return the shortest lag with a clear peak of the mean autocorrelation; 0 if there is none."""
+    steps = x.shape[1]
+    power = np.mean(np.abs(np.fft.rfft(x, 2 * steps)) ** 2, axis=0)
+    covariances = np.fft.irfft(power)[: steps // 3] / np.arange(steps, 0, -1)[: steps // 3]
+    rises = (covariances - np.minimum.accumulate(covariances)) / max(covariances[0], 1e-12)
+    if rises.max() < _LEAST_PEAK:
+        return 0
+    first = int(np.argmax(rises > 0.7 * rises.max()))
+    peak = first + int(rises[first : first * 3 // 2 + 1].argmax())
+    # A period that is one step off drifts further with each cycle, which folding reveals.
+    reach = min(peak // 20, 8)
+    nearby = range(peak - reach, peak + reach + 1)
+    return max(nearby, key=lambda lag: _explained(Season(lag), x, np.arange(steps)))
