@@ -17,8 +17,9 @@ from .chunks import by_channels, spread
 
 # No channel is taken to be predictable to better than a hundredth of its spread.
 LEAST_VARIANCE = 1e-4
-# The prior is learned from this many channels, in this many steps of expectation–maximisation.
-_PRIOR_CHANNELS, _PRIOR_STEPS = 64, 5
+# The prior is learned from up to this many channels, with this many variables between them, in this
+# many steps of expectation–maximisation.
+_PRIOR_CHANNELS, _PRIOR_VARIABLES, _PRIOR_STEPS = 48, 2400, 4
 _FORBIDDEN = 1e18
 # The local variance averages squared innovations over about ±10 steps. The nearest neighbours
 # together count twice as much as the channel itself, and the overall variance as four readings.
@@ -110,7 +111,8 @@ def _learn_prior(design: Design, groups: np.ndarray) -> tuple[np.ndarray, float]
     sample of the channels. It learns, for example, that a neighbour's change matters more than
     its level.
     """
-    channels, n_lags = spread(len(groups), _PRIOR_CHANNELS), design.n_lags
+    channels = spread(len(groups), min(_PRIOR_CHANNELS, _PRIOR_VARIABLES // design.size))
+    n_lags = design.n_lags
     grams, counts = gram_matrices(design, channels)
     covariances = np.tile(0.01 * np.eye(n_lags), (groups.max() + 1, 1, 1))
     covariances[0] = 0.3 * np.eye(n_lags)

@@ -10,12 +10,14 @@ from .precision import fill_gaps
 from .validation import Calibration, std_in_units
 
 # A forecast looks at this many of the latest rows, which give it its start and its local variance.
-HISTORY = 128
+HISTORY = 64
 # The spread comes from up to this many simulated futures, of this many cells in all.
 _PATHS, _SIMULATED_CELLS = 32, 20_000_000
+# A last reading counts as at most this many steps old.
+_OLDEST = 8
 # The local variance returns to the overall one by this factor with each step.
 _PERSISTENCE = 0.95
-_TRAINING_SHARE, _ORIGINS, _LONGEST_TEST = 0.8, 48, 32
+_TRAINING_SHARE, _ORIGINS, _LONGEST_TEST = 0.8, 32, 32
 
 
 def horizon_classes(steps: int) -> np.ndarray:
@@ -23,48 +25,52 @@ def horizon_classes(steps: int) -> np.ndarray:
     return np.minimum(np.log2(np.arange(1, steps + 1)), 7).astype(np.uint8)
 
 
-def forecast(
-    fitted: Fitted, values: np.ndarray, positions: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return means and uncalibrated standard deviations, in the user's units, by channel and step.
+class Forecaster:
+    """Forecasts of a fit, for a fixed number of `steps`."""
 
-    `positions` covers the rows of `values`, and then the steps to forecast.
-    """
-    (baseline, model), rows = fitted, len(values)
-    steps, channels = len(positions) - rows, np.arange(values.shape[1])[:, None]
-    x, known = baseline.series(values, positions[:rows])
-    precision = fill_gaps(model, x, known)
-    start = x[:, -model.order :]
-    mean = _run_forward(fitted, start, np.zeros((len(x), steps), np.float32))
-    mean += baseline.rhythm(positions[rows:], slice(None))
+    def __init__(self, fitted: Fitted, steps: int, rng: np.random.Generator) -> None:
+        self._baseline, self._model, self._steps = *fitted, steps
+        shape = len(self._model.variances), steps + _OLDEST
+        paths = int(np.clip(_SIMULATED_CELLS // np.prod(shape), 4, _PATHS))
+        start = np.zeros((shape[0], self._model.order))
+        variances, noise = np.zeros(shape), np.sqrt(self._model.variances)[:, None]
+        for _ in range(paths):
+            signs = 2 * rng.integers(2, size=shape) - 1
+            variances += self._run(start, signs * noise) ** 2 / paths
+        # The variance grows with the horizon, though that of a few paths may not.
+        self._variances = np.maximum.accumulate(variances, axis=1)
 
-    latest = 1 / precision.precisions[:, -1:] if rows > model.order else model.variances[:, None]
-    kept = _PERSISTENCE ** np.arange(steps)
-    noise = np.sqrt(kept * latest + (1 - kept) * model.variances[:, None])
-    # The last readings may be estimates themselves.
-    doubts = np.zeros_like(x)
-    if not known[:, -model.order :].all():
-        precision.gaps.add_to(doubts, np.sqrt(precision.variances(known, rng)))
-    paths = int(np.clip(_SIMULATED_CELLS // mean.size, 4, _PATHS))
-    variances = np.zeros(mean.shape)
-    for _ in range(paths):
-        signs = rng.integers(2, size=(len(x), 1 + steps)) * 2 - 1
-        off_start = signs[:, :1] * doubts[:, -model.order :]
-        variances += _run_forward(fitted, off_start, signs[:, 1:] * noise) ** 2 / paths
-    # The variance of a forecast grows with the horizon, though that of a few paths may not.
-    variances = np.maximum.accumulate(variances, axis=1)
-    estimates = baseline.snapped(baseline.restored(mean, channels), channels)
-    return estimates, std_in_units(baseline, mean, variances, channels)
+    def __call__(self, values: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return means and uncalibrated standard deviations, by channel and step.
 
+        `positions` covers the rows of `values`, and then the steps to forecast.
+        """
+        baseline, model, rows = self._baseline, self._model, len(values)
+        x, known = baseline.series(values, positions[:rows])
+        precisions = fill_gaps(model, x, known).precisions
+        start = np.pad(x, ((0, 0), (model.order, 0)), "edge")[:, -model.order :]
+        mean = self._run(start, np.zeros((len(x), self._steps)))
+        mean += baseline.rhythm(positions[rows:], slice(None))
 
-def _run_forward(fitted: Fitted, start: np.ndarray, innovations: np.ndarray) -> np.ndarray:
-    x = np.ascontiguousarray(np.hstack([start, innovations]), np.float32)
-    unknown = np.zeros(x.shape, bool)
-    unknown[:, start.shape[1] :] = True
-    substitute_forward(fitted.model.filters, x, unknown)
-    # A fit can be slightly unstable, and a long forecast must not run away with it.
-    reach = np.maximum(2 * np.abs(start).max(axis=1, keepdims=True), 10)
-    return np.clip(np.nan_to_num(x[:, start.shape[1] :]), -reach, reach)
+        # A channel whose last readings are missing is forecast that much further ahead.
+        ages = np.where(known.any(axis=1), known[:, ::-1].argmax(axis=1), rows).clip(0, _OLDEST)
+        horizons = np.arange(self._steps)
+        variances = np.take_along_axis(self._variances, ages[:, None] + horizons, axis=1)
+        if rows > model.order:
+            local = 1 / (precisions[:, -1:] * model.variances[:, None])
+            variances *= local ** (_PERSISTENCE**horizons)
+        channels = np.arange(len(x))[:, None]
+        estimates = baseline.snapped(baseline.restored(mean, channels), channels)
+        return estimates, std_in_units(baseline, mean, variances, channels)
+
+    def _run(self, start: np.ndarray, innovations: np.ndarray) -> np.ndarray:
+        x = np.ascontiguousarray(np.hstack([start, innovations]), np.float32)
+        unknown = np.zeros(x.shape, bool)
+        unknown[:, start.shape[1] :] = True
+        substitute_forward(self._model.filters, x, unknown)
+        # A fit can be slightly unstable, and a long forecast must not run away with it.
+        reach = np.maximum(2 * np.abs(start).max(axis=1, keepdims=True), 10)
+        return np.clip(np.nan_to_num(x[:, start.shape[1] :]), -reach, reach)
 
 
 def calibrate_forecasts(sample: Training, settings: Settings, seed: int) -> np.ndarray:
@@ -73,11 +79,11 @@ def calibrate_forecasts(sample: Training, settings: Settings, seed: int) -> np.n
     split = int(_TRAINING_SHARE * len(values))
     fitted = Estimation(sample.part(slice(split)), settings, seed).run(1).fitted
     steps, rng = min(_LONGEST_TEST, (len(values) - split) // 2), np.random.default_rng(seed)
-    errors, stds = [], []
+    forecast, errors, stds = Forecaster(fitted, steps, rng), [], []
     n_origins = int(np.clip(_ORIGINS * 256 // values.shape[1], 8, _ORIGINS))
     for origin in split + spread(len(values) - steps - split, n_origins):
         first = max(origin - HISTORY, 0)
-        mean, std = forecast(fitted, values[first:origin], positions[first : origin + steps], rng)
+        mean, std = forecast(values[first:origin], positions[first : origin + steps])
         errors.append(mean - values[origin : origin + steps].T)
         stds.append(std * ~fitted.baseline.binary[:, None])
     error, std = np.array(errors), np.array(stds)

@@ -17,7 +17,7 @@ from .channels import Located, locate
 from .detection import Detector
 from .estimation import Estimation, Settings, Training
 from .filling import Filler
-from .forecasting import HISTORY, calibrate_forecasts, forecast, horizon_classes
+from .forecasting import HISTORY, Forecaster, calibrate_forecasts, horizon_classes
 from .hiding import hide
 from .learned_graph import learned_graph
 from .placement import Placement, place
@@ -221,9 +221,8 @@ class SensorModel:
         ahead = positions[-1] + 1 + np.arange(steps) if clock is None else clock.positions
         recent, rng = values[-HISTORY:], np.random.default_rng(self.seed)
         with serial_blas():
-            mean, std = forecast(
-                learned.filler.fitted, recent, np.r_[positions[-HISTORY:], ahead], rng
-            )
+            forecaster = Forecaster(learned.filler.fitted, steps, rng)
+            mean, std = forecaster(recent, np.r_[positions[-HISTORY:], ahead])
         std = (std * learned.forecast_factors[horizon_classes(steps)]).astype(np.float32)
         mean, std = np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T)
         learned.sites.estimate(mean, std)
