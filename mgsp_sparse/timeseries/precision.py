@@ -7,6 +7,7 @@ known cells, the gaps are Gaussian, and their precision is the part of Q that li
 import numpy as np
 from scipy.linalg.lapack import spttrf, spttrs
 
+from mgsp_kernels.columns import dots
 from mgsp_kernels.convolution import convolve, convolve_at
 from mgsp_kernels.gaps import Gaps, interpolate
 
@@ -18,7 +19,7 @@ from .autoregression import Autoregression
 from .chunks import by_channels
 
 # Residuals of a solve, in standard deviations: for an answer, and for a step on the way to one.
-ACCURATE, ROUGH = 3e-3, 3e-2
+ACCURATE, ROUGH = 5e-3, 2e-2
 _MOST_STEPS = 1000
 # A tridiagonal matrix of unit diagonal is positive definite if its other entries are below ½.
 _MOST_COUPLING = 0.4995
@@ -52,8 +53,8 @@ class GapPrecision(BlockOperator):
         coupling[:-1] *= self.scale[:-1] * self.scale[1:] * (np.diff(gaps.steps) == 1)
         coupling[gaps.indptr[gaps.indptr > 0] - 1] = 0
         # LAPACK wants at least two rows, so the factors have one more.
-        self._coupling = coupling.clip(-_MOST_COUPLING, _MOST_COUPLING, out=coupling)
-        self._pivots = _pivots(self._coupling)
+        self._pivots = _pivots(coupling.clip(-_MOST_COUPLING, _MOST_COUPLING, out=coupling))
+        self._multipliers = np.divide(coupling, self._pivots[:-1], out=coupling)
         self._series, self._innovations = np.zeros_like(precisions), np.empty_like(precisions)
 
     def apply(
@@ -87,19 +88,23 @@ class GapPrecision(BlockOperator):
     def _precondition(self, r: Block) -> Block:
         if len(r) < 2:
             return r.copy()
-        pivots = self._pivots[:-1]
-        return spttrs(pivots, self._coupling[:-1] / pivots[:-1], r)[0]
+        return spttrs(self._pivots[:-1], self._multipliers[:-1], r)[0]
 
     def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
-        """Solve the scaled system until the root mean square of its residual is `tolerance`."""
-        goal, r = tolerance * np.sqrt(len(b)), b[:, None]
-        factor = goal / max(float(np.linalg.norm(b)), goal)
-        x = ConjugateGradients(self, self._precondition).reduce(r, np.array([factor]), _MOST_STEPS)
-        if not np.linalg.norm(r) < 10 * goal:
-            warn(
-                f"The estimates had not settled after {_MOST_STEPS} steps, so those in the longest "
-                "gaps may be off."
-            )
+        """Solve the scaled system, until the mean of ``r · M⁻¹ r`` is below `tolerance` squared.
+
+        That estimates the error. The plain residual would not: in a long gap it is small early.
+        """
+        solver, r = ConjugateGradients(self, self._precondition), b[:, None]
+        x = np.zeros_like(r)
+        while dots(r, self._precondition(r))[0] > tolerance**2 * len(b):
+            if solver.steps >= _MOST_STEPS:
+                warn(
+                    f"The estimates had not settled after {_MOST_STEPS} steps, so those in the "
+                    "longest gaps may be off."
+                )
+                break
+            x += solver.reduce(r, np.zeros(1), 2 + solver.steps // 8)
         return x[:, 0]
 
     def improve(self, x: np.ndarray, tolerance: float) -> None:
@@ -117,7 +122,8 @@ class GapPrecision(BlockOperator):
         """
         if not self.dimension:
             return self.scale
-        backward = _pivots(np.r_[self._coupling[-2::-1], np.float32(0)])[-2::-1]
+        coupling = self._multipliers * self._pivots[:-1]
+        backward = _pivots(np.r_[coupling[-2::-1], np.float32(0)])[-2::-1]
         shape = 1 / (self._pivots[:-1] + backward - 1)
         classes = depth_classes(self.gaps, known.shape[1]) + 8 * self._missing_neighbors(known)
         ratios = np.zeros(8 * (_WATCHED_NEIGHBORS + 1))
