@@ -16,9 +16,11 @@ from .event_counts import Calendar, Counts
 
 _SLOTS = 48
 # The priors of a rate and of a dispersion weigh as much as so many typical cells.
-_RATE_PRIOR, _DISPERSION_PRIOR = 2, 8
+_RATE_PRIOR, _DISPERSION_PRIOR = 10, 20
 # However many cells an entity has, its tails are those of Student's t with at most these degrees.
 _MOST_DEGREES = 30
+# A device that always sends the same is not to be blamed for one event more.
+_LEAST_DISPERSION = 0.5
 _CELLS_AT_ONCE = 2**17
 # Silences are sought for entities with so many cells, in this share of the layers of their life.
 _BUSY_CELLS, _BUSY_SHARE = 6, 0.15
@@ -34,10 +36,10 @@ class Silences(NamedTuple):
 
 
 def usual_totals(totals: np.ndarray, calendar: Calendar, unit: float) -> np.ndarray:
-    """Return what is usual for the whole log in each bin, by a median polish of the logarithms."""
+    """Return what is usual for the whole log in each layer, by a median polish of the logarithms."""
     logs = np.log(totals + unit)
     rest = logs - np.median(logs)
-    slots = calendar.slots
+    slots = calendar.slots[calendar.bins]
     for groups, least in ((slots // 2, 3), (slots % 2, 3), (slots, 4)):
         present, places, sizes = np.unique(groups, return_inverse=True, return_counts=True)
         rest -= np.where(sizes >= least, median(rest, groups, present), 0)[places]
@@ -81,16 +83,22 @@ def _others(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def dispersions(counts: Counts, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return each positive cell's dispersion, shrunk towards the log's, and its degrees of freedom.
+    """Return each positive cell's dispersion, and the degrees of freedom of that estimate.
 
-    It is a mean of absolute residuals, which a few anomalies raise less than one of squares.
+    It is the mean squared residual of the entity's other cells, shrunk towards the median entity's.
     """
-    residuals = np.abs(counts.values - means) / np.sqrt(np.maximum(counts.values, means))
-    cells = np.bincount(counts.entity)[counts.entity] - 1 + _DISPERSION_PRIOR
-    spread = (_others(counts.entity, residuals) + _DISPERSION_PRIOR * residuals.mean()) / cells
-    # A device that always sends the same is not to be blamed for one event more.
-    least = min(counts.values.min(), 1) / 2
-    return np.maximum(spread**2, least), np.minimum(cells, _MOST_DEGREES)
+    entity = counts.entity
+    squares = (counts.values - means) ** 2 / np.maximum(counts.values, means)
+    sums, sizes = np.bincount(entity, squares)[entity], np.bincount(entity)[entity]
+    prior = _DISPERSION_PRIOR * typical(sums / sizes)
+    degrees = sizes - 1 + _DISPERSION_PRIOR
+    dispersion = (sums - squares + prior) / degrees
+    return np.maximum(dispersion, _LEAST_DISPERSION), np.minimum(degrees, _MOST_DEGREES)
+
+
+def typical(values: np.ndarray) -> float:
+    """Return the median, of a sample if there are many values."""
+    return float(np.median(values[:: len(values) // 10**5 + 1]))
 
 
 def excesses(
@@ -99,7 +107,12 @@ def excesses(
     """Return the surprise of values above their means, from the Poisson deviance."""
     values = np.maximum(values, means)
     deviance = 2 * (values * np.log(values / means) - values + means)
-    return degrees / 2 * np.log1p(np.maximum(deviance, 0) / (dispersion * degrees))
+    return of_square(np.maximum(deviance, 0) / dispersion, degrees)
+
+
+def of_square(square: np.ndarray, degrees: np.ndarray | int = _MOST_DEGREES) -> np.ndarray:
+    """Return the surprise of a squared standard score, under the tails of Student's t."""
+    return degrees / 2 * np.log1p(square / degrees)
 
 
 def silences(counts: Counts, exposure: np.ndarray, slots: np.ndarray, unit: float) -> Silences:
@@ -149,7 +162,7 @@ def silences_of_rows(
     # An entity that often pauses for long gets a larger scale than its dispersion gives.
     pauses = _others(entity, missed**2) / (2 * _others(entity, missed + means[cells]) + unit)
     scale = np.maximum(dispersion, pauses)
-    surprise = degrees / 2 * np.log1p(2 * missed / (scale * degrees))
+    surprise = of_square(2 * missed / scale, degrees)
     overdue = np.searchsorted(cumulative, cumulative[cells] + np.minimum(3 * scale, missed / 2))
     kept = surprise > 1
     return Silences(entity[kept], overdue[kept] % m, (stop - entity * m)[kept], surprise[kept])

@@ -26,7 +26,10 @@ _BLAMED = 64
 _REFERENCE_RATE = 0.01
 # An entity's silence is reported in at most so many layers, lest a retired device hide all else.
 _SILENT_LAYERS = 24
+# In a log that hardly varies, the smallest change would otherwise be an alarm.
+_LEAST_THRESHOLD = 0.25
 _WHOLE_LOG = -1
+_SILENT_LOG = "silence of the whole log"
 
 
 class _Findings(NamedTuple):
@@ -58,8 +61,9 @@ def detect_events(g: MultilayerGraph, false_alarms: float = 0.01) -> Alarms:
     Returns
     -------
     Alarms
-        With a score for each layer, and a "reason" for each alarm in its table. Bins without any
-        event have no layer, so a silence of the whole log is reported in the layer that ends it.
+        With a score for each layer. Its table also gives each alarm's "reason". Bins without any
+        event have no layer, so a silence of the whole log is reported in the layer that ends it;
+        the column "empty_bins" counts those just before an alarm's peak.
 
     Examples
     --------
@@ -73,13 +77,12 @@ def detect_events(g: MultilayerGraph, false_alarms: float = 0.01) -> Alarms:
     rate = _checks.number("false_alarms", false_alarms, 0, 0.5, above=True)
     _require_log(structure)
     m, n = structure.nodes.shape
-    tests = list(_tests(structure, calendar_of(g)))
+    calendar = calendar_of(g)
+    tests = list(_tests(structure, calendar))
 
-    # Real logs are burstier than any model of counts, so the log itself gives each test its scale.
-    least = -np.log(_REFERENCE_RATE)
     onsets = np.array([_highest(test.layer, test.surprise * test.onset, m) for test in tests])
-    levels = np.array([max(chance_level(row, _REFERENCE_RATE), least) for row in onsets])
-    threshold = chance_level((onsets / levels[:, None]).max(axis=0), rate)
+    levels = _levels(tests, onsets)
+    threshold = max(chance_level((onsets / levels[:, None]).max(axis=0), rate), _LEAST_THRESHOLD)
     tests = [
         test._replace(surprise=test.surprise / level)
         for test, level in zip(tests, levels, strict=True)
@@ -88,12 +91,23 @@ def detect_events(g: MultilayerGraph, false_alarms: float = 0.01) -> Alarms:
     reasons = np.array([test.reason for test in tests], object)[by_test.argmax(axis=0)]
     return Alarms(
         by_test.max(axis=0),
-        max(threshold, 1 / least),
+        threshold,
         structure.layers,
         structure.entities,
-        _blame(tests, (m, n)),
-        _details={"reason": reasons},
+        _blame(tests, (m, n), np.where(reasons == _SILENT_LOG, threshold, 0)),
+        _details={"reason": reasons, "empty_bins": np.diff(calendar.bins, prepend=-1) - 1},
     )
+
+
+def _levels(tests: list[_Findings], onsets: np.ndarray) -> np.ndarray:
+    """Return the surprise that counts as a score of 1 in each test.
+
+    Real logs are burstier than any model of counts, so the log itself gives each test its level.
+    None is below that of the typical test, lest a test that finds little be scaled up.
+    """
+    levels = np.array([chance_level(row, _REFERENCE_RATE) for row in onsets])
+    of_counts = levels[[test.reason.endswith(("volume", "partners")) for test in tests]]
+    return np.maximum(levels, max(np.median(of_counts), -np.log(_REFERENCE_RATE)))
 
 
 def _require_log(structure: Structure) -> None:
@@ -129,7 +143,7 @@ def _tests(structure: Structure, calendar: Calendar) -> Iterator[_Findings]:
         report(f"Judging each entity's {side}{name}")
         if name == "volume":  # weights may be in any unit
             counts = counts._replace(values=counts.values / counts.values.min())
-        unit = float(np.median(counts.values[:: len(counts.values) // 10**5 + 1]))
+        unit = surprise.typical(counts.values)
         actual, usual = _activity(counts, calendar, unit)
         # An entity is not to blame for rising or falling with all the others. This also allows for
         # a first or last bin that is cut short.
@@ -146,10 +160,10 @@ def _tests(structure: Structure, calendar: Calendar) -> Iterator[_Findings]:
 
 def _activity(counts: Counts, calendar: Calendar, unit: float) -> tuple[np.ndarray, np.ndarray]:
     """Return each layer's total without its busiest entity, and what is usual for that."""
-    bins, m = calendar.bins, len(calendar.bins)
+    m = len(calendar.bins)
     actual = np.bincount(counts.layer, counts.values, m) - _highest(counts.layer, counts.values, m)
     actual = np.maximum(actual, 0)
-    usual = surprise.usual_totals(np.bincount(bins, actual), calendar, unit)[bins]
+    usual = surprise.usual_totals(actual, calendar, unit)
     floor = unit + 0.01 * actual.mean()
     return actual + floor, usual + floor
 
@@ -180,17 +194,18 @@ def _over_their_layers(reason: str, found: surprise.Silences, m: int) -> _Findin
 
 def _tests_of_whole_log(structure: Structure, calendar: Calendar) -> Iterator[_Findings]:
     bins, weights = calendar.bins, structure.edges.values
+    weights = weights[weights > 0]
+    lightest = float(weights.min())
     layers = np.arange(len(bins))
     nobody = np.full(len(bins), _WHOLE_LOG)
     # An undirected edge has two entries.
-    event = weights[weights > 0].min() * (1 if structure.one_way else 2)
-    totals = np.bincount(bins, _totals(structure) / event)
-    unit = float(np.median(weights[weights > 0]) / weights[weights > 0].min())
+    totals = np.bincount(bins, _totals(structure) / lightest / (1 if structure.one_way else 2))
+    unit = surprise.typical(weights) / lightest
 
-    usual = surprise.usual_totals(totals, calendar, unit)[bins] + unit
+    usual = surprise.usual_totals(totals[bins], calendar, unit) + unit
     change = np.log((totals[bins] + unit) / usual)
     variance = (1.48 * np.median(np.abs(change))) ** 2 + unit / usual
-    surprises = 15 * np.log1p(change**2 / variance / 30)
+    surprises = surprise.of_square(change**2 / variance)
     # The first and the last bin may be cut short.
     lull = (change < 0) & (layers > 0) & (layers < layers[-1])
     yield _Findings("surge of the whole log", layers, nobody, surprises * (change > 0))
@@ -201,14 +216,14 @@ def _tests_of_whole_log(structure: Structure, calendar: Calendar) -> Iterator[_F
     found = surprise.silences_of_rows(totals[None], level, calendar.slots, unit)
     # The first layer from the overdue bin on is an empty one, or else the one that ends the gap.
     layer = np.searchsorted(bins, found.start)
-    yield _Findings("silence of the whole log", layer, nobody[layer], found.surprise)
+    yield _Findings(_SILENT_LOG, layer, nobody[layer], found.surprise)
 
 
-def _blame(tests: list[_Findings], shape: tuple[int, int]) -> sp.csr_array:
-    """Return each entity's highest score in each layer."""
+def _blame(tests: list[_Findings], shape: tuple[int, int], least: np.ndarray) -> sp.csr_array:
+    """Return each entity's highest score in each layer, where it is above that layer's `least`."""
     blame = sp.csr_array(shape)
     for test in tests:
-        own = test.entity != _WHOLE_LOG
+        own = (test.entity != _WHOLE_LOG) & (test.surprise > least[test.layer])
         cells = test.layer[own], test.entity[own]
         blame = blame.maximum(sp.csr_array((test.surprise[own], cells), shape))
     return blame
