@@ -1,0 +1,53 @@
+"""Each reading's residual given the other channels and the past, from no later row."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from mgsp_kernels.convolution import convolve
+from mgsp_kernels.monitoring import predict_gaps
+
+from .autoregression import Autoregression
+
+# A series has the variance 1. No prediction, and no variance of one, may exceed this.
+_BOUND = np.float32(10)
+# Larger values, such as a code for a failed sensor, would overflow when they are squared.
+_LARGEST = 1e6
+
+
+class Past(NamedTuple):
+    """The latest steps of a series, with predictions in its gaps, and their error variances."""
+
+    x: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def unknown(cls, model: Autoregression) -> "Past":
+        """Return the past of a first row, which is one long gap."""
+        shape = len(model.sources), model.order
+        return cls(np.zeros(shape, np.float32), np.full(shape, _BOUND))
+
+
+def residuals(
+    model: Autoregression, x: np.ndarray, errors: np.ndarray, past: Past
+) -> tuple[np.ndarray, Past]:
+    """Return ``B₀ᵀ W e / sqrt(diag(B₀ᵀ W B₀))``, with 0 in the gaps, and the next piece's past.
+
+    x has NaN in its gaps, and `errors` has the variance of each reading's rounding. An innovation
+    e has less weight W the more it leans on gaps and on rounded readings.
+    """
+    known, order = ~np.isnan(x), model.order
+    x, errors = np.hstack([past.x, x.clip(-_LARGEST, _LARGEST)]), np.hstack([past.errors, errors])
+    predict_gaps(model.sources, model.weights, model.variances, x, errors, known, _BOUND)
+    squared = model.filters._replace(taps=model.filters.taps**2)
+    weights = known / (model.variances[:, None] + convolve(squared, errors)[:, order:])
+    entries = model.weights[:, :, 0].ravel(), model.sources.ravel(), model.filters.indptr
+    same_step = sp.csc_array(entries, (len(x), len(x)), copy=True)
+    same_step.eliminate_zeros()
+    pulls = same_step @ (weights * convolve(model.filters, x)[:, order:])
+    precisions = same_step.power(2) @ weights
+    # A reading's own rounding is common to all the innovations that it enters.
+    variances = precisions * (1 + precisions * errors[:, order:])
+    result = np.divide(pulls, np.sqrt(variances), out=np.zeros_like(pulls), where=known)
+    return result, Past(x[:, -order:].copy(), errors[:, -order:].copy())
