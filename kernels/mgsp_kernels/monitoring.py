@@ -15,7 +15,7 @@ def predict_gaps(
     known: np.ndarray,
     bound: float,
 ) -> None:
-    """Set each unknown cell of x to its prediction, and of `errors` to that prediction's variance.
+    """Set each unknown cell of x from 0 to its prediction, and of `errors` to its variance.
 
     x and `errors` begin with as many earlier steps as there are lags; `known` does not. The errors
     of one source count as independent or as fully correlated, whichever gives more. Predictions
@@ -26,7 +26,7 @@ def predict_gaps(
         for channel in range(len(x)):
             if known[channel, step - order]:
                 continue
-            x[channel, step] = errors[channel, step] = 0
+            errors[channel, step] = 0
             mean, variance = np.float32(0), variances[channel]
             for slot in range(sources.shape[1]):
                 source = sources[channel, slot]
@@ -69,7 +69,7 @@ def count_repeats(x: np.ndarray, last: np.ndarray, counts: np.ndarray, out: np.n
 
 @kernel
 def count_decimals(x: np.ndarray, most: np.ndarray, counts: np.ndarray, out: np.ndarray) -> None:
-    """Count the decimals that each channel has needed so far, from its `counts` up to its `most`."""
+    """Count the decimals that each channel has needed so far, from `counts` up to `most`."""
     for channel in range(len(x)):
         factor = 10.0 ** counts[channel]
         for step in range(x.shape[1]):

@@ -38,7 +38,8 @@ def residuals(
     e has less weight W the more it leans on gaps and on rounded readings.
     """
     known, order = ~np.isnan(x), model.order
-    x, errors = np.hstack([past.x, x.clip(-_LARGEST, _LARGEST)]), np.hstack([past.errors, errors])
+    x = np.hstack([past.x, np.where(known, x.clip(-_LARGEST, _LARGEST), 0)])
+    errors = np.hstack([past.errors, errors])
     predict_gaps(model.sources, model.weights, model.variances, x, errors, known, _BOUND)
     squared = model.filters._replace(taps=model.filters.taps**2)
     weights = known / (model.variances[:, None] + convolve(squared, errors)[:, order:])
