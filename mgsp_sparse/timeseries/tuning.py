@@ -18,7 +18,7 @@ _SAMPLE_CELLS, _SAMPLE_CHANNELS = 1_000_000, 64
 # The regressions on all readings may take this many multiplications, and on the sample a tenth.
 _MOST_WORK = 5e11
 # A change of settings must lower the error by this share.
-_WORTH_IT = 0.003
+_WORTH_IT = 0.006
 # Gaps like the real ones count this much in the error, and generic gaps the rest.
 _LIKE_REAL_WEIGHT, _LEAST_CELLS = 0.8, 100
 
@@ -49,12 +49,11 @@ def tune(
     x, known = baseline.series(sample.values, sample.positions)
     seasons = find_seasons(interpolate(x, known), sample.positions, step_seconds)
     most_variables = np.sqrt(_MOST_WORK / max(training.values.size, 10 * sample.values.size))
-    search = _Search(sample, Settings(seasons=seasons[-1]), seed, most_variables)
+    search = _Search(sample, Settings(seasons=seasons[:2][-1]), seed, most_variables)
     if np.any(baseline.power < 1):
         search.climb("power", [0.5, 0.25])
-    for fewer in seasons[-2::-1]:
-        search.climb("seasons", [fewer])
     for name, upwards, downwards in (
+        ("seasons", seasons[2:], [()] if len(seasons) > 1 else []),
         ("neighbors", [32, 48], [8, 4]),
         ("lags", [5, 7], [1]),
         ("ridge", [6.0, 20.0], [0.7, 0.2]),
