@@ -64,7 +64,7 @@ def of_folder(folder: Path) -> str | None:
     for key, format in FORMATS.items():
         if format.folder and all((folder / name).is_file() for name in format.folder):
             return key
-    listed = _listed(folder)
+    listed = files_listed(folder)
     formats = {path: _format_within(path) for path in listed}
     parts = [path for path in listed if formats[path] == "parquet"]
     if any(path.is_dir() or re.match(_PART, path.name) for path in parts):
@@ -78,20 +78,20 @@ def _format_within(path: Path) -> str | None:
     for _ in range(_DEEPEST_PARTITION):
         if not path.is_dir():
             return _format_of(path) or (by_magic(Source(path)) if path.is_file() else None)
-        path = next(iter(_listed(path)), path)
+        path = next(iter(files_listed(path)), path)
     return None
 
 
 def main_file(folder: Path) -> Path | None:
     """Return the one file of a folder through which all the others are read, if there is one."""
-    main = [path for path in _listed(folder) if _format_of(path) in _MAIN_FILE_FORMATS]
+    main = [path for path in files_listed(folder) if _format_of(path) in _MAIN_FILE_FORMATS]
     return main[0] if len(main) == 1 else None
 
 
 def files_in(folder: Path, encoding: str | None) -> Files:
     """Sort a folder's files by their names; a warning lists those that are left out."""
     files, others = Files([]), []
-    for path in _listed(folder):
+    for path in files_listed(folder):
         if path.is_dir() or not _format_of(path):
             others.append(path.name)
         elif re.search(_DEPENDENCIES, stem(path)):
@@ -107,7 +107,7 @@ def files_in(folder: Path, encoding: str | None) -> Files:
     return files
 
 
-def _listed(folder: Path) -> list[Path]:
+def files_listed(folder: Path) -> list[Path]:
     """Return a folder's entries in natural order, without hidden files, READMEs and licences."""
     with file_errors("read", folder):
         names = [path.name for path in folder.iterdir() if not re.match(_IGNORED_NAMES, path.name)]

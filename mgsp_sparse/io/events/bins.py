@@ -37,18 +37,19 @@ class Width(NamedTuple):
     in_seconds: bool
 
 
-def parse_width(bin: Bin) -> Width:
-    """Return the width that ``bin=`` gives."""
+def parse_width(bin: Bin, keyword: str = "bin") -> Width:
+    """Return the width that ``bin=``, or another keyword, gives."""
+    given = f"{keyword}={bin!r} (--{keyword})"
     width = _width(bin)
     if width is None or width.length <= 0:
         raise InputError(
-            f"bin={bin!r} (--bin) is not a length of time. Give one above 0 in s, min, h, d or w, "
+            f"{given} is not a length of time. Give one above 0 in s, min, h, d or w, "
             "such as '15min', or a plain number for times that are plain numbers."
         )
     if width.in_seconds and (width.length * MICROSECONDS).denominator != 1:
-        raise InputError(f"bin={bin!r} (--bin) is not a whole number of microseconds; round it.")
+        raise InputError(f"{given} is not a whole number of microseconds; round it.")
     if width.in_seconds and width.length * MICROSECONDS >= 2**62:
-        raise InputError(f"bin={bin!r} (--bin) is too long to count in microseconds; shorten it.")
+        raise InputError(f"{given} is too long to count in microseconds; shorten it.")
     return width
 
 

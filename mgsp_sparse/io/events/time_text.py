@@ -5,6 +5,7 @@ Arrow parses strict ISO 8601. Any other format is split into fields by a regular
 
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -119,6 +120,74 @@ def parse_dates(
     return moments.microseconds, bool(moments.zoned[0])
 
 
+def evenest_form(cells: pa.ChunkedArray, dates: str | None) -> str | None:
+    """Return the order of day, month and year that spaces the times most evenly, or None if tied.
+
+    Read in the wrong order, consecutive days lie months or years apart.
+    """
+    forms = _possible_forms(cells[0].as_py(), dates)
+    if len(forms) == 1:
+        return forms[0]
+    distinct, times, spread = pa.chunked_array([cells.unique()]), {}, {}
+    for form in forms:
+        if (parsed := _read(distinct, form)).valid.all():
+            times[form] = parsed.microseconds
+            intervals = np.diff(np.unique(parsed.microseconds))
+            spread[form] = intervals.mean() / np.median(intervals) if len(intervals) else 1.0
+    even = [form for form in spread if spread[form] < 1.5 * min(spread.values())]
+    # A year of two digits seldom comes first, so that order must be the only even one.
+    even = [form for form in even if form != "ymd"] or even
+    agree = all(np.array_equal(times[form], times[even[0]]) for form in even)
+    return even[0] if even and agree else None
+
+
+def zone_offsets(cells: pa.ChunkedArray) -> NDArray[np.int64]:
+    """Return how many microseconds the clock of each time is ahead of UTC."""
+    ending = r"(?P<sign>[+-])(?P<east>\d\d):?(?P<east_minute>\d\d)?\s*$"
+    matches = pc.extract_regex(cells.combine_chunks(), ending)
+    fields = _fields(matches)
+    return _seconds_east(fields | {"hour": fields["east"]})[0] * MICROSECONDS
+
+
+def written_like(
+    example: str, form: str, wall: NDArray[np.int64], offsets: NDArray[np.int64]
+) -> list[str]:
+    """Write times of a wall clock, with their offsets from UTC, in the format of an example."""
+    match = re.match(_FORMS[form], example.strip(), re.IGNORECASE)
+    moments = wall.astype("datetime64[us]").tolist()
+    if match is None:
+        return [str(moment) for moment in moments]
+    shown = sorted((name for name, text in match.groupdict().items() if text), key=match.start)
+    texts = []
+    for moment, offset in zip(moments, offsets.tolist(), strict=True):
+        pieces, end = [], 0
+        for name in shown:
+            pieces += match.string[end : match.start(name)], _field(name, match, moment, offset)
+            end = match.end(name)
+        texts.append("".join(pieces) + match.string[end:])
+    return texts
+
+
+def _field(name: str, example: re.Match[str], moment: datetime, offset: int) -> str:
+    """Write one field of a time, with the width and the letter case that the example gives it."""
+    like, minutes_east = example[name], abs(offset) // (60 * MICROSECONDS)
+    if like.isdigit():
+        number = {
+            "year": moment.year % 10 ** len(like),
+            "hour": (moment.hour - 1) % 12 + 1 if example["half"] else moment.hour,
+            "fraction": moment.microsecond // 10 ** max(0, 6 - len(like)),
+            "east": minutes_east // 60,
+            "east_minute": minutes_east % 60,
+        }
+        return f"{number[name] if name in number else getattr(moment, name):0{len(like)}}"
+    word = {
+        "month": _MONTHS.split()[moment.month - 1][: 3 if len(like) == 3 else None],
+        "half": "am" if moment.hour < 12 else "pm",
+        "sign": "-" if offset < 0 else "+",
+    }.get(name, like)
+    return word.upper() if like.isupper() else word.title() if like.istitle() else word
+
+
 def _possible_forms(first: str, dates: str | None) -> list[str]:
     if re.match(r"\s*\d{8}", first):
         return ["compact"]
@@ -172,11 +241,7 @@ def _parse_fields(run: pa.Array, form: str) -> ParsedTimes:
     if not pc.all(pc.string_is_ascii(text)).as_py():
         text = pc.replace_substring_regex(text, _ODD_BLANKS, " ")
         text = pc.replace_substring_regex(text, _ODD_DASHES, "-")
-    matches = pc.extract_regex(text, _FORMS[form])
-    fields = {
-        field.name: values.fill_null("")
-        for field, values in zip(matches.type, matches.flatten(), strict=True)
-    }
+    fields = _fields(pc.extract_regex(text, _FORMS[form]))
     days, real_day = _days(fields)
     seconds, real_clock = _seconds_of_day(fields)
     east, real_zone = _seconds_east(fields)
@@ -184,6 +249,13 @@ def _parse_fields(run: pa.Array, form: str) -> ParsedTimes:
     microseconds = (86_400 * days + seconds - east) * MICROSECONDS + fraction
     zoned = _filled(fields["utc"]) | _filled(fields["sign"])
     return ParsedTimes(microseconds, zoned, real_day & real_clock & real_zone)
+
+
+def _fields(matches: pa.StructArray) -> dict[str, pa.Array]:
+    return {
+        field.name: values.fill_null("")
+        for field, values in zip(matches.type, matches.flatten(), strict=True)
+    }
 
 
 def _days(fields: dict[str, pa.Array]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:

@@ -35,23 +35,29 @@ def read_times(
 
     Numbers are given a unit only if they are wanted `in_seconds`.
     """
-    cells = table.labels(column)
-    if clock_column is not None:
-        days = pc.replace_substring_regex(cells.cast(pa.string()), MIDNIGHT, "")
-        cells = pc.binary_join_element_wise(days, table.labels(clock_column).cast(pa.string()), " ")
+    cells = time_cells(table, column, clock_column)
     if pa.types.is_date(cells.type):
         cells = cells.cast(pa.timestamp("ms"))
     if pa.types.is_timestamp(cells.type):
         ticks = cells.cast(pa.int64()).to_numpy()
         return Times(ticks, _TICKS[cells.type.unit], "utc" if cells.type.tz else "local")
-    if is_text(cells) and not _is_numeral(cells[0].as_py()):
+    if is_text(cells) and not is_numeral(cells[0].as_py()):
         ticks, zoned = parse_dates(table, column, cells, dates)
         return Times(ticks, MICROSECONDS, "utc" if zoned else "local")
     numbers = _numbers(table, column, cells)
     return _with_unit(table, column, numbers) if in_seconds else Times(numbers, 1, "plain")
 
 
-def _is_numeral(text: str) -> bool:
+def time_cells(table: Table, column: int, clock_column: int | None) -> pa.ChunkedArray:
+    """Return a column of times, joined as text with the time of day if that has its own column."""
+    cells = table.labels(column)
+    if clock_column is None:
+        return cells
+    days = pc.replace_substring_regex(cells.cast(pa.string()), MIDNIGHT, "")
+    return pc.binary_join_element_wise(days, table.labels(clock_column).cast(pa.string()), " ")
+
+
+def is_numeral(text: str) -> bool:
     """Tell whether a cell is a number, allowing any decimal and thousands separators."""
     numeral = re.fullmatch(r"[-+−]?[\d.,'\s]+([eE][-+]?\d+)?", text)
     return bool(numeral) and not is_date(text)

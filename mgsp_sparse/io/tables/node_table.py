@@ -33,7 +33,7 @@ _STANDARD = {
     "latitude": ("latitude", "lat", "nodelat"),
     "longitude": ("longitude", "lon", "long", "lng", "nodelong"),
 }
-_STANDARD_OF = {alias: name for name, aliases in _STANDARD.items() for alias in aliases}
+COORDINATE_OF = {alias: name for name, aliases in _STANDARD.items() for alias in aliases}
 
 
 @dataclass
@@ -66,7 +66,7 @@ def _node_file(file: Source, decimal: str | None, key: str | None) -> Table:
         if names & {*ID_NAMES, "nodelabel"}:
             return True
         # A label can end in "id" or "name" too, so these count only in a row without numbers.
-        named = any(map(is_id_name, cells)) or names & _STANDARD_OF.keys()
+        named = any(map(is_id_name, cells)) or names & COORDINATE_OF.keys()
         return len(cells) > 1 and bool(named) and not any(map(is_number, cells))
 
     table = open_table(file, is_header, spaced="nodelabel", decimal=decimal)
@@ -111,7 +111,7 @@ def nodes_of(table: Table, named: str | None = None, known: Sequence[str] = ()) 
             )
         seen.add(name)
     attributes = {
-        _STANDARD_OF.get(simplified(name), name): _attribute(table, column)
+        COORDINATE_OF.get(simplified(name), name): _attribute(table, column)
         for column, name in enumerate(table.names)
         if column not in (key, label) and name and _holds_plain_values(table, column)
     }

@@ -53,11 +53,7 @@ class TextTable(Table):
         If spaces separate the cells, the column with the simplified name `spaced` may hold several
         words. With `header_optional`, no line below a row of data is taken for the header.
         """
-        delimiter = {"tab": "\t", "\\t": "\t", "space": BLANKS}.get(delimiter or "", delimiter)
-        if delimiter is not None and not re.fullmatch(r"[\t !#-~]", str(delimiter)):
-            raise InputError(
-                f"delimiter={delimiter!r} is not one ASCII character, 'tab' or 'space'."
-            )
+        delimiter = checked_delimiter(delimiter)
         self.source, self._spaced, self._header_optional = source, spaced, header_optional
         self._header: list[str] | None = None
         self._decimal = decimal and _checks.choice("decimal", decimal, (".", ","))
@@ -96,8 +92,7 @@ class TextTable(Table):
         ]
         if not data:
             raise self.source.invalid("the file holds no data, so the graph has no nodes.")
-        used = (d for d in options if 2 * sum(d in line.strip() for _, line in data) > len(data))
-        self.delimiter = next(used, delimiter or BLANKS)
+        self.delimiter = delimiter or usual_delimiter([line for _, line in data])
         self.has_header, self.header_lines = False, data[0][0] - 1
         self.quote = quote_mark(self.source, self.delimiter, self._offset(self.header_lines))
         self.names = self._cells(data[0][1]) or [""]
@@ -269,6 +264,20 @@ class TextTable(Table):
 
     def _parse_floats(self, column: int, optional: bool) -> np.ndarray:
         return formatted_floats(self, column, self._decimal, semicolons=self.delimiter == ";")
+
+
+def checked_delimiter(delimiter: str | None) -> str | None:
+    """Return the character that ``delimiter=`` names."""
+    delimiter = {"tab": "\t", "\\t": "\t", "space": BLANKS}.get(delimiter or "", delimiter)
+    if delimiter is not None and not re.fullmatch(r"[\t !#-~]", str(delimiter)):
+        raise InputError(f"delimiter={delimiter!r} is not one ASCII character, 'tab' or 'space'.")
+    return delimiter
+
+
+def usual_delimiter(lines: Sequence[str]) -> str:
+    """Return the first delimiter that most of the lines have."""
+    used = (d for d in _DELIMITERS if 2 * sum(d in line.strip() for line in lines) > len(lines))
+    return next(used, BLANKS)
 
 
 def _width(line: str, delimiter: str) -> int:
