@@ -7,6 +7,7 @@ and needs a complete hydraulic model where only the network is wanted.
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from ... import _checks
 from ..._words import counted
 from ...errors import warn
 from ...graph import MultilayerGraph, labels
+from ...timeseries.channels import LINK_SEPARATOR, LINKS
 from ..edge_list import EdgeList, Options, Row, node_row
 from ..files import Source
 from ..tables.table import float_or_nan
@@ -91,7 +93,7 @@ def read(
             "(--directed) keeps their direction."
         )
     edges = _edge_list(list(working.values()), list(nodes), bool(directed))
-    edges.attributes = _attributes(file, sections, nodes)
+    edges.attributes = _attributes(file, sections, nodes) | {LINKS: _link_names(links, nodes)}
     return edges.graph(file, Options(directed, duplicates=duplicates))
 
 
@@ -263,6 +265,14 @@ def _edge_list(links: list[_Link], nodes: list[str], directed: bool) -> EdgeList
     if not directed:
         edges.directed = False
     return edges
+
+
+def _link_names(links: dict[str, _Link], nodes: Iterable[str]) -> np.ndarray:
+    """Return the names of the links that start at each node, closed ones too."""
+    starting: dict[str, list[str]] = {node: [] for node in nodes}
+    for name, link in links.items():
+        starting[link.start].append(name)
+    return np.array([LINK_SEPARATOR.join(names) for names in starting.values()], object)
 
 
 def _attributes(
