@@ -24,7 +24,7 @@ _HOMES = {
     "errors": "ClusterError ConvergenceError DefectiveError FileError FormatError InputError "
     "MGSPError MGSPWarning MissingExtraError TooLargeError",
     "graph": "MultilayerGraph Reading ShiftOperator flatten_signal unflatten_signal",
-    "io": "read read_labels read_signal write write_signal",
+    "io": "read read_labels read_readings read_signal write write_readings write_signal",
     "reports": "Report report",
     "spectral": "CPDecomposition JointSpectrum OrderwiseSpectrum cp hosvd orthogonal_cp solve "
     "spectrum total_variation tucker",

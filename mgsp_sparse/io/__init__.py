@@ -13,6 +13,8 @@ from .libraries.igraph import from_igraph
 from .libraries.pandapower import from_pandapower
 from .libraries.pypsa import from_pypsa
 from .load import read
+from .readings.reader import read_readings
+from .readings.writer import write_readings
 from .save import write
 from .tables.signals import read_labels, read_signal, write_signal
 
@@ -26,6 +28,7 @@ __all__ = [
     "from_table",
     "read",
     "read_labels",
+    "read_readings",
     "read_signal",
     "to_arrow",
     "to_networkx",
@@ -33,5 +36,6 @@ __all__ = [
     "to_pygsp",
     "to_pymnet",
     "write",
+    "write_readings",
     "write_signal",
 ]

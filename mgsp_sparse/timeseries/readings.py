@@ -80,14 +80,14 @@ class Readings:
     def __repr__(self) -> str:
         rows, channels = self.values.shape
         size = f"{counted(rows, 'row')} of {counted(channels, 'channel')}"
-        if self._grid is not None and self._grid.step:
+        if self._grid is not None and self._grid.zone.dated and self._grid.step:
             size += f", {step_text(self._grid.step)} apart"
         return f"<Readings: {size}, {counted(np.isnan(self.values).sum(), 'empty cell')}>"
 
     @cached_property
     def times(self) -> np.ndarray | None:
         """The time of each row as datetime64, in UTC if the zone is known; None without times."""
-        if self._grid is None:
+        if self._grid is None or not self._grid.zone.dated:
             return None
         instants = self._grid.instants(np.arange(len(self.values)))
         return _checks.read_only(self._grid.times(instants))
@@ -140,14 +140,15 @@ def as_readings(source: ReadingsLike) -> Readings:
     """Return readings as they are, and wrap or read anything else."""
     if isinstance(source, Readings):
         return source
-    if _is_table_or_path(source):
+    if is_table_or_path(source):
         from ..io.readings.reader import read_readings
 
         return read_readings(source)
     return from_array(source)
 
 
-def _is_table_or_path(source: object) -> bool:
+def is_table_or_path(source: object) -> bool:
+    """Tell tables and the names of files from arrays."""
     if isinstance(source, list | tuple) and source:
         return isinstance(source[0], str | os.PathLike)
     is_table = hasattr(source, "columns") or hasattr(source, "iloc")
@@ -190,7 +191,7 @@ def annotations(readings: Readings, *, mark: bool, std: bool) -> dict[str, np.nd
 def clock_of(readings: Readings) -> Clock | None:
     """Return where the rows lie in the rhythms of the wall clock, or None without times."""
     grid, rows = readings._grid, np.arange(len(readings.values))
-    if grid is None:
+    if grid is None or not grid.zone.dated:
         return None
     if grid.step is None:
         return Clock(None, np.zeros(len(rows), np.int64))

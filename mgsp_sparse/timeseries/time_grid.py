@@ -26,13 +26,14 @@ class Zone(NamedTuple):
     """How the wall clock differs from the times of a grid.
 
     It follows the zone `name`. Without one, `offsets[k]` holds from `changes[k - 1]` on. `aware`
-    is false if the times are not known in UTC.
+    is false if the times are not known in UTC, and `dated` if they count from an unknown origin.
     """
 
     name: str | None = None
     changes: tuple[int, ...] = ()
     offsets: tuple[int, ...] = (0,)
     aware: bool = False
+    dated: bool = True
 
     def wall(self, instants: np.ndarray) -> np.ndarray:
         """Return what the wall clock shows at some instants."""
@@ -145,7 +146,7 @@ def _step_of(intervals: np.ndarray) -> float:
     mean = single.mean()
     usual = _USUAL_STEPS[np.argmin(np.abs(_USUAL_STEPS - mean))]
     allowed = 0.002 * mean + 3 * single.std() / np.sqrt(len(single))
-    return float(usual if abs(usual - mean) <= allowed else np.rint(mean))
+    return float(usual if abs(usual - mean) <= allowed else mean)
 
 
 def _share_in_phase(ticks: np.ndarray, step: float) -> float:
