@@ -2,6 +2,7 @@
 
 from .features import from_features
 from .frames import from_frames
+from .positions import from_positions
 from .random import cps, erdos_renyi, hubs, sbm, temporal
 from .systems import events, typed
 
@@ -11,6 +12,7 @@ __all__ = [
     "events",
     "from_features",
     "from_frames",
+    "from_positions",
     "hubs",
     "sbm",
     "temporal",
