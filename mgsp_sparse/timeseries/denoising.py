@@ -19,23 +19,25 @@ def denoise(
 ) -> np.ndarray:
     """Set the series to the mean of its noise-free signal, and return the variance of that.
 
-    The noise that the training data had is removed by Tweedie's formula ``x − σ² Q x``. Any noise
-    beyond that is removed first, by the Wiener filter ``(I + σ² Q)⁻¹ x``.
+    Where a channel is noisier than it was in the training data, the Wiener filter
+    ``(I + σ² Q)⁻¹ x`` removes the difference. Elsewhere the model has learned the noise with the
+    signal, and Tweedie's formula ``x − σ² Q x`` removes it.
     """
     require_memory(70 * x.size, "Denoising", "denoise fewer rows at a time")
-    extra = _extra_noise(model, x, known, rng)[:, None]
+    overall, precisions = model.precisions(x, known, local=False), model.precisions(x, known)
+    extra, variances = _extra_noise(model, x, known, rng)[:, None], np.zeros_like(x)
     if extra.any():
         trust = (known / np.maximum(extra, 1e-3 * model.variances[:, None])).astype(np.float32)
-        everywhere = Gaps.of(np.zeros(x.shape, bool))
-        precisions = model.precisions(x, known, local=False)
-        GapPrecision(model, precisions, everywhere, trust.ravel()).improve(x, ACCURATE)
-    precisions = model.precisions(x, known)
+        nothing = np.zeros(x.shape, bool)
+        wiener = GapPrecision(model, overall, Gaps.of(nothing), trust.ravel())
+        wiener.improve(x, ACCURATE)
+        variances = wiener.variances(nothing, rng).reshape(x.shape)
     diagonal = _diagonal(model, precisions)
     # In calm times the model itself sees less noise than that.
-    calm = _diagonal(model, model.precisions(x, known, local=False)) / diagonal
-    noise = np.minimum(_noise_floor(model)[:, None] * np.minimum(calm, 1), 1 / diagonal)
+    calm = np.minimum(_diagonal(model, overall) / diagonal, 1)
+    noise = np.minimum(_noise_floor(model)[:, None] * calm, 1 / diagonal) * (extra == 0)
     x -= noise * _times_precision(model, precisions, x)
-    return noise * np.maximum(1 - noise * diagonal, 0.25) + extra / (1 + extra * diagonal)
+    return variances + noise * np.maximum(1 - noise * diagonal, 0.25)
 
 
 def _times_precision(model: Autoregression, precisions: np.ndarray, x: np.ndarray) -> np.ndarray:

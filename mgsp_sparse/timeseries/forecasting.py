@@ -1,9 +1,12 @@
 """Forecasts, which run the autoregression forward, and the calibration of their error bars."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from mgsp_kernels.convolution import substitute_forward
 
+from .baseline import Baseline
 from .chunks import spread
 from .estimation import Estimation, Fitted, Settings, Training
 from .precision import fill_gaps
@@ -73,22 +76,39 @@ class Forecaster:
         return np.clip(np.nan_to_num(x[:, start.shape[1] :]), -reach, reach)
 
 
-def calibrate_forecasts(sample: Training, settings: Settings, seed: int) -> np.ndarray:
-    """Return a factor for each class of horizon, from forecasts of rows that a fit has not seen."""
+def tune_forecasts(
+    sample: Training, candidates: Sequence[Settings], seed: int
+) -> tuple[Settings, np.ndarray]:
+    """Return the candidate that best forecasts the last rows, from a fit on the earlier ones.
+
+    With it comes a factor on the standard deviations, for each class of horizon.
+    """
+    trials = [_trial(sample, settings, seed) for settings in candidates]
+    scales = Baseline.of(sample.values, 1.0).scale[:, None]
+    best = int(np.argmin([np.nansum((errors / scales) ** 2) for errors, _ in trials]))
+    errors, std = trials[best]
+    classes, known = (
+        np.broadcast_to(horizon_classes(errors.shape[2]), errors.shape),
+        ~np.isnan(errors),
+    )
+    one_group = np.zeros(known.sum(), np.int64)
+    factors = Calibration.of(errors[known], std[known], classes[known], one_group, 1).by_class
+    return candidates[best], factors[np.minimum(np.arange(8), classes.max())]
+
+
+def _trial(sample: Training, settings: Settings, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return errors and standard deviations by origin, channel and horizon."""
     values, positions, _ = sample
     split = int(_TRAINING_SHARE * len(values))
-    fitted = Estimation(sample.part(slice(split)), settings, seed).run(1).fitted
-    steps, rng = min(_LONGEST_TEST, (len(values) - split) // 2), np.random.default_rng(seed)
-    forecast, errors, stds = Forecaster(fitted, steps, rng), [], []
+    earlier = sample.part(slice(split))
+    fitted = Estimation(earlier, settings, seed).run(int(np.isnan(earlier.values).any())).fitted
+    steps = min(_LONGEST_TEST, (len(values) - split) // 2)
+    forecast = Forecaster(fitted, steps, np.random.default_rng(seed))
     n_origins = int(np.clip(_ORIGINS * 256 // values.shape[1], 8, _ORIGINS))
+    errors, stds = [], []
     for origin in split + spread(len(values) - steps - split, n_origins):
         first = max(origin - HISTORY, 0)
         mean, std = forecast(values[first:origin], positions[first : origin + steps])
         errors.append(mean - values[origin : origin + steps].T)
         stds.append(std * ~fitted.baseline.binary[:, None])
-    error, std = np.array(errors), np.array(stds)
-    classes = np.broadcast_to(horizon_classes(steps), error.shape)
-    known = ~np.isnan(error)
-    one_group = np.zeros(known.sum(), np.int64)
-    factors = Calibration.of(error[known], std[known], classes[known], one_group, 1).by_class
-    return factors[np.minimum(np.arange(8), classes.max())]
+    return np.array(errors), np.array(stds)

@@ -15,16 +15,16 @@ from ..graph import MultilayerGraph, structure_of
 from .alarms import Alarms
 from .channels import Located, locate
 from .detection import Detector
-from .estimation import Estimation, Settings, Training
+from .estimation import Estimation, Fitted, Settings, Training
 from .filling import Filler
-from .forecasting import HISTORY, Forecaster, calibrate_forecasts, horizon_classes
+from .forecasting import HISTORY, Forecaster, horizon_classes, tune_forecasts
 from .hiding import hide
 from .learned_graph import learned_graph
 from .placement import Placement, place
 from .readings import Readings, ReadingsLike, as_readings, clock_of, following, on_grid, with_values
 from .rhythm import Season
 from .sites import Sites
-from .tuning import sample_of, tune
+from .tuning import sample_of, seasons_of, tune
 from .validation import Validation, validate
 
 _LEAST_ROWS = 24
@@ -35,13 +35,18 @@ _SMALL = 10_000_000
 
 
 class Learned(NamedTuple):
-    """All that a fit has found. `step_seconds` is None if its readings had no times."""
+    """All that a fit has found.
+
+    `step_seconds` is None if its readings had no times. `forecast_fit` is None if the settings
+    that are best for filling are also the best for forecasts.
+    """
 
     channels: np.ndarray
     located: Located
     step_seconds: float | None
     settings: Settings
     filler: Filler
+    forecast_fit: Fitted | None
     forecast_factors: np.ndarray
     detector: Detector
     sites: Sites
@@ -133,8 +138,12 @@ class SensorModel:
         training, seed = Training(values, positions, located.in_graph), self.seed
         with serial_blas():
             sample = sample_of(training)
-            settings, day = tune(training, sample, step_seconds, seed)
-            forecast_factors = calibrate_forecasts(sample, settings, seed)
+            seasons = seasons_of(sample, step_seconds)
+            settings = tune(training, sample, seasons, seed)
+            forecast_fit, forecast_factors = _fit_for_forecasts(
+                training, sample, settings, seasons, seed
+            )
+            day = seasons[-1][0] if seasons[-1] else Season(1)
             estimation, filler, validation = _fit(training, settings, data.channels, day, seed)
             report("Calibrating the alarms")
             detector = Detector.of(estimation, sample, seed)
@@ -146,6 +155,7 @@ class SensorModel:
             step_seconds,
             settings,
             filler,
+            forecast_fit,
             forecast_factors,
             detector,
             sites,
@@ -191,7 +201,8 @@ class SensorModel:
         learned = self._learned
         data, values, columns = self._matched(readings)
         _require_room(values, "Filling")
-        positions, rng = self._positions(data, values), np.random.default_rng(self.seed)
+        positions = self._positions(data, values, learned.filler.fitted)
+        rng = np.random.default_rng(self.seed)
         with serial_blas():
             out, std = learned.filler.estimate(values, positions, rng, smooth=smooth)
         learned.sites.estimate(out, std)
@@ -216,12 +227,13 @@ class SensorModel:
         learned, steps = self._learned, _checks.integer("steps", steps, 1)
         data, values, columns = self._matched(readings)
         require_memory(80 * steps * values.shape[1], "The forecast", "forecast fewer steps")
-        future, positions = following(data, steps), self._positions(data, values)
+        fitted = learned.forecast_fit or learned.filler.fitted
+        future, positions = following(data, steps), self._positions(data, values, fitted)
         clock = clock_of(future) if learned.step_seconds else None
         ahead = positions[-1] + 1 + np.arange(steps) if clock is None else clock.positions
         recent, rng = values[-HISTORY:], np.random.default_rng(self.seed)
         with serial_blas():
-            forecaster = Forecaster(learned.filler.fitted, steps, rng)
+            forecaster = Forecaster(fitted, steps, rng)
             mean, std = forecaster(recent, np.r_[positions[-HISTORY:], ahead])
         std = (std * learned.forecast_factors[horizon_classes(steps)]).astype(np.float32)
         mean, std = np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T)
@@ -292,13 +304,12 @@ class SensorModel:
         values[:, columns] = data.values
         return data, values, columns
 
-    def _positions(self, data: Readings, values: np.ndarray) -> np.ndarray:
+    def _positions(self, data: Readings, values: np.ndarray, fitted: Fitted) -> np.ndarray:
         """Place the rows in the rhythm: by their times, or else by their values."""
         clock = clock_of(data) if self._learned.step_seconds else None
         if clock is not None:
             return clock.positions
-        first_position = self._learned.filler.fitted.baseline.first_position(values)
-        return first_position + np.arange(len(values))
+        return fitted.baseline.first_position(values) + np.arange(len(values))
 
     def _warn_of_unknown(self, data: Readings, estimates: np.ndarray) -> np.ndarray:
         left = np.isnan(estimates)
@@ -324,6 +335,21 @@ def _fit(
     estimation.reveal()
     estimation.run(2 if training.values.size <= _SMALL else 0)
     return estimation, Filler(estimation.fitted, calibration, fallback), validation
+
+
+def _fit_for_forecasts(
+    training: Training,
+    sample: Training,
+    settings: Settings,
+    seasons: list[tuple[Season, ...]],
+    seed: int,
+) -> tuple[Fitted | None, np.ndarray]:
+    """Fit again if forecasts need other seasons; in a fill, neighbours often make up for them."""
+    report("Testing forecasts")
+    others = [settings._replace(seasons=each) for each in seasons if each != settings.seasons]
+    affordable = others if training.values.size <= _SMALL else []
+    best, factors = tune_forecasts(sample, [settings, *affordable], seed)
+    return None if best == settings else Estimation(training, best, seed).run(1).fitted, factors
 
 
 def _require_enough(values: np.ndarray) -> None:

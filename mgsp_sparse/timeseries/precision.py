@@ -129,7 +129,10 @@ class GapPrecision(BlockOperator):
         ratios = np.zeros(8 * (_WATCHED_NEIGHBORS + 1))
         probes = int(np.clip(_PROBED_CELLS // known.size, 1, _MOST_PROBES))
         for _ in range(probes):
-            sample = self._solve(self._gathered(self._noise(rng)), _PROBE_TOLERANCE)
+            noise = self._gathered(self._noise(rng))
+            if self._shift is not None:
+                noise += np.sqrt(self._shift) * rng.standard_normal(len(noise), np.float32)
+            sample = self._solve(noise, _PROBE_TOLERANCE)
             ratios += np.bincount(classes, sample**2 / shape, len(ratios))
         # A class of few cells keeps close to the preconditioner's own value.
         ratios = (ratios + 8) / (probes * np.bincount(classes, minlength=len(ratios)) + 8)

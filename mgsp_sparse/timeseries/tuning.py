@@ -41,16 +41,19 @@ def sample_of(training: Training) -> Training:
     return training.part(rows, np.unique(alike[:, :_SAMPLE_CHANNELS]))
 
 
+def seasons_of(sample: Training, step_seconds: float | None) -> list[tuple[Season, ...]]:
+    """Return the sets of seasons that are worth trying, from none to the most."""
+    x, known = Baseline.of(sample.values, 0.5).series(sample.values, sample.positions)
+    return find_seasons(interpolate(x, known), sample.positions, step_seconds)
+
+
 def tune(
-    training: Training, sample: Training, step_seconds: float | None, seed: int
-) -> tuple[Settings, Season]:
-    """Return the settings that best estimate hidden readings, and the shortest season."""
-    baseline = Baseline.of(sample.values, 0.5)
-    x, known = baseline.series(sample.values, sample.positions)
-    seasons = find_seasons(interpolate(x, known), sample.positions, step_seconds)
+    training: Training, sample: Training, seasons: list[tuple[Season, ...]], seed: int
+) -> Settings:
+    """Return the settings that best estimate hidden readings of the sample."""
     most_variables = np.sqrt(_MOST_WORK / max(training.values.size, 10 * sample.values.size))
     search = _Search(sample, Settings(seasons=seasons[:2][-1]), seed, most_variables)
-    if np.any(baseline.power < 1):
+    if np.any(Baseline.of(sample.values, 0.5).power < 1):
         search.climb("power", [0.5, 0.25])
     for name, upwards, downwards in (
         ("seasons", seasons[2:], [()] if len(seasons) > 1 else []),
@@ -61,7 +64,7 @@ def tune(
     ):
         if not search.climb(name, upwards):
             search.climb(name, downwards)
-    return search.best, seasons[-1][0] if seasons[-1] else Season(1)
+    return search.best
 
 
 class _Search:
