@@ -14,8 +14,6 @@ from .weak_points import CouplingSweep, LayerComparison, Percolation, Resistance
 
 # Nearer to 1 than this, the solve cannot tell on which side ρ lies.
 UNDECIDED = 1e-9
-# The novelty that a layer of few edges reaches by chance.
-_CHANCE = 0.2
 
 
 def worst_steady_state(model: SIS) -> NodeValues:
@@ -98,7 +96,11 @@ def of_comparison(result: LayerComparison) -> str:
     shown = layer_text(result.graph, layer)
     reference = "those before it" if result.against == "earlier" else "the others"
     names = listed([entity for entity, _ in result.behind(layer, 5)], 5)
-    score = f"novelty {result.novelty.max():.2f}; chance gives up to about {_CHANCE}"
-    if result.novelty.max() <= _CHANCE:
+    novelty, chance = result.novelty.max(), result.chance
+    if chance is None:
+        score = f"novelty {novelty:.2f}; the layers are too few to tell what chance gives"
+    else:
+        score = f"novelty {novelty:.2f}; in this graph, chance gives up to about {chance:.2f}"
+    if chance is not None and novelty <= chance:
         return f"No layer stands out. Layer {shown} differs most from {reference} ({score})."
     return f"Layer {shown} differs most from {reference} ({score}), mostly because of {names}."

@@ -164,7 +164,7 @@ def sensors(result: results.Sensors, *, ax: Axes | None = None) -> Axes:
 
 
 def layer_comparison(result: results.LayerComparison, *, ax: Axes | None = None) -> Axes:
-    """Plot each layer's novelty, and name the most unusual layers.
+    """Plot each layer's novelty beside the level of chance, and name the most unusual layers.
 
     Parameters
     ----------
@@ -179,14 +179,20 @@ def layer_comparison(result: results.LayerComparison, *, ax: Axes | None = None)
     names = [layer_text(result.graph, layer) for layer in result.graph.layers]
     measure = f"novelty: difference from the {result.against.removesuffix('s')} layers"
     if len(names) <= _MOST_BARS and result.against == "others":
-        return _bars(ax, names, novelty.tolist(), measure)
+        ax = _bars(ax, names, novelty.tolist(), measure)
+        if result.chance is not None:
+            ax.axvline(result.chance, color="grey", linestyle="--", label="level of chance")
+            ax.legend()
+        return ax
     ax = axes(ax, (9, 4.4))
     ax.plot(novelty, ".-" if len(names) < 200 else "-", linewidth=0.8)
     for rank, place in enumerate(np.argsort(-novelty)[:3]):
         ax.plot(place, novelty[place], "o", color=f"C{rank + 1}", label=literal(names[place]))
+    if result.chance is not None:
+        ax.axhline(result.chance, color="grey", linestyle="--", label="level of chance")
     ax.set(ylabel=measure, ylim=0, xlim=(-0.5, len(names) - 0.5))
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: literal(names[int(x) % len(names)])))
     ax.tick_params("x", labelrotation=20)
-    ax.legend(title="most unusual")
+    ax.legend()
     return ax

@@ -1,8 +1,11 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
 
 import mgsp_sparse as mg
+from mgsp_sparse.analysis.verdicts import of_comparison
 from tests.reference import complete, cycle, single
 from tests.weak_points.systems import graphs
 
@@ -114,3 +117,27 @@ def test_two_layers_with_unrelated_groups_are_not_alike():
     result = mg.compare_layers(planted(groups, 3000))
     assert result.similarity[0, 1] < 0.6
     assert result.novelty.min() > 0.4
+
+
+def test_the_level_of_chance_parts_a_changed_layer_from_the_rest():
+    groups = np.tile(np.arange(300) % 3, (30, 1))
+    assert of_comparison(mg.compare_layers(planted(groups, 300))).startswith("No layer stands out")
+    groups[11] = np.arange(300) // 100
+    result = mg.compare_layers(planted(groups, 300))
+    assert np.flatnonzero(result.novelty > result.chance).tolist() == [11]
+    assert f"chance gives up to about {result.chance:.2f}), mostly" in of_comparison(result)
+
+
+def test_few_layers_have_no_level_of_chance():
+    result = mg.compare_layers(planted([np.arange(40) % 2, np.arange(40) // 20], 300))
+    assert result.chance is None
+    assert "too few" in of_comparison(result)
+
+
+def test_few_hours_of_a_bursty_log_exceed_the_level_of_chance(data):
+    path = data / "events/uci_messages.txt"
+    with warnings.catch_warnings(action="ignore", category=mg.MGSPWarning):
+        g = mg.read(path, columns="time,source,target,-", bin="1h", directed=True)
+    result = mg.compare_layers(g)
+    assert np.mean(result.novelty > 0.2) > 0.8
+    assert np.mean(result.novelty > result.chance) < 0.01

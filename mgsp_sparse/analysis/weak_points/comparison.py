@@ -32,6 +32,7 @@ from ...spectral.request import Request
 from ..clustering.affinity import AffinityGraph
 from ..clustering.layer_sum import LayerSum, one_layer, regularising_scale
 from ..clustering.timeline import is_timeline
+from ..extremes import LEAST_VALUES, chance_level
 
 _VECTORS = 24
 # This shrinks the scores of small layers, so that sampling noise alone gives about 1/√25 = 0.2.
@@ -40,6 +41,8 @@ _SHRINKAGE = 25
 _LEAST_SPREAD = 0.1
 # The χ² up to which an entity's number of edges counts as sampling noise.
 _NOISE_CHI_SQUARE = 4
+# The probability that some layer of an ordinary graph exceeds the level of chance.
+_SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,8 +53,8 @@ class LayerComparison(Listing, Ranked[tuple[Hashable, float]]):
     ----------
     graph : MultilayerGraph
     novelty : numpy.ndarray, shape (M,)
-        From 0, for the pattern of the reference, to about 1. Sampling noise gives a small layer
-        about 0.2, and larger ones less. A layer without edges or without a reference has 0.
+        From 0, for the pattern of the reference, to about 1. A layer without edges or without a
+        reference has 0. Compare it with `chance`, since what is ordinary depends on the graph.
     against : {"others", "earlier"}
     """
 
@@ -68,6 +71,17 @@ class LayerComparison(Listing, Ranked[tuple[Hashable, float]]):
     def _table(self) -> dict[str, np.ndarray]:
         edges = structure_of(self.graph).edges_by_layer()
         return {"layer": self.graph.layers, "novelty": self.novelty, "edges": edges}
+
+    @cached_property
+    def chance(self) -> float | None:
+        """The novelty that no layer is likely to exceed by chance; None for fewer than 8 layers.
+
+        It is extrapolated from the tail of the layers' own novelties, at a significance of 5%.
+        """
+        novelty = self.novelty[self._patterns.sizes > 0]
+        if len(novelty) < LEAST_VALUES:
+            return None
+        return chance_level(novelty, _SIGNIFICANCE / len(novelty))
 
     @cached_property
     def similarity(self) -> np.ndarray:
