@@ -21,6 +21,7 @@ _RATE_PRIOR, _DISPERSION_PRIOR = 10, 20
 _MOST_DEGREES = 30
 # A device that always sends the same is not to be blamed for one event more.
 _LEAST_DISPERSION = 0.5
+_FEW = 8
 _CELLS_AT_ONCE = 2**17
 # Silences are sought for entities with so many cells, in this share of the layers of their life.
 _BUSY_CELLS, _BUSY_SHARE = 6, 0.15
@@ -40,14 +41,23 @@ def usual_totals(totals: np.ndarray, calendar: Calendar, unit: float) -> np.ndar
     logs = np.log(totals + unit)
     rest = logs - np.median(logs)
     slots = calendar.slots[calendar.bins]
-    for groups, least in ((slots // 2, 3), (slots % 2, 3), (slots, 4)):
-        present, places, sizes = np.unique(groups, return_inverse=True, return_counts=True)
-        rest -= np.where(sizes >= least, median(rest, groups, present), 0)[places]
+    hourly = _medians(rest, slots // 2, 3)
+    rest -= hourly
+    # A weekend changes busy hours more than quiet ones, and one weekend must suffice to learn that.
+    busyness = np.digitize(hourly, np.linspace(hourly.min(), hourly.max(), 5)[1:-1])
+    rest -= _medians(rest, 2 * busyness + slots % 2, 3)
+    rest -= _medians(rest, slots, 4)
     # The trend is a running median over two days, of at most some fifty values of each.
     stride = max(calendar.day // 48, 1)
     trend = median_filter(rest[::stride], 2 * max(calendar.day // stride, 7) + 1, mode="reflect")
     rest -= np.repeat(trend, stride)[: len(rest)]
     return np.maximum(np.exp(logs - rest) - unit, 0)
+
+
+def _medians(values: np.ndarray, groups: np.ndarray, least: int) -> np.ndarray:
+    """Return the median of each value's group, or 0 if that has fewer members than `least`."""
+    present, places, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    return np.where(sizes >= least, median(values, groups, present), 0)[places]
 
 
 def expected(counts: Counts, exposure: np.ndarray, slots: np.ndarray, unit: float) -> np.ndarray:
@@ -97,8 +107,8 @@ def dispersions(counts: Counts, means: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def typical(values: np.ndarray) -> float:
-    """Return the median, of a sample if there are many values."""
-    return float(np.median(values[:: len(values) // 10**5 + 1]))
+    """Return the median of a sample of the values, or 1 if they are so few that all may be odd."""
+    return float(np.median(np.append(values[:: len(values) // 10**5 + 1], np.ones(_FEW))))
 
 
 def excesses(
@@ -163,6 +173,6 @@ def silences_of_rows(
     pauses = _others(entity, missed**2) / (2 * _others(entity, missed + means[cells]) + unit)
     scale = np.maximum(dispersion, pauses)
     surprise = of_square(2 * missed / scale, degrees)
-    overdue = np.searchsorted(cumulative, cumulative[cells] + np.minimum(3 * scale, missed / 2))
+    overdue = np.searchsorted(cumulative, cumulative[cells] + np.minimum(unit, missed / 2))
     kept = surprise > 1
     return Silences(entity[kept], overdue[kept] % m, (stop - entity * m)[kept], surprise[kept])

@@ -200,7 +200,7 @@ def _tests_of_whole_log(structure: Structure, calendar: Calendar) -> Iterator[_F
     nobody = np.full(len(bins), _WHOLE_LOG)
     # An undirected edge has two entries.
     totals = np.bincount(bins, _totals(structure) / lightest / (1 if structure.one_way else 2))
-    unit = surprise.typical(weights) / lightest
+    unit = surprise.typical(weights / lightest)
 
     usual = surprise.usual_totals(totals[bins], calendar, unit) + unit
     change = np.log((totals[bins] + unit) / usual)
