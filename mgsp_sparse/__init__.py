@@ -28,7 +28,7 @@ _HOMES = {
     "reports": "Report report",
     "spectral": "CPDecomposition JointSpectrum OrderwiseSpectrum cp hosvd orthogonal_cp solve "
     "spectrum total_variation tucker",
-    "timeseries": "Alarms Readings SensorModel Validation detect_events",
+    "timeseries": "Alarms Placement Readings SensorModel Validation detect_events",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)

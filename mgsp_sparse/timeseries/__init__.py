@@ -3,7 +3,8 @@
 from .alarms import Alarms
 from .events import detect_events
 from .model import SensorModel
+from .placement import Placement
 from .readings import Readings
 from .validation import Validation
 
-__all__ = ["Alarms", "Readings", "SensorModel", "Validation", "detect_events"]
+__all__ = ["Alarms", "Placement", "Readings", "SensorModel", "Validation", "detect_events"]
