@@ -37,7 +37,7 @@ class Silences(NamedTuple):
 
 
 def usual_totals(totals: np.ndarray, calendar: Calendar, unit: float) -> np.ndarray:
-    """Return what is usual for the whole log in each layer, by a median polish of the logarithms."""
+    """Return the usual total of each layer, by a median polish of the logarithms."""
     logs = np.log(totals + unit)
     rest = logs - np.median(logs)
     slots = calendar.slots[calendar.bins]
