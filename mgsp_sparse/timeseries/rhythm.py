@@ -18,8 +18,8 @@ _MOST_BINS = 1440
 _GROUPS = 8
 # The signal and noise of each harmonic are averaged with those of its neighbours.
 _HARMONICS_POOLED = 7
-# The autocorrelation must rise this far again for its peak to count as a period.
-_LEAST_PEAK = 0.1
+# A period must score this many times the median of all periods.
+_SIGNIFICANT = 6
 
 
 class Season(NamedTuple):
@@ -110,33 +110,40 @@ def find_seasons(
     return [(), seasons, (*seasons, *_week(x, positions, period))]
 
 
-def _week(x: np.ndarray, positions: np.ndarray, day: float) -> tuple[Season, Season]:
-    """Return the weekend and the working days; the weekend is the two that differ the most."""
-    x = x.copy()
-    take_out(Season(day), x, np.ones(x.shape, bool), positions)
-    weekends = [Season(day, (first, (first + 1) % 7)) for first in range(7)]
-    weekend = max(weekends, key=lambda season: _explained(season, x, positions))
-    return weekend, Season(day, tuple(sorted(set(range(7)) - set(weekend.days))))
+def _week(x: np.ndarray, positions: np.ndarray, day: float) -> tuple[Season, ...]:
+    """Return the weekend and the working days; the weekend is the two days that split them best."""
+    weekends = [(first, (first + 1) % 7) for first in range(7)]
+    splits = [
+        (Season(day, weekend), Season(day, tuple(d for d in range(7) if d not in weekend)))
+        for weekend in weekends
+    ]
+    return max(splits, key=lambda split: sum(_explained(part, x, positions) for part in split))
 
 
 def _explained(season: Season, x: np.ndarray, positions: np.ndarray) -> float:
-    """Return how well the cycles of a season agree with each other."""
-    sums = season.group_sums(x, positions).astype(np.float64)
+    """Return the sum of squares of a series that a season's plain means account for."""
+    sums = season.group_sums(x, positions).sum(axis=1, dtype=np.float64)
     counts = season.group_sums(np.ones_like(x[:1]), positions).sum(axis=1)
-    return float(np.sum((sums.sum(axis=1) ** 2 - (sums**2).sum(axis=1)) / np.maximum(counts, 1)))
+    return float(np.sum(sums**2 / np.maximum(counts, 1)))
 
 
 def _dominant_period(x: np.ndarray) -> float:
-    """Return the shortest lag with a clear peak of the mean autocorrelation; 0 if there is none."""
-    steps = x.shape[1]
-    power = np.mean(np.abs(np.fft.rfft(x, 2 * steps)) ** 2, axis=0)
-    covariances = np.fft.irfft(power)[: steps // 3] / np.arange(steps, 0, -1)[: steps // 3]
-    rises = (covariances - np.minimum.accumulate(covariances)) / max(covariances[0], 1e-12)
-    if rises.max() < _LEAST_PEAK:
+    """Return the period at whose multiples the changes are most correlated; 0 if none stands out.
+
+    Changes over a few steps are used, since slow drifts would hide the rhythm of the levels.
+    """
+    lag = min(1 + x.shape[1] // 500, 5)
+    changes = x[:, lag:] - x[:, :-lag]
+    changes /= np.maximum(np.linalg.norm(changes, axis=1, keepdims=True), 1e-6)
+    steps = changes.shape[1]
+    power = np.mean(np.abs(np.fft.rfft(changes, 2 * steps)) ** 2, axis=0)
+    correlations = np.fft.irfft(power)[: 2 * steps // 3]
+    correlations[: 2 * lag] = 0
+    periods = np.arange(2, steps // 3)
+    combs = np.array([correlations[p::p].sum() / np.sqrt(len(correlations) // p) for p in periods])
+    if not len(periods) or combs.max() <= _SIGNIFICANT * np.median(np.abs(combs)):
         return 0
-    first = int(np.argmax(rises > 0.7 * rises.max()))
-    peak = first + int(rises[first : first * 3 // 2 + 1].argmax())
-    # A period that is one step off drifts further with each cycle, which folding reveals.
-    reach = min(peak // 20, 8)
-    nearby = range(peak - reach, peak + reach + 1)
-    return max(nearby, key=lambda lag: _explained(Season(lag), x, np.arange(steps)))
+    period = int(periods[combs.argmax()])
+    # A day with two unequal peaks scores well at half its length, but better at every other half.
+    odd, even = correlations[period :: 2 * period], correlations[2 * period :: 2 * period]
+    return 2 * period if len(even) > 2 and even.mean() > 1.3 * odd.mean() else period
