@@ -1,6 +1,7 @@
 """Forecasts, which run the autoregression forward, and the calibration of their error bars."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .precision import fill_gaps
 from .validation import Calibration, std_in_units
 
 # A forecast looks at this many of the latest rows, which give it its start and its local variance.
-HISTORY = 64
+_HISTORY = 64
 # The spread comes from up to this many simulated futures, of this many cells in all.
 _PATHS, _SIMULATED_CELLS = 32, 20_000_000
 # A last reading counts as at most this many steps old.
@@ -28,7 +29,7 @@ def horizon_classes(steps: int) -> np.ndarray:
     return np.minimum(np.log2(np.arange(1, steps + 1)), 7).astype(np.uint8)
 
 
-class Forecaster:
+class _Forecaster:
     """Forecasts of a fit, for a fixed number of `steps`."""
 
     def __init__(self, fitted: Fitted, steps: int, rng: np.random.Generator) -> None:
@@ -63,8 +64,7 @@ class Forecaster:
             local = 1 / (precisions[:, -1:] * model.variances[:, None])
             variances *= local ** (_PERSISTENCE**horizons)
         channels = np.arange(len(x))[:, None]
-        estimates = baseline.snapped(baseline.restored(mean, channels), channels)
-        return estimates, std_in_units(baseline, mean, variances, channels)
+        return baseline.restored(mean, channels), std_in_units(baseline, mean, variances, channels)
 
     def _run(self, start: np.ndarray, innovations: np.ndarray) -> np.ndarray:
         x = np.ascontiguousarray(np.hstack([start, innovations]), np.float32)
@@ -76,24 +76,66 @@ class Forecaster:
         return np.clip(np.nan_to_num(x[:, start.shape[1] :]), -reach, reach)
 
 
-def tune_forecasts(
-    sample: Training, candidates: Sequence[Settings], seed: int
-) -> tuple[Settings, np.ndarray]:
-    """Return the candidate that best forecasts the last rows, from a fit on the earlier ones.
+class Forecasts(NamedTuple):
+    """How a model forecasts.
 
-    With it comes a factor on the standard deviations, for each class of horizon.
+    The settings that fill best often have no rhythm, since the neighbours make up for it, but a
+    forecast needs one. It then mixes in a `second` fit with this `share` (Bates and Granger, 1969).
+    The standard deviations are multiplied by `factors`, one for each class of horizon.
     """
-    trials = [_trial(sample, settings, seed) for settings in candidates]
-    scales = Baseline.of(sample.values, 1.0).scale[:, None]
-    best = int(np.argmin([np.nansum((errors / scales) ** 2) for errors, _ in trials]))
-    errors, std = trials[best]
-    classes, known = (
-        np.broadcast_to(horizon_classes(errors.shape[2]), errors.shape),
-        ~np.isnan(errors),
-    )
-    one_group = np.zeros(known.sum(), np.int64)
-    factors = Calibration.of(errors[known], std[known], classes[known], one_group, 1).by_class
-    return candidates[best], factors[np.minimum(np.arange(8), classes.max())]
+
+    second: Fitted | None
+    share: float
+    factors: np.ndarray
+
+    @classmethod
+    def of(
+        cls, training: Training, sample: Training, candidates: Sequence[Settings], seed: int
+    ) -> "Forecasts":
+        """Try forecasts of the sample's last rows; the first candidate is the model's own."""
+        trials = [_trial(sample, settings, seed) for settings in candidates]
+        scales = Baseline.of(sample.values, 1.0).scale[:, None]
+        best = int(np.argmin([np.nansum((errors / scales) ** 2) for errors, _ in trials]))
+        (errors, std), (other_errors, other_std) = trials[0], trials[best]
+        classes = horizon_classes(errors.shape[2])
+        difference = (errors - other_errors) / scales
+        gain, size = (np.nansum(difference * each) for each in (errors / scales, difference))
+        share = float(np.clip(gain / max(size, 1e-30), 0, 1))
+        errors, std = errors + share * (other_errors - errors), std + share * (other_std - std)
+        known = ~np.isnan(errors)
+        cells = errors[known], std[known], np.broadcast_to(classes, known.shape)[known]
+        factors = Calibration.of(*cells, np.zeros(known.sum(), np.int64), 1).by_class
+        second = Estimation(training, candidates[best], seed).run(1).fitted if share else None
+        tested = np.minimum(np.arange(8), classes.max())
+        # The last rows may have been calm by chance, so a band is narrowed only halfway.
+        return cls(second, share, np.maximum(factors, np.sqrt(factors))[tested])
+
+    def run(
+        self,
+        own: Fitted,
+        values: np.ndarray,
+        steps: int,
+        positions: np.ndarray | None,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the next rows of some readings, and their standard deviations.
+
+        `positions` covers the readings and the next rows; it is None if they have no times.
+        """
+        recent, classes = values[-_HISTORY:], horizon_classes(steps)
+
+        def forecast(fitted: Fitted) -> np.ndarray:
+            places = positions
+            if places is None:
+                places = fitted.baseline.first_position(values) + np.arange(len(values) + steps)
+            return np.array(_Forecaster(fitted, steps, rng)(recent, places[-len(recent) - steps :]))
+
+        result = forecast(own)
+        if self.second is not None:
+            result += self.share * (forecast(self.second) - result)
+        mean = own.baseline.snapped(result[0], np.arange(values.shape[1])[:, None])
+        std = result[1] * self.factors[classes]
+        return np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T, np.float32)
 
 
 def _trial(sample: Training, settings: Settings, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -103,11 +145,11 @@ def _trial(sample: Training, settings: Settings, seed: int) -> tuple[np.ndarray,
     earlier = sample.part(slice(split))
     fitted = Estimation(earlier, settings, seed).run(int(np.isnan(earlier.values).any())).fitted
     steps = min(_LONGEST_TEST, (len(values) - split) // 2)
-    forecast = Forecaster(fitted, steps, np.random.default_rng(seed))
+    forecast = _Forecaster(fitted, steps, np.random.default_rng(seed))
     n_origins = int(np.clip(_ORIGINS * 256 // values.shape[1], 8, _ORIGINS))
     errors, stds = [], []
     for origin in split + spread(len(values) - steps - split, n_origins):
-        first = max(origin - HISTORY, 0)
+        first = max(origin - _HISTORY, 0)
         mean, std = forecast(values[first:origin], positions[first : origin + steps])
         errors.append(mean - values[origin : origin + steps].T)
         stds.append(std * ~fitted.baseline.binary[:, None])

@@ -15,9 +15,9 @@ from ..graph import MultilayerGraph, structure_of
 from .alarms import Alarms
 from .channels import Located, locate
 from .detection import Detector
-from .estimation import Estimation, Fitted, Settings, Training
+from .estimation import Estimation, Settings, Training
 from .filling import Filler
-from .forecasting import HISTORY, Forecaster, horizon_classes, tune_forecasts
+from .forecasting import Forecasts
 from .hiding import hide
 from .learned_graph import learned_graph
 from .placement import Placement, place
@@ -35,19 +35,14 @@ _SMALL = 10_000_000
 
 
 class Learned(NamedTuple):
-    """All that a fit has found.
-
-    `step_seconds` is None if its readings had no times. `forecast_fit` is None if the settings
-    that are best for filling are also the best for forecasts.
-    """
+    """All that a fit has found. `step_seconds` is None if its readings had no times."""
 
     channels: np.ndarray
     located: Located
     step_seconds: float | None
     settings: Settings
     filler: Filler
-    forecast_fit: Fitted | None
-    forecast_factors: np.ndarray
+    forecasts: Forecasts
     detector: Detector
     sites: Sites
     validation: Validation
@@ -140,9 +135,10 @@ class SensorModel:
             sample = sample_of(training)
             seasons = seasons_of(sample, step_seconds)
             settings = tune(training, sample, seasons, seed)
-            forecast_fit, forecast_factors = _fit_for_forecasts(
-                training, sample, settings, seasons, seed
-            )
+            report("Testing forecasts")
+            others = seasons if values.size <= _SMALL else []
+            candidates = [settings, *(settings._replace(seasons=each) for each in others)]
+            forecasts = Forecasts.of(training, sample, list(dict.fromkeys(candidates)), seed)
             day = seasons[-1][0] if seasons[-1] else Season(1)
             estimation, filler, validation = _fit(training, settings, data.channels, day, seed)
             report("Calibrating the alarms")
@@ -155,8 +151,7 @@ class SensorModel:
             step_seconds,
             settings,
             filler,
-            forecast_fit,
-            forecast_factors,
+            forecasts,
             detector,
             sites,
             validation,
@@ -201,8 +196,10 @@ class SensorModel:
         learned = self._learned
         data, values, columns = self._matched(readings)
         _require_room(values, "Filling")
-        positions = self._positions(data, values, learned.filler.fitted)
-        rng = np.random.default_rng(self.seed)
+        positions, rng = self._positions(data), np.random.default_rng(self.seed)
+        if positions is None:
+            first = learned.filler.fitted.baseline.first_position(values)
+            positions = first + np.arange(len(values))
         with serial_blas():
             out, std = learned.filler.estimate(values, positions, rng, smooth=smooth)
         learned.sites.estimate(out, std)
@@ -227,16 +224,12 @@ class SensorModel:
         learned, steps = self._learned, _checks.integer("steps", steps, 1)
         data, values, columns = self._matched(readings)
         require_memory(80 * steps * values.shape[1], "The forecast", "forecast fewer steps")
-        fitted = learned.forecast_fit or learned.filler.fitted
-        future, positions = following(data, steps), self._positions(data, values, fitted)
-        clock = clock_of(future) if learned.step_seconds else None
-        ahead = positions[-1] + 1 + np.arange(steps) if clock is None else clock.positions
-        recent, rng = values[-HISTORY:], np.random.default_rng(self.seed)
+        future = following(data, steps)
+        past, ahead = self._positions(data), self._positions(future)
+        positions = None if past is None or ahead is None else np.r_[past, ahead]
+        rng = np.random.default_rng(self.seed)
         with serial_blas():
-            forecaster = Forecaster(fitted, steps, rng)
-            mean, std = forecaster(recent, np.r_[positions[-HISTORY:], ahead])
-        std = (std * learned.forecast_factors[horizon_classes(steps)]).astype(np.float32)
-        mean, std = np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T)
+            mean, std = learned.forecasts.run(learned.filler.fitted, values, steps, positions, rng)
         learned.sites.estimate(mean, std)
         mean, std = mean[:, columns], std[:, columns]
         self._warn_of_unknown(future, mean)
@@ -267,8 +260,7 @@ class SensorModel:
         rate = _checks.number("false_alarms", false_alarms, 0, 0.5, above=True)
         data, values, _ = self._matched(readings)
         _require_room(values, "Detecting")
-        clock = clock_of(data) if learned.step_seconds else None
-        positions = None if clock is None else clock.positions
+        positions = self._positions(data)
         with serial_blas():
             return learned.detector.detect(
                 learned.filler.fitted, values, positions, data.times, learned.channels, rate, after
@@ -304,12 +296,10 @@ class SensorModel:
         values[:, columns] = data.values
         return data, values, columns
 
-    def _positions(self, data: Readings, values: np.ndarray, fitted: Fitted) -> np.ndarray:
-        """Place the rows in the rhythm: by their times, or else by their values."""
+    def _positions(self, data: Readings) -> np.ndarray | None:
+        """Return where the rows lie in the rhythm, if both they and the model have times."""
         clock = clock_of(data) if self._learned.step_seconds else None
-        if clock is not None:
-            return clock.positions
-        return fitted.baseline.first_position(values) + np.arange(len(values))
+        return None if clock is None else clock.positions
 
     def _warn_of_unknown(self, data: Readings, estimates: np.ndarray) -> np.ndarray:
         left = np.isnan(estimates)
@@ -335,21 +325,6 @@ def _fit(
     estimation.reveal()
     estimation.run(2 if training.values.size <= _SMALL else 0)
     return estimation, Filler(estimation.fitted, calibration, fallback), validation
-
-
-def _fit_for_forecasts(
-    training: Training,
-    sample: Training,
-    settings: Settings,
-    seasons: list[tuple[Season, ...]],
-    seed: int,
-) -> tuple[Fitted | None, np.ndarray]:
-    """Fit again if forecasts need other seasons; in a fill, neighbours often make up for them."""
-    report("Testing forecasts")
-    others = [settings._replace(seasons=each) for each in seasons if each != settings.seasons]
-    affordable = others if training.values.size <= _SMALL else []
-    best, factors = tune_forecasts(sample, [settings, *affordable], seed)
-    return None if best == settings else Estimation(training, best, seed).run(1).fitted, factors
 
 
 def _require_enough(values: np.ndarray) -> None:
