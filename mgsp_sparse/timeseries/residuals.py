@@ -51,4 +51,4 @@ def residuals(
     # A reading's own rounding is common to all the innovations that it enters.
     variances = precisions * (1 + precisions * errors[:, order:])
     result = np.divide(pulls, np.sqrt(variances), out=np.zeros_like(pulls), where=known)
-    return result, Past(x[:, -order:].copy(), errors[:, -order:].copy())
+    return result, Past(x[:, known.shape[1] :].copy(), errors[:, known.shape[1] :].copy())
