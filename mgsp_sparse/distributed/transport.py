@@ -90,10 +90,12 @@ class Endpoint:
         # Dask drops the actor when its client disconnects, and that must end the job.
         weakref.finalize(self, self._queue.close)
 
-    async def deliver(self, sender: int, number: int, message: Opaque) -> None:
-        """Receive a message from another rank."""
-        assert isinstance(message.content, Message)
-        self._queue.put(sender, number, message.content)
+    async def deliver(self, numbered: Opaque) -> None:
+        """Receive a sender's rank, a sequence number and a message.
+
+        They are one argument because Dask serialises each argument apart, at a fixed cost.
+        """
+        self._queue.put(*cast(tuple[int, int, Message], numbered.content))
 
     async def post(self, item: Opaque) -> None:
         """Queue a progress line, an error or the answer for the client."""
@@ -124,10 +126,8 @@ class DaskCommunicator(Communicator):
         self.bytes_sent = self._collected_at = 0
 
     def _send(self, receiver: int, operation: str, value: object) -> None:
-        message = Opaque(Message(value, operation, self._clock))
-        self._pending.append(
-            self._endpoints[receiver].deliver(self.rank, self._sent[receiver], message)
-        )
+        numbered = self.rank, self._sent[receiver], Message(value, operation, self._clock)
+        self._pending.append(self._endpoints[receiver].deliver(Opaque(numbered)))
         self._sent[receiver] += 1
 
     def _take(self, sender: int, operation: str) -> Message:
