@@ -4,11 +4,17 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import dask.config
+from dask.utils import parse_timedelta
 from distributed import Client, LocalCluster
 
 from .. import _checks
 from .._resources import available_memory, get_threads
 from ..errors import ClusterError
+
+# Dask closes a worker that takes longer than this to restart, and tasks that need it then wait
+# forever. Its own 15 s are too few on a busy machine.
+_RESTART_SETTING, _RESTART_SECONDS = "distributed.deploy.lost-worker-timeout", 3600
 
 
 @contextmanager
@@ -35,8 +41,10 @@ def local_cluster(
         if threads is None
         else _checks.integer("threads", threads, 1)
     )
-    # Even without a dashboard the scheduler serves HTTP, by default on every interface.
+    restart_seconds = max(_RESTART_SECONDS, parse_timedelta(dask.config.get(_RESTART_SETTING)))
     with (
+        dask.config.set({_RESTART_SETTING: restart_seconds}),
+        # Even without a dashboard the scheduler serves HTTP, by default on every interface.
         LocalCluster(
             n_workers=workers,
             threads_per_worker=threads,
