@@ -8,6 +8,7 @@ from contextvars import copy_context
 from math import inf
 from typing import Generic, NamedTuple, TypeVar
 
+import cloudpickle
 import dask.config
 from distributed import Actor, get_worker, secede
 
@@ -15,7 +16,7 @@ from mgsp_kernels.threads import limited, serial_blas
 
 from .._progress import listener
 from .._resources import headroom
-from ..errors import ConvergenceError, MGSPError
+from ..errors import ClusterError, ConvergenceError, MGSPError
 from .transport import DaskCommunicator, Endpoint, Opaque, WorkerLost, receive_queues
 
 Answer = TypeVar("Answer")
@@ -60,8 +61,19 @@ def run_rank(job: bytes, addresses: list[ActorAddress], rank: int, *inputs: obje
         if not isinstance(error, MGSPError):
             error.add_note(f"On the worker {addresses[rank][0]}:\n{traceback.format_exc()}")
         if not queue.closed:
-            endpoints[0].post(Opaque(error.with_traceback(None)))
+            endpoints[0].post(Opaque(_sendable(error)))
         return None
+
+
+def _sendable(error: Exception) -> Exception:
+    """Return the error in a form that survives pickling, or the client would wait forever."""
+    # Dask may pickle the chain of causes too, and those of an HTTP request cannot be pickled.
+    error.__traceback__ = error.__cause__ = error.__context__ = None
+    try:
+        pickle.loads(cloudpickle.dumps(error))
+    except Exception:
+        return ClusterError("".join(traceback.format_exception_only(error)).strip())
+    return error
 
 
 def _run(
