@@ -1,7 +1,6 @@
 """pandapower and PyPSA networks, against each library's own topology."""
 
 import copy
-import warnings
 from collections import Counter
 
 import numpy as np
@@ -11,17 +10,26 @@ import pytest
 import mgsp_sparse as mg
 from tests.reference import assert_same_graph, labelled
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")
-    pp = pytest.importorskip("pandapower")
-    topology = pytest.importorskip("pandapower.topology")
-    pypsa = pytest.importorskip("pypsa")
-
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::DeprecationWarning", "ignore::FutureWarning", "ignore::ResourceWarning"
-)
+pytestmark = [
+    pytest.mark.filterwarnings(
+        "ignore::DeprecationWarning", "ignore::FutureWarning", "ignore::ResourceWarning"
+    ),
+    # These libraries are slow to import, so only one process does it.
+    pytest.mark.xdist_group("grids"),
+]
 
 CABLE = "NA2XS2Y 1x185 RM/25 12/20 kV"
+
+
+@pytest.fixture(scope="module")
+def pp():
+    pytest.importorskip("pandapower.topology")
+    return pytest.importorskip("pandapower")
+
+
+@pytest.fixture(scope="module")
+def pypsa():
+    return pytest.importorskip("pypsa")
 
 
 def weights(g):
@@ -34,11 +42,11 @@ def both_ways(pairs):
     return dict(Counter(pairs + [pair[::-1] for pair in pairs]))
 
 
-def add_trafo(net, hv, lv):
+def add_trafo(pp, net, hv, lv):
     return pp.create_transformer_from_parameters(net, hv, lv, 40, 110, 21, 0.3, 12, 0, 0)
 
 
-def add_trafo3w(net, hv, mv, lv):
+def add_trafo3w(pp, net, hv, mv, lv):
     ratings, short_circuit = (63, 40, 25), (10, 9, 8, 0.3, 0.2, 0.25)
     return pp.create_transformer3w_from_parameters(
         net, hv, mv, lv, 110, 20, 10.5, *ratings, *short_circuit, 0, 0
@@ -46,7 +54,7 @@ def add_trafo3w(net, hv, mv, lv):
 
 
 @pytest.fixture(scope="module")
-def ac_net():
+def ac_net(pp):
     net = pp.create_empty_network(sn_mva=100)
     for index, kv in {1: 110, 2: 110, 5: 20, 6: 20, 7: 20, 10: 10, 11: 10}.items():
         pp.create_bus(net, kv, index=index, name=f"bus {index}", geodata=(index, -kv))
@@ -55,14 +63,14 @@ def ac_net():
     pp.create_line(net, 6, 5, 3, CABLE)
     pp.create_line(net, 6, 7, 1, CABLE)
     pp.create_impedance(net, 1, 2, 0.01, 0.05, 50)
-    add_trafo(net, 1, 5)
-    add_trafo3w(net, 2, 7, 10)
-    pp.create_switch(net, 6, add_trafo3w(net, 1, 6, 11), "t3", closed=False)
+    add_trafo(pp, net, 1, 5)
+    add_trafo3w(pp, net, 2, 7, 10)
+    pp.create_switch(net, 6, add_trafo3w(pp, net, 1, 6, 11), "t3", closed=False)
     return net
 
 
 @pytest.fixture(scope="module")
-def switched_net(ac_net):
+def switched_net(pp, ac_net):
     net = copy.deepcopy(ac_net)
     pp.create_bus(net, 20, index=20, in_service=False)
     pp.create_bus(net, 0.4, index=21)
@@ -70,7 +78,7 @@ def switched_net(ac_net):
     pp.create_line(net, 5, 7, 1, CABLE, in_service=False)
     pp.create_switch(net, 7, pp.create_line(net, 5, 7, 1, CABLE), "l", closed=False)
     pp.create_switch(net, 5, 0, "l", closed=True)
-    pp.create_switch(net, 2, add_trafo(net, 2, 6), "t", closed=False)
+    pp.create_switch(net, 2, add_trafo(pp, net, 2, 6), "t", closed=False)
     pp.create_switch(net, 10, 11, "b")
     pp.create_switch(net, 5, 7, "b", closed=False)
     pp.create_dcline(net, 2, 5, 1, 0, 0, 1, 1)
@@ -78,8 +86,8 @@ def switched_net(ac_net):
     return net
 
 
-def test_pandapower_topology(switched_net):
-    g, truth = mg.io.from_pandapower(switched_net), topology.create_nxgraph(switched_net)
+def test_pandapower_topology(pp, switched_net):
+    g, truth = mg.io.from_pandapower(switched_net), pp.topology.create_nxgraph(switched_net)
     assert weights(g) == both_ways(truth.edges())
     assert g.layers.tolist() == ["0.4 kV", "10 kV", "20 kV", "110 kV"]
     assert labelled(g)[0] == {(f"{switched_net.bus.vn_kv[b]:g} kV", str(b)) for b in truth}
@@ -93,7 +101,7 @@ def test_pandapower_topology(switched_net):
     assert g.attributes["name"][2] == "bus 5"
 
 
-def test_admittances_are_those_of_pandapowers_model(ac_net):
+def test_admittances_are_those_of_pandapowers_model(pp, ac_net):
     net = copy.deepcopy(ac_net)
     net.trafo3w[["vkr_hv_percent", "vkr_mv_percent", "vkr_lv_percent"]] = 0.0
     g = mg.io.from_pandapower(net, weight="admittance")
@@ -114,7 +122,7 @@ def test_admittances_are_those_of_pandapowers_model(ac_net):
     assert weights(g) == pytest.approx(expected)
 
 
-def test_links_without_a_reactance_are_named(switched_net, ac_net):
+def test_links_without_a_reactance_are_named(pp, switched_net, ac_net):
     with pytest.warns(mg.MGSPWarning) as caught:
         found = weights(mg.io.from_pandapower(switched_net, weight="admittance"))
     assert ["switches" in str(w.message) or "dcline: 1" in str(w.message) for w in caught] == [1, 1]
@@ -129,7 +137,7 @@ def test_links_without_a_reactance_are_named(switched_net, ac_net):
         mg.io.from_pandapower(net, weight="admittance")
 
 
-def test_dc_buses_are_numbered_apart(ac_net):
+def test_dc_buses_are_numbered_apart(pp, ac_net):
     net = copy.deepcopy(ac_net)
     for index in (1, 2):
         pp.create_bus_dc(net, 320, index=index)
@@ -155,7 +163,7 @@ def test_pandapower_faults(ac_net):
 
 
 @pytest.fixture(scope="module")
-def network():
+def network(pypsa):
     n = pypsa.Network()
     n.set_snapshots(range(2))
     n.add("Bus", list("abc"), v_nom=380, x=[1, 2, 3], y=50)
@@ -193,7 +201,7 @@ def test_pypsa_export_reads_as_the_network(network, tmp_path):
     assert_same_graph(mg.read(tmp_path), mg.io.from_pypsa(network))
 
 
-def test_pypsa_processes_and_idle_links():
+def test_pypsa_processes_and_idle_links(pypsa):
     n = pypsa.Network()
     if not hasattr(n, "processes"):
         pytest.skip("this PyPSA has no processes")

@@ -119,6 +119,7 @@ def test_outages_against_two_flows(g, place):
     np.testing.assert_allclose(frame.iloc[:, -1], expected, atol=1e-7)
 
 
+@pytest.mark.xdist_group("grids")
 def test_outages_against_pypower_on_a_matpower_case(data):
     from pandapower.pypower.makeLODF import makeLODF
     from pandapower.pypower.makePTDF import makePTDF
