@@ -1,6 +1,9 @@
+import itertools
+import json
 import subprocess
 import sys
 import warnings
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -62,31 +65,33 @@ def test_formulas_stay_text_in_csv(tmp_path):
     assert (tmp_path / "g.csv").read_text().split()[1] == "'=1+1,'@x,'-y,1"
 
 
-def printed(code):
-    """Run other packages' compiled readers in a process of their own."""
-    return subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout
-
-
-@pytest.mark.parametrize("directed", [False, True])
-@pytest.mark.parametrize("coupling", [None, "ordinal"])
-def test_uunet_and_infomap_read_our_files(tmp_path, directed, coupling):
-    pytest.importorskip("uunet"), pytest.importorskip("infomap")
-    blocks = [random_case(seed, 1, 9, directed=directed).tensor[0, :, 0] for seed in range(3)]
-    g = mg.MultilayerGraph.from_layers(
-        np.array(blocks) * (1 - np.eye(9)), coupling=coupling, layers=["20kV", "b", "c"]
-    )
-    links = g.n_edges + (18 * (1 + directed) if coupling else 0)
-    mpx, net = str(tmp_path / "g.mpx"), str(tmp_path / "g.net")
-    mg.write(g, mpx), mg.write(g, net)
-    code = f"""
-import infomap, uunet.multinet as ml
-n, flow = ml.read({mpx!r}), infomap.Infomap(silent=True, directed={directed})
-flow.read_file({net!r})
-print(ml.num_layers(n), ml.num_actors(n), len(ml.edges(n)["from_actor"]), flow.network.numLinks())
+OTHER_READERS = """
+import json, sys, infomap, uunet.multinet as ml
+for stem, directed in json.loads(sys.argv[1]):
+    n, flow = ml.read(stem + ".mpx"), infomap.Infomap(silent=True, directed=directed)
+    flow.read_file(stem + ".net")
+    edges, links = len(ml.edges(n)["from_actor"]), flow.network.numLinks()
+    print("\\ncounts:", ml.num_layers(n), ml.num_actors(n), edges, links, flush=True)
 """
-    assert printed(code).split()[-4:] == ["3", "9", str(links), str(links)]
+
+
+@pytest.mark.skipif(not all(map(find_spec, ["uunet", "infomap"])), reason="needs uunet and infomap")
+def test_uunet_and_infomap_read_our_files(tmp_path):
+    """Their compiled readers run in a process of their own."""
+    files, expected = [], []
+    for directed, coupling in itertools.product([False, True], [None, "ordinal"]):
+        blocks = [random_case(seed, 1, 9, directed=directed).tensor[0, :, 0] for seed in range(3)]
+        g = mg.MultilayerGraph.from_layers(
+            np.array(blocks) * (1 - np.eye(9)), coupling=coupling, layers=["20kV", "b", "c"]
+        )
+        stem = str(tmp_path / f"{directed}-{coupling}")
+        mg.write(g, f"{stem}.mpx"), mg.write(g, f"{stem}.net")
+        links = g.n_edges + (18 * (1 + directed) if coupling else 0)
+        files.append((stem, directed))
+        expected.append(f"counts: 3 9 {links} {links}")
+    words = [sys.executable, "-c", OTHER_READERS, json.dumps(files)]
+    printed = subprocess.run(words, capture_output=True, text=True, check=True).stdout
+    assert [line for line in printed.splitlines() if line.startswith("counts:")] == expected
 
 
 def test_convert(mgsp, saved, tmp_path):
