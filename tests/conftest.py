@@ -2,6 +2,7 @@ import compileall
 import gc
 import importlib
 import json
+import multiprocessing
 import os
 from pathlib import Path
 
@@ -18,6 +19,9 @@ if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+# By default the garbage collector searches the growing heap again and again during the imports.
+gc.set_threshold(50_000)
+
 # Dask's settings go through the environment, so that they reach the tests' subprocesses too.
 os.environ |= {
     # Its own measurements would take a share of the cores from the other tests.
@@ -27,8 +31,7 @@ os.environ |= {
     "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__GIL__ENABLED": "False",
     "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "300ms",
     "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(Path(__file__).with_name("compile_once.py"))]),
-    # A busy machine may take any time to start a worker. These limits only end a test that hangs.
-    "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "600s",
+    # A busy machine may take any time to start a worker. This limit only ends a test that hangs.
     "DASK_MGSP__TIMEOUT": "600",
 }
 
@@ -61,11 +64,27 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """Spare the garbage collector from searching the imported libraries again and again."""
     gc.freeze()
-    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
-def client():
+def forked_workers():
+    """Fork Dask's workers from a process that has done their imports, where the system can."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        yield
+        return
+    from multiprocessing import forkserver
+
+    import dask
+
+    # Dask would choose the modules itself, but only for a server that does not yet run.
+    forkserver.set_forkserver_preload(["tests.worker_imports"])
+    forkserver.ensure_running()
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        yield
+
+
+@pytest.fixture(scope="session")
+def client(forked_workers):
     """One cluster for all tests, as a worker is slow to start."""
     with mg.distributed.local_cluster(3, threads=1) as client:
         yield client

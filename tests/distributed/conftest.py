@@ -4,6 +4,8 @@ import warnings
 import pytest
 
 import mgsp_sparse as mg
+from mgsp_sparse.distributed import session
+from mgsp_sparse.distributed.waiting import running_workers
 
 
 @pytest.fixture
@@ -13,6 +15,12 @@ def split(client, tmp_path):
         return mg.distributed.read(tmp_path / name, client)
 
     return read
+
+
+@pytest.fixture
+def two_workers(monkeypatch):
+    """Leave out the third worker, with which a long solve sends over twice as many messages."""
+    monkeypatch.setattr(session, "running_workers", lambda client: running_workers(client)[:2])
 
 
 @pytest.fixture

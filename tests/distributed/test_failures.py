@@ -8,13 +8,14 @@ import sys
 import time
 from contextlib import contextmanager
 
+import dask
 import numpy as np
 import pytest
 
 import mgsp_sparse as mg
 
 pytestmark = [
-    pytest.mark.usefixtures("lost_sockets"),
+    pytest.mark.usefixtures("lost_sockets", "forked_workers"),
     # Dask leaves the sockets of a killed process to the collector.
     pytest.mark.filterwarnings(
         "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
@@ -50,7 +51,11 @@ def problem(tmp_path):
 
 def test_a_killed_worker_is_recovered_from(problem, tmp_path):
     file, expected = problem
-    with mg.distributed.local_cluster(2, threads=1) as client:
+    with (
+        # No worker restarts this quickly, so Dask would drop it if the setting were left to stand.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}),
+        mg.distributed.local_cluster(2, threads=1) as client,
+    ):
         victim = min(client.run(os.getpid).values())
         L = mg.distributed.read(file, client).laplacian()
         with (
@@ -60,6 +65,7 @@ def test_a_killed_worker_is_recovered_from(problem, tmp_path):
             found = mg.spectrum(L, 6, checkpoint=tmp_path / "state", checkpoint_every=0)
         np.testing.assert_allclose(found.values, expected.values, atol=1e-10)
         assert found.iterations < expected.iterations
+        client.wait_for_workers(2, timeout=600)
         os.kill(min(client.run(os.getpid).values()), 9)
         with pytest.raises(mg.ClusterError, match="lost"):
             found.tensors.compute()

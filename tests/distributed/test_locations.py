@@ -32,6 +32,7 @@ def served(tmp_path):
         server.shutdown()
 
 
+@pytest.mark.usefixtures("two_workers")
 @pytest.mark.parametrize("name", ["g.mgsp", "g.parquet", "g.csv"])
 def test_a_graph_by_url(client, served, tmp_path, name):
     mg.write(mg.MultilayerGraph.from_layers([cycle(30), path(30)]), tmp_path / name)

@@ -160,6 +160,7 @@ def test_a_local_cluster_listens_on_loopback_only(client):
     assert {c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
+@pytest.mark.usefixtures("two_workers")
 def test_the_command(client, mgsp, tmp_path):
     g, there = mg.construct.sbm(300, n_groups=3), ["--scheduler", client.scheduler.address]
     file, signal, out = (tmp_path / name for name in ("g.mgsp", "s.parquet", "out.parquet"))
@@ -201,7 +202,7 @@ FILLS = {
 
 
 @pytest.mark.parametrize("name", FILLS)
-def test_sparse_signals_pagerank_and_the_sis_step(split, name):
+def test_sparse_signals_and_the_sis_step(split, name):
     g, rng = FILLS[name](), np.random.default_rng(0)
     found, shape = split(g, order=rng.permutation(g.n_entities)), g.present.shape
     assert found.n_nodes == g.n_nodes
@@ -211,15 +212,23 @@ def test_sparse_signals_pagerank_and_the_sis_step(split, name):
     np.testing.assert_allclose(
         shifted.todense(), g.adjacency(normalized=True).shift(s.todense()), atol=1e-12
     )
-    ranks, expected = mg.centrality(found), mg.centrality(g)
-    np.testing.assert_allclose(ranks.nodes.compute(), expected.nodes, atol=1e-10)
-    np.testing.assert_allclose(ranks.entities.compute(), expected.entities, atol=1e-10)
     rates = rng.uniform(0, 0.1, (g.n_layers,) * 2), rng.random(g.n_layers)
     for settings, p in ((rates, s.todense()), (rates, 0.5), ((0.1, 0.3), 0.5)):
         step = mg.SIS(found, *settings).step(p).compute()
         np.testing.assert_allclose(step, mg.SIS(g, *settings).step(p), atol=1e-14)
 
 
+@pytest.mark.usefixtures("two_workers")
+@pytest.mark.parametrize("name", FILLS)
+def test_pagerank(split, name):
+    g = FILLS[name]()
+    order = np.random.default_rng(0).permutation(g.n_entities)
+    ranks, expected = mg.centrality(split(g, order=order)), mg.centrality(g)
+    np.testing.assert_allclose(ranks.nodes.compute(), expected.nodes, atol=1e-10)
+    np.testing.assert_allclose(ranks.entities.compute(), expected.entities, atol=1e-10)
+
+
+@pytest.mark.usefixtures("two_workers")
 @pytest.mark.parametrize(
     ("name", "ridge"), [("absent nodes", 0.1), ("components", 0), ("idle nodes", 0)]
 )
@@ -245,6 +254,7 @@ def noisy_layer():
     )
 
 
+@pytest.mark.usefixtures("two_workers")
 @pytest.mark.parametrize(
     ("make", "options"),
     [
@@ -274,6 +284,15 @@ def test_an_event_log(client, mgsp, tmp_path, name):
     found, g = mg.distributed.read(file, client, bin="2h"), mg.read(file, bin="2h")
     assert found.layers.tolist() == g.layers.tolist()
     assert found.entities.compute().tolist() == g.entities.tolist()
+    s = np.random.default_rng(0).normal(size=g.present.shape)
+    shifted, expected = (x.couple("consecutive").laplacian().shift(s) for x in (found, g))
+    np.testing.assert_allclose(shifted.compute(), expected, atol=1e-11)
+
+
+@pytest.mark.usefixtures("two_workers")
+def test_the_spectrum_of_an_event_log(client, mgsp, tmp_path):
+    mgsp("generate", "events", "-N", 300, "-M", 50, "-o", file := tmp_path / "log.csv")
+    found, g = mg.distributed.read(file, client, bin="2h"), mg.read(file, bin="2h")
     joint, expected = (mg.spectrum(x.couple("consecutive").laplacian(), 3) for x in (found, g))
     np.testing.assert_allclose(joint.values, expected.values, atol=1e-10)
     np.testing.assert_allclose(

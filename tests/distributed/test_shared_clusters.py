@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,9 +15,10 @@ from distributed import Client, LocalCluster
 from distributed.core import Status
 
 import mgsp_sparse as mg
+from mgsp_sparse.distributed.jobs import run_job
 
 pytestmark = [
-    pytest.mark.usefixtures("lost_sockets"),
+    pytest.mark.usefixtures("lost_sockets", "forked_workers"),
     # Dask leaves the sockets of a worker that has gone to the collector.
     pytest.mark.filterwarnings(
         "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
@@ -116,6 +118,14 @@ def test_a_job_too_large_is_refused_with_its_memory(client, split):
             mg.spectrum(L, 1000)
     finally:
         client.run(set_limit, usual)
+
+
+def test_an_error_that_cannot_be_pickled_still_ends_the_job(client):
+    def job(comm):
+        raise ValueError("it holds a lock", threading.Lock())
+
+    with pytest.raises(mg.ClusterError, match=r"ValueError.*it holds a lock"):
+        run_job(client, sorted(client.nthreads()), job)
 
 
 def test_an_adaptive_cluster_from_zero_that_grows_and_shrinks(solves):
