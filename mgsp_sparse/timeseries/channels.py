@@ -1,7 +1,7 @@
 """Where the channels sit on a graph, and which of them are near each other."""
 
 import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,19 +49,19 @@ def locate(graph: MultilayerGraph | None, readings: Readings) -> Located:
         layer, entity = np.divmod(np.arange(count), graph.n_entities)
         sites = graph.entities[entity]
         quantities = quantities if count == graph.n_entities else graph.layers[layer]
-    _report_unmatched(graph, readings.channels[entity < 0], count)
+    _report_unmatched(graph, readings.channels[entity < 0].tolist(), count)
     return Located(quantities, sites, _nearest_channels(graph, quantities, entity), entity)
 
 
-def _report_unmatched(graph: MultilayerGraph, unmatched: np.ndarray, count: int) -> None:
+def _report_unmatched(graph: MultilayerGraph, unmatched: list[Hashable], count: int) -> None:
     remedy = "nodes= of read_readings says where each channel sits"
     if len(unmatched) == count:
         raise InputError(
             f"The graph shares no channel with the readings: they have {listed(unmatched, 3)}, "
-            f"and its entities are {listed(graph.entities, 3)}. Leave the graph out; or else "
+            f"and its entities are {labels.sample(graph.entities, 3)}. Leave it out, or else "
             f"{remedy}."
         )
-    if len(unmatched):
+    if unmatched:
         warn(
             f"The graph has no node for {counted(len(unmatched), 'channel')} "
             f"({listed(unmatched, 5)}), whose neighbours come from correlation alone; {remedy}."
@@ -88,7 +88,7 @@ class _Names:
         self._indexes = self._index(entities), self._index(links)
 
     @staticmethod
-    def _index(named: list[tuple[Hashable, int]]) -> dict[str, tuple[Hashable, int] | None]:
+    def _index(named: Sequence[tuple[Hashable, int]]) -> dict[str, tuple[Hashable, int] | None]:
         """Index by exact names, and by the loose ones that only one of them has."""
         loose: dict[str, tuple[Hashable, int] | None] = {}
         for entry in named:

@@ -164,7 +164,7 @@ def from_array(source: object) -> Readings:
             "each channel, as in values[:, None] for a single one."
         )
     if has_infinity(values):
-        warn(f"{counted(np.isinf(values).sum(), 'infinite reading')} became gaps.")
+        warn(f"Made gaps of {counted(np.isinf(values).sum(), 'infinite reading')}.")
         values = np.where(np.isinf(values), np.nan, values)
     channels = np.arange(values.shape[1])
     return Readings(values, channels, np.full(len(channels), ONE_QUANTITY, object), channels)

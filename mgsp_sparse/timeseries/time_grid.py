@@ -8,6 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from .._words import counted
+
 SECOND = 10**6
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
@@ -82,6 +84,10 @@ class TimeGrid:
         on_wall = step > HOUR and _share_in_phase(wall, step) > _share_in_phase(instants, step)
         on_wall |= step % MONTH == 0
         origin = _origin(wall if on_wall else instants, step)
+        if len(intervals) and np.median(intervals) < 0.75 * step:
+            # Readings that are merged into longer steps have no phase; those start at midnight.
+            on_wall, start = step > HOUR, int(wall.min())
+            origin = start // DAY * DAY + (0 if on_wall else int(instants.min()) - start)
         grid = cls(origin, step, zone, bool(on_wall))
         return grid.shifted(int(grid.rows_of(instants).min()))
 
@@ -114,8 +120,8 @@ def step_text(step: float) -> str:
     """Return a step for a message."""
     for unit, size in (("month", MONTH), ("day", DAY), ("hour", HOUR), ("minute", 60 * SECOND)):
         if step % size == 0:
-            return f"{step / size:g} {unit}{'s' * (step != size)}"
-    return f"{step / SECOND:g} s" if step < HOUR else str(timedelta(microseconds=step))
+            return counted(step / size, unit)
+    return f"{step / SECOND:g} s" if step < HOUR else str(timedelta(microseconds=float(step)))
 
 
 def _intervals(instants: np.ndarray, series: np.ndarray | None) -> np.ndarray:

@@ -160,7 +160,7 @@ def written_like(
     shown = sorted((name for name, text in match.groupdict().items() if text), key=match.start)
     texts = []
     for moment, offset in zip(moments, offsets.tolist(), strict=True):
-        pieces, end = [], 0
+        pieces, end = list[str](), 0
         for name in shown:
             pieces += match.string[end : match.start(name)], _field(name, match, moment, offset)
             end = match.end(name)

@@ -19,7 +19,8 @@ from ..tables.text_table import TextTable
 
 _NUMERAL = r"[-+−]?(\d[\d.,' \x{a0}\x{202f}]*|[.,]\d+)([eE][-+]?\d+)?"
 _GAP_WORDS = (*MISSING_WORDS, "<na>", "nat", "--", "---", ".", "–", "—", "\\n")
-_USUAL_GAPS = pa.array(["", "NA", "N/A", "NULL", "null"])
+_USUAL_GAPS = pc.SetLookupOptions(pa.array(["", "NA", "N/A", "NULL", "null"]))
+_NULL = pa.scalar(None, pa.string())
 # The words for off and for on.
 _STATES = "off/on false/true no/yes closed/open stopped/running stop/run inactive/active"
 _STATE_OF = {word: float(k) for pair in _STATES.split() for k, word in enumerate(pair.split("/"))}
@@ -110,7 +111,7 @@ class Gaps:
         if self.found:
             marks = [f"{mark!r} ({count:,})" for mark, count in self.found.most_common()]
             notes.append(
-                f"{counted(self.found.total(), 'cell')} became gaps: {listed(marks, 6)}. "
+                f"Made gaps of {counted(self.found.total(), 'cell')}: {listed(marks, 6)}. "
                 "missing= names the words and codes that mark a gap; other numbers are then kept."
             )
             warn(notes[-1])
@@ -132,7 +133,6 @@ def numbers_in(
     """Return a column's readings, or None if it holds text and is not `forced` to be a channel."""
     cells = decoded(table.columns[column])
     if is_text(cells):
-        cells = cells.cast(pa.string()).fill_null("")
         return _plain_numbers(cells, decimal) or _mixed_numbers(
             table, column, gaps, decimal, forced
         )
@@ -150,7 +150,7 @@ def _plain_numbers(cells: pa.ChunkedArray, decimal: str | None) -> Numbers | Non
         if pc.any(pc.match_substring(cells, ".")).as_py():
             return None
         cells = pc.replace_substring(cells, ",", ".")
-    cells = pc.if_else(pc.is_in(cells, _USUAL_GAPS), pa.scalar(None, pa.string()), cells)
+    cells = pc.if_else(pc.is_in(cells, options=_USUAL_GAPS), _NULL, cells)
     try:
         return Numbers(cells.cast(pa.float64()).to_numpy(), {})
     except pa.ArrowInvalid:

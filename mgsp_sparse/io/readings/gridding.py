@@ -55,7 +55,7 @@ def _report_fit(
             "read the periods apart, or confirm the step with step=."
         )
     shifts = np.abs(grid.instants(rows) - instants)
-    if moved := np.count_nonzero(shifts > 1e-3 * step):
+    if moved := int((shifts > 1e-3 * step).sum()):
         notes.append(
             f"The times are uneven: {counted(moved, 'row')} moved to the nearest step of {every}, "
             f"by at most {step_text(shifts.max())}. step= sets another."
@@ -139,7 +139,7 @@ def _merge(
         return
     differences = extra - flat[cells]
     if not differences.any():
-        notes.append(f"{counted(count, 'reading')} repeat another exactly, and count once.")
+        notes.append(f"Left out {counted(count, 'exact repeat')} of other readings.")
         return
     row = cells[np.argmax(differences != 0)] // values.shape[1]
     when = row if grid is None else grid.times(grid.instants(np.array([row])))[0].item()

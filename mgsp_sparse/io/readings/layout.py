@@ -15,7 +15,9 @@ from ...timeseries.readings import Readings, annotations
 from ...timeseries.time_grid import TimeGrid
 from ..tables.formatted_numbers import MISSING_WORDS
 from ..tables.node_table import INTEGER
-from ..tables.table import decoded, is_text, simplified
+from ..tables.table import decoded, simplified
+from ..tables.text_table import TextTable
+from ..workbooks.sheet import SheetTable
 from .gridding import rows_of
 from .parts import Part
 from .roles import describes_series
@@ -33,11 +35,7 @@ class TableLayout:
     parts: list[Part]
     grid: TimeGrid | None
     original: np.ndarray | None
-
-    @property
-    def files(self) -> tuple[Path, ...]:
-        """The files that were read."""
-        return tuple(part.input.path.resolve() for part in self.parts if part.input.path)
+    files: tuple[Path, ...]
 
     def without_rows(self) -> "TableLayout":
         """Return the same columns, for other times."""
@@ -196,11 +194,7 @@ class Output:
             is_whole = pa.types.is_integer(kind) and self.unchanged[:, self.places[column]].all()
             return cells.cast(kind, safe=False) if is_whole else cells
         cells = self.carried(column)
-        if (
-            not is_text(cells)
-            or part.input.frame is not None
-            or not hasattr(part.input.table, "promote_first_row")
-        ):
+        if not isinstance(part.input.table, TextTable | SheetTable):
             return cells
         if part.stamps and part.stamps.form and part.time_columns == {"date": column}:
             return self._times()
@@ -248,7 +242,8 @@ class Output:
         numbers = self.values[:, [self.places[c] for c in columns]] if numbers is None else numbers
         frame = pd.DataFrame(numbers, columns=columns)
         if others := {c: self._series(c) for c in range(first, count) if c not in plain}:
-            frame = pd.concat([frame, pd.DataFrame(others)], axis=1).sort_index(axis=1)
+            pieces = [frame, pd.DataFrame(others)] if columns else [pd.DataFrame(others)]
+            frame = pd.concat(pieces, axis=1).sort_index(axis=1)
         frame.columns = pd.Index(found.labels) if found.frame is None else found.frame.columns
         if self.beside:
             added = [
@@ -277,7 +272,8 @@ class Output:
         if isinstance(own.dtype, pd.PeriodDtype):
             return cells.dt.to_period(own.dt.freq)
         is_estimate = column in self.places and not self.unchanged[:, self.places[column]].all()
-        if cells.dtype.kind == "f" and (is_estimate or cells.hasnans) and own.dtype.kind != "f":
+        needs_floats = is_estimate or (cells.hasnans and isinstance(own.dtype, np.dtype))
+        if cells.dtype.kind == "f" and needs_floats and own.dtype.kind != "f":
             return cells
         if cells.hasnans and own.dtype == bool:
             return cells.astype("boolean")

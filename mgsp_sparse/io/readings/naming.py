@@ -13,6 +13,7 @@ from ...errors import InputError, warn
 from ...timeseries.readings import ONE_QUANTITY
 from ..files import FilePath, Source
 from ..folder import layer_names
+from ..lookalikes import representatives
 from ..tables.column_values import as_text
 from ..tables.opening import TableLike, memory_table, open_table
 from ..tables.table import simplified
@@ -53,7 +54,20 @@ def name_channels(parts: list[Part], notes: list[str]) -> Channels:
                 if own_unit := part.units.get(column, unit):
                     named.units[label] = own_unit
         part.channels = np.reshape(found, (count, -1))
+    if any(len(part.keys.firsts) > 1 for part in parts):
+        _warn_of_lookalikes(named.nodes)
     return named
+
+
+def _warn_of_lookalikes(nodes: dict[Hashable, Node]) -> None:
+    for names in zip(*nodes.values(), strict=True):
+        distinct = np.fromiter(dict.fromkeys(names), object)
+        if (places := representatives(distinct)) is not None:
+            twin = np.flatnonzero(places != np.arange(len(places)))[0]
+            warn(
+                f"{distinct[places[twin]]!a} and {distinct[twin]!a} look alike, but have separate "
+                "channels; spell them alike if they mean the same."
+            )
 
 
 def _channel(

@@ -72,7 +72,7 @@ def part_of(found: Input, options: RoleOptions, gaps: Gaps, notes: list[str]) ->
     taken = {*time_columns.values(), *chosen, *ignored}
     free = [column for column in range(len(names)) if column not in taken]
     given = {"site": options.site, "quantity": options.quantity}
-    keys = roles.key_columns(found, names, free, texts, stamps and stamps.ticks, given)
+    keys = roles.key_columns(found, names, free, texts, stamps.ticks if stamps else None, given)
     if stamps is None and len(keys.firsts) > 1:
         raise table.source.invalid(
             "the rows belong to several sensors, but no column of times was found; name it with "

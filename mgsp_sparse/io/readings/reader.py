@@ -1,5 +1,6 @@
 """`read_readings`: from tables of any layout to readings on a grid of time."""
 
+import os
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...graph import labels
 from ...timeseries.readings import Readings, ReadingsLike, as_readings, is_table_or_path
 from ...timeseries.time_grid import SECOND
 from ..events.bins import Bin, parse_width
-from ..files import FilePath
+from ..files import FilePath, as_path
 from .cells import Gaps
 from .gridding import DUPLICATES, grid_of, values_of
 from .layout import TableLayout
@@ -70,8 +71,9 @@ def read_readings(
         How readings that fall on one step are merged. By default the mean, with a warning.
     timezone : str, optional
         The zone of the wall clock, such as "Europe/Berlin" or "+01:00".
-    dates : {"dmy", "mdy", "ymd"}, optional
-        The order of a date's parts. By default, the one that spaces the rows evenly.
+    dates : {"dmy", "mdy", "ymd", "serial"}, optional
+        The order of a date's parts, or "serial" for a spreadsheet's numbers of days. By default,
+        the order that spaces the rows evenly.
     header : bool, optional
         Whether the first row names the columns.
     sheet : str, optional
@@ -116,13 +118,15 @@ def read_readings(
     quantities, sites = (
         labels.as_array("nodes", own) for own in zip(*located.values(), strict=True)
     )
+    files = [found.path for found in inputs if found.path]
+    files += [as_path(nodes)] if isinstance(nodes, str | os.PathLike) else []
     return Readings(
         values,
         channels,
         quantities,
         sites,
         grid,
-        TableLayout(parts, grid, values),
+        TableLayout(parts, grid, values, tuple(path.resolve() for path in files)),
         units=named.units,
         notes=tuple(dict.fromkeys(notes)),
     )

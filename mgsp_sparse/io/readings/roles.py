@@ -42,8 +42,9 @@ _ROW_NUMBER = re.compile(
     r"|no|nr|id|idx|index|(row|record|sample|seq)(id|no|number)?|(unnamed|indexlevel)\d+"
 )
 _CALENDAR = {"weekday", "dayofweek", "dow", "week", "weekofyear"}
-_LABEL_WORDS = {"flag", "label", "labels", "anomaly", "anomalous", "attack", "changepoint"}
-_LABEL_WORDS |= {"outlier", "quality", "qc", "class"}
+_LABEL_WORDS = {"flag", "label", "labels", "anomaly", "anomalous", "attack", "changepoint", "qc"}
+# These mark labels only alone, or behind another column's name: "air_quality" is a sensor.
+_LABEL_NAMES = {"outlier", "quality", "class", "target"}
 _MOST_CLASSES = 32
 
 
@@ -65,7 +66,7 @@ def columns_named(found: Input, keyword: str, wanted: Columns | None) -> list[in
         return []
     place = {label: column for column, label in enumerate(found.labels)}
     is_one = isinstance(wanted, Hashable) and (wanted in place or not isinstance(wanted, tuple))
-    names = [wanted] if is_one else list(cast(Iterable[Hashable], wanted))
+    names = cast(Iterable[Hashable], [wanted] if is_one else wanted)
     simple = {simplified(name): column for column, name in enumerate(found.table.names)}
     columns = []
     for name in names:
@@ -120,7 +121,7 @@ def time_columns(
         result.pop(unused, None)
         result |= of_day
     else:
-        # A column "T" is more often a temperature, unless it rises all the way.
+        # A column "t" may be a temperature.
         numbers = [c for c in named if c not in clocks and (names[c] != "t" or _rises(table, c))]
         date = (
             next(iter(numbers or [c for c in given if c not in clocks]), None)
@@ -131,9 +132,8 @@ def time_columns(
         if date is not None:
             result = {"date": date} | (of_day if _holds_whole_days(table.columns[date]) else {})
     if given and set(result.values()) != set(given):
-        order = ("date", "hour") if len(given) == 2 and date is not None else None
-        order = order or ("year", "month", "day", "hour", "minute", "second")
-        return dict(zip(order, given, strict=False))
+        days = ["date"] if date is not None and len(given) < 3 else ["year", "month", "day"]
+        return dict(zip([*days, "hour", "minute", "second"], given, strict=False))
     return result
 
 
@@ -150,7 +150,7 @@ def _calendar_parts(names: list[str], columns: Sequence[int]) -> TimeColumns:
 def _is_time_name(name: str, spelled: str) -> bool:
     """Tell whether a name is that of a time, perhaps with a unit or a zone, as in "Time (s)"."""
     if name in _TIME:
-        return True
+        return spelled not in ("T", "Ts")  # those are temperatures
     suffixed = name.startswith(("time", "date", "unix", "epoch"))
     return (
         suffixed and simplified(re.sub(r"(?i)[(\[].*|[ _](utc|local|s|ms)$", "", spelled)) in _TIME
@@ -172,14 +172,12 @@ def _holds_whole_days(cells: pa.ChunkedArray) -> bool:
 
 
 def _rises(table: Table, column: int) -> bool:
-    """Tell whether a column has only numbers that never fall, mostly in equal steps."""
+    """Tell whether a column has only numbers, which hardly ever fall."""
     try:
         steps = np.diff(table.columns[column].cast(pa.float64(), safe=False).to_numpy())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return False
-    rises = steps[steps > 0]
-    even = len(rises) and np.isclose(rises, np.median(rises), rtol=0.05).mean() > 0.8
-    return bool(even and np.mean(steps >= 0) > 0.95)
+    return bool(steps.any() and np.mean(steps >= 0) > 0.95)
 
 
 def key_columns(
@@ -243,7 +241,7 @@ def _series(table: Table, columns: list[int]) -> np.ndarray:
 def repeats(ticks: np.ndarray, series: np.ndarray) -> int:
     """Count the rows whose series has an earlier row at the same time."""
     order = np.lexsort((ticks, series))
-    return np.count_nonzero((np.diff(ticks[order]) == 0) & (np.diff(series[order]) == 0))
+    return int(np.sum((np.diff(ticks[order]) == 0) & (np.diff(series[order]) == 0)))
 
 
 def _separates(ticks: np.ndarray | None, series: np.ndarray, codes: np.ndarray) -> bool:
@@ -267,13 +265,16 @@ def why_no_sensor(name: str, spelled: str, siblings: set[str]) -> str | None:
         return "row numbers"
     if name in _CALENDAR or _PART_OF.get(name) == name:
         return "the calendar"
+    if len(name) > 3 and _is_time_name(name, spelled):
+        return "times"
     if _POSITION.fullmatch(name) or SITE_NAME.fullmatch(name):
         return "fixed"
     stem, _, suffix = spelled.rpartition("_")
     if suffix in ("filled", "std") and {stem, f"{stem}_filled"} <= siblings:
         return "marks"
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", spelled)
-    is_label = name in (*_LABEL_WORDS, "target") or _LABEL_WORDS.intersection(map(str.lower, words))
+    is_label = name in _LABEL_NAMES or (suffix.lower() in _LABEL_NAMES and stem in siblings)
+    is_label |= not _LABEL_WORDS.isdisjoint([name, *map(str.lower, words)])
     return "labels" if is_label else None
 
 
@@ -283,11 +284,10 @@ def values_agree(reason: str, values: np.ndarray, keys: Keys) -> bool:
     whole = not (known % 1).any()
     if reason == "row numbers":
         steps = np.diff(known)
-        return whole and (
-            np.mean(np.abs(steps) == 1) > 0.5 or (steps > 0).all() if len(steps) else True
-        )
+        counts = max(np.sum(steps == 1), np.sum(steps == -1)) > 0.8 * len(steps)
+        return whole and bool(counts or (steps > 0).all())
     if reason == "fixed":
         return np.array_equal(values, values[keys.firsts][keys.series], equal_nan=True)
     if reason == "labels":
         return whole and len(np.unique(known)) <= _MOST_CLASSES
-    return whole or reason == "marks"
+    return whole or reason in ("marks", "times")

@@ -5,7 +5,7 @@ import glob
 import json
 import os
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
@@ -287,7 +287,7 @@ def _apply_subheaders(found: Input) -> None:
         found.units = rows[0]
 
 
-class _FrameColumns(Sequence[pa.ChunkedArray]):
+class _FrameColumns:
     """The index and the columns of a data frame, each converted when it is first needed."""
 
     def __init__(self, frame: "pd.DataFrame", n_index: int) -> None:

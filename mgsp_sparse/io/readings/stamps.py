@@ -20,6 +20,7 @@ from ..tables.table import Table, is_text
 # The parts of a time that may each have a column: their length, and their largest value.
 _CLOCK_PARTS = {"hour": (HOUR, 24), "minute": (60 * SECOND, 59), "second": (SECOND, 60)}
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_SERIAL_1970 = 25_569  # the number that spreadsheets give to 1 January 1970
 _ANY_DAY = "1970-01-01 "
 # One zone for each of the common rules of daylight saving time.
 _RULES = "Europe/Berlin Europe/London Europe/Athens America/New_York Australia/Sydney"
@@ -119,9 +120,14 @@ def _dated(
             notes.append(f"The dates were read {_ORDERS[form]}; dates= gives another order.")
     elif not pa.types.is_temporal(cells.type) and re.fullmatch(r"\d{8,14}", str(cells[0])):
         numbers = table.numbers(column).astype(np.int64)
-        if (ticks := compact_dates(numbers)) is not None:
-            return Stamps(ticks, "local", form="compact")
+        if (compact := compact_dates(numbers)) is not None:
+            return Stamps(compact, "local", form="compact")
     times = read_times(table, column, clock_column=clock, dates=form or dates, in_seconds=True)
+    if times.clock == "plain" and _are_serial_days(table, column, times.ticks, dates):
+        seconds = np.rint((times.ticks - _SERIAL_1970) * 86_400).astype(np.int64)
+        notes.append(f"The numbers in {table.names[column]!r} were read as a spreadsheet's dates.")
+        return Stamps(seconds * SECOND, "local", form="serial")
+    ticks: np.ndarray
     if times.per_second > SECOND and times.ticks.dtype.kind == "i":
         ticks = (times.ticks + 500) // 1000
     else:
@@ -133,6 +139,20 @@ def _dated(
     elif form is not None and times.clock == "utc":
         stamps.offsets = zone_offsets(cells)
     return stamps
+
+
+def _are_serial_days(table: Table, column: int, numbers: np.ndarray, dates: str | None) -> bool:
+    """Tell whether numbers count days as a spreadsheet does, and warn if they only might."""
+    name = table.names[column]
+    plausible = numbers.min() >= _SERIAL_1970 and numbers.max() < _SERIAL_1970 + 36_525
+    if dates == "serial" or (plausible and "date" in name.lower()):
+        return True
+    if plausible:
+        warn(
+            f"{table.source.name}: numbers such as {numbers[0]} in {name!r} were read as times "
+            "without a date; dates='serial' reads them as a spreadsheet's dates."
+        )
+    return False
 
 
 def restamped(
@@ -180,11 +200,13 @@ def _dates_like(
     if pa.types.is_temporal(kind):
         typed = pa.duration("us") if pa.types.is_duration(kind) else pa.timestamp("us")
         return pa.array(ticks, typed).cast(kind, safe=False)
+    if stamps.form == "serial":
+        return pa.array(ticks / DAY + _SERIAL_1970).cast(kind, safe=False)
     if stamps.per_second is None:
         texts = written_like(_shortest(as_text(cells)), stamps.form or "ymd", ticks, offsets)
         return pa.array(texts, pa.string()).cast(kind)
     whole = not (ticks % max(1, SECOND // stamps.per_second)).any()
-    numbers = ticks * (stamps.per_second / SECOND)
+    numbers = ticks / (SECOND / stamps.per_second)
     return pa.array(np.rint(numbers).astype(np.int64) if whole else numbers).cast(kind, safe=False)
 
 

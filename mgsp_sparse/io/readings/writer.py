@@ -56,10 +56,9 @@ def write_readings(
         return
     outputs = layout.outputs(readings, mark=mark, std=std)
     files = {path: outputs}
-    if readings.files and (path.is_dir() or (len(outputs) > 1 and not path.suffix)):
-        files = {
-            path / name: [own] for name, own in zip(_names(readings.files), outputs, strict=True)
-        }
+    inputs = [part.input.path for part in layout.parts if part.input.path]
+    if inputs and (path.is_dir() or (len(outputs) > 1 and not path.suffix)):
+        files = {path / name: [own] for name, own in zip(_names(inputs), outputs, strict=True)}
     for target in files:
         _protect(target, readings.files)
     if path not in files:
@@ -117,20 +116,17 @@ def _save_parquet(table: pa.Table, path: Path) -> None:
 def _columns(output: Output, n_tables: int, *, typed: bool) -> list[tuple[Hashable, pa.Array]]:
     """Return the label and the cells of each column of a table, typed or as text."""
     found, decimal = output.part.input, output.part.decimal
-    columns = []
+    columns: list[tuple[Hashable, pa.Array]] = []
     if n_tables > 1 and output.part.site is not None:
         columns.append((output.site_column, pa.repeat(str(output.part.site), len(output.rows))))
+    kinds = [found.table.columns[level].type for level in range(found.n_index)]
     for column, label in enumerate(found.labels):
         cells = output.typed(column) if typed else _text(output, column)
-        is_plain_index = column < found.n_index and not label and not output.part.time_columns
-        if not is_plain_index and (label or column >= found.n_index or _has_role(output, column)):
+        is_row_number = column < found.n_index and not label and pa.types.is_integer(kinds[column])
+        if not is_row_number:
             columns.append((label, cells))
     beside = output.columns_beside()
     return columns + [(label, own if typed else _numerals(own, decimal)) for label, own in beside]
-
-
-def _has_role(output: Output, column: int) -> bool:
-    return column in (*output.part.time_columns.values(), *output.part.keys[:2])
 
 
 def _joined(tables: list[list[tuple[Hashable, pa.Array]]]) -> pa.Table:
@@ -156,6 +152,9 @@ def _text(output: Output, column: int) -> pa.ChunkedArray:
 
 
 def _numerals(cells: pa.Array | pa.ChunkedArray, decimal: str | None) -> pa.ChunkedArray:
+    if pa.types.is_duration(cells.type):
+        microseconds = cells.cast(pa.duration("us"), safe=False).cast(pa.int64())
+        cells = pc.divide(microseconds.cast(pa.float64()), 1e6)
     text = as_text(cells)
     if pa.types.is_timestamp(cells.type):
         text = pc.replace_substring_regex(text, r"\.0+($|[Z+-])", r"\1")
