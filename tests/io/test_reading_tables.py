@@ -115,7 +115,7 @@ def test_units_separators_and_states_come_back(read, written):
 
 def test_a_code_is_a_gap_only_far_from_the_other_values(read):
     text = "a,b,c,d\n1,-9999,100,21 °C\n-9999,-9999,999,22 °C\n2,-9999,900,\ninf,-9999,20,20 °C\n"
-    with pytest.warns(mg.MGSPWarning, match=r"6 cells became gaps: '-9999' \(5\), 'inf'"):
+    with pytest.warns(mg.MGSPWarning, match=r"gaps of 6 cells: '-9999' \(5\), 'inf'"):
         readings = read(text)
     expected = [[1, NAN, 2, NAN], [NAN] * 4, [100, 999, 900, 20], [21, 22, NAN, 20]]
     assert_array_equal(readings.values.T, expected)
@@ -301,6 +301,23 @@ def test_files_that_follow_each_other_are_joined(read, tmp_path):
     readings = mg.read_readings(tmp_path)
     assert_array_equal(readings.values.ravel(), [1, 2, NAN, 4, 5])
     assert filled(readings).to_frame()["a"].tolist() == [1, 2, 0.75, 4, 5]
+
+
+def test_a_spreadsheets_serial_dates(read, written):
+    text = "date,a\n45292,1\n45292.25,2\n45292.75,4\n45293,5\n"
+    assert_array_equal(read(text).times, pd.date_range("2024", periods=5, freq="6h"))
+    assert written(filled(read(text))) == text.replace(",2\n", ",2\n45292.5,0.75\n")
+    with pytest.warns(mg.MGSPWarning, match="dates='serial'"):
+        assert read(text.replace("date", "time")).times is None
+    assert_array_equal(read(text.replace("date", "time"), dates="serial").times, read(text).times)
+
+
+def test_surprises_are_warned_of(read):
+    with pytest.warns(mg.MGSPWarning, match="'north' and 'North' look alike"):
+        read("time,site,value\n2024-01-01,north,1\n2024-01-01,North,2\n")
+    hours = "".join(f"2024-01-{day:02} {9 * (day == 12):02}:00,1\n" for day in range(1, 25))
+    with pytest.warns(mg.MGSPWarning, match="1 row moved .* 1 day, by at most 9 hours"):
+        read("time,a\n" + hours)
 
 
 def test_times_without_a_date_show_the_gaps(read, written):

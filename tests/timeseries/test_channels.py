@@ -11,7 +11,9 @@ from scipy.spatial.distance import cdist
 import mgsp_sparse as mg
 from mgsp_sparse.timeseries.channels import locate
 
-NETWORK = "[JUNCTIONS]\n1 0\nJ2 0\n[TANKS]\nT1 0\n[PIPES]\n1 J2 T1 9 9 9\n[PUMPS]\nPU1 1 J2 HEAD c\n"
+NETWORK = (
+    "[JUNCTIONS]\n1 0\nJ2 0\n[TANKS]\nT1 0\n[PIPES]\n1 J2 T1 9 9 9\n[PUMPS]\nPU1 1 J2 HEAD c\n"
+)
 PATH = mg.MultilayerGraph.from_edges(["a", "b"], ["b", "007"], "pipes")
 
 
