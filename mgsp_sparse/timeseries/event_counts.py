@@ -84,7 +84,7 @@ class Counts(NamedTuple):
 
 
 def measures(structure: Structure) -> Iterator[tuple[str, str, Counts]]:
-    """Yield volume, partners and new partners where they are positive, with their direction."""
+    """Yield each measure's direction and name, and the cells in which it is positive."""
     nodes, edges = structure.nodes, structure.edges
     real = edges.values > 0
     targets = edges.per_entry(np.arange(len(nodes), dtype=np.int32))[real]
@@ -97,6 +97,15 @@ def measures(structure: Structure) -> Iterator[tuple[str, str, Counts]]:
         for name, amounts in (("volume", weights), ("partners", None), ("new partners", new)):
             values = np.bincount(ends, amounts, len(nodes)).astype(np.float64, copy=False)[order]
             yield side, name, Counts(entity, layer, values).at(values > 0)
+        values = highest(ends, weights, len(nodes))[order]
+        yield side, "volume with one partner", Counts(entity, layer, values).at(values > 0)
+
+
+def highest(groups: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """Return the highest value of each of `count` groups, or 0."""
+    found = np.zeros(count)
+    np.maximum.at(found, groups, values.astype(np.float64, copy=False))
+    return found
 
 
 def _are_new(structure: Structure, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from ..graph import MultilayerGraph, structure_of
 from ..graph.structure import Structure
 from . import event_surprise as surprise
 from .alarms import Alarms
-from .event_counts import Calendar, Counts, calendar_of, measures
+from .event_counts import Calendar, Counts, calendar_of, highest, measures
 
 _BYTES_PER_ENTRY = 100
 # Each test keeps this many cells for each layer, on average, to say who is to blame.
@@ -80,14 +80,14 @@ def detect_events(g: MultilayerGraph, false_alarms: float = 0.01) -> Alarms:
     calendar = calendar_of(g)
     tests = list(_tests(structure, calendar))
 
-    onsets = np.array([_highest(test.layer, test.surprise * test.onset, m) for test in tests])
+    onsets = np.array([highest(test.layer, test.surprise * test.onset, m) for test in tests])
     levels = _levels(tests, onsets)
     threshold = max(chance_level((onsets / levels[:, None]).max(axis=0), rate), _LEAST_THRESHOLD)
     tests = [
         test._replace(surprise=test.surprise / level)
         for test, level in zip(tests, levels, strict=True)
     ]
-    by_test = np.array([_highest(test.layer, test.surprise, m) for test in tests])
+    by_test = np.array([highest(test.layer, test.surprise, m) for test in tests])
     reasons = np.array([test.reason for test in tests], object)[by_test.argmax(axis=0)]
     return Alarms(
         by_test.max(axis=0),
@@ -106,7 +106,7 @@ def _levels(tests: list[_Findings], onsets: np.ndarray) -> np.ndarray:
     None is below that of the typical test, lest a test that finds little be scaled up.
     """
     levels = np.array([chance_level(row, _REFERENCE_RATE) for row in onsets])
-    of_counts = levels[[test.reason.endswith(("volume", "partners")) for test in tests]]
+    of_counts = levels[["volume" in test.reason or "partners" in test.reason for test in tests]]
     return np.maximum(levels, max(np.median(of_counts), -np.log(_REFERENCE_RATE)))
 
 
@@ -141,7 +141,7 @@ def _tests(structure: Structure, calendar: Calendar) -> Iterator[_Findings]:
         if not len(counts.values):
             continue
         report(f"Judging each entity's {side}{name}")
-        if name == "volume":  # weights may be in any unit
+        if name.startswith("volume"):  # weights may be in any unit
             counts = counts._replace(values=counts.values / counts.values.min())
         unit = surprise.typical(counts.values)
         actual, usual = _activity(counts, calendar, unit)
@@ -161,24 +161,18 @@ def _tests(structure: Structure, calendar: Calendar) -> Iterator[_Findings]:
 def _activity(counts: Counts, calendar: Calendar, unit: float) -> tuple[np.ndarray, np.ndarray]:
     """Return each layer's total without its busiest entity, and what is usual for that."""
     m = len(calendar.bins)
-    actual = np.bincount(counts.layer, counts.values, m) - _highest(counts.layer, counts.values, m)
+    actual = np.bincount(counts.layer, counts.values, m) - highest(counts.layer, counts.values, m)
     actual = np.maximum(actual, 0)
     usual = surprise.usual_totals(actual, calendar, unit)
     floor = unit + 0.01 * actual.mean()
     return actual + floor, usual + floor
 
 
-def _highest(layer: np.ndarray, values: np.ndarray, m: int) -> np.ndarray:
-    highest = np.zeros(m)
-    np.maximum.at(highest, layer, values)
-    return highest
-
-
 def _most_surprising(layer: np.ndarray, surprises: np.ndarray, m: int) -> np.ndarray:
     """Return the positions of the largest surprises, and of those near the top of their layer."""
     count = _BLAMED * m
     bar = np.partition(surprises, -count)[-count] if count < len(surprises) else 0
-    return np.flatnonzero(surprises > np.minimum(bar, 0.9 * _highest(layer, surprises, m))[layer])
+    return np.flatnonzero(surprises > np.minimum(bar, 0.9 * highest(layer, surprises, m))[layer])
 
 
 def _over_their_layers(reason: str, found: surprise.Silences, m: int) -> _Findings:

@@ -18,7 +18,7 @@ def assert_found(events, hour, entity, reason, **options):
     worst = alarms.to_frame().sort_values("score").iloc[-1]
     assert alarms.scores.argmax() == hour
     assert alarms.behind(hour)[0][0] == entity
-    assert worst.reason.endswith(reason)
+    assert reason in worst.reason
 
 
 @pytest.mark.parametrize("directed", [True, False])
