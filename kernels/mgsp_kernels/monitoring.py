@@ -15,7 +15,7 @@ def predict_gaps(
     known: np.ndarray,
     bound: float,
 ) -> None:
-    """Set each unknown cell of x from 0 to its prediction, and of `errors` to its variance.
+    """Add its prediction to each unknown cell of x, and set its variance in `errors`.
 
     x and `errors` begin with as many earlier steps as there are lags; `known` does not. The errors
     of one source count as independent or as fully correlated, whichever gives more. Predictions
@@ -26,8 +26,8 @@ def predict_gaps(
         for channel in range(len(x)):
             if known[channel, step - order]:
                 continue
-            errors[channel, step] = 0
-            mean, variance = np.float32(0), variances[channel]
+            mean, variance = x[channel, step], variances[channel]
+            x[channel, step] = errors[channel, step] = 0
             for slot in range(sources.shape[1]):
                 source = sources[channel, slot]
                 independent = correlated = np.float32(0)
@@ -42,13 +42,20 @@ def predict_gaps(
 
 
 @kernel
-def smooth(x: np.ndarray, decay: float, last: np.ndarray) -> None:
-    """Replace each row by its exponentially weighted moving average, going on from `last`."""
+def smooth(x: np.ndarray, known: np.ndarray, decay: float, fade: float, last: np.ndarray) -> None:
+    """Replace each row by its exponentially weighted moving average, going on from `last`.
+
+    A gap gets 0, and multiplies the average by `fade`.
+    """
     for channel in range(len(x)):
         mean = last[channel]
         for step in range(x.shape[1]):
-            mean = decay * mean + (1 - decay) * x[channel, step]
-            x[channel, step] = mean
+            if known[channel, step]:
+                mean = decay * mean + (1 - decay) * x[channel, step]
+                x[channel, step] = mean
+            else:
+                mean *= fade
+                x[channel, step] = 0
         last[channel] = mean
 
 
@@ -69,11 +76,16 @@ def count_repeats(x: np.ndarray, last: np.ndarray, counts: np.ndarray, out: np.n
 
 @kernel
 def count_decimals(x: np.ndarray, most: np.ndarray, counts: np.ndarray, out: np.ndarray) -> None:
-    """Count the decimals that each channel has needed so far, from `counts` up to `most`."""
+    """Count the decimals that each channel has needed so far, from `counts` up to `most`.
+
+    A count stays at −1 while there are only zeros and gaps, which tell nothing.
+    """
     for channel in range(len(x)):
-        factor = 10.0 ** counts[channel]
+        factor = 10.0 ** max(counts[channel], 0)
         for step in range(x.shape[1]):
-            while counts[channel] < most[channel]:
+            if counts[channel] < 0 and abs(x[channel, step]) > 0:
+                counts[channel] = 0
+            while 0 <= counts[channel] < most[channel]:
                 shifted = x[channel, step] * factor
                 # The tolerance allows for readings that were stored as float32.
                 if not abs(shifted - np.rint(shifted)) > 1e-7 * abs(shifted):

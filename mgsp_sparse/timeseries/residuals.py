@@ -30,23 +30,23 @@ class Past(NamedTuple):
 
 
 def residuals(
-    model: Autoregression, x: np.ndarray, errors: np.ndarray, past: Past
+    model: Autoregression, x: np.ndarray, errors: np.ndarray, intercepts: np.ndarray, past: Past
 ) -> tuple[np.ndarray, Past]:
     """Return ``B₀ᵀ W e / sqrt(diag(B₀ᵀ W B₀))``, with 0 in the gaps, and the next piece's past.
 
     x has NaN in its gaps, and `errors` has the variance of each reading's rounding. An innovation
-    e has less weight W the more it leans on gaps and on rounded readings.
+    ``e = B x − intercepts`` has less weight W the more it leans on gaps and on rounded readings.
     """
     known, order = ~np.isnan(x), model.order
-    x = np.hstack([past.x, np.where(known, x.clip(-_LARGEST, _LARGEST), 0)])
-    errors = np.hstack([past.errors, errors])
+    x = np.hstack([past.x, np.where(known, x.clip(-_LARGEST, _LARGEST), intercepts)])
+    errors = np.hstack([past.errors, np.minimum(errors, _BOUND)])
     predict_gaps(model.sources, model.weights, model.variances, x, errors, known, _BOUND)
     squared = model.filters._replace(taps=model.filters.taps**2)
     weights = known / (model.variances[:, None] + convolve(squared, errors)[:, order:])
     entries = model.weights[:, :, 0].ravel(), model.sources.ravel(), model.filters.indptr
     same_step = sp.csc_array(entries, (len(x), len(x)), copy=True)
     same_step.eliminate_zeros()
-    pulls = same_step @ (weights * convolve(model.filters, x)[:, order:])
+    pulls = same_step @ (weights * (convolve(model.filters, x)[:, order:] - intercepts))
     precisions = same_step.power(2) @ weights
     # A reading's own rounding is common to all the innovations that it enters.
     variances = precisions * (1 + precisions * errors[:, order:])

@@ -1,0 +1,100 @@
+"""The score of each reading: an EWMA chart of its residual, and a test for a stuck sensor."""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mgsp_kernels.monitoring import smooth
+
+from .autoregression import Autoregression
+from .baseline import Baseline
+from .chunks import by_channels
+from .residuals import Past, residuals
+from .resolution import Counts, Resolution
+from .rhythm import Profile
+
+# The average spans about seven readings. It waits through a short gap, and forgets in a long one.
+_DECAY, _FADE_IN_GAP = 0.75, 0.98
+# Rows are scored in blocks of about this many cells.
+_BLOCK_CELLS, _LEAST_BLOCK_ROWS = 2_000_000, 32
+
+
+@dataclass
+class Memory:
+    """What the scores of the next rows need to know of the earlier ones."""
+
+    past: Past
+    counts: Counts
+    averages: np.ndarray
+
+    def copy(self) -> "Memory":
+        """Return a memory that can advance while this one stays."""
+        return copy.deepcopy(self)
+
+
+class Scorer(NamedTuple):
+    """A model of the standardised readings, divided by `spread`, with their rhythm left in.
+
+    The `profiles` are the rhythm of its innovations. A profile for each channel's readings would
+    blur the exact relations between channels, which show a fault best. A stuck sensor's score
+    rises by at least `stuck_score`.
+    """
+
+    spread: np.ndarray
+    model: Autoregression
+    profiles: tuple[Profile, ...]
+    resolution: Resolution
+    stuck_score: float = 0.0
+
+    def start(self) -> Memory:
+        """Return the memory before the first row."""
+        size = len(self.spread)
+        return Memory(Past.unknown(self.model), Counts.none(size), np.zeros(size))
+
+    def blocks(
+        self, baseline: Baseline, values: np.ndarray, positions: np.ndarray, memory: Memory
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield consecutive rows with their scores as a series, and advance the `memory`."""
+        size = max(_BLOCK_CELLS // values.shape[1], _LEAST_BLOCK_ROWS)
+        for first in range(0, len(values), size):
+            rows = slice(first, first + size)
+            yield rows, self._scores(baseline, values[rows], positions[rows], memory)
+
+    def _scores(
+        self, baseline: Baseline, values: np.ndarray, positions: np.ndarray, memory: Memory
+    ) -> np.ndarray:
+        x, errors, intercepts, stuck = np.zeros((4, *values.shape[::-1]), np.float32)
+
+        def prepare(channels: slice) -> None:
+            x[channels] = baseline.standardized(values, channels) / self.spread[channels, None]
+            for profile in self.profiles:
+                intercepts[channels] += profile.at(positions, channels)
+            units, runs = self.resolution.inspect(values, channels, memory.counts)
+            stuck[channels][runs > 1] = self.stuck_score * (1 + np.log(runs[runs > 1]))
+            coarse = np.flatnonzero(units.any(axis=1))
+            part = channels.start + coarse
+            errors[part] = self._rounding(baseline, values[:, part].T, units[coarse], part)
+
+        by_channels(prepare, *x.shape)
+        scores, memory.past = residuals(self.model, x, errors, intercepts, memory.past)
+
+        def average(channels: slice) -> None:
+            # This is the surprise under Cauchy's distribution, so one spike does not ring for long.
+            part = np.log1p(np.square(scores[channels]))
+            known = ~np.isnan(x[channels])
+            smooth(part, known, _DECAY, _FADE_IN_GAP, memory.averages[channels])
+            scores[channels] = part + stuck[channels]
+
+        by_channels(average, *x.shape)
+        return scores
+
+    def _rounding(
+        self, baseline: Baseline, readings: np.ndarray, units: np.ndarray, channels: np.ndarray
+    ) -> np.ndarray:
+        """Return the square of the most that rounding to these units has moved the series."""
+        size, power = np.abs(readings, dtype=np.float64), baseline.power[channels, None]
+        moved = (size + units / 2) ** power - size**power
+        return np.nan_to_num(moved / (baseline.scale * self.spread)[channels, None]) ** 2
