@@ -1,5 +1,6 @@
 """The client's side of a job: start one rank on each worker, and poll for progress and result."""
 
+import pickle
 import uuid
 from collections.abc import Sequence
 from concurrent.futures import CancelledError
@@ -11,7 +12,7 @@ from distributed import Actor, Client, Future
 from .._progress import report
 from .transport import POLL_SECONDS, Endpoint, WorkerLost
 from .waiting import Wait, finish, raise_failure
-from .worker import STARTED, Answer, Finished, Job, run_rank
+from .worker import STARTED, Answer, Failed, Finished, Job, run_rank
 
 # The ranks wait for each other, so none should be queued behind other tasks.
 _PRIORITY = 10
@@ -74,8 +75,8 @@ def _follow(client: Client, workers: list[str], root: Actor, tasks: list[Future]
         for item in items:
             if isinstance(item, Finished):
                 return item
-            if isinstance(item, Exception):
-                raise item
+            if isinstance(item, Failed):
+                raise pickle.loads(item.error)
             starting = None if item == STARTED else starting
             report(item)
         raise_failure(client, tasks)

@@ -36,6 +36,12 @@ class Finished(NamedTuple, Generic[Answer]):
     warnings: list[str]
 
 
+class Failed(NamedTuple):
+    """The message that ends a job with a pickled error."""
+
+    error: bytes
+
+
 # A job takes the communicator, and then this rank's inputs.
 Job = Callable[..., Output[Answer]]
 # The address and the key of an actor.
@@ -61,19 +67,28 @@ def run_rank(job: bytes, addresses: list[ActorAddress], rank: int, *inputs: obje
         if not isinstance(error, MGSPError):
             error.add_note(f"On the worker {addresses[rank][0]}:\n{traceback.format_exc()}")
         if not queue.closed:
-            endpoints[0].post(Opaque(_sendable(error)))
+            endpoints[0].post(Opaque(_failed(error)))
         return None
 
 
-def _sendable(error: Exception) -> Exception:
-    """Return the error in a form that survives pickling, or the client would wait forever."""
-    # Dask may pickle the chain of causes too, and those of an HTTP request cannot be pickled.
-    error.__traceback__ = error.__cause__ = error.__context__ = None
+def _failed(error: Exception) -> Failed:
+    """Return the error in a form that reaches the client, which would otherwise wait forever."""
     try:
-        pickle.loads(cloudpickle.dumps(error))
+        pickled = cloudpickle.dumps(_OwnReduction(error))
+        pickle.loads(pickled)
     except Exception:
-        return ClusterError("".join(traceback.format_exception_only(error)).strip())
-    return error
+        return _failed(ClusterError("".join(traceback.format_exception_only(error)).strip()))
+    return Failed(pickled)
+
+
+class _OwnReduction:
+    """Pickles as its error would without Dask's tblib, which fails on some types and causes."""
+
+    def __init__(self, error: Exception) -> None:
+        self._error = error
+
+    def __reduce__(self) -> str | tuple[object, ...]:
+        return self._error.__reduce__()
 
 
 def _run(
