@@ -138,7 +138,8 @@ def test_clustering_estimator():
     g = mg.construct.sbm(300, n_groups=3, within=0.9)
     model = clone(mg.MultilayerClustering(2)).set_params(n_clusters=3).fit(g)
     assert mg.mean_iou(g.attributes["group"], pickle.loads(pickle.dumps(model)).labels_) == 1
-    layers = [layer.to_scipy_sparse() for layer in (g.tensor[0, :, 0], g.tensor[1, :, 1])]
+    A = g.adjacency().flatten()
+    layers = [A[:300, :300], A[300:600, 300:600]]
     assert mg.MultilayerClustering().fit(layers).n_clusters_ == 3
 
 
