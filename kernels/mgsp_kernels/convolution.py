@@ -7,26 +7,41 @@ time fill the vector registers.
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from numpy import uint64
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from .gaps import Gaps
 from .jit import kernel, reassociating
-from .threads import row_parts, run_parts
+from .threads import even_parts, run_parts
 
 # The steps of one row that stay in the first-level cache, and the taps of one pass over them.
 _TILE, TAPS = 2048, 4
 
 
+def tour_of(sources: np.ndarray) -> np.ndarray:
+    """Order the channels so that those which read the same rows come close together.
+
+    The rows then come from the cache, which is up to three times as fast. ``sources[c]`` are the
+    rows that channel c reads. The order is that of a breadth-first search (Cuthill and McKee).
+    """
+    indptr = np.arange(len(sources) + 1) * sources.shape[1]
+    pattern = sp.csr_array((np.ones(sources.size), sources.ravel(), indptr), (len(sources),) * 2)
+    return reverse_cuthill_mckee(pattern).astype(np.int32)
+
+
 class Filters(NamedTuple):
     """``out[c, t] = Σ taps[e, l] · x[sources[e], t + l − delay]`` over the entries e of row c.
 
-    The number of taps is a multiple of `TAPS`. Steps outside the series count as zero.
+    The number of taps is a multiple of `TAPS`. Steps outside the series count as zero. The rows
+    are visited in the order of `tour`.
     """
 
     indptr: np.ndarray
     sources: np.ndarray
     taps: np.ndarray
     delay: int
+    tour: np.ndarray
 
     def transposed(self) -> "Filters":
         """Return the filters of the transposed matrix, which run backwards in time."""
@@ -35,12 +50,12 @@ class Filters(NamedTuple):
         rows = np.repeat(np.arange(size, dtype=np.int32), np.diff(self.indptr))
         indptr = np.r_[0, np.cumsum(np.bincount(self.sources, minlength=size))]
         taps = np.ascontiguousarray(self.taps[order, ::-1])
-        return Filters(indptr, rows[order], taps, taps.shape[1] - 1 - self.delay)
+        return Filters(indptr, rows[order], taps, taps.shape[1] - 1 - self.delay, self.tour)
 
 
 @reassociating
 def _filter_row(filters: Filters, x: np.ndarray, channel: int, out: np.ndarray) -> None:
-    indptr, sources, taps, delay = filters
+    indptr, sources, taps, delay, _ = filters
     steps, length = len(out), taps.shape[1]
     head = min(delay, steps)
     tail = max(head, steps + delay + 1 - length)
@@ -65,7 +80,7 @@ def _filter_row(filters: Filters, x: np.ndarray, channel: int, out: np.ndarray) 
 def _convolve(
     filters: Filters, x: np.ndarray, factors: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
-    for channel in range(start, stop):
+    for channel in filters.tour[start:stop]:
         row = out[channel]
         _filter_row(filters, x, channel, row)
         if len(factors):
@@ -83,11 +98,15 @@ def _convolve_at(
     start: int,
     stop: int,
 ) -> None:
-    for channel in range(start, stop):
+    for channel in filters.tour[start:stop]:
         if gaps.indptr[channel] < gaps.indptr[channel + 1]:
             _filter_row(filters, x, channel, row)
         for cell in range(gaps.indptr[channel], gaps.indptr[channel + 1]):
             out[cell] = row[gaps.steps[cell]]
+
+
+def _parts(filters: Filters, x: np.ndarray) -> list[int]:
+    return even_parts(len(x), len(filters.sources) / len(x) * x.shape[1] / 2)
 
 
 def convolve(
@@ -99,7 +118,7 @@ def convolve(
     """Return the filtered series, times `factors` cell by cell if they are given."""
     result = np.empty_like(x) if out is None else out
     scales = x[:0] if factors is None else factors
-    parts = row_parts(filters.indptr, x.shape[1] / 2)
+    parts = _parts(filters, x)
     run_parts(lambda *rows: _convolve(filters, x, scales, result, *rows), parts)
     return result
 
@@ -111,7 +130,7 @@ def convolve_at(filters: Filters, x: np.ndarray, gaps: Gaps) -> np.ndarray:
     def part(start: int, stop: int) -> None:
         _convolve_at(filters, x, gaps, np.empty(x.shape[1], np.float32), out, start, stop)
 
-    run_parts(part, row_parts(filters.indptr, x.shape[1] / 2))
+    run_parts(part, _parts(filters, x))
     return out
 
 
@@ -122,7 +141,7 @@ def substitute_forward(filters: Filters, x: np.ndarray, unknown: np.ndarray) -> 
     The filters must be causal and unit lower triangular. Each result then depends only on earlier
     steps, and on earlier channels of its own step.
     """
-    indptr, sources, taps, delay = filters
+    indptr, sources, taps, delay, _ = filters
     for step in range(x.shape[1]):
         for channel in range(x.shape[0]):
             if unknown[channel, step]:

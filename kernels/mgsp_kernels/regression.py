@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
+from .convolution import tour_of
 from .jit import kernel, reassociating
 from .threads import even_parts, run_parts
 
@@ -95,19 +96,21 @@ def _solve(system: np.ndarray, gram: np.ndarray, out: np.ndarray) -> float:
             for k in range(uint64(j - 1)):
                 value -= row[k] * other[k]
             system[i, j] = np.sqrt(max(value, 1e-12)) if i == j else value / system[j, j]
-        value = gram[i, 0]
-        for k in range(1, i):
-            value -= system[i, k] * out[k]
+        value, solved = gram[i, 0], out[1:]
+        for k in range(uint64(i - 1)):
+            value -= row[k] * solved[k]
         out[i] = value / system[i, i]
     for i in range(size - 1, 0, -1):
         out[i] /= system[i, i]
-        for k in range(1, i):
-            out[k] -= system[i, k] * out[i]
+        row, earlier, value = system[i, 1:], out[1:], out[i]
+        for k in range(uint64(i - 1)):
+            earlier[k] -= row[k] * value
     out[0], squares = -1, 0.0
     for i in range(size):
-        for j in range(i):
-            squares += 2 * out[i] * gram[i, j] * out[j]
-        squares += out[i] * gram[i, i] * out[i]
+        row, value = gram[i], 0.0
+        for j in range(uint64(i)):
+            value += row[j] * out[j]
+        squares += out[i] * (2 * value + row[i] * out[i])
     return squares
 
 
@@ -116,19 +119,19 @@ def _regress(
     design: Design,
     penalties: np.ndarray,
     groups: np.ndarray,
+    unexplained: float,
     least_variance: float,
     tile: np.ndarray,
     gram: np.ndarray,
     system: np.ndarray,
     out: np.ndarray,
-    start: int,
-    stop: int,
+    channels: np.ndarray,
 ) -> None:
     n_lags, size = design.n_lags, out.shape[1]
-    for channel in range(start, stop):
+    for channel in channels:
         count = max(_gram(design, channel, tile, gram), 1)
-        # The penalty is the prior's precision times the noise, which the first solve estimates.
-        variance = 0.1 * gram[0, 0] / count
+        # The penalty is the prior's precision times the noise, which each solve estimates anew.
+        variance = unexplained * gram[0, 0] / count
         for _ in range(3):
             variance = max(variance, least_variance)
             for i in range(size):
@@ -140,23 +143,30 @@ def _regress(
                 system[i, i] += 1e-5 * gram[i, i]  # outweighs the rounding of float32
             squares = _solve(system, gram, out[channel])
             before, variance = variance, squares / max(count - size / 4, count / 2)
-            if 0.7 < before / max(variance, least_variance) < 1.4:
+            if 0.6 < before / max(variance, least_variance) < 1.6:
                 break
 
 
 def regress(
-    design: Design, penalties: np.ndarray, groups: np.ndarray, least_variance: float
+    design: Design,
+    penalties: np.ndarray,
+    groups: np.ndarray,
+    least_variance: float,
+    unexplained: float = 0.1,
 ) -> np.ndarray:
     """Return the coefficients of every channel, with −1 for the target, by source and lag.
 
     The lags of source s of channel c have a prior of precision ``penalties[groups[c, s]]``.
+    `unexplained` is a first guess at the share of a channel's variance that is noise.
     """
-    out = np.empty((len(design.x), design.size))
+    variances = float(unexplained), float(least_variance)
+    out, tour = np.empty((len(design.x), design.size)), tour_of(design.sources[:, :8])
 
     def part(start: int, stop: int) -> None:
         tile, gram = design.workspace()
         system = np.empty_like(gram)
-        _regress(design, penalties, groups, least_variance, tile, gram, system, out, start, stop)
+        channels = tour[start:stop]
+        _regress(design, penalties, groups, *variances, tile, gram, system, out, channels)
 
     run_parts(part, even_parts(len(out), design.x.shape[1] * design.size**2 / 16))
     return out.reshape(len(out), -1, design.n_lags)

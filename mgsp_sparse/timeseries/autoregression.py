@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mgsp_kernels.convolution import TAPS, Filters, convolve
+from mgsp_kernels.convolution import TAPS, Filters, convolve, tour_of
 from mgsp_kernels.gaps import local_means
 from mgsp_kernels.regression import Design, gram_matrices, regress
 
@@ -53,7 +53,8 @@ class Autoregression:
         taps = np.zeros((self.sources.size, -(-n_lags // TAPS) * TAPS), np.float32)
         taps[:, -n_lags:] = self.weights.reshape(-1, n_lags)[:, ::-1]
         indptr = np.arange(n_channels + 1) * n_sources
-        return Filters(indptr, self.sources.ravel(), taps, taps.shape[1] - 1)
+        tour = tour_of(self.sources[:, : 1 + _POOLED])
+        return Filters(indptr, self.sources.ravel(), taps, taps.shape[1] - 1, tour)
 
     @cached_property
     def transposed_filters(self) -> Filters:
@@ -84,9 +85,9 @@ def fit_autoregression(design: Design, ridge: float, volatile: bool) -> Autoregr
     # Sources share a prior if they are of like rank, and if both or neither may act at lag 0.
     rank_class = np.ceil(np.log2(np.arange(sources.shape[1]) + 1)).astype(np.int32)
     groups = 2 * rank_class + (sources < sources[:, :1])
-    penalties, dof = _learn_prior(design, groups)
+    penalties, dof, unexplained = _learn_prior(design, groups)
     penalties[1:] *= ridge
-    weights = -regress(design, penalties, groups, LEAST_VARIANCE).astype(np.float32)
+    weights = -regress(design, penalties, groups, LEAST_VARIANCE, unexplained).astype(np.float32)
     weights[:, 1:, 0] *= groups[:, 1:] % 2
     model = Autoregression(sources, weights, np.empty(len(x), np.float32), volatile)
     innovations = convolve(model.filters, x)
@@ -104,8 +105,10 @@ def fit_autoregression(design: Design, ridge: float, volatile: bool) -> Autoregr
     return model
 
 
-def _learn_prior(design: Design, groups: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return each group's prior precision over the lags, and a typical fit's degrees of freedom.
+def _learn_prior(design: Design, groups: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """Return each group's prior precision over the lags, and two figures of a typical fit.
+
+    These are its degrees of freedom, and the share of the variance that it leaves unexplained.
 
     The prior is a Gaussian of mean 0, whose covariance maximises the marginal likelihood of a
     sample of the channels. It learns, for example, that a neighbour's change matters more than
@@ -118,7 +121,7 @@ def _learn_prior(design: Design, groups: np.ndarray) -> tuple[np.ndarray, float]
     covariances[0] = 0.3 * np.eye(n_lags)
     informative = (counts > n_lags) & (grams[:, 0, 0] > LEAST_VARIANCE * counts)
     if not informative.any():
-        return _inverted(covariances), 0.0
+        return _inverted(covariances), 0.0, 1.0
     grams, counts, groups = grams[informative], counts[informative], groups[channels[informative]]
     diagonal, slots = np.arange(design.size), np.arange(groups.shape[1])
     by_source = len(grams), len(slots), n_lags, len(slots), n_lags
@@ -139,7 +142,8 @@ def _learn_prior(design: Design, groups: np.ndarray) -> tuple[np.ndarray, float]
         moments += means[..., None] * means[:, :, None]
         for group in np.unique(groups):
             covariances[group] = moments[groups == group].mean(axis=0) + 1e-7 * np.eye(n_lags)
-    return _inverted(covariances), float(dof.mean())
+    unexplained = np.median(variances * counts / grams[:, 0, 0])
+    return _inverted(covariances), float(dof.mean()), float(unexplained)
 
 
 def _inverted(covariances: np.ndarray) -> np.ndarray:

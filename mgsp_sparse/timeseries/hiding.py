@@ -8,7 +8,7 @@ from .chunks import by_channels
 
 # The shares of all cells that are hidden in copies of the real gaps, and in gaps of all lengths.
 _LIKE_REAL, _GENERIC = 0.08, 0.04
-_MOST_HIDDEN = 2_000_000
+_MOST_HIDDEN = 1_000_000
 _LONGEST_GAP, _LONGEST_OUTAGE = 300, 24
 
 

@@ -18,9 +18,11 @@ from ..linalg.solve.conjugate_gradients import ConjugateGradients
 from .autoregression import Autoregression
 from .chunks import by_channels
 
-# Residuals of a solve, in standard deviations: for an answer, and for a step on the way to one.
-ACCURATE, ROUGH = 5e-3, 2e-2
-_MOST_STEPS = 1000
+# Errors of a solve, in standard deviations: for an answer, and for a step on the way to one.
+ACCURATE, ROUGH = 0.04, 0.15
+# Up to this many cells steps are cheap, and a solve goes this much further.
+_LARGE, _CLOSER = 2_000_000, 0.25
+_DEEPEST, _MOST_STEPS = 10, 1000
 # A tridiagonal matrix of unit diagonal is positive definite if its other entries are below ½.
 _MOST_COUPLING = 0.4995
 # The probes of the variance together cost about as much as one solve on this many cells.
@@ -111,6 +113,9 @@ class GapPrecision(BlockOperator):
         """Move the gaps of a series to their conditional mean, in place."""
         if self.dimension:
             gradient = self._gathered(self._weighted_innovations(x))
+            # An error that is smooth over a long gap has a small residual in each of its cells.
+            depth = min(self.gaps.depths(x.shape[1]).mean(), _DEEPEST)
+            tolerance *= (1 if x.size > _LARGE else _CLOSER) / depth
             self.gaps.add_to(x, -self.scale * self._solve(gradient, tolerance))
 
     def variances(self, known: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -15,8 +15,9 @@ from .rhythm import Season, find_seasons
 
 # Large readings are tuned on a sample of about this many cells, with at least these channels.
 _SAMPLE_CELLS, _SAMPLE_CHANNELS = 1_000_000, 64
-# The regressions on all readings may take this many multiplications, and on the sample a tenth.
-_MOST_WORK = 5e11
+# More neighbours or lags are tried while the regressions on all readings take up to this many
+# multiplications, and those on the sample this share of that.
+_MOST_WORK, _SAMPLE_SHARE = 2e11, 0.1
 # A change of settings must lower the error by this share.
 _WORTH_IT = 0.006
 # Gaps like the real ones count this much in the error, and generic gaps the rest.
@@ -51,7 +52,9 @@ def tune(
     training: Training, sample: Training, seasons: list[tuple[Season, ...]], seed: int
 ) -> Settings:
     """Return the settings that best estimate hidden readings of the sample."""
-    most_variables = np.sqrt(_MOST_WORK / max(training.values.size, 10 * sample.values.size))
+    most_variables = np.sqrt(
+        _MOST_WORK / max(training.values.size, sample.values.size / _SAMPLE_SHARE)
+    )
     search = _Search(sample, Settings(seasons=seasons[:2][-1]), seed, most_variables)
     if np.any(Baseline.of(sample.values, 0.5).power < 1):
         search.climb("power", [0.5, 0.25])

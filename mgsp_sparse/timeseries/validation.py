@@ -92,9 +92,11 @@ class Calibration(NamedTuple):
 
 
 def _shrunk_quantiles(values: np.ndarray, groups: np.ndarray, n: int, cells: int) -> np.ndarray:
-    counts = np.bincount(groups, minlength=n)
+    counts, values = np.bincount(groups, minlength=n), values.astype(np.float64)
     places = np.cumsum(counts) - counts + np.floor(_COVERAGE * counts).astype(np.int64)
-    ordered = np.r_[values[np.lexsort((values, groups))], 0]
+    # One sort of a combined key is several times as fast as `lexsort`.
+    span = 2 * np.abs(values).max() + 1
+    ordered = np.r_[np.sort(groups * span + values) - np.repeat(np.arange(n) * span, counts), 0]
     return ordered[places] * counts / (counts + cells)
 
 
