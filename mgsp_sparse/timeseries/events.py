@@ -116,7 +116,7 @@ def _require_log(structure: Structure) -> None:
         raise InputError(
             "The graph has edges between layers, so it is no log: an event lies in one bin of time."
         )
-    filled = np.count_nonzero(_totals(structure))
+    filled = int(np.count_nonzero(_totals(structure)))
     if filled < LEAST_VALUES:
         raise InputError(
             f"The log has events in {counted(filled, 'layer')}, but at least {LEAST_VALUES} are "
