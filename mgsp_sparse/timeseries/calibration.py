@@ -20,14 +20,15 @@ from .scoring import Scorer
 _LAGS = 2
 # In a plant of up to this many channels, each is regressed on all the others, since a balance of
 # flows may join channels that are hardly correlated. A larger one keeps the nearest of the fit.
-_ALL_CHANNELS, _MOST_NEIGHBORS, _LEAST_NEIGHBORS = 64, 16, 8
+_FEW_CHANNELS, _MOST_NEIGHBORS, _LEAST_NEIGHBORS = 64, 16, 8
 # The cells times the square of the variables. Beyond it, neighbours go first, and then early rows.
 _MOST_WORK, _LEAST_ROWS = 1.5e10, 200
 # An anomaly passes Tukey's fence, this many interquartile ranges above the upper quartile.
-_FENCE = 4.0
+_FENCE = 5.0
 # If more than this share of the rows look like anomalies, they are the system's normal behaviour.
 _MOST_ANOMALOUS = 0.1
-_FOLDS = 2
+# Constant readings score 0, give or take rounding. Noise has a mean score of 0.53.
+_LEAST_SCORE = 0.05
 
 
 def calibrate(estimation: Estimation, seed: int) -> tuple[Scorer, np.ndarray]:
@@ -40,41 +41,41 @@ def calibrate(estimation: Estimation, seed: int) -> tuple[Scorer, np.ndarray]:
         scores = regression.held_out_scores(normal)
         normal &= ~_anomalous(scores)
     scorer = regression.fit(slice(None), normal)
-    scores = scores[normal & (scores > 0)]
-    if not len(scores):
-        scores = np.ones(1, np.float32)
-    return scorer._replace(stuck_score=float(max(scores.max(), 1))), scores
+    scores = np.maximum(scores[normal & ~np.isnan(scores)], _LEAST_SCORE)
+    return scorer._replace(stuck_score=float(scores.max(initial=1))), scores
 
 
 def _anomalous(scores: np.ndarray) -> np.ndarray:
     """Return the rows of each run of high scores that passes the fence, and the rows beside it."""
-    if not scores.any():
-        return scores > 0
-    lower, upper = np.quantile(scores[scores > 0], [0.25, 0.75])
-    # Constant readings have no spread of scores.
+    lower, upper = np.nanquantile(scores, [0.25, 0.75])
     far_out = scores > max(upper + _FENCE * (upper - lower), 1)
     rows = binary_dilation(binary_propagation(far_out, mask=scores > upper), iterations=_LAGS)
     return rows & (rows.mean() <= _MOST_ANOMALOUS)
+
+
+def _affordable(n_channels: int, n_steps: int) -> tuple[int, int]:
+    """Return the numbers of neighbours and of rows that the regression may use."""
+    wanted = n_channels - 1 if n_channels <= _FEW_CHANNELS else _MOST_NEIGHBORS
+    variables = int(np.sqrt(_MOST_WORK / (n_channels * n_steps)))
+    neighbors = max(variables // (_LAGS + 1) - 1, _LEAST_NEIGHBORS)
+    work_of_row = n_channels * ((neighbors + 1) * (_LAGS + 1)) ** 2
+    return min(neighbors, wanted), max(int(_MOST_WORK / work_of_row), _LEAST_ROWS)
 
 
 class _Regression:
     """The latest rows of a fit's filled series, with the rhythm put back, and their sources."""
 
     def __init__(self, estimation: Estimation, seed: int) -> None:
-        n_channels = len(estimation.x)
+        n_channels, n_steps = estimation.x.shape
         self._baseline, sources = estimation.fitted.baseline, estimation.fitted.model.sources
-        affordable = int(np.sqrt(_MOST_WORK / estimation.x.size)) // (_LAGS + 1) - 1
-        everyone = n_channels <= min(_ALL_CHANNELS, max(affordable, _LEAST_NEIGHBORS) + 1)
-        count = (
-            n_channels - 1 if everyone else np.clip(affordable, _LEAST_NEIGHBORS, _MOST_NEIGHBORS)
-        )
-        work_of_row = n_channels * ((count + 1) * (_LAGS + 1)) ** 2
-        rows = slice(-max(int(_MOST_WORK / max(work_of_row, 729 * n_channels)), _LEAST_ROWS), None)
+        count, n_rows = _affordable(n_channels, n_steps)
+        stop = np.flatnonzero(estimation.known.any(axis=0))[-1] + 1
+        rows = slice(max(stop - n_rows, 0), stop)
         self.training, self._known = estimation.training.part(rows), estimation.known[:, rows]
         self._x = estimation.x[:, rows].copy()
         self._spread = np.empty(n_channels, np.float32)
         by_channels(self._restore_rhythm, *self._x.shape)
-        if everyone:
+        if n_channels <= _FEW_CHANNELS:
             rng = np.random.default_rng(seed)
             others = most_correlated(self._x, count, self.training.in_graph, rng)
             sources = np.column_stack([sources[:, 0], others])
@@ -110,7 +111,7 @@ class _Regression:
         return Scorer(self._spread, model, profiles, self._resolution)
 
     def held_out_scores(self, normal: np.ndarray) -> np.ndarray:
-        """Score each half of the rows by a fit to the other half; an empty row gets 0."""
+        """Score each half of the rows by a fit to the other half; an empty row gets NaN."""
         scores, middle = np.empty(len(normal), np.float32), len(normal) // 2
         first, second = slice(middle), slice(middle, None)
         for seen, unseen in ((first, second), (second, first)):
@@ -118,4 +119,5 @@ class _Regression:
             blocks = scorer.blocks(self._baseline, part.values, part.positions, scorer.start())
             for rows, block in blocks:
                 scores[unseen][rows] = block.max(axis=0)
+        scores[~self._known.any(axis=0)] = np.nan
         return scores
