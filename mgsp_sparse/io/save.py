@@ -1,4 +1,4 @@
-"""`write`: a graph or a result, in the format that is asked for."""
+"""`write`: a graph, a model or a result, in the format that is asked for."""
 
 from functools import singledispatch
 
@@ -17,12 +17,13 @@ from .tables.export import result_columns, write_csv, write_parquet, write_table
 def write(
     g: object, path: FilePath, *, format: str | None = None, order: str | ArrayLike | None = None
 ) -> None:
-    """Write a graph or a result. An existing file is replaced only once the new one is whole.
+    """Write a graph, a model or a result. A file is replaced only once the new one is whole.
 
     Parameters
     ----------
-    g : MultilayerGraph, a spectrum, or another result that has `to_frame`
-        A spectrum is kept whole in a .mgsp file. Otherwise a result becomes a table.
+    g : MultilayerGraph, SensorModel, a spectrum, or another result that has `to_frame`
+        A fitted model or a spectrum is kept whole in a .mgsp file. Otherwise a result becomes a
+        table.
     path : str or pathlib.Path
         A name that ends in ".gz" is compressed.
     format : str, optional
@@ -38,6 +39,15 @@ def write(
 def store(g: object, path: FilePath, format: str | None, order: str | ArrayLike | None) -> None:
     """Write a graph or a result that is on this machine."""
     named = output_format(path, format)
+    if not isinstance(g, MultilayerGraph | Tabular | Listing):
+        from ..timeseries import SensorModel
+        from .store.stored_model import write_model
+
+        if isinstance(g, SensorModel):
+            if named != "mgsp" or order is not None:
+                raise InputError("A model is written to a .mgsp file, and takes no order=.")
+            write_model(g, path)
+            return
     if isinstance(g, Tabular | Listing) and format is None and named and not FORMATS[named].written:
         named = None  # a table is then written as CSV, with a warning
     tabs = {"delimiter": "\t"} if format == "tsv" else {}

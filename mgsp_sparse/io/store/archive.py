@@ -18,14 +18,16 @@ from ...errors import FormatError, InputError, MGSPError
 from ..arrays import array_header
 from ..files import FilePath, Source, file_errors, replacing
 
-VERSION = 2
+# A file has the oldest version that describes its content, so that older releases can read it.
+VERSION, _VERSION_OF_GRAPHS = 3, 2
+MODEL = "model"
 MANIFEST = "mgsp.json"
 Json: TypeAlias = "Mapping[str, Json] | Sequence[Json] | str | float | None"
 
 
 class _Manifest(TypedDict):
     version: int
-    content: str  # "graph", or the kind of spectrum
+    content: str  # "graph", "model", or the kind of spectrum
 
 
 class Writer:
@@ -60,7 +62,8 @@ def writing(path: FilePath, content: str) -> Iterator[Writer]:
     """Write an archive that replaces `path` only once it is whole."""
     with replacing(path) as stream, zipfile.ZipFile(_unseekable(stream), "w") as archive:
         writer = Writer(archive)
-        writer.json("mgsp", {"version": VERSION, "content": content})
+        version = VERSION if content == MODEL else _VERSION_OF_GRAPHS
+        writer.json("mgsp", {"version": version, "content": content})
         yield writer
 
 

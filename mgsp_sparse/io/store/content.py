@@ -1,9 +1,9 @@
-"""The project's own .mgsp files, for a graph or for a spectrum with its graph."""
+"""The project's own .mgsp files, for a graph, or for a spectrum or a model with its graph."""
 
 import dataclasses
 from collections.abc import Callable
 from functools import cache
-from typing import TypedDict, cast
+from typing import TYPE_CHECKING, TypedDict, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,8 +20,11 @@ from ...graph.tabular import Padded, Tabular, unpadded
 from ...graph.values import NodeValues
 from ...spectral import CPDecomposition, JointSpectrum, OrderwiseSpectrum
 from ..files import FilePath, Source
-from .archive import Json, Reader, Writer, reading, require, writing
+from .archive import MODEL, Json, Reader, Writer, reading, require, writing
 from .stored_graph import StoredGraph, read_keys, read_matrix, write_graph, write_matrix
+
+if TYPE_CHECKING:
+    from ...timeseries import SensorModel
 
 Spectrum = JointSpectrum | OrderwiseSpectrum | CPDecomposition
 # The fields of these classes are part of the format: a new one needs a default.
@@ -43,10 +46,15 @@ class _SpectrumFacts(TypedDict):
 
 def read(
     file: Source, *, entities: range | slice | tuple[int, int] | None = None
-) -> MultilayerGraph | Spectrum:
-    """Read a graph or a spectrum; or only the subgraph of a range of stored `entities`."""
+) -> "MultilayerGraph | Spectrum | SensorModel":
+    """Read a graph, a spectrum or a model; or only the subgraph of a range of stored `entities`."""
     with reading(file) as archive:
-        stored, content = StoredGraph(archive), archive.manifest["content"]
+        content = archive.manifest["content"]
+        if content == MODEL and entities is None:
+            from .stored_model import read_model
+
+            return read_model(archive)
+        stored = StoredGraph(archive)
         if entities is not None:
             return stored.graph(*_span(entities, stored.shape[1]))
         graph = stored.graph(0, stored.shape[1])

@@ -20,7 +20,7 @@ from ...graph.edges import canonical
 from ...graph.nodes import MAX_NODES, Nodes, check_count
 from ...graph.reshape import moved
 from ...graph.structure import Structure
-from .archive import Reader, Writer, require
+from .archive import MODEL, Reader, Writer, require
 
 # The number of entries and nodes in a part, few enough to stay in cache while they are copied.
 _PART_SIZE = 2**18
@@ -140,6 +140,8 @@ class StoredGraph:
     """The metadata of a stored graph, with methods that read any range of its entities."""
 
     def __init__(self, archive: Reader) -> None:
+        if archive.manifest["content"] == MODEL and not archive.has("part0/counts"):
+            raise InputError("The file holds a model of readings, which has no graph.")
         self._archive, facts = archive, cast(_GraphFacts, archive.json("graph"))
         self.bounds = np.array(facts["bounds"], np.int64)
         self.work = np.array([0, *facts["work"]], np.int64)
