@@ -7,6 +7,7 @@ optional("matplotlib", "plot")
 from .charts import cascade, response, segmentation, spectrogram, spectrum  # noqa: E402
 from .flat_view import flat  # noqa: E402
 from .stacked import layers  # noqa: E402
+from .timeseries import alarms, blame, readings  # noqa: E402
 from .weak_points import (  # noqa: E402
     centrality,
     coupling_sweep,
@@ -18,6 +19,8 @@ from .weak_points import (  # noqa: E402
 )
 
 __all__ = [
+    "alarms",
+    "blame",
     "cascade",
     "centrality",
     "coupling_sweep",
@@ -26,6 +29,7 @@ __all__ = [
     "layers",
     "outages",
     "percolation",
+    "readings",
     "resistance",
     "response",
     "segmentation",

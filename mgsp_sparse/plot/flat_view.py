@@ -70,7 +70,7 @@ def flat(
         )
     else:
         ends = structure.nodes.entity[edge_rows(structure, shown)]
-        notes.append(_draw_edges(ax, xy, ends))
+        notes.append(draw_edges(ax, xy, ends))
         colours = "C0" if uniform else colouring.add_key(ax, mean_or_mode(own, colouring.at(keys)))
         size = float(np.clip(20_000 / len(entities), 0.6, 60))
         x, y = xy[entities].T
@@ -86,7 +86,8 @@ def flat(
     return ax
 
 
-def _draw_edges(ax: Axes, xy: np.ndarray, ends: np.ndarray) -> str:
+def draw_edges(ax: Axes, xy: np.ndarray, ends: np.ndarray) -> str:
+    """Draw the edges between these pairs of entities, and say if some were left out."""
     drawn = sampled(ends, _MOST_EDGES)
     # Many long edges would turn the picture black, so their total length sets their opacity.
     lengths = np.linalg.norm(np.diff(xy[drawn], axis=1), axis=2)

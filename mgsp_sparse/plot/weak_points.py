@@ -11,6 +11,7 @@ from .._layer_text import layer_text
 from .._words import counted
 from ..analysis import weak_points as results
 from ..graph import structure_of
+from ..timeseries.placement import Placement
 from .canvas import axes, literal
 
 _MOST_BARS = 20
@@ -143,19 +144,21 @@ def coupling_sweep(result: results.CouplingSweep, *, ax: Axes | None = None) -> 
     return ax
 
 
-def sensors(result: results.Sensors, *, ax: Axes | None = None) -> Axes:
+def sensors(result: results.Sensors | Placement, *, ax: Axes | None = None) -> Axes:
     """Plot how the remaining variance falls with each new sensor.
 
     Parameters
     ----------
-    result : Sensors
+    result : Sensors or Placement
     ax : matplotlib.axes.Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    variance = _checks.instance("result", result, results.Sensors, _REMEDY).remaining_variance
+    if not isinstance(result, Placement):
+        _checks.instance("result", result, results.Sensors, _REMEDY)
+    variance = result.remaining_variance
     ax = axes(ax)
     ax.plot(np.arange(1, len(variance) + 1), variance, ".-")
     ax.set(xlabel="new sensors", ylabel="remaining variance (1 without any sensor)", ylim=0)
