@@ -8,16 +8,17 @@ from .help import READING, SHAPING
 from .options import combined, shared
 
 
-def _one_or_list(
+def one_or_list(
     context: click.Context, flag: click.Parameter, paths: tuple[str, ...]
 ) -> str | list[str] | None:
+    """Return a flag's only value, the list of its values, or None."""
     return list(paths) if len(paths) > 1 else next(iter(paths), None)
 
 
 # The default is None even for a switch, so that only the flags that were typed reach the reader.
 _shaping = partial(shared, SHAPING, default=None)
 _reading = partial(shared, READING, default=None)
-_reading_files = partial(_reading, metavar="FILE", multiple=True, callback=_one_or_list)
+_reading_files = partial(_reading, metavar="FILE", multiple=True, callback=one_or_list)
 _reading_name = partial(_reading, metavar="NAME")
 
 coupling = combined(
@@ -32,8 +33,17 @@ coupling = combined(
     ),
 )
 
-graph_flags = combined(
-    click.argument("file", nargs=-1, required=True, callback=_one_or_list),
+text_flags = combined(
+    _reading_name("--sheet", help="Workbooks: the one sheet to read."),
+    _reading_name("--encoding", help="The encoding of text, such as cp1250."),
+    _reading(
+        "--delimiter", metavar="CHAR", help="The column separator: a character, tab or space."
+    ),
+    _reading("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    _reading("--skip", type=int, metavar="LINES", help="Lines to skip at the top of a table."),
+)
+
+file_flags = combined(
     coupling,
     _shaping("--undirected", is_flag=True, help="Let every edge run both ways."),
     _shaping(
@@ -101,7 +111,6 @@ graph_flags = combined(
         "--under-construction/--no-under-construction",
         help="GridKit: keep what is not built yet, or leave it out.",
     ),
-    _reading_name("--sheet", help="Workbooks: the one sheet to read."),
     _reading(
         "--inter",
         type=click.Choice(["replicas", "neighbours"]),
@@ -115,17 +124,15 @@ graph_flags = combined(
         type=click.Choice(["layer", "entity"]),
         help="What a matrix's rows are grouped by.  [default: layer]",
     ),
-    _reading_name("--encoding", help="The encoding of text, such as cp1250."),
-    _reading(
-        "--delimiter", metavar="CHAR", help="The column separator: a character, tab or space."
-    ),
-    _reading("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     _reading(
         "--dates",
         type=click.Choice(["dmy", "mdy"]),
         help="Whether the day or the month comes first in dates.",
     ),
-    _reading("--skip", type=int, metavar="LINES", help="Lines to skip at the top of a table."),
+    text_flags,
+)
+graph_flags = combined(
+    click.argument("file", nargs=-1, required=True, callback=one_or_list), file_flags
 )
 
 

@@ -13,8 +13,10 @@ class Shared(click.Option):
         self.section = section
 
 
-SECTIONS = OWN, RUNNING, SHAPING, READING = (
+SECTIONS = OWN, MODEL, TABLE, RUNNING, SHAPING, READING = (
     "Options",
+    "The model of the readings",
+    "The table of readings",
     "Running",
     "Shaping the graph",
     "Reading FILE",

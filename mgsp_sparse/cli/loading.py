@@ -27,27 +27,36 @@ Graph = TypeVar("Graph", "MultilayerGraph", "DistributedGraph")
 _LOCAL_FLAGS = "undirected", "largest_component", "plot", "warm_start", "pinned", "cut", "moves"
 
 
-def load_graph() -> MultilayerGraph:
-    """Read FILE, and reshape its graph as the flags ask."""
-    from ..graph import MultilayerGraph
+def load_graph(*more_flags: str) -> MultilayerGraph:
+    """Read FILE, and reshape its graph as the flags ask; `more_flags` also go to the reader."""
     from ..io import read
 
     files, meta = value_of("file"), click.get_current_context().meta
     report(f"Reading {files if isinstance(files, str) else ', '.join(files)}")
-    content = read(files, **given(*flag_names(READING)))
+    content = read(files, **given(*flag_names(READING), *more_flags))
     meta["reading"] = found = getattr(content, "reading", None)
     if found and found.guesses:
         note(" ".join(found.guesses))
-    if not isinstance(content, MultilayerGraph):
-        if not given("couple", "undirected", "largest_component"):
-            meta["spectrum"] = content
-        content = content.graph
-    graph = coupled(content)
+    if hasattr(content, "operator") and not given("couple", "undirected", "largest_component"):
+        meta["spectrum"] = content
+    graph = coupled(graph_in(content, files))
     if value_of("undirected"):
         graph = graph.to_undirected()
     if value_of("largest_component"):
         graph = graph.largest_component()
     report("Working (the first run also compiles the numerical code)")
+    return graph
+
+
+def graph_in(content: object, name: object) -> MultilayerGraph:
+    """Return a graph that was read, or that of a stored spectrum or model."""
+    from ..graph import MultilayerGraph
+
+    graph = content if isinstance(content, MultilayerGraph) else getattr(content, "graph", None)
+    if graph is None:
+        raise click.ClickException(
+            f"{name} holds a model of readings, which has no graph; pass it as --model."
+        )
     return graph
 
 

@@ -46,9 +46,9 @@ def output(help: str, *names: str, **settings: Any) -> Decorator:
     return click.option(*names, metavar="FILE", callback=writable, help=help, **settings)
 
 
-def plot(help: str) -> Decorator:
-    """Return the ``--plot`` flag, which `saving.draw` reads."""
-    return shared(OWN, "--plot", metavar="FILE", callback=_drawable, help=help)
+def plot(help: str, name: str = "--plot") -> Decorator:
+    """Return a flag that names a picture to write, which `saving.draw` reads."""
+    return shared(OWN, name, metavar="FILE", callback=_drawable, help=help)
 
 
 def result_files(table: str, picture: str) -> Decorator:

@@ -42,9 +42,9 @@ def write_columns(columns: dict[str, np.ndarray], path: str) -> None:
     write_table(typed_columns(columns), path)
 
 
-def draw(name: str, *arguments: object, **settings: object) -> None:
-    """Save the picture that ``mgsp_sparse.plot.<name>`` draws, if ``--plot`` was given."""
-    if (path := value_of("plot")) is not None:
+def draw(name: str, *arguments: object, flag: str = "plot", **settings: object) -> None:
+    """Save the picture that ``mgsp_sparse.plot.<name>`` draws, if the `flag` was given."""
+    if (path := value_of(flag)) is not None:
         from .. import plot
         from ..plot.canvas import saving
 

@@ -1,4 +1,4 @@
-"""``mgsp centrality``, ``percolate`` and ``sensors``: which entities matter most."""
+"""``mgsp centrality`` and ``percolate``: which entities matter most."""
 
 from __future__ import annotations
 
@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .._layer_text import node_text
 from .._words import listed
 from . import members, options
 from .decorators import graph_command
-from .output import Summary, describe, plain, records
+from .output import Summary, describe, plain
 from .saving import draw, require_table, save
 
 if TYPE_CHECKING:
@@ -116,38 +115,4 @@ def _rounds(failures: Failures) -> Summary:
         ["round", "failed", "entities"],
         [(number, f"{len(names):,}", listed(names, 6)) for number, names in enumerate(rounds)],
         closing,
-    )
-
-
-@graph_command
-@click.option("-k", "count", type=int, required=True, help="The number of new sensors.")
-@options.table("--existing", "The sensors in place: [layer,] entity.")
-@options.table("--allowed", "The only sites for new ones: [layer,] entity.")
-@options.top
-@options.seed
-@options.result_files(
-    "Write the sensors in order: layer, entity, doubt (the remaining variance).",
-    "Draw how the remaining variance falls.",
-)
-def sensors(
-    graph: MultilayerGraph,
-    count: int,
-    existing: str | None,
-    allowed: str | None,
-    top: int,
-    seed: int,
-) -> Summary:
-    """Choose the nodes of FILE at which to put sensors."""
-    from ..analysis.weak_points import place_sensors
-
-    in_place, sites = (members.listed_sites(graph, path) for path in (existing, allowed))
-    result = place_sensors(graph, count, seed=seed, existing=in_place, allowed=sites)
-    save(result, "sensors")
-    shown = zip(result.nodes[:top], result.remaining_variance, strict=False)
-    return Summary(
-        {"sensors": records(result._table())},
-        [describe(graph)],
-        ["new sensor", "remaining variance"],
-        [(node_text(graph, node), f"{share:.2%}") for node, share in shown],
-        [f"… and {count - top:,} more (-o FILE writes them all)"] if count > top else [],
     )
