@@ -179,11 +179,10 @@ def _report(
         f"{100 * summary.data['false_alarms']:g}%. A score above {alarms.threshold:.3g} raises one."
     )
     shown = np.sort(np.argsort(-table["score"], kind="stable")[:top]).tolist()
-    summary.header = ["from", "to", f"{unit}s", "score", "to blame, worst first"]
+    summary.header = ["from", "to", "score", "to blame"]
     summary.rows = [
         (
-            *map(when, spans[a]),
-            f"{spans[a][1] - spans[a][0] + 1:,}",
+            *_start_and_end(*map(when, spans[a])),
             f"{table['score'][a]:.3g}",
             _culprits(alarms, *spans[a]),
         )
@@ -194,6 +193,12 @@ def _report(
     if len(spans) > top:
         others = counted(len(spans) - top, "weaker alarm")
         summary.closing.insert(0, f"… and {others} (-o FILE writes them all)")
+
+
+def _start_and_end(start: str, end: str) -> tuple[str, str]:
+    """Leave out the date of the end if it is that of the start."""
+    date = re.match(r"\d{4}-\d\d-\d\d ", start)
+    return start, end.removeprefix(date[0]) if date else end
 
 
 def _culprits(alarms: Alarms, first: int, last: int) -> str:

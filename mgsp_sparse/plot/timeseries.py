@@ -290,7 +290,7 @@ def blame(
     ax, notes = axes(ax, (8, 6.4)), [position_note]
     layers = np.arange(first, last + 1) if is_log else np.arange(g.n_layers)
     notes.append(draw_edges(ax, xy, structure.nodes.entity[edge_rows(structure, layers)]))
-    notes.append("Lines are the events of that time" if is_log else "Grey dots are the sensors")
+    notes.append("Lines are the events of that time" if is_log else "Dots are the sensors")
     dots = xy[np.unique(np.fromiter(drawn.values(), np.int64))]
     size = float(np.clip(20_000 / max(len(dots), 1), 0.6, 14))
     ax.scatter(*dots.T, size, color="0.35", linewidths=0, zorder=3, rasterized=size < 4)
