@@ -4,6 +4,7 @@ From the project's folder, this replaces the files in docs/images. Anywhere else
 the current folder.
 """
 
+from functools import cache
 from io import BytesIO
 from pathlib import Path
 
@@ -107,6 +108,28 @@ def cascade():
     return mg.plot.cascade(model, steps=60, runs=runs, ax=panels())
 
 
+@cache
+def city_model():
+    readings = mg.read_readings(EXAMPLES / "city_readings.csv")
+    network = mg.read(EXAMPLES / "city.csv", nodes=EXAMPLES / "city_sites.csv")
+    return mg.SensorModel(network).fit(readings), readings
+
+
+def filled_readings():
+    model, readings = city_model()
+    upper, lower = pyplot.subplots(2, figsize=(8, 4.8), layout="constrained")[1]
+    mg.plot.readings(model.fill(readings), ["power_site63"], rows=slice(330, 430), ax=upper)
+    tomorrow = model.forecast(readings, 24)
+    return mg.plot.readings(tomorrow, ["water_site60"], measured=readings, ax=lower)
+
+
+def leak():
+    model, readings = city_model()
+    alarms, (left, right) = model.detect(readings), panels(2, (12, 4.4))
+    mg.plot.alarms(alarms, 8, ax=left)
+    return mg.plot.blame(alarms, model, ax=right)
+
+
 def save_small(figure, path):
     """Save a figure with a palette, which keeps the file under 100 kB."""
     full_colour = BytesIO()
@@ -127,6 +150,8 @@ PICTURES = [
     percolation,
     coupling_sweep,
     cascade,
+    filled_readings,
+    leak,
 ]
 
 if __name__ == "__main__":
