@@ -33,7 +33,8 @@ def fill(file: object, denoise: bool, top: int) -> Summary:
     readings = _readings(summary)
     model = model_for(readings, summary)
     result = model.denoise(readings) if denoise else model.fill(readings)
-    counts, left = np.sum(result.filled, axis=0), int(np.isnan(result.values).sum())
+    assert result.filled is not None
+    counts, left = result.filled.sum(axis=0), int(np.isnan(result.values).sum())
     summary.data |= {"n_filled": int(counts.sum()), "n_unfilled": left, "filled": plain(counts)}
     gappy = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
     done = f"Filled {counted(counts.sum(), 'missing reading')}"

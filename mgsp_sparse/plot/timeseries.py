@@ -83,10 +83,11 @@ def readings(
         history = slice(-max(_HISTORY_RATIO * len(x), _LEAST_HISTORY), None)
         given_rows = history if is_forecast else rows
         given_columns = columns_of(given, data.channels[columns].tolist())
-        style = {"color": "C0"} if is_forecast else {"color": "0.6", "linestyle": "", "marker": "."}
+        style, colour = ("-", "C0") if is_forecast else (".", "0.6")
+        given_x = _x_of(given)[given_rows]
         for panel, column in zip(panels, given_columns, strict=True):
             values = given.values[given_rows, column]
-            panel.plot(_x_of(given)[given_rows], values, lw=1, ms=3, label="measured", **style)
+            panel.plot(given_x, values, style, color=colour, lw=1, ms=3, label="measured")
         if is_forecast and data.times is None:
             x = x + len(given.values)
     for panel, column, estimated in zip(panels, columns, filled[rows].T, strict=True):
@@ -97,9 +98,7 @@ def readings(
         unit = f" ({data.units[label]})" if label in data.units else ""
         panel.set_title(literal(f"{label}{unit}", 60), loc="left", fontsize=9, pad=2)
 
-    marks = {line.get_label(): line for p in panels for line in p.get_legend_handles_labels()[0]}
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    panels[0].legend(handles=marks.values(), ncols=4, frameon=False, fontsize=8, **place)
+    _legend(panels)
     notes = ["row" if data.times is None else "time"]
     if data._grid is not None and data._grid.zone.aware:
         notes = ["time in UTC"]
@@ -163,8 +162,8 @@ def _draw_channel(
         ax.plot(x, line, ".-", color="C1", lw=1, ms=3, markevery=estimated.tolist(), label=name)
     if std is not None:
         reach = BAND * np.nan_to_num(std)
-        band = {"color": "C1", "alpha": 0.3, "linewidth": 0, "label": "90% band"}
-        ax.fill_between(x, values - reach, values + reach, **band)
+        low, high = values - reach, values + reach
+        ax.fill_between(x, low, high, color="C1", alpha=0.3, linewidth=0, label="90% band")
     ax.margins(x=0.01)
 
 
@@ -179,6 +178,20 @@ def _panels(ax: Axes, heights: Sequence[float], width: float = 1) -> list[Axes]:
         panels.append(ax.inset_axes((0, bottom, width, share - space), sharex=first))
         panels[-1].tick_params(labelbottom=len(panels) == len(heights), labelsize=8)
     return panels
+
+
+def _legend(panels: list[Axes]) -> None:
+    """Explain the marks of all panels, in one line above the first."""
+    marks = {mark.get_label(): mark for p in panels for mark in p.get_legend_handles_labels()[0]}
+    panels[0].legend(
+        handles=marks.values(),
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        borderaxespad=0,
+        ncols=len(marks),
+        frameon=False,
+        fontsize=8,
+    )
 
 
 def _show_dates(ax: Axes) -> None:
@@ -214,21 +227,22 @@ def alarms(result: Alarms, count: int = 12, *, ax: Axes | None = None) -> Axes:
     above.plot(x, result.scores, color="C0", lw=0.8)
     above.axhline(result.threshold, color="C3", lw=0.8, linestyle="--", label="threshold")
     spans = [(x[first] - step / 2, x[last] - x[first] + step) for first, last in result.spans]
-    shade = {"color": "C3", "alpha": 0.25, "label": "alarm"}
-    above.broken_barh(spans, (0, 1), transform=above.get_xaxis_transform(), **shade)
+    full_height = above.get_xaxis_transform()
+    above.broken_barh(spans, (0, 1), transform=full_height, color="C3", alpha=0.25, label="alarm")
     if result.threshold > 0 and np.any(result.scores > 10 * result.threshold):
         above.set_yscale("symlog", linthresh=result.threshold)
     above.set_ylabel("score")
     above.set_title(counted(len(spans), "alarm"), loc="left", fontsize=10, pad=3)
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    above.legend(ncols=2, frameon=False, fontsize=8, **place)
+    _legend([above])
 
     # A cell shows the highest score of the rows that it covers.
     start, length = x.min() - step / 2, np.ptp(x) + step
     cells = np.zeros((min(round(length / step), _MOST_CELLS), max(len(names), 1)))
     np.fmax.at(cells[:, : len(names)], ((x - start) / length * len(cells)).astype(int), blamed)
     extent = (start, start + length, cells.shape[1] - 0.5, -0.5)
-    image = below.imshow(cells.T, "Reds", aspect="auto", interpolation="nearest", extent=extent)
+    image = below.imshow(
+        cells.T, "Reds", vmin=0, aspect="auto", interpolation="nearest", extent=extent
+    )
     below.set_yticks(range(len(names)), [literal(name) for name in names])
     key = ax.inset_axes((0.975, 0, 0.015, 0.9 * (lines + 1) / (lines + 11)))
     ax.figure.colorbar(image, cax=key, label="blame").ax.tick_params(labelsize=8)
@@ -291,9 +305,9 @@ def blame(
     layers = np.arange(first, last + 1) if is_log else np.arange(g.n_layers)
     notes.append(draw_edges(ax, xy, structure.nodes.entity[edge_rows(structure, layers)]))
     notes.append("Lines are the events of that time" if is_log else "Dots are the sensors")
-    dots = xy[np.unique(np.fromiter(drawn.values(), np.int64))]
-    size = float(np.clip(20_000 / max(len(dots), 1), 0.6, 14))
-    ax.scatter(*dots.T, size, color="0.35", linewidths=0, zorder=3, rasterized=size < 4)
+    x, y = xy[np.unique(np.fromiter(drawn.values(), np.int64))].T
+    size = float(np.clip(20_000 / max(len(x), 1), 0.6, 14))
+    ax.scatter(x, y, size, color="0.35", linewidths=0, zorder=3, rasterized=size < 4)
     if unplaced := [label for label, _ in culprits[:_MOST_NAMED] if label not in drawn]:
         notes.append(f"To blame, but not on the map: {literal(listed(unplaced, _MOST_NAMED), 90)}")
     _draw_culprits(ax, xy, [(name, drawn[name], s) for name, s in culprits if name in drawn])
@@ -350,8 +364,8 @@ def _draw_culprits(ax: Axes, xy: np.ndarray, culprits: list[tuple[Hashable, int,
     worst = {entity: score for _, entity, score in reversed(culprits)}
     sites = sorted(worst, key=worst.__getitem__)
     scores = np.array([worst[site] for site in sites])
-    style = {"cmap": "Reds", "vmin": 0, "edgecolors": "0.3", "linewidths": 0.5, "zorder": 4}
-    discs = ax.scatter(*xy[sites].T, 15 + 300 * scores / scores.max(), scores, **style)
+    (x, y), areas = xy[sites].T, 15 + 300 * scores / scores.max()
+    discs = ax.scatter(x, y, areas, scores, cmap="Reds", vmin=0, edgecolors="0.3", lw=0.5, zorder=4)
     ax.figure.colorbar(discs, ax=ax, shrink=0.6, label="blame")
     # Sites of one fault lie close together, so the names are fanned out, the highest on top.
     named = [culprit for culprit in culprits[:_MOST_NAMED] if culprit[2] >= scores.max() / 4]

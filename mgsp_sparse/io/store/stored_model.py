@@ -6,7 +6,7 @@ only, and never names a class, so reading it runs no code of the file's choosing
 
 import dataclasses
 from collections.abc import Mapping
-from types import NoneType, UnionType
+from types import GenericAlias, NoneType, UnionType
 from typing import TypedDict, Union, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -86,6 +86,11 @@ def _item_types(kind: object, count: int) -> tuple[object, ...]:
     return items[:1] * count if items[-1] is Ellipsis else items
 
 
+def _as_pairs(mapping: object) -> object:
+    """Return the type of a tuple of the mapping's items."""
+    return GenericAlias(tuple, (GenericAlias(tuple, get_args(mapping)), ...))
+
+
 def _stored(archive: Writer, name: str, kind: object, value: object) -> Json:
     """Add the arrays in a value as members under `name`, and return the rest as plain data."""
     if value is None and NoneType in get_args(kind):
@@ -104,8 +109,7 @@ def _stored(archive: Writer, name: str, kind: object, value: object) -> Json:
         items = enumerate(zip(_item_types(kind, len(value)), value, strict=True))
         return [_stored(archive, f"{name}/{place}", *item) for place, item in items]
     if get_origin(kind) is Mapping and isinstance(value, Mapping):
-        pairs = tuple[get_args(kind)]  # type: ignore[misc, valid-type]
-        return _stored(archive, name, tuple[pairs, ...], tuple(value.items()))
+        return _stored(archive, name, _as_pairs(kind), tuple(value.items()))
     if kind in _SCALARS and isinstance(value, np.generic):
         # A numpy scalar keeps its type, which sets the precision of the arithmetic that it enters.
         return {"dtype": value.dtype.str, "value": value.item()}
@@ -137,11 +141,10 @@ def _restored(archive: Reader, name: str, kind: object, data: Json) -> object:
         items = enumerate(zip(_item_types(kind, len(listed)), listed, strict=True))
         return tuple(_restored(archive, f"{name}/{place}", *item) for place, item in items)
     if get_origin(kind) is Mapping:
-        pairs = tuple[get_args(kind)]  # type: ignore[misc, valid-type]
-        return dict(cast(tuple, _restored(archive, name, tuple[pairs, ...], data)))
+        return dict(cast(tuple, _restored(archive, name, _as_pairs(kind), data)))
     value = data["value"] if isinstance(data, dict) else data
     require(isinstance(value, _SCALARS[kind]), name)
-    return np.dtype(data["dtype"]).type(value) if isinstance(data, dict) else value
+    return np.array(value, cast(str, data["dtype"]))[()] if isinstance(data, dict) else value
 
 
 def _array(archive: Reader, name: str, facts: _ArrayFacts) -> np.ndarray:
