@@ -322,8 +322,12 @@ def _fit(
     report("Testing the model on hidden readings")
     validation, calibration, fallback = validate(estimation, hidden, labels, day, seed)
     report("Fitting the model to all readings")
+    tested = estimation.fitted.model.variances
     estimation.reveal()
     estimation.run(2 if training.values.size <= _SMALL else 0)
+    # Each round fits the filled cells a little too well, which must not narrow the bands.
+    shrinkage = np.sqrt(np.median(estimation.fitted.model.variances / tested))
+    calibration = calibration._replace(by_class=calibration.by_class / shrinkage)
     return estimation, Filler(estimation.fitted, calibration, fallback), validation
 
 

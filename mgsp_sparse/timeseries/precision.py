@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import spttrf, spttrs
 
 from mgsp_kernels.columns import dots
-from mgsp_kernels.convolution import convolve, convolve_at
+from mgsp_kernels.convolution import convolve, convolve_at, substitute_forward
 from mgsp_kernels.gaps import Gaps, interpolate
 
 from .._progress import report
@@ -28,6 +28,8 @@ _MOST_COUPLING = 0.4995
 # The probes of the variance together cost about as much as one solve on this many cells.
 _PROBED_CELLS, _MOST_PROBES, _PROBE_TOLERANCE = 2_000_000, 16, 0.1
 _WATCHED_NEIGHBORS = 4
+# A fit can be slightly unstable, so a simulation is kept within this many standard deviations.
+_FARTHEST = 10
 
 
 class GapPrecision(BlockOperator):
@@ -130,25 +132,39 @@ class GapPrecision(BlockOperator):
         coupling = self._multipliers * self._pivots[:-1]
         backward = _pivots(np.r_[coupling[-2::-1], np.float32(0)])[-2::-1]
         shape = 1 / (self._pivots[:-1] + backward - 1)
-        classes = depth_classes(self.gaps, known.shape[1]) + 8 * self._missing_neighbors(known)
+        missing = self._missing_neighbors(known)
+        alone = np.flatnonzero(missing == min(_WATCHED_NEIGHBORS, self.model.sources.shape[1] - 1))
+        classes = depth_classes(self.gaps, known.shape[1]) + 8 * missing
         ratios = np.zeros(8 * (_WATCHED_NEIGHBORS + 1))
         probes = int(np.clip(_PROBED_CELLS // known.size, 1, _MOST_PROBES))
         for _ in range(probes):
-            noise = self._gathered(self._noise(rng))
-            if self._shift is not None:
-                noise += np.sqrt(self._shift) * rng.standard_normal(len(noise), np.float32)
-            sample = self._solve(noise, _PROBE_TOLERANCE)
-            ratios += np.bincount(classes, sample**2 / shape, len(ratios))
+            ratios += np.bincount(classes, self._sample(alone, rng) ** 2 / shape, len(ratios))
         # A class of few cells keeps close to the preconditioner's own value.
         ratios = (ratios + 8) / (probes * np.bincount(classes, minlength=len(ratios)) + 8)
         return shape * ratios.astype(np.float32)[classes] * self.scale**2
 
-    def _noise(self, rng: np.random.Generator) -> np.ndarray:
-        """Return innovations of covariance W, so that solving with them samples Q⁻¹."""
+    def _sample(self, alone: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draw from the inverse of this operator, by solving for random innovations.
+
+        Where the neighbours are missing too, in the cells that are `alone`, conjugate gradients
+        would be slow to find the large errors that they share. So it starts from a simulation.
+        """
         noise = np.sqrt(self.precisions, out=self._innovations)
         bits = np.frombuffer(rng.bytes(noise.size // 8 + 1), np.uint8)
         noise *= (2 * np.unpackbits(bits, count=noise.size).view(np.int8) - 1).reshape(noise.shape)
-        return noise
+        b = self._gathered(noise)
+        if self._shift is not None:
+            b += np.sqrt(self._shift) * rng.standard_normal(len(b), np.float32)
+        if self._shift is not None or not len(alone):
+            return self._solve(b, _PROBE_TOLERANCE)
+        cells = np.searchsorted(self.gaps.indptr, alone, "right") - 1, self.gaps.steps[alone]
+        start, unknown = np.zeros_like(b), np.zeros(noise.shape, bool)
+        self.gaps.add_to(self._series, start, keep=0)
+        self._series[cells], unknown[cells] = noise[cells] / self.precisions[cells], True
+        substitute_forward(self.model.filters, self._series, unknown)
+        start[alone] = self._series[cells].clip(-_FARTHEST, _FARTHEST) / self.scale[alone]
+        b -= self.apply(start[:, None])[:, 0]
+        return start + self._solve(b, _PROBE_TOLERANCE)
 
     def _missing_neighbors(self, known: np.ndarray) -> np.ndarray:
         counts, indptr = np.empty(self.dimension, np.uint8), self.gaps.indptr
