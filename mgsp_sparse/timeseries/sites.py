@@ -73,17 +73,17 @@ class Sites(NamedTuple):
     def _estimate_quantity(self, members: np.ndarray, values: np.ndarray, std: np.ndarray) -> None:
         own = np.flatnonzero(members[self.targets])
         members[self.targets] = False
-        mean = np.mean(values, axis=1, where=members, dtype=np.float64)
-        mean_std = np.mean(std, axis=1, where=members)
+        mean: np.ndarray = np.mean(values, axis=1, where=members, dtype=np.float64, keepdims=True)
+        mean_std = np.mean(std, axis=1, where=members, keepdims=True)
 
         def fill(part: slice) -> None:
             chosen = own[part]
             targets, sources = self.targets[chosen], self.sources[chosen]
             weights = self.weights[chosen]
-            estimates, scatter = _kriged(values, mean[:, None], sources, weights)
+            estimates, scatter = _kriged(values, mean, sources, weights)
             variances = self.factors[chosen] * scatter + self.floors[chosen]
             # The sources may be estimates themselves, whose errors mostly go together.
-            variances += _kriged(std, mean_std[:, None], sources, weights)[0] ** 2
+            variances += _kriged(std, mean_std, sources, weights)[0] ** 2
             gaps = np.isnan(values[:, targets])
             values[:, targets] = np.where(gaps, estimates, values[:, targets])
             std[:, targets] = np.where(gaps, np.sqrt(variances), 0)
