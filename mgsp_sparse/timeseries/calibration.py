@@ -9,20 +9,24 @@ from mgsp_kernels.convolution import convolve
 from mgsp_kernels.regression import Design
 
 from .autoregression import LEAST_VARIANCE, fit_autoregression
-from .chunks import by_channels
+from .chunks import by_channels, spread
 from .estimation import Estimation, Settings
 from .neighbors import most_correlated
 from .resolution import Resolution
-from .rhythm import take_out
+from .rhythm import Profile, take_out
 from .scoring import Scorer
 
 # More lags would follow a lasting fault, and so hide it.
 _LAGS = 2
 # In a plant of up to this many channels, each is regressed on all the others, since a balance of
 # flows may join channels that are hardly correlated. A larger one keeps the nearest of the fit.
-_FEW_CHANNELS, _MOST_NEIGHBORS, _LEAST_NEIGHBORS = 64, 16, 8
-# The cells times the square of the variables. Beyond it, neighbours go first, and then early rows.
-_MOST_WORK, _LEAST_ROWS = 1.5e10, 200
+_FEW_CHANNELS, _MOST_NEIGHBORS, _LEAST_NEIGHBORS = 64, 16, 4
+# Of large readings, only the latest rows are used.
+_MOST_CELLS, _LEAST_ROWS = 15_000_000, 200
+# The work is the cells times the square of the variables; a solve costs as much as so many rows.
+_MOST_WORK, _ROWS_OF_A_SOLVE = 1.5e10, 400
+# A channel's outliers lie this many robust standard deviations out, in at most this many runs.
+_OUTLYING, _MOST_RUNS = 5.0, 10
 # An anomaly passes Tukey's fence, this many interquartile ranges above the upper quartile.
 _FENCE = 5.0
 # If more than this share of the rows look like anomalies, they are the system's normal behaviour.
@@ -37,7 +41,8 @@ def calibrate(estimation: Estimation, seed: int) -> tuple[Scorer, np.ndarray]:
     normal = np.ones(len(regression.training.values), bool)
     scores = regression.held_out_scores(normal)
     normal = ~_anomalous(scores)
-    if not normal.all():  # the anomalies have bent the weights, and may have hidden others
+    # The anomalies have bent the weights, and may have hidden others.
+    if regression.has_all_rows and not normal.all():
         scores = regression.held_out_scores(normal)
         normal &= ~_anomalous(scores)
     scorer = regression.fit(slice(None), normal)
@@ -53,33 +58,56 @@ def _anomalous(scores: np.ndarray) -> np.ndarray:
     return rows & (rows.mean() <= _MOST_ANOMALOUS)
 
 
-def _affordable(n_channels: int, n_steps: int) -> tuple[int, int]:
-    """Return the numbers of neighbours and of rows that the regression may use."""
+def _neighbor_count(n_channels: int, n_steps: int) -> int:
     wanted = n_channels - 1 if n_channels <= _FEW_CHANNELS else _MOST_NEIGHBORS
-    variables = int(np.sqrt(_MOST_WORK / (n_channels * n_steps)))
-    neighbors = max(variables // (_LAGS + 1) - 1, _LEAST_NEIGHBORS)
-    work_of_row = n_channels * ((neighbors + 1) * (_LAGS + 1)) ** 2
-    return min(neighbors, wanted), max(int(_MOST_WORK / work_of_row), _LEAST_ROWS)
+    variables = int(np.sqrt(_MOST_WORK / (n_channels * (n_steps + _ROWS_OF_A_SOLVE))))
+    return min(max(variables // (_LAGS + 1) - 1, _LEAST_NEIGHBORS), wanted)
+
+
+def _outliers(x: np.ndarray, known: np.ndarray, sources: np.ndarray) -> np.ndarray:
+    """Return the few cells that lie far from what the other channels imply, with those after them.
+
+    A regression with lags would learn to follow a lasting fault, and so could not find it.
+    """
+    design = Design(x, known, np.ones_like(x), sources, 1)
+    model = fit_autoregression(design, Settings().ridge, volatile=False)
+    innovations, result = convolve(model.filters, x, out=design.weights), np.empty_like(known)
+
+    def screen(channels: slice) -> None:
+        e = innovations[channels]
+        sample = spread(e.shape[1], 1000)
+        sizes = np.abs(e - np.median(e[:, sample], axis=1, keepdims=True))
+        std = np.quantile(sizes[:, sample], 0.9, axis=1, keepdims=True) / 1.645
+        far = sizes > _OUTLYING * np.maximum(std, LEAST_VARIANCE**0.5)
+        for _ in range(_LAGS):
+            far[:, 1:] |= far[:, :-1].copy()
+        runs = np.count_nonzero(far[:, 1:] > far[:, :-1], axis=1, keepdims=True)
+        result[channels] = far & (runs <= _MOST_RUNS)
+
+    by_channels(screen, *x.shape)
+    return result
 
 
 class _Regression:
     """The latest rows of a fit's filled series, with the rhythm put back, and their sources."""
 
     def __init__(self, estimation: Estimation, seed: int) -> None:
-        n_channels, n_steps = estimation.x.shape
+        n_channels = len(estimation.x)
         self._baseline, sources = estimation.fitted.baseline, estimation.fitted.model.sources
-        count, n_rows = _affordable(n_channels, n_steps)
         stop = np.flatnonzero(estimation.known.any(axis=0))[-1] + 1
-        rows = slice(max(stop - n_rows, 0), stop)
-        self.training, self._known = estimation.training.part(rows), estimation.known[:, rows]
-        self._x = estimation.x[:, rows].copy()
-        self._spread = np.empty(n_channels, np.float32)
-        by_channels(self._restore_rhythm, *self._x.shape)
+        rows = slice(max(stop - max(_MOST_CELLS // n_channels, _LEAST_ROWS), 0), stop)
+        self.has_all_rows = rows.start == 0
+        self.training, known = estimation.training.part(rows), estimation.known[:, rows].copy()
+        self._x, self._empty = estimation.x[:, rows].copy(), ~known.any(axis=0)
+        count = _neighbor_count(*self._x.shape)
         if n_channels <= _FEW_CHANNELS:
             rng = np.random.default_rng(seed)
             others = most_correlated(self._x, count, self.training.in_graph, rng)
             sources = np.column_stack([sources[:, 0], others])
         self._sources = np.ascontiguousarray(sources[:, : count + 1])
+        self._used = known & ~_outliers(self._x, known, self._sources)
+        self._spread = np.empty(n_channels, np.float32)
+        by_channels(self._restore_rhythm, *self._x.shape)
         self._resolution = Resolution.of(self.training.values)
 
     def _restore_rhythm(self, channels: slice) -> None:
@@ -90,25 +118,20 @@ class _Regression:
 
     def fit(self, rows: slice, normal: np.ndarray) -> Scorer:
         """Regress on those of some rows that are `normal`."""
-        x, positions = np.ascontiguousarray(self._x[:, rows]), self.training.positions[rows]
-        used = np.ascontiguousarray(self._known[:, rows] & normal[rows])
+        x, used = self._x[:, rows].copy(), self._used[:, rows] & normal[rows]
+        level = np.sum(x, axis=1, where=used) / np.maximum(used.sum(axis=1, dtype=np.float32), 1)
+        x -= level[:, None]
         design = Design(x, used, np.ones_like(x), self._sources, _LAGS + 1)
         model = fit_autoregression(design, Settings().ridge, volatile=False)
-        del design
-        if not self._baseline.profiles:
-            return Scorer(self._spread, model, (), self._resolution)
-        used[:, :_LAGS] = False
-        innovations = convolve(model.filters, x)
-        innovations *= used
-        before = np.einsum("ct,ct->c", innovations, innovations)
-        profiles = tuple(
-            take_out(profile.season, innovations, used, positions)
-            for profile in self._baseline.profiles
-        )
-        innovations *= used
-        left = (np.einsum("ct,ct->c", innovations, innovations) + 1e-9) / (before + 1e-9)
-        model = replace(model, variances=np.maximum(model.variances * left, LEAST_VARIANCE))
-        return Scorer(self._spread, model, profiles, self._resolution)
+        profiles: tuple[Profile, ...] = ()
+        if seasons := [profile.season for profile in self._baseline.profiles]:
+            used[:, :_LAGS] = False
+            innovations = convolve(model.filters, x, out=design.weights)
+            before, positions = _sum_of_squares(innovations, used), self.training.positions[rows]
+            profiles = tuple(take_out(season, innovations, used, positions) for season in seasons)
+            variances = model.variances * _sum_of_squares(innovations, used) / before
+            model = replace(model, variances=np.maximum(variances, LEAST_VARIANCE))
+        return Scorer(self._spread, level, model, profiles, self._resolution)
 
     def held_out_scores(self, normal: np.ndarray) -> np.ndarray:
         """Score each half of the rows by a fit to the other half; an empty row gets NaN."""
@@ -119,5 +142,10 @@ class _Regression:
             blocks = scorer.blocks(self._baseline, part.values, part.positions, scorer.start())
             for rows, block in blocks:
                 scores[unseen][rows] = block.max(axis=0)
-        scores[~self._known.any(axis=0)] = np.nan
+        scores[self._empty] = np.nan
         return scores
+
+
+def _sum_of_squares(x: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Return each row's sum over its used cells, which is never quite 0."""
+    return np.einsum("ct,ct,ct->c", x, x, used) + np.float32(1e-9)

@@ -19,7 +19,7 @@ from .rhythm import Profile
 # The average spans about seven readings. It waits through a short gap, and forgets in a long one.
 _DECAY, _FADE_IN_GAP = 0.75, 0.98
 # Rows are scored in blocks of about this many cells.
-_BLOCK_CELLS, _LEAST_BLOCK_ROWS = 2_000_000, 32
+_BLOCK_CELLS, _LEAST_BLOCK_ROWS = 2_000_000, 40
 
 
 @dataclass
@@ -36,7 +36,7 @@ class Memory:
 
 
 class Scorer(NamedTuple):
-    """A model of the standardised readings, divided by `spread`, with their rhythm left in.
+    """A model of ``standardised readings / spread − level``, with their rhythm left in.
 
     The `profiles` are the rhythm of its innovations. A profile for each channel's readings would
     blur the exact relations between channels, which show a fault best. A stuck sensor's score
@@ -44,6 +44,7 @@ class Scorer(NamedTuple):
     """
 
     spread: np.ndarray
+    level: np.ndarray
     model: Autoregression
     profiles: tuple[Profile, ...]
     resolution: Resolution
@@ -70,6 +71,7 @@ class Scorer(NamedTuple):
 
         def prepare(channels: slice) -> None:
             x[channels] = baseline.standardized(values, channels) / self.spread[channels, None]
+            x[channels] -= self.level[channels, None]
             for profile in self.profiles:
                 intercepts[channels] += profile.at(positions, channels)
             units, runs = self.resolution.inspect(values, channels, memory.counts)
