@@ -170,7 +170,8 @@ def _check_autoregression(model: Autoregression) -> None:
 
 def _check(learned: Learned, n_entities: int) -> None:
     """Check that the parts describe the same channels."""
-    fitted, located = learned.filler.fitted, learned.located
-    by_channel = fitted.model.variances, fitted.baseline.level, located.in_graph_entity
+    fitted, located, scorer = learned.filler.fitted, learned.located, learned.detector.scorer
+    by_channel = [fitted.model.variances, fitted.baseline.level, located.in_graph_entity]
+    by_channel += [scorer.model.variances, scorer.spread, *scorer.resolution]
     require(all(part.shape == learned.channels.shape for part in by_channel), "the channels")
     require(located.in_graph_entity.max() < n_entities, "the sites")
