@@ -125,7 +125,7 @@ def filled_readings():
 
 def leak():
     model, readings = city_model()
-    alarms, (left, right) = model.detect(readings), panels(2, (12, 4.4))
+    alarms, (left, right) = model.detect(readings), panels(2, (11, 4.4))
     mg.plot.alarms(alarms, 8, ax=left)
     return mg.plot.blame(alarms, model, ax=right)
 

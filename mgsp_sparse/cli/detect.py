@@ -16,7 +16,7 @@ from . import loading, options
 from .decorators import command
 from .graph_options import flag_names
 from .help import MODEL, OWN, TABLE, Shared
-from .modelling import in_utc, load_readings, model_for, protect_inputs, row_text
+from .modelling import in_utc, load_readings, model_for, on_grid_of, protect_inputs, row_text
 from .output import Summary, describe, plain, records
 from .readings_options import GRAPH_FLAGS, LOG_FLAGS, log_flags, readings_flags
 from .saving import draw
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from ..timeseries import Alarms, Readings, SensorModel
 
 _BLAMED_SHOWN, _BLAMED_IN_JSON = 3, 10
-# A channel with less than this share of the worst one's blame is not named.
-_WORTH_NAMING = 0.25
 
 
 @command
@@ -70,12 +68,10 @@ def detect(file: str | list[str], false_alarms: float, top: int) -> Summary:
         alarms = detect_events(log, false_alarms)
         _report(alarms, lambda row: layer_text(log, log.layers[row]), "period", top, summary)
     else:
-        from ..timeseries.readings import on_grid
-
         readings, source = _readings_and_model(summary)
-        # The rows of the alarms lie on the model's grid of time.
-        if (step := source._learned.step_seconds) and readings.times is not None:
-            readings = on_grid(readings, step)
+        if options.value_of("map") and source.graph is None:
+            raise click.ClickException("--map needs a network to draw, and this model has none.")
+        readings = on_grid_of(source, readings, summary)
         alarms, utc = source.detect(readings, false_alarms), in_utc(readings)
         _report(alarms, partial(row_text, readings), "row", top, summary)
     rows = {"row" if alarms.times is None else "time": alarms._row_labels}
@@ -175,8 +171,8 @@ def _report(
         return
     summary.lines.append(
         f"{counted(len(spans), 'alarm')}, active in {active:,} of {counted(total, unit)} "
-        f"({active / total:.1%}); chance alone would give up to about "
-        f"{100 * summary.data['false_alarms']:g}%. A score above {alarms.threshold:.3g} raises one."
+        f"({active / total:.1%}). The threshold, {alarms.threshold:.3g}, is set for "
+        f"{100 * summary.data['false_alarms']:g}% false alarms."
     )
     shown = np.sort(np.argsort(-table["score"], kind="stable")[:top]).tolist()
     summary.header = ["from", "to", "score", "to blame"]
@@ -202,8 +198,9 @@ def _start_and_end(start: str, end: str) -> tuple[str, str]:
 
 
 def _culprits(alarms: Alarms, first: int, last: int) -> str:
+    """Name the worst channel, and the next ones whose own blame would raise an alarm."""
     import numpy as np
 
     columns, scores = alarms._worst(np.arange(first, last + 1), _BLAMED_SHOWN)
-    named = columns[scores >= _WORTH_NAMING * scores.max(initial=0)]
+    named = columns[(scores > alarms.threshold) | (np.arange(len(scores)) == 0)]
     return ", ".join(map(str, alarms.channels[named].tolist()))

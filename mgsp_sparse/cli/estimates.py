@@ -10,7 +10,7 @@ import click
 from .._words import counted
 from . import options
 from .decorators import command
-from .modelling import load_readings, model_for, period, row_text
+from .modelling import load_readings, model_for, on_grid_of, period, row_text
 from .output import Summary, plain
 from .readings_options import estimate_flags, readings_flags
 from .saving import draw
@@ -32,6 +32,7 @@ def fill(file: object, denoise: bool, top: int) -> Summary:
     summary = Summary({}, [])
     readings = _readings(summary)
     model = model_for(readings, summary)
+    readings = on_grid_of(model, readings, summary)
     result = model.denoise(readings) if denoise else model.fill(readings)
     assert result.filled is not None
     counts, left = result.filled.sum(axis=0), int(np.isnan(result.values).sum())
@@ -52,9 +53,7 @@ def fill(file: object, denoise: bool, top: int) -> Summary:
             (names[c], f"{counts[c]:,}", *map(_rounded, errors.get(names[c], unknown)))
             for c in gappy[:top]
         ]
-    # With a saved model of a shorter step, the result has more rows than the table.
-    behind = denoise and len(result.values) == len(readings.values)
-    _save(result, readings if behind else None, summary)
+    _save(result, readings if denoise else None, summary)
     return summary
 
 
@@ -93,10 +92,14 @@ def forecast(file: object, steps: int, top: int) -> Summary:
 
 def _readings(summary: Summary) -> Readings:
     """Read FILE, and refuse what would fail only after the fit."""
+    from ..io.save import output_format
+
     if (output := options.value_of("output")) is None:
         options.refuse_unused("a run without -o", "mark", "std")
     elif not os.path.isdir(os.path.dirname(os.path.abspath(output))):
         raise click.ClickException(f"Cannot write {output}: its folder is missing.")
+    elif output_format(output, None) in ("excel", "mgsp"):
+        raise click.ClickException(f"Cannot write {output}; end the name in .csv or .parquet.")
     readings = load_readings("file", summary)
     if options.value_of("plot") is None:
         options.refuse_unused("a run without --plot", "show_channel")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -66,7 +67,8 @@ def load_readings(flag: str, summary: Summary, text_flags: Iterable[str] = TEXT_
     facts = _facts(readings)
     summary.data["training" if flag == "train" else "readings"] = facts
     summary.lines += [f"Read {name}: {_in_words(readings, facts['n_gaps'])}"]
-    summary.lines += [f"  {note}" for note in readings.notes]
+    keyword = rf"\b({'|'.join([*flag_names(TABLE), *TEXT_FLAGS])})=(?= )"
+    summary.lines += ["  " + re.sub(keyword, r"--\1", note) for note in readings.notes]
     return readings
 
 
@@ -164,6 +166,19 @@ def model_for(
     if (path := value_of("validation")) is not None:
         write(test, path)
     return model
+
+
+def on_grid_of(model: SensorModel, readings: Readings, summary: Summary) -> Readings:
+    """Return the readings in the rows that the model's results will have."""
+    from ..timeseries.readings import on_grid
+
+    step = model._learned.step_seconds
+    result = on_grid(readings, step) if step else readings
+    if added := len(result.values) - len(readings.values):
+        summary.lines.append(
+            f"The model has shorter steps, which adds {counted(added, 'empty row')}."
+        )
+    return result
 
 
 def _saved_model(path: str) -> SensorModel:

@@ -240,9 +240,8 @@ def alarms(result: Alarms, count: int = 12, *, ax: Axes | None = None) -> Axes:
     cells = np.zeros((min(round(length / step), _MOST_CELLS), max(len(names), 1)))
     np.fmax.at(cells[:, : len(names)], ((x - start) / length * len(cells)).astype(int), blamed)
     extent = (start, start + length, cells.shape[1] - 0.5, -0.5)
-    image = below.imshow(
-        cells.T, "Reds", vmin=0, aspect="auto", interpolation="nearest", extent=extent
-    )
+    image = below.imshow(cells.T, "Reds", aspect="auto", interpolation="nearest", extent=extent)
+    image.set_clim(0, max(cells.max(), result.threshold))  # what is normal stays pale
     below.set_yticks(range(len(names)), [literal(name) for name in names])
     key = ax.inset_axes((0.975, 0, 0.015, 0.9 * (lines + 1) / (lines + 11)))
     ax.figure.colorbar(image, cax=key, label="blame").ax.tick_params(labelsize=8)
@@ -310,7 +309,8 @@ def blame(
     ax.scatter(x, y, size, color="0.35", linewidths=0, zorder=3, rasterized=size < 4)
     if unplaced := [label for label, _ in culprits[:_MOST_NAMED] if label not in drawn]:
         notes.append(f"To blame, but not on the map: {literal(listed(unplaced, _MOST_NAMED), 90)}")
-    _draw_culprits(ax, xy, [(name, drawn[name], s) for name, s in culprits if name in drawn])
+    placed = [(name, drawn[name], score) for name, score in culprits if name in drawn]
+    _draw_culprits(ax, xy, placed, result.threshold)
 
     names = result._row_labels[sorted({first, last})]
     names = names.astype("datetime64[s]") if names.dtype.kind == "M" else names
@@ -357,18 +357,23 @@ def _span(result: Alarms, t: Hashable | None, until: Hashable | None) -> tuple[i
     return around[0] if around else (peak, peak)
 
 
-def _draw_culprits(ax: Axes, xy: np.ndarray, culprits: list[tuple[Hashable, int, float]]) -> None:
-    """Draw a disc for each site, by its worst channel, and name the worst few."""
+def _draw_culprits(
+    ax: Axes, xy: np.ndarray, culprits: list[tuple[Hashable, int, float]], threshold: float
+) -> None:
+    """Draw a disc for each site; name the worst channel, and the next few above the threshold."""
     if not culprits:
         return
     worst = {entity: score for _, entity, score in reversed(culprits)}
     sites = sorted(worst, key=worst.__getitem__)
     scores = np.array([worst[site] for site in sites])
-    (x, y), areas = xy[sites].T, 15 + 300 * scores / scores.max()
-    discs = ax.scatter(x, y, areas, scores, cmap="Reds", vmin=0, edgecolors="0.3", lw=0.5, zorder=4)
+    highest = max(scores.max(), threshold)
+    (x, y), areas = xy[sites].T, 15 + 300 * (scores / highest) ** 2
+    discs = ax.scatter(
+        x, y, areas, scores, cmap="Reds", vmin=0, vmax=highest, edgecolors="0.3", lw=0.5, zorder=4
+    )
     ax.figure.colorbar(discs, ax=ax, shrink=0.6, label="blame")
     # Sites of one fault lie close together, so the names are fanned out, the highest on top.
-    named = [culprit for culprit in culprits[:_MOST_NAMED] if culprit[2] >= scores.max() / 4]
+    named = culprits[: np.clip(sum(score > threshold for *_, score in culprits), 1, _MOST_NAMED)]
     by_height = sorted(enumerate(named, 1), key=lambda item: -xy[item[1][1], 1])
     for place, (rank, (name, entity, _)) in enumerate(by_height):
         ax.annotate(

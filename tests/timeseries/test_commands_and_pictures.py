@@ -225,6 +225,13 @@ def test_a_training_file_positions_and_the_readers_flags(mgsp, saved):
     assert rows_of("s.csv")[0]["time"] == "2025-01-05 22:00:00Z"
 
 
+def test_rows_that_a_saved_model_adds_are_counted(mgsp, saved):
+    header, *lines = SMALL.read_text().splitlines(keepends=True)
+    text = mgsp("fill", saved("".join([header, *lines[:20:2]])), "--model", SAMPLE, "-o", "a.csv")
+    assert "adds 9 empty rows" in text.stdout
+    assert len(rows_of("a.csv")) == 19
+
+
 def test_detect_on_a_log(mgsp):
     text = mgsp("detect", LOG, "--bin", "1h", "--plot", "a.png", "--map", "m.png", "-o", "a.csv")
     assert "2025-01-01 15:00 UTC" in text.stdout
@@ -252,6 +259,7 @@ def test_sensors_from_readings(mgsp, model, stored, saved):
         ("detect g.csv --bin 1h -o g.csv", "is kept"),
         ("sensors g.csv --readings r.csv -k 1 -o r.csv", "is kept"),
         ("detect r.csv -o a.csv --scores a.csv", "Two outputs"),
+        ("fill r.csv -o a.xlsx", "end the name in .csv"),
         ("fill r.csv --mark", "does not apply"),
         ("fill r.csv -o missing/a.csv", "folder is missing"),
         ("fill r.csv --plot a.png --show-channel z", "no channel 'z'"),
