@@ -172,6 +172,6 @@ def _check(learned: Learned, n_entities: int) -> None:
     """Check that the parts describe the same channels."""
     fitted, located, scorer = learned.filler.fitted, learned.located, learned.detector.scorer
     by_channel = [fitted.model.variances, fitted.baseline.level, located.in_graph_entity]
-    by_channel += [scorer.model.variances, scorer.spread, *scorer.resolution]
+    by_channel += [scorer.model.variances, scorer.spread, scorer.resolution.decimals]
     require(all(part.shape == learned.channels.shape for part in by_channel), "the channels")
     require(located.in_graph_entity.max() < n_entities, "the sites")
