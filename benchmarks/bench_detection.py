@@ -36,8 +36,8 @@ class Outcome(NamedTuple):
         return self.active[self.trial.faulty]
 
 
-def by_model(trial):
-    alarms = mg.SensorModel().fit(trial.training).detect(trial.later, RATE)
+def by_model(trial, model):
+    alarms = model.detect(trial.later, RATE)
     columns, blamed = trial.later.columns, []
     for rows, _ in trial.faults:
         worst = alarms.behind(int(rows.start), len(columns), until=int(rows.stop) - 1)
@@ -82,11 +82,18 @@ PLANTED = ["generated", "Beijing, alternate weeks", "METR-LA"]
 
 
 @functools.cache
+def models(name):
+    return [mg.SensorModel().fit(trial.training) for trial in TRIALS[name]()]
+
+
+@functools.cache
 def outcomes(name, method, *, plant=False):
     if QUICK and name != "generated":
         raise NotImplementedError("the public sets take minutes")
-    detect = by_model if method == "model" else by_z_score
-    return [detect(planted(trial) if plant else trial) for trial in TRIALS[name]()]
+    trials = [planted(trial) if plant else trial for trial in TRIALS[name]()]
+    return list(
+        map(by_model, trials, models(name)) if method == "model" else map(by_z_score, trials)
+    )
 
 
 def false_alarms(results):
