@@ -10,7 +10,7 @@ from mgsp_kernels.convolution import substitute_forward
 from .baseline import Baseline
 from .chunks import spread
 from .estimation import Estimation, Fitted, Settings, Training
-from .precision import fill_gaps
+from .precision import FARTHEST, fill_gaps
 from .validation import Calibration, std_in_units
 
 # A forecast looks at this many of the latest rows, which give it its start and its local variance.
@@ -44,27 +44,26 @@ class _Forecaster:
         # The variance grows with the horizon, though that of a few paths may not.
         self._variances = np.maximum.accumulate(variances, axis=1)
 
-    def __call__(self, values: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return means and uncalibrated standard deviations, by channel and step.
+    def __call__(self, x: np.ndarray, known: np.ndarray, ahead: np.ndarray) -> np.ndarray:
+        """Continue a filled series to the positions `ahead`.
 
-        `positions` covers the rows of `values`, and then the steps to forecast.
+        Returns the means and the uncalibrated standard deviations, each by channel and step.
         """
-        baseline, model, rows = self._baseline, self._model, len(values)
-        x, known = baseline.series(values, positions[:rows])
-        precisions = fill_gaps(model, x, known).precisions
+        baseline, model, rows = self._baseline, self._model, x.shape[1]
         start = np.pad(x, ((0, 0), (model.order, 0)), "edge")[:, -model.order :]
         mean = self._run(start, np.zeros((len(x), self._steps)))
-        mean += baseline.rhythm(positions[rows:], slice(None))
+        mean += baseline.rhythm(ahead, slice(None))
 
         # A channel whose last readings are missing is forecast that much further ahead.
         ages = np.where(known.any(axis=1), known[:, ::-1].argmax(axis=1), rows).clip(0, _OLDEST)
         horizons = np.arange(self._steps)
         variances = np.take_along_axis(self._variances, ages[:, None] + horizons, axis=1)
         if rows > model.order:
-            local = 1 / (precisions[:, -1:] * model.variances[:, None])
+            local = 1 / (model.precisions(x, known)[:, -1:] * model.variances[:, None])
             variances *= local ** (_PERSISTENCE**horizons)
         channels = np.arange(len(x))[:, None]
-        return baseline.restored(mean, channels), std_in_units(baseline, mean, variances, channels)
+        std = std_in_units(baseline, mean, variances, channels)
+        return np.array([baseline.restored(mean, channels), std])
 
     def _run(self, start: np.ndarray, innovations: np.ndarray) -> np.ndarray:
         x = np.ascontiguousarray(np.hstack([start, innovations]), np.float32)
@@ -72,7 +71,7 @@ class _Forecaster:
         unknown[:, start.shape[1] :] = True
         substitute_forward(self._model.filters, x, unknown)
         # A fit can be slightly unstable, and a long forecast must not run away with it.
-        reach = np.maximum(2 * np.abs(start).max(axis=1, keepdims=True), 10)
+        reach = np.maximum(2 * np.abs(start).max(axis=1, keepdims=True), FARTHEST)
         return np.clip(np.nan_to_num(x[:, start.shape[1] :]), -reach, reach)
 
 
@@ -128,7 +127,9 @@ class Forecasts(NamedTuple):
             places = positions
             if places is None:
                 places = fitted.baseline.first_position(values) + np.arange(len(values) + steps)
-            return np.array(_Forecaster(fitted, steps, rng)(recent, places[-len(recent) - steps :]))
+            x, known = fitted.baseline.series(recent, places[-len(recent) - steps : -steps])
+            fill_gaps(fitted.model, x, known)
+            return _Forecaster(fitted, steps, rng)(x, known, places[-steps:])
 
         result = forecast(own)
         if self.second is not None:
@@ -147,10 +148,14 @@ def _trial(sample: Training, settings: Settings, seed: int) -> tuple[np.ndarray,
     steps = min(_LONGEST_TEST, (len(values) - split) // 2)
     forecast = _Forecaster(fitted, steps, np.random.default_rng(seed))
     n_origins = int(np.clip(_ORIGINS * 256 // values.shape[1], 8, _ORIGINS))
+    # Gaps are predicted from their past alone, so that one pass serves all origins.
+    x, known = fitted.baseline.series(values, positions)
+    substitute_forward(fitted.model.filters, x, ~known)
+    x = np.clip(np.nan_to_num(x), -FARTHEST, FARTHEST)
     errors, stds = [], []
     for origin in split + spread(len(values) - steps - split, n_origins):
-        first = max(origin - _HISTORY, 0)
-        mean, std = forecast(values[first:origin], positions[first : origin + steps])
+        recent = np.s_[:, max(origin - _HISTORY, 0) : origin]
+        mean, std = forecast(x[recent].copy(), known[recent].copy(), positions[origin:][:steps])
         errors.append(mean - values[origin : origin + steps].T)
         stds.append(std * ~fitted.baseline.binary[:, None])
     return np.array(errors), np.array(stds)

@@ -29,7 +29,7 @@ _MOST_COUPLING = 0.4995
 _PROBED_CELLS, _MOST_PROBES, _PROBE_TOLERANCE = 2_000_000, 16, 0.1
 _WATCHED_NEIGHBORS = 4
 # A fit can be slightly unstable, so a simulation is kept within this many standard deviations.
-_FARTHEST = 10
+FARTHEST = 10
 
 
 class GapPrecision(BlockOperator):
@@ -162,7 +162,7 @@ class GapPrecision(BlockOperator):
         self.gaps.add_to(self._series, start, keep=0)
         self._series[cells], unknown[cells] = noise[cells] / self.precisions[cells], True
         substitute_forward(self.model.filters, self._series, unknown)
-        start[alone] = self._series[cells].clip(-_FARTHEST, _FARTHEST) / self.scale[alone]
+        start[alone] = self._series[cells].clip(-FARTHEST, FARTHEST) / self.scale[alone]
         b -= self.apply(start[:, None])[:, 0]
         return start + self._solve(b, _PROBE_TOLERANCE)
 
@@ -194,7 +194,7 @@ def fill_gaps(model: Autoregression, x: np.ndarray, known: np.ndarray) -> GapPre
     gaps = Gaps.of(known)
     interpolate(x, known)
     if model.volatile:  # the local variances need a first estimate of the gaps
-        GapPrecision(model, model.precisions(x, known), gaps).improve(x, ROUGH)
+        GapPrecision(model, model.precisions(x, known, local=False), gaps).improve(x, ROUGH)
     precision = GapPrecision(model, model.precisions(x, known), gaps)
     precision.improve(x, ACCURATE)
     return precision
