@@ -76,9 +76,8 @@ class Estimation:
             self.known[hidden], self.x[hidden] = False, 0
         self._take_out_rhythm(self.known)
         self._rescale()
-        rng = np.random.default_rng(seed)
-        neighbors = most_correlated(self.x, settings.neighbors, training.in_graph, rng)
-        self._sources = np.column_stack([np.arange(len(self.x), dtype=np.int32), neighbors])
+        self._rng = np.random.default_rng(seed)
+        self.choose_neighbors()
         interpolate(self.x, self.known)
         self._model: Autoregression | None = None
 
@@ -87,6 +86,12 @@ class Estimation:
         """The result of the last `regress`."""
         assert self._model is not None
         return Fitted(self.baseline, self._model)
+
+    def choose_neighbors(self) -> None:
+        """Choose the channels to regress on, from the series as it is now."""
+        count, in_graph = self.settings.neighbors, self.training.in_graph
+        neighbors = most_correlated(self.x, count, in_graph, self._rng)
+        self._sources = np.column_stack([np.arange(len(self.x), dtype=np.int32), neighbors])
 
     def run(self, rounds: int) -> "Estimation":
         """Regress, and then fill and regress again so many times."""

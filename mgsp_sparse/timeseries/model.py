@@ -30,7 +30,7 @@ from .validation import Validation, validate
 _LEAST_ROWS = 24
 # The working memory of a fit or a fill, in bytes for each cell and for each gap.
 _BYTES_PER_CELL, _BYTES_PER_GAP = 19, 44
-# Up to this many cells, a fit can afford one more round of filling and regression.
+# Up to this many cells, a fit can afford further rounds, and a second fit for forecasts.
 _SMALL = 10_000_000
 
 
@@ -324,7 +324,12 @@ def _fit(
     report("Fitting the model to all readings")
     tested = estimation.fitted.model.variances
     estimation.reveal()
-    estimation.run(2 if training.values.size <= _SMALL else 0)
+    if training.values.size <= _SMALL:
+        # The first choice was biased against channels with long gaps, which are now filled.
+        estimation.choose_neighbors()
+        estimation.run(2)
+    else:
+        estimation.regress()
     # Each round fits the filled cells a little too well, which must not narrow the bands.
     shrinkage = np.sqrt(np.median(estimation.fitted.model.variances / tested))
     calibration = calibration._replace(by_class=calibration.by_class / shrinkage)

@@ -20,8 +20,8 @@ def most_correlated(
 ) -> np.ndarray:
     """Return up to `count` other channels for each, from the most correlated down.
 
-    x has zeros in its gaps, so a channel that is often missing ranks lower. `in_graph` lists each
-    channel's neighbours in the user's graph, padded with −1.
+    Gaps of x hold zeros or estimates. `in_graph` lists each channel's neighbours in the user's
+    graph, padded with −1.
     """
     count = min(count, len(x) - 1)
     if not count:
