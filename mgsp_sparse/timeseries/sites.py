@@ -73,7 +73,7 @@ class Sites(NamedTuple):
     def _estimate_quantity(self, members: np.ndarray, values: np.ndarray, std: np.ndarray) -> None:
         own = np.flatnonzero(members[self.targets])
         members[self.targets] = False
-        mean: np.ndarray = np.mean(values, axis=1, where=members, dtype=np.float64, keepdims=True)
+        mean = np.asarray(np.mean(values, axis=1, where=members, dtype=np.float64, keepdims=True))
         mean_std = np.mean(std, axis=1, where=members, keepdims=True)
 
         def fill(part: slice) -> None:
