@@ -1,6 +1,10 @@
 """Numbers and labels in sentences."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
 def counted(count: float, noun: str, plural: str | None = None) -> str:
@@ -11,7 +15,7 @@ def counted(count: float, noun: str, plural: str | None = None) -> str:
     return f"{count:,.0f} {plural or regular}"
 
 
-def listed(names: Sequence[object], most: int) -> str:
+def listed(names: "Sequence[object] | np.ndarray", most: int) -> str:
     """Return the first names between commas, with dots for the others."""
     shown = ", ".join(map(str, names[:most]))
     return f"{shown}, …" if len(names) > most else shown

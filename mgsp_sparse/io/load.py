@@ -20,6 +20,7 @@ from .tables.node_table import with_nodes
 from .tables.opening import TableLike
 
 if TYPE_CHECKING:
+    from ..timeseries import SensorModel
     from .store.content import Spectrum
 
 
@@ -37,7 +38,7 @@ def read(
     dependencies: FilePath | Sequence[FilePath] | None = None,
     join_lookalikes: bool = False,
     **options: object,
-) -> "MultilayerGraph | Spectrum":
+) -> "MultilayerGraph | Spectrum | SensorModel":
     """Read a graph from a file, gzipped or not, or from a file for each layer.
 
     Parameters
@@ -75,8 +76,8 @@ def read(
     Returns
     -------
     MultilayerGraph
-        Its `reading` says how the file was interpreted. If a .mgsp file holds a spectrum, that is
-        returned instead.
+        Its `reading` says how the file was interpreted. If a .mgsp file holds a spectrum or a
+        `SensorModel`, that is returned instead.
     """
     _checks.choice("duplicates", duplicates, DUPLICATE_RULES)
     options = {name: value for name, value in options.items() if value is not None}
@@ -122,7 +123,7 @@ def _paths(given: FilePath | Sequence[FilePath]) -> list[Path]:
 
 def _read_file(
     file: Source, common: Options, nodes: FilePath | TableLike | None, options: dict[str, object]
-) -> "MultilayerGraph | Spectrum":
+) -> "MultilayerGraph | Spectrum | SensorModel":
     format = common.format or detect(file, bool(options.get("columns")))
     reader = module_of(format).read
     accepted = list(inspect.signature(reader).parameters)[1:]
@@ -140,8 +141,8 @@ def _read_file(
     if not isinstance(found, EdgeList | MultilayerGraph):
         if any(option is not None for option in (common.directed, common.aligned, nodes)):
             raise InputError(
-                f"{file.name} holds a spectrum, whose graph cannot be changed; read it without "
-                "options."
+                f"{file.name} holds a spectrum or a model, whose graph cannot be changed; read it "
+                "without options."
             )
         return found
     graph = with_nodes(graph_of(file, found, common), nodes, common, file.record)

@@ -116,8 +116,10 @@ class Alarms(Listing, Ranked[tuple[Hashable, float]]):
     def _worst(self, rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the columns with the highest mean scores in these rows, and those means."""
         part = self._blame[rows]
+        sums: np.ndarray
         if isinstance(part, np.ndarray):
-            columns, sums = np.arange(part.shape[1]), np.nansum(part, axis=0, dtype=np.float64)
+            columns = np.arange(part.shape[1])
+            sums = np.asarray(np.nansum(part, axis=0, dtype=np.float64))
         else:
             columns, places = np.unique(part.indices, return_inverse=True)
             sums = np.bincount(places, part.data)
@@ -158,7 +160,8 @@ class Alarms(Listing, Ranked[tuple[Hashable, float]]):
 
     def _top(self, count: int) -> list[tuple[Hashable, float]]:
         ranking = labels.ranked(np.arange(len(self.scores)), self.scores, count)
-        names = labels.as_array("times", self._row_labels[[row for row, _ in ranking]]).tolist()
+        rows = np.array([row for row, _ in ranking], np.int64)
+        names = labels.as_array("times", self._row_labels[rows]).tolist()
         return [(name, score) for name, (_, score) in zip(names, ranking, strict=True)]
 
     def _table(self) -> dict[str, np.ndarray]:
@@ -186,5 +189,5 @@ def instant(time: object) -> np.datetime64:
     if isinstance(time, datetime.datetime) and time.tzinfo is not None:
         time = time.astimezone(datetime.UTC).replace(tzinfo=None)
     if isinstance(time, datetime.date | np.datetime64):
-        return np.datetime64(time, "us")
+        return np.array([time], "datetime64[us]")[0]
     return np.datetime64("NaT", "us")

@@ -78,7 +78,7 @@ class Baseline(NamedTuple):
             known[channels] = ~np.isnan(part)
             part[~known[channels]] = 0
 
-        by_channels(convert, *x.shape)
+        by_channels(convert, values.shape[1], len(values))
         return x, known
 
     def restored(self, x: np.ndarray, channels: np.ndarray) -> np.ndarray:

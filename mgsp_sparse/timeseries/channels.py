@@ -54,7 +54,7 @@ def locate(graph: MultilayerGraph | None, readings: Readings) -> Located:
 
 
 def _report_unmatched(graph: MultilayerGraph, unmatched: list[Hashable], count: int) -> None:
-    remedy = "nodes= of read_readings says where each channel sits"
+    remedy = "nodes= of read_readings (--channel-nodes) says where each channel sits"
     if len(unmatched) == count:
         raise InputError(
             f"The graph shares no channel with the readings: they have {listed(unmatched, 3)}, "

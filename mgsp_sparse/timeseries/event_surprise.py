@@ -138,7 +138,8 @@ def silences(counts: Counts, exposure: np.ndarray, slots: np.ndarray, unit: floa
     busy = np.flatnonzero((sizes >= _BUSY_CELLS) & (sizes >= _BUSY_SHARE * life))
     most = int(max(len(counts.entity) / _BUSY_SHARE, 10**6) / m) + 1
     busy = busy[np.argsort(-sizes[busy], kind="stable")[:most]]
-    found = [Silences(*np.zeros((3, 0), np.int64), np.zeros(0))]
+    none = np.zeros(0, np.int64)
+    found = [Silences(none, none, none, np.zeros(0))]
     for first in range(0, len(busy), step := _CELLS_AT_ONCE // m + 1):
         some = busy[first : first + step]
         rows = np.repeat(np.arange(len(some)), sizes[some])

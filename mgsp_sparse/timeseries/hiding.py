@@ -43,12 +43,12 @@ def hide(values: np.ndarray, rng: np.random.Generator) -> Hidden:
     offset = int(rng.integers(n_steps // 4, 3 * n_steps // 4))
     # Gaps that begin in most channels at once are copied together or not at all.
     joint = np.roll(missing_share, offset) > 0.6
-    joint_copied = rng.random(n_steps) < chance
+    joint_copied = np.asarray(rng.random(n_steps) < chance)
     outages = _random_gaps((1, n_steps), thinning * _GENERIC / 2, _LONGEST_OUTAGE, rng)
     seed, parts = int(rng.integers(2**31)), {}
 
     def choose(channels: slice) -> None:
-        missing = np.isnan(values[:, channels].T, order="C")
+        missing = np.ascontiguousarray(np.isnan(values[:, channels].T))
         own_rng = np.random.default_rng([seed, channels.start])
         copied = np.roll(missing, offset, axis=1)
         starts = copied & ~np.pad(copied[:, :-1], ((0, 0), (1, 0)))
