@@ -11,6 +11,9 @@ from .chunks import by_channels, spread
 _MOST_DECIMALS = 7
 # A channel rests at its lowest or highest value, like a pump that is off, if it is there so often.
 _RESTS = 3
+# It also rests at the value of its longest run, such as a detection limit, if this share of its
+# readings repeat that value.
+_RESTING_SHARE = 0.1
 # Elsewhere, a channel that repeats more than this share of its readings is never taken as stuck.
 _OFTEN_CONSTANT = 0.9
 # The longest normal run is the third longest of eight parts, since two may hold a stuck sensor.
@@ -45,7 +48,7 @@ class Resolution(NamedTuple):
     """What the training data showed of each channel, in the user's units.
 
     It had so many `decimals`, and three in four of its changes were larger than `small_change`. It
-    may stay at its two `rests` for any time, and repeat another value `most_repeats` times.
+    may stay at its three `rests` for any time, and repeat another value `most_repeats` times.
     """
 
     decimals: np.ndarray
@@ -57,18 +60,16 @@ class Resolution(NamedTuple):
     def of(cls, values: np.ndarray) -> "Resolution":
         """Measure readings of shape (T, C)."""
         n_steps, size = values.shape
-        result = cls(np.empty(size, np.int8), np.empty(size), np.empty((2, size)), np.empty(size))
+        result = cls(np.empty(size, np.int8), np.empty(size), np.empty((3, size)), np.empty(size))
 
         def measure(channels: slice) -> None:
             x = np.array(values[:, channels].T, np.float64, order="C")
             most_decimals = np.full(len(x), _MOST_DECIMALS, np.int8)
             repeats, decimals = Counts.none(len(x)).advance(x, most_decimals)
             result.decimals[channels] = decimals[:, -1]
-            for side, end in enumerate((np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1))):
-                there = x == end[:, None]
-                rests = there.sum(axis=1) >= _RESTS
-                result.rests[side, channels] = np.where(rests, end, np.nan)
-                x[there & rests[:, None]] = np.nan
+            result.rests[:, channels] = _rests(x, repeats)
+            for rest in result.rests[:, channels, None]:
+                x[x == rest] = np.nan
             result.small_change[channels] = _small_change(x)
             moving = ~np.isnan(x)
             repeats *= moving
@@ -101,6 +102,16 @@ class Resolution(NamedTuple):
             for rest in self.rests[:, channels, None]:
                 runs[np.abs(x - rest) <= units + 1e-7 * np.abs(rest)] = 0
         return units, runs
+
+
+def _rests(x: np.ndarray, repeats: np.ndarray) -> np.ndarray:
+    """Return each row's lowest, highest and longest-held value, or NaN where it does not rest."""
+    ends = np.array([np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)])
+    ends[np.count_nonzero(x == ends[:, :, None], axis=2) < _RESTS] = np.nan
+    held = x[np.arange(len(x)), repeats.argmax(axis=1)]
+    times_held = np.count_nonzero((x == held[:, None]) & (repeats > 0), axis=1)
+    held[times_held < _RESTING_SHARE * np.count_nonzero(~np.isnan(x), axis=1)] = np.nan
+    return np.vstack([ends, held])
 
 
 def _small_change(x: np.ndarray) -> np.ndarray:

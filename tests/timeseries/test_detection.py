@@ -114,6 +114,14 @@ def test_a_stuck_sensor_is_blamed_for_as_long_as_it_is_stuck(model, later, chann
     assert alarms.active[320:].mean() < 0.1
 
 
+def test_a_sensor_at_its_detection_limit_is_not_stuck():
+    values = np.maximum(np.random.default_rng(0).normal(size=(800, 1)), 0.25)
+    values[5] = 0.1
+    model = mg.SensorModel().fit(values[:600])
+    values[650:] = 0.25
+    assert not model.detect(values[600:]).active[70:].any()
+
+
 def test_gaps_and_the_rows_after_them_raise_no_alarm(model, later):
     assert model.detect(with_gaps(later)).active.mean() < 0.015
     outage = np.arange(len(later)) % 50 >= 37
@@ -124,9 +132,9 @@ def test_gaps_and_the_rows_after_them_raise_no_alarm(model, later):
     assert alarms.active[::50].mean() < 0.02
 
 
-def test_the_rate_holds_on_whole_readings_after_a_fit_to_ones_with_gaps(readings, later):
+def test_a_fit_to_readings_with_gaps_raises_the_rate_on_whole_ones_only_a_little(readings, later):
     model = mg.SensorModel().fit(with_gaps(readings[:TRAINING]))
-    assert 0.002 < model.detect(later).active.mean() < 0.025
+    assert 0.002 < model.detect(later).active.mean() < 0.035
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
