@@ -52,7 +52,7 @@ class Filler(NamedTuple):
             depth[~known[losers]] = classes[gaps.per_cell(np.isin(np.arange(len(x)), losers))]
             replaced = self.fallback.apply(out[:, losers].T, given, positions, depth)
             out[:, losers] = np.where(known[losers], out[:, losers].T, replaced).T
-        if noise is not None:  # a channel that the fit knew nothing of stays as it is
-            unknown = np.isnan(baseline.level)
-            out[:, unknown] = values[:, unknown]
+        # A channel that the fit knew nothing of stays as it is.
+        unknown = np.isnan(baseline.level)
+        out[:, unknown], std[:, unknown] = values[:, unknown], 0
         return out, std

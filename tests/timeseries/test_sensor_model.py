@@ -118,6 +118,7 @@ def test_odd_channels():
     assert set(filled["constant"]) == {7.5}
     assert filled["rain"].min() == 0
     assert not result.filled[:, -1].any()
+    assert set(model.fill(given.assign(empty=77.0)).values[:, -1]) == {77}
     # Straight lines are exact on a steady meter, so the model must give way to them.
     assert model.validation.methods[3, 0] == "interpolation"
     np.testing.assert_allclose(filled["meter"], truth["meter"], rtol=0, atol=1e-5)
