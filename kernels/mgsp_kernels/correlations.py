@@ -3,6 +3,7 @@
 import numpy as np
 from numpy import uint64
 
+from .convolution import tour_of
 from .jit import reassociating
 from .threads import even_parts, run_parts
 
@@ -16,10 +17,9 @@ def _rank(
     seen: np.ndarray,
     best: np.ndarray,
     scores: np.ndarray,
-    start: int,
-    stop: int,
+    rows: np.ndarray,
 ) -> None:
-    for row in range(start, stop):
+    for row in rows:
         own, seen[row] = x[row], row
         for place in range(direct.shape[1]):
             for hop in range(-1, onward.shape[1] if direct[row, place] >= 0 else -1):
@@ -48,9 +48,13 @@ def best_candidates(
     """
     best, scores = np.zeros((len(x), count), np.int32), np.full((len(x), count), -1, np.float32)
     direct, onward = (np.ascontiguousarray(rows, np.int32) for rows in (direct, onward))
+    tour = (
+        tour_of(np.maximum(direct[:, :4], 0)) if onward.size else np.arange(len(x), dtype=np.int32)
+    )
 
     def part(start: int, stop: int) -> None:
-        _rank(x, direct, bonus, onward, np.full(len(x), -1, np.int32), best, scores, start, stop)
+        seen = np.full(len(x), -1, np.int32)
+        _rank(x, direct, bonus, onward, seen, best, scores, tour[start:stop])
 
     run_parts(part, even_parts(len(x), direct.shape[1] * (1 + onward.shape[1]) * x.shape[1] / 8))
     return best

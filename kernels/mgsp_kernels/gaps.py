@@ -6,7 +6,7 @@ import numpy as np
 from numpy import uint64
 
 from .jit import kernel
-from .threads import even_parts, run_parts
+from .threads import even_parts, row_parts, run_parts
 
 
 class Gaps(NamedTuple):
@@ -149,3 +149,26 @@ def local_means(
 
     run_parts(part, even_parts(len(x), 8 * x.shape[1]))
     return out
+
+
+@kernel
+def _solve_tridiagonal(
+    pivots: np.ndarray, multipliers: np.ndarray, b: np.ndarray, x: np.ndarray, start: int, stop: int
+) -> None:
+    carried = np.float32(0)
+    for cell in range(uint64(start), uint64(stop)):
+        x[cell] = value = b[cell] - carried
+        carried = multipliers[cell] * value
+    value = np.float32(0)
+    for cell in range(stop - 1, start - 1, -1):
+        x[cell] = value = x[cell] / pivots[cell] - multipliers[cell] * value
+
+
+def solve_tridiagonal(
+    gaps: Gaps, pivots: np.ndarray, multipliers: np.ndarray, b: np.ndarray
+) -> np.ndarray:
+    """Solve with the factors ``L D Lᵀ`` of a matrix on the gaps that joins no two channels."""
+    x = np.empty_like(b)
+    bounds = gaps.indptr[row_parts(gaps.indptr, 4)].tolist()
+    run_parts(lambda *cells: _solve_tridiagonal(pivots, multipliers, b, x, *cells), bounds)
+    return x

@@ -9,8 +9,8 @@ from .chunks import by_channels, spread
 # All pairs are compared, over this many steps, while that takes at most these multiplications.
 _STEPS, _EXACT_WORK = 4096, 4e10
 # Otherwise the search starts from this many pivots, and takes some rounds over fewer steps.
-_PIVOTS, _NEAR_PIVOTS = 1024, 3
-_ROUNDS, _SEARCH_STEPS, _FOLLOWED = 4, 768, 8
+_PIVOTS, _NEAR_PIVOTS = 4096, 3
+_ROUNDS, _SEARCH_STEPS, _FOLLOWED = 4, 256, 8
 # A neighbour in the user's graph counts as this much more correlated than it is.
 _GRAPH_BONUS = 0.1
 
@@ -61,7 +61,9 @@ def _descend(
     most correlated with the same random pivot.
     """
     size, count = len(rows), max(count, min(2 * _FOLLOWED, len(rows) - 1))
-    pivots = _most_alike(rows, rng.choice(size, min(_PIVOTS, size), replace=False), _NEAR_PIVOTS)
+    pivots = _most_alike(
+        rows, rng.choice(size, min(_PIVOTS, size // 16 + _NEAR_PIVOTS), replace=False), _NEAR_PIVOTS
+    )
     # Channels next to each other in this order share one of their nearest pivots.
     order = np.argsort(pivots.ravel(), kind="stable") // _NEAR_PIVOTS
     following = order[(np.arange(len(order))[:, None] + rng.integers(1, 64, count)) % len(order)]
@@ -70,7 +72,8 @@ def _descend(
     for _ in range(_ROUNDS):
         # The channels that chose this one, as far as a few random slots hold them.
         reverse = found[:, :_FOLLOWED].copy()
-        reverse[found, rng.integers(reverse.shape[1], size=found.shape)] = np.arange(size)[:, None]
+        choosers, slots = rng.permutation(size), rng.integers(reverse.shape[1], size=found.shape)
+        reverse[found[choosers], slots] = choosers[:, None]
         direct = np.hstack([found, reverse, in_graph])
         onward = rng.permuted(np.hstack([found, reverse]), axis=1)[:, :_FOLLOWED]
         found = best_candidates(rows, direct, np.zeros(direct.shape[1]), onward, count)

@@ -5,11 +5,12 @@ known cells, the gaps are Gaussian, and their precision is the part of Q that li
 """
 
 import numpy as np
-from scipy.linalg.lapack import spttrf, spttrs
+from scipy.linalg.lapack import spttrf
 
+from mgsp_kernels.buffers import Recycler
 from mgsp_kernels.columns import dots
 from mgsp_kernels.convolution import convolve, convolve_at, substitute_forward
-from mgsp_kernels.gaps import Gaps, interpolate
+from mgsp_kernels.gaps import Gaps, interpolate, solve_tridiagonal
 
 from .._progress import report
 from ..errors import warn
@@ -26,7 +27,7 @@ _DEEPEST, _MOST_STEPS = 10, 1000
 # A tridiagonal matrix of unit diagonal is positive definite if its other entries are below ½.
 _MOST_COUPLING = 0.4995
 # The probes of the variance together cost about as much as one solve on this many cells.
-_PROBED_CELLS, _MOST_PROBES, _PROBE_TOLERANCE = 2_000_000, 16, 0.1
+_PROBED_CELLS, _MOST_PROBES, _PROBE_TOLERANCE = 2_000_000, 16, 0.3
 _WATCHED_NEIGHBORS = 4
 # A fit can be slightly unstable, so a simulation is kept within this many standard deviations.
 FARTHEST = 10
@@ -46,8 +47,11 @@ class GapPrecision(BlockOperator):
         gaps: Gaps,
         shift: np.ndarray | None = None,
     ) -> None:
-        super().__init__((0.0, np.inf), np.broadcast_to(np.int8(0), len(gaps.steps)))
+        super().__init__(
+            (0.0, np.inf), np.broadcast_to(np.int8(0), len(gaps.steps)), Recycler(keep=0)
+        )
         self.model, self.precisions, self.gaps = model, precisions, gaps
+        self._strictness = 1 if precisions.size > _LARGE else _CLOSER
         back = model.transposed_filters
         diagonal = convolve_at(back._replace(taps=back.taps**2), precisions, gaps)
         self.scale = (diagonal if shift is None else diagonal + shift) ** -0.5
@@ -90,9 +94,7 @@ class GapPrecision(BlockOperator):
         return image
 
     def _precondition(self, r: Block) -> Block:
-        if len(r) < 2:
-            return r.copy()
-        return spttrs(self._pivots[:-1], self._multipliers[:-1], r)[0]
+        return solve_tridiagonal(self.gaps, self._pivots, self._multipliers, r[:, 0])[:, None]
 
     def _solve(self, b: np.ndarray, tolerance: float) -> np.ndarray:
         """Solve the scaled system, until the mean of ``r · M⁻¹ r`` is below `tolerance` squared.
@@ -117,7 +119,7 @@ class GapPrecision(BlockOperator):
             gradient = self._gathered(self._weighted_innovations(x))
             # An error that is smooth over a long gap has a small residual in each of its cells.
             depth = min(self.gaps.depths(x.shape[1]).mean(), _DEEPEST)
-            tolerance *= (1 if x.size > _LARGE else _CLOSER) / depth
+            tolerance *= self._strictness / depth
             self.gaps.add_to(x, -self.scale * self._solve(gradient, tolerance))
 
     def variances(self, known: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -129,19 +131,24 @@ class GapPrecision(BlockOperator):
         """
         if not self.dimension:
             return self.scale
-        coupling = self._multipliers * self._pivots[:-1]
-        backward = _pivots(np.r_[coupling[-2::-1], np.float32(0)])[-2::-1]
-        shape = 1 / (self._pivots[:-1] + backward - 1)
+        shape = self._inverse_diagonal()
         missing = self._missing_neighbors(known)
         alone = np.flatnonzero(missing == min(_WATCHED_NEIGHBORS, self.model.sources.shape[1] - 1))
         classes = depth_classes(self.gaps, known.shape[1]) + 8 * missing
-        ratios = np.zeros(8 * (_WATCHED_NEIGHBORS + 1))
+        ratios, some = np.zeros(8 * (_WATCHED_NEIGHBORS + 1)), np.s_[:: 1 + len(shape) // _LARGE]
         probes = int(np.clip(_PROBED_CELLS // known.size, 1, _MOST_PROBES))
         for _ in range(probes):
-            ratios += np.bincount(classes, self._sample(alone, rng) ** 2 / shape, len(ratios))
+            sample = self._sample(alone, rng)[some]
+            ratios += np.bincount(classes[some], sample**2 / shape[some], len(ratios))
         # A class of few cells keeps close to the preconditioner's own value.
-        ratios = (ratios + 8) / (probes * np.bincount(classes, minlength=len(ratios)) + 8)
+        ratios = (ratios + 8) / (probes * np.bincount(classes[some], minlength=len(ratios)) + 8)
         return shape * ratios.astype(np.float32)[classes] * self.scale**2
+
+    def _inverse_diagonal(self) -> np.ndarray:
+        """Return the diagonal of the preconditioner's inverse, from its pivots in both orders."""
+        coupling = self._multipliers * self._pivots[:-1]
+        backward = _pivots(np.r_[coupling[-2::-1], np.float32(0)])[-2::-1]
+        return 1 / (self._pivots[:-1] + backward - 1)
 
     def _sample(self, alone: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Draw from the inverse of this operator, by solving for random innovations.
@@ -150,21 +157,24 @@ class GapPrecision(BlockOperator):
         would be slow to find the large errors that they share. So it starts from a simulation.
         """
         noise = np.sqrt(self.precisions, out=self._innovations)
-        bits = np.frombuffer(rng.bytes(noise.size // 8 + 1), np.uint8)
-        noise *= (2 * np.unpackbits(bits, count=noise.size).view(np.int8) - 1).reshape(noise.shape)
+        for part in np.array_split(noise.ravel(), 1 + noise.size // _LARGE):
+            bits = np.frombuffer(rng.bytes(len(part) // 8 + 1), np.uint8)
+            part *= 2 * np.unpackbits(bits, count=len(part)).view(np.int8) - 1
+        tolerance = _PROBE_TOLERANCE * self._strictness
         b = self._gathered(noise)
         if self._shift is not None:
             b += np.sqrt(self._shift) * rng.standard_normal(len(b), np.float32)
         if self._shift is not None or not len(alone):
-            return self._solve(b, _PROBE_TOLERANCE)
+            return self._solve(b, tolerance)
         cells = np.searchsorted(self.gaps.indptr, alone, "right") - 1, self.gaps.steps[alone]
         start, unknown = np.zeros_like(b), np.zeros(noise.shape, bool)
         self.gaps.add_to(self._series, start, keep=0)
         self._series[cells], unknown[cells] = noise[cells] / self.precisions[cells], True
         substitute_forward(self.model.filters, self._series, unknown)
         start[alone] = self._series[cells].clip(-FARTHEST, FARTHEST) / self.scale[alone]
+        del unknown
         b -= self.apply(start[:, None])[:, 0]
-        return start + self._solve(b, _PROBE_TOLERANCE)
+        return start + self._solve(b, tolerance)
 
     def _missing_neighbors(self, known: np.ndarray) -> np.ndarray:
         counts, indptr = np.empty(self.dimension, np.uint8), self.gaps.indptr

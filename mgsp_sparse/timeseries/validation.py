@@ -142,10 +142,10 @@ def validate(
 def _uncertainty(estimation: Estimation, hidden: Hidden, seed: int) -> tuple[np.ndarray, ...]:
     """Fill the series, and return the variance and the depth class of each hidden cell."""
     precision, n_steps = estimation.fill(ACCURATE), estimation.x.shape[1]
+    variances = precision.variances(estimation.known, np.random.default_rng(seed))
     is_hidden = np.zeros(estimation.x.shape, bool)
     is_hidden[hidden.cells] = True
     among_gaps = is_hidden[~estimation.known]
-    variances = precision.variances(estimation.known, np.random.default_rng(seed))
     return variances[among_gaps], depth_classes(precision.gaps, n_steps)[among_gaps]
 
 

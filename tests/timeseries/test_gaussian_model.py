@@ -126,9 +126,8 @@ def test_gap_kernels(seed, steps):
 @pytest.mark.parametrize(("exact_work", "recall"), [(np.inf, 0.999), (0, 0.95)])
 def test_neighbors_are_the_most_correlated(monkeypatch, exact_work, recall):
     monkeypatch.setattr(neighbors, "_EXACT_WORK", exact_work)
-    monkeypatch.setattr(neighbors, "_PIVOTS", 30)
     rng = np.random.default_rng(0)
-    noise = rng.standard_normal((600, 300), "f")
+    noise = rng.standard_normal((600, 256), "f")
     x = sum(np.roll(noise, shift, axis=0) for shift in range(12))[rng.permutation(600)]
     x *= rng.choice(np.float32([-1, 1]), (600, 1))
     found = neighbors.most_correlated(x, 8, np.empty((600, 0), np.int32), rng)
