@@ -94,5 +94,10 @@ def _points(coordinates: dict[str, np.ndarray]) -> np.ndarray:
                 f"A {name} is {wrong[0]:g}; give degrees, and check that latitude and longitude "
                 "are not swapped."
             )
-    north, east = np.radians([coordinates["latitude"], coordinates["longitude"]])
+    return on_sphere(coordinates["latitude"], coordinates["longitude"])
+
+
+def on_sphere(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+    """Return the points on the unit sphere that lie at these angles, in degrees."""
+    north, east = np.radians([latitude, longitude])
     return np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]

@@ -9,7 +9,8 @@ import scipy.sparse as sp
 
 from .._words import counted, listed
 from ..errors import InputError, warn
-from ..graph import MultilayerGraph, labels, structure_of
+from ..graph import MultilayerGraph, labels
+from .distances import entity_graph
 from .readings import ONE_QUANTITY, Readings
 
 # The attribute that names the links which start at each entity, and the mark between the names.
@@ -129,7 +130,7 @@ def _nearest_channels(
     at, n_layers = entity[placed], layer.max() + 1
     keys = at * n_layers + layer[placed]
 
-    near = _nearest_sites(_entity_graph(graph), np.unique(at))[at, 1:]
+    near = _nearest_sites(entity_graph(graph), np.unique(at))[at, 1:]
     wanted = near * n_layers + layer[placed, None]
     same = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     chosen = np.where(keys[same] == wanted, same, np.searchsorted(at, near))
@@ -147,15 +148,6 @@ def _nearest_channels(
     nearest = np.full((len(entity), width), -1, np.int32)
     nearest[placed] = np.take_along_axis(candidates, order[:, :width], axis=1)
     return nearest
-
-
-def _entity_graph(graph: MultilayerGraph) -> sp.csr_array:
-    """Return the edges of all layers between the entities, without direction or sign."""
-    structure = structure_of(graph)
-    edges, entity = structure.edges, structure.nodes.entity
-    ends = edges.per_entry(entity), entity[edges.indices]
-    weights = sp.csr_array((np.abs(edges.values), ends), shape=(graph.n_entities,) * 2)
-    return weights.maximum(weights.T).tocsr()
 
 
 def _nearest_sites(weights: sp.csr_array, sites: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.spatial import KDTree
 
-from ..graph import MultilayerGraph
-from .channels import _entity_graph
+from ..construct.positions import on_sphere
+from ..graph import MultilayerGraph, structure_of
 
 
 class Neighborhoods(NamedTuple):
@@ -27,9 +27,18 @@ class Neighborhoods(NamedTuple):
 Metric: TypeAlias = Callable[[np.ndarray, np.ndarray, int], Neighborhoods]
 
 
+def entity_graph(graph: MultilayerGraph) -> sp.csr_array:
+    """Return the edges of all layers between the entities, without direction or sign."""
+    structure = structure_of(graph)
+    edges, entity = structure.edges, structure.nodes.entity
+    ends = edges.per_entry(entity), entity[edges.indices]
+    weights = sp.csr_array((np.abs(edges.values), ends), shape=(graph.n_entities,) * 2)
+    return weights.maximum(weights.T).tocsr()
+
+
 def metrics_of(graph: MultilayerGraph) -> list[Metric]:
     """Return the ways in which a graph measures distance; an edge is as long as 1 / weight."""
-    lengths = _entity_graph(graph).astype(np.float64)
+    lengths = entity_graph(graph).astype(np.float64)
     lengths.eliminate_zeros()
     lengths.data = 1 / lengths.data
     metrics: list[Metric] = [partial(along_edges, lengths)]
@@ -42,8 +51,7 @@ def _points(graph: MultilayerGraph) -> np.ndarray | None:
     """Return the coordinates of the entities; longitudes and latitudes lie on the unit sphere."""
     numbers = {name: v for name, v in graph.attributes.items() if v.dtype.kind in "iuf"}
     if {"longitude", "latitude"} <= numbers.keys():
-        east, north = np.radians([numbers["longitude"], numbers["latitude"]])
-        return np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+        return on_sphere(numbers["latitude"], numbers["longitude"])
     if {"x", "y"} <= numbers.keys():
         return np.column_stack([numbers[name] for name in "xyz" if name in numbers]).astype(float)
     return None
