@@ -10,10 +10,16 @@ from .estimation import Fitted
 
 # The rows of Q are formed for this many channels at a time.
 _ROWS = 2048
+_COORDINATES = ("x", "y", "z", "longitude", "latitude")
 
 
-def learned_graph(fitted: Fitted, located: Located) -> MultilayerGraph:
-    """Return the strongest partial correlations as a graph, with a node for each channel."""
+def learned_graph(
+    fitted: Fitted, located: Located, given: MultilayerGraph | None
+) -> MultilayerGraph:
+    """Return the strongest partial correlations as a graph, with a node for each channel.
+
+    Its sites have the coordinates that they have in the `given` graph.
+    """
     baseline, model = fitted
     varying = ~np.isnan(baseline.level) & (baseline.highest > baseline.lowest)
     edges = partial_correlations(model, varying, model.sources.shape[1] - 1).tocoo()
@@ -26,7 +32,7 @@ def learned_graph(fitted: Fitted, located: Located) -> MultilayerGraph:
     # A loop of weight 0 names a node, so that a channel without edges is present too.
     every = np.arange(len(node))
     source, target = np.r_[edges.row[kept], every], np.r_[edges.col[kept], every]
-    return MultilayerGraph.from_edges(
+    graph = MultilayerGraph.from_edges(
         located.entities[source],
         located.entities[target],
         located.layers[source],
@@ -37,6 +43,16 @@ def learned_graph(fitted: Fitted, located: Located) -> MultilayerGraph:
         entities=entities,
         duplicates="total",
     )
+    if given is None:
+        return graph
+    place = np.full(len(entities), -1)
+    np.maximum.at(place, entity, located.in_graph_entity)
+    coordinates = {
+        name: np.where(place >= 0, values[place], np.nan)
+        for name, values in given.attributes.items()
+        if name in _COORDINATES and values.dtype.kind in "iuf"
+    }
+    return graph.with_attributes(coordinates)
 
 
 def partial_correlations(model: Autoregression, used: np.ndarray, count: int) -> sp.csr_array:

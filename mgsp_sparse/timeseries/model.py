@@ -108,7 +108,7 @@ class SensorModel:
     @property
     def learned_graph(self) -> MultilayerGraph:
         """The channels' partial correlations, with a layer a quantity and an entity a site."""
-        return learned_graph(self._learned.filler.fitted, self._learned.located)
+        return learned_graph(self._learned.filler.fitted, self._learned.located, self.graph)
 
     @long_call
     def fit(self, readings: ReadingsLike) -> "SensorModel":

@@ -72,3 +72,12 @@ def test_the_graph_serves_the_rest_of_the_library(rivers, tmp_path):
 def test_one_channel_is_one_node():
     graph = mg.SensorModel().fit(np.random.default_rng(0).normal(size=(60, 1))).learned_graph
     assert (graph.n_nodes, graph.n_edges) == (1, 0)
+
+
+def test_sites_keep_their_coordinates():
+    street = mg.construct.from_positions([[0, 5], [1, 6], [2, 7]], entities=list("abc"))
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 3)), columns=list("cza"))
+    with pytest.warns(mg.MGSPWarning, match="no node for 1 channel"):
+        graph = mg.SensorModel(street).fit(frame).learned_graph
+    assert graph.entities.tolist() == list("cza")
+    np.testing.assert_array_equal(graph.attributes["y"], [7, np.nan, 5])
