@@ -34,7 +34,8 @@ def tikhonov(
     """Denoise by minimising ``‖x − s‖² + within · xᵀL_w x + between · xᵀL_b x``.
 
     L_w is the Laplacian of the edges inside layers, and L_b that of the other edges and the
-    coupling.
+    coupling. For a table of readings over time, use `SensorModel.denoise`, which learns from them
+    how much to smooth.
 
     Parameters
     ----------
@@ -65,6 +66,9 @@ def fill(
     tol: float = 1e-10,
 ) -> Signal:
     """Replace each NaN so that the signal is smoothest, keeping all known values.
+
+    For a table of readings over time, use `SensorModel.fill`, which learns from them how the
+    sensors depend on each other.
 
     Parameters
     ----------

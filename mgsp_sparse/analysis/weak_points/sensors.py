@@ -82,6 +82,8 @@ def place_sensors(
 ) -> Sensors:
     """Choose nodes one by one, each to lower most the expected error of `filters.fill`.
 
+    This uses the graph alone. If you have readings, use `SensorModel.place_sensors`.
+
     Parameters
     ----------
     g : MultilayerGraph
