@@ -27,6 +27,8 @@ from .stamps import restamped
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_DECIMALS = 7
+
 
 @dataclass(frozen=True, eq=False)
 class TableLayout:
@@ -126,6 +128,17 @@ def _merged_order(rows: np.ndarray, series: np.ndarray, count: int) -> np.ndarra
     return np.arange(len(rows))
 
 
+def _decimals(numbers: np.ndarray) -> np.ndarray:
+    """Return the decimals of each column, or NaN if it has more than a logger would print."""
+    decimals, columns = np.full(numbers.shape[1], np.nan), np.arange(numbers.shape[1])
+    for count in range(_MOST_DECIMALS + 1):
+        cells = numbers[:, columns]
+        inexact = np.abs(np.round(cells.astype(np.float64), count).astype(cells.dtype) - cells) > 0
+        decimals[columns[~inexact.any(axis=0)]] = count
+        columns = columns[inexact.any(axis=0)]
+    return decimals
+
+
 @dataclass
 class Output:
     """A table on its way out. Each row has its `source` row, or −1 if it is new.
@@ -141,6 +154,26 @@ class Output:
     values: np.ndarray
     unchanged: np.ndarray
     beside: dict[str, np.ndarray]
+
+    def rounded(self) -> "Output":
+        """Return the table with no more digits than its estimates can claim.
+
+        An estimate has one decimal more than the readings of its column, or as many as reach the
+        second digit of its standard deviation.
+        """
+        if self.readings.std is None:
+            return self
+        std = self.readings.std[self.rows[:, None], _channels(self.part, self.series)]
+        needed = 1 - np.floor(np.log10(np.where(std > 0, std, np.nan), dtype=np.float64))
+        factors = 10.0 ** np.maximum(needed, _decimals(self.part.numbers) + 1)
+
+        def shortened(cells: np.ndarray) -> np.ndarray:
+            short = np.rint(cells * factors) / factors + 0.0  # without a sign on zero
+            return np.where(np.isnan(short), cells, short).astype(cells.dtype)
+
+        values = np.where(self.unchanged, self.values, shortened(self.values))
+        beside = self.beside | ({"_std": shortened(std)} if "_std" in self.beside else {})
+        return replace(self, values=values, beside=beside)
 
     @property
     def site_column(self) -> str:

@@ -163,7 +163,7 @@ def _numerals(cells: pa.Array | pa.ChunkedArray, decimal: str | None) -> pa.Chun
 
 def _write_text(outputs: list[Output], path: Path) -> None:
     found = outputs[0].part.input
-    tables = [_columns(output, len(outputs), typed=False) for output in outputs]
+    tables = [_columns(output.rounded(), len(outputs), typed=False) for output in outputs]
     labels = {str(label): label for own in tables for label, _ in own}
     table = _joined(tables)
     names = [labels[name] for name in table.column_names]
