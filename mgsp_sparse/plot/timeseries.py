@@ -93,7 +93,8 @@ def readings(
     for panel, column, estimated in zip(panels, columns, filled[rows].T, strict=True):
         std = None if data.std is None else data.std[rows, column]
         name = "forecast" if is_forecast else "filled"
-        _draw_channel(panel, x, data.values[rows, column], std, estimated, name)
+        bounds = (-np.inf, np.inf) if data._bounds is None else data._bounds[:, column].tolist()
+        _draw_channel(panel, x, data.values[rows, column], std, bounds, estimated, name)
         label = data.channels.tolist()[column]
         unit = f" ({data.units[label]})" if label in data.units else ""
         panel.set_title(literal(f"{label}{unit}", 60), loc="left", fontsize=9, pad=2)
@@ -148,6 +149,7 @@ def _draw_channel(
     x: np.ndarray,
     values: np.ndarray,
     std: np.ndarray | None,
+    bounds: Sequence[float],
     estimated: np.ndarray,
     name: str,
 ) -> None:
@@ -162,7 +164,7 @@ def _draw_channel(
         ax.plot(x, line, ".-", color="C1", lw=1, ms=3, markevery=estimated.tolist(), label=name)
     if std is not None:
         reach = BAND * np.nan_to_num(std)
-        low, high = values - reach, values + reach
+        low, high = np.clip([values - reach, values + reach], bounds[0], bounds[1])
         ax.fill_between(x, low, high, color="C1", alpha=0.3, linewidth=0, label="90% band")
     ax.margins(x=0.01)
 

@@ -59,6 +59,17 @@ class Baseline(NamedTuple):
         powers, level, scale, lowest, highest = fields
         return cls(powers, level, scale, lowest, highest, binary, values[:_FIRST_ROWS].copy())
 
+    def admitting(self, values: np.ndarray) -> "Baseline":
+        """Return the baseline without the bounds and the two states that some readings refute."""
+        least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+        lowest = np.where(least < self.lowest, np.where(least >= 0, 0, -np.inf), self.lowest)
+        highest = np.where(most > self.highest, np.inf, self.highest)
+        binary = self.binary & (lowest == self.lowest) & (highest == self.highest)
+        two_states = values[:, binary]
+        between = (two_states > lowest[binary]) & (two_states < highest[binary])
+        binary[np.flatnonzero(binary)[between.any(axis=0)]] = False
+        return self._replace(lowest=lowest, highest=highest, binary=binary)
+
     def rhythm(self, positions: np.ndarray, channels: slice | np.ndarray) -> np.ndarray | float:
         """Return the sum of the profiles."""
         return sum((profile.at(positions, channels) for profile in self.profiles), 0.0)

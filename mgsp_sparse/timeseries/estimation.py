@@ -54,6 +54,10 @@ class Fitted(NamedTuple):
     baseline: Baseline
     model: Autoregression
 
+    def admitting(self, values: np.ndarray) -> "Fitted":
+        """Return the fit without the bounds that some readings refute."""
+        return self._replace(baseline=self.baseline.admitting(values))
+
 
 class Estimation:
     """A fit in progress. `x` is the series, whose cells that are not `known` hold estimates.

@@ -133,7 +133,7 @@ class Forecasts(NamedTuple):
 
         result = forecast(own)
         if self.second is not None:
-            result += self.share * (forecast(self.second) - result)
+            result += self.share * (forecast(self.second.admitting(values)) - result)
         mean = own.baseline.snapped(result[0], np.arange(values.shape[1])[:, None])
         std = result[1] * self.factors[classes]
         return np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T, np.float32)

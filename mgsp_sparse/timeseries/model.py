@@ -15,7 +15,7 @@ from ..graph import MultilayerGraph, structure_of
 from .alarms import Alarms
 from .channels import Located, locate
 from .detection import Detector
-from .estimation import Estimation, Settings, Training
+from .estimation import Estimation, Fitted, Settings, Training
 from .filling import Filler
 from .forecasting import Forecasts
 from .hiding import hide
@@ -200,12 +200,14 @@ class SensorModel:
         if positions is None:
             first = learned.filler.fitted.baseline.first_position(values)
             positions = first + np.arange(len(values))
+        filler = learned.filler._replace(fitted=learned.filler.fitted.admitting(values))
         with serial_blas():
-            out, std = learned.filler.estimate(values, positions, rng, smooth=smooth)
+            out, std = filler.estimate(values, positions, rng, smooth=smooth)
         learned.sites.estimate(out, std)
         out, std = out[:, columns], std[:, columns]
         left = self._warn_of_unknown(data, out)
-        return with_values(data, out, std=std, filled=np.isnan(data.values) & ~left)
+        filled, bounds = np.isnan(data.values) & ~left, _bounds(filler.fitted, columns)
+        return with_values(data, out, std=std, filled=filled, bounds=bounds)
 
     @long_call
     def forecast(self, readings: ReadingsLike, steps: int) -> Readings:
@@ -227,13 +229,14 @@ class SensorModel:
         future = following(data, steps)
         past, ahead = self._positions(data), self._positions(future)
         positions = None if past is None or ahead is None else np.r_[past, ahead]
-        rng = np.random.default_rng(self.seed)
+        fitted, rng = learned.filler.fitted.admitting(values), np.random.default_rng(self.seed)
         with serial_blas():
-            mean, std = learned.forecasts.run(learned.filler.fitted, values, steps, positions, rng)
+            mean, std = learned.forecasts.run(fitted, values, steps, positions, rng)
         learned.sites.estimate(mean, std)
         mean, std = mean[:, columns], std[:, columns]
         self._warn_of_unknown(future, mean)
-        return with_values(future, mean, std=std, filled=~np.isnan(mean))
+        bounds = _bounds(fitted, columns)
+        return with_values(future, mean, std=std, filled=~np.isnan(mean), bounds=bounds)
 
     @long_call
     def detect(
@@ -334,6 +337,10 @@ def _fit(
     shrinkage = np.sqrt(np.median(estimation.fitted.model.variances / tested))
     calibration = calibration._replace(by_class=calibration.by_class / shrinkage)
     return estimation, Filler(estimation.fitted, calibration, fallback), validation
+
+
+def _bounds(fitted: Fitted, columns: np.ndarray | slice) -> np.ndarray:
+    return np.array([fitted.baseline.lowest[columns], fitted.baseline.highest[columns]])
 
 
 def _require_enough(values: np.ndarray) -> None:

@@ -71,6 +71,8 @@ class Readings:
     filled: np.ndarray | None = None
     units: Mapping[Hashable, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    # The lowest and the highest value that a model allows each channel, of shape (2, C).
+    _bounds: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name in ("values", "channels", "std", "filled"):
@@ -226,9 +228,10 @@ def with_values(
     *,
     std: np.ndarray | None = None,
     filled: np.ndarray | None = None,
+    bounds: np.ndarray | None = None,
 ) -> Readings:
     """Return the same rows, columns and layout with other values, without a copy."""
-    return replace(readings, values=values, std=std, filled=filled)
+    return replace(readings, values=values, std=std, filled=filled, _bounds=bounds)
 
 
 def following(readings: Readings, steps: int) -> Readings:
