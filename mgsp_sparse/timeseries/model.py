@@ -13,6 +13,7 @@ from .._words import counted, listed
 from ..errors import InputError, warn
 from ..graph import MultilayerGraph, structure_of
 from .alarms import Alarms
+from .caveats import CHECKED_ROWS, check_coverage, warn_of_departure, warn_of_new_variation
 from .channels import Located, locate
 from .detection import Detector
 from .estimation import Estimation, Fitted, Settings, Training
@@ -134,12 +135,16 @@ class SensorModel:
         with serial_blas():
             sample = sample_of(training)
             seasons = seasons_of(sample, step_seconds)
-            settings = tune(training, sample, seasons, seed)
+            day = seasons[-1][0] if seasons[-1] else Season(1)
+            skipping = check_coverage(training, day, data.channels)
+            # Hidden readings cannot show the harm of a profile in phases that have none. So the
+            # rhythm is left to the second fit, which only forecasts.
+            without_rhythm = skipping and values.size <= _SMALL
+            settings = tune(training, sample, [()] if without_rhythm else seasons, seed)
             report("Testing forecasts")
             others = seasons if values.size <= _SMALL else []
             candidates = [settings, *(settings._replace(seasons=each) for each in others)]
             forecasts = Forecasts.of(training, sample, list(dict.fromkeys(candidates)), seed)
-            day = seasons[-1][0] if seasons[-1] else Season(1)
             estimation, filler, validation = _fit(training, settings, data.channels, day, seed)
             report("Calibrating the alarms")
             detector = Detector.of(estimation, sample, seed)
@@ -201,6 +206,10 @@ class SensorModel:
             first = learned.filler.fitted.baseline.first_position(values)
             positions = first + np.arange(len(values))
         filler = learned.filler._replace(fitted=learned.filler.fitted.admitting(values))
+        warn_of_new_variation(
+            learned.filler.fitted.baseline, filler.fitted.baseline, learned.channels
+        )
+        warn_of_departure(filler.fitted.baseline, values, learned.channels)
         with serial_blas():
             out, std = filler.estimate(values, positions, rng, smooth=smooth)
         learned.sites.estimate(out, std)
@@ -230,6 +239,7 @@ class SensorModel:
         past, ahead = self._positions(data), self._positions(future)
         positions = None if past is None or ahead is None else np.r_[past, ahead]
         fitted, rng = learned.filler.fitted.admitting(values), np.random.default_rng(self.seed)
+        warn_of_departure(fitted.baseline, values[-CHECKED_ROWS:], learned.channels)
         with serial_blas():
             mean, std = learned.forecasts.run(fitted, values, steps, positions, rng)
         learned.sites.estimate(mean, std)

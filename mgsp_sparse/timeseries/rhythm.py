@@ -10,6 +10,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.ndimage import uniform_filter1d
 
+from mgsp_kernels.gaps import interpolate
+
 from .chunks import by_channels
 
 _DAY, _DAYS_IN_A_YEAR = 86_400, 365.2425
@@ -20,6 +22,8 @@ _GROUPS = 8
 _HARMONICS_POOLED = 7
 # A period must score this many times the median of all periods.
 _SIGNIFICANT = 6
+# A channel skips a part of its cycle if this share of the phases is empty.
+_SKIPPED = 0.15
 
 
 class Season(NamedTuple):
@@ -62,6 +66,25 @@ class Profile(NamedTuple):
         return self.means[channels].take(self.season.bins(positions), axis=1)
 
 
+def skips_phases(season: Season, known: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Flag the channels that never report in some phases, such as at night, and not by chance."""
+    skipping = np.empty(len(known), bool)
+
+    def measure(channels: slice) -> None:
+        counts = season.group_sums(known[channels].astype(np.float32), positions)
+        skipping[channels] = _skipping(counts)
+
+    by_channels(measure, *known.shape)
+    return skipping
+
+
+def _skipping(counts: np.ndarray) -> np.ndarray:
+    by_phase = counts.sum(axis=1)
+    seen = np.count_nonzero(by_phase, axis=1)
+    by_chance = np.exp(-by_phase.sum(axis=1) / np.maximum(seen, 1))  # for Poisson counts
+    return 1 - seen / by_phase.shape[1] > np.maximum(_SKIPPED, 3 * by_chance)
+
+
 def take_out(season: Season, x: np.ndarray, used: np.ndarray, positions: np.ndarray) -> Profile:
     """Estimate a profile from the `used` cells of a series, and subtract it in place.
 
@@ -71,8 +94,14 @@ def take_out(season: Season, x: np.ndarray, used: np.ndarray, positions: np.ndar
     profile = Profile(season, np.zeros((len(x), season.n_bins + 1), np.float32))
 
     def estimate(channels: slice) -> None:
-        sums = season.group_sums(x[channels] * used[channels], positions)
-        counts = season.group_sums(used[channels].astype(np.float32), positions)
+        series, weights = x[channels] * used[channels], used[channels].astype(np.float32)
+        counts = season.group_sums(weights, positions)
+        if (skipping := _skipping(counts)).any():
+            # Their profiles would drop to 0 in the empty phases, so straight lines bridge those.
+            series[skipping] = interpolate(series[skipping], weights[skipping] > 0)
+            weights[skipping] = 1
+            counts = season.group_sums(weights, positions)
+        sums = season.group_sums(series, positions)
         groups, total = np.count_nonzero(counts, axis=1)[:, None], counts.sum(axis=1, keepdims=True)
         means = sums.sum(axis=1, keepdims=True) / np.maximum(total, 1)
         errors = (sums - means * counts) / np.maximum(total, 1)

@@ -15,7 +15,7 @@ from .chunks import by_channels
 from .estimation import Estimation
 from .hiding import Hidden
 from .precision import ACCURATE, depth_classes
-from .rhythm import Profile, Season
+from .rhythm import Profile, Season, skips_phases
 from .trivial import DEEP, METHODS, Fallback, mean_profile
 from .tuning import estimates_at
 
@@ -126,7 +126,11 @@ def validate(
     errors -= values[hidden.steps, hidden.channels]
 
     deep = (classes >= DEEP).astype(np.int64)
-    methods = _winners(errors**2, 2 * hidden.channels + deep, hidden.gap_numbers(), 2 * n)
+    # A profile says nothing of the phases that a channel skips, where most of its gaps lie.
+    skipping = skips_phases(day, estimation.known, estimation.training.positions)[hidden.channels]
+    squares = errors**2
+    squares[2, skipping] = squares[0, skipping]
+    methods = _winners(squares, 2 * hidden.channels + deep, hidden.gap_numbers(), 2 * n)
     methods = methods.reshape(n, 2)
     losers = np.flatnonzero(methods.any(axis=1))
     means = mean_profile(values[:, losers].T, estimation.training.positions, day)
