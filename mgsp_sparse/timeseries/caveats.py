@@ -11,6 +11,8 @@ from .rhythm import Season, skips_phases
 
 # A channel is sparse if it has under this share of the readings of the fullest one.
 _SPARSE = 0.25
+# Pauses as brief as an hour a day count too, if their channels hold this share of all gaps.
+_BRIEF, _MANY_GAPS = 0.04, 0.2
 # A channel has departed if most of so many rows lie this many standard deviations away.
 CHECKED_ROWS, _FAR = 24, 6
 
@@ -20,6 +22,9 @@ def check_coverage(training: Training, cycle: Season, labels: np.ndarray) -> boo
     values, positions, _ = training
     known = ~np.isnan(values).T
     counts, skipping = known.sum(axis=1), skips_phases(cycle, known, positions)
+    briefly, gaps = skips_phases(cycle, known, positions, _BRIEF), len(values) - counts
+    if gaps[briefly].sum() > _MANY_GAPS * gaps.sum():
+        skipping = briefly
     sparse = (counts > 0) & (counts < _SPARSE * counts.max()) & ~skipping
     for which, reason in (
         (skipping, f"some steps of each cycle of {cycle.period:.4g}, such as nights, have none"),

@@ -66,23 +66,25 @@ class Profile(NamedTuple):
         return self.means[channels].take(self.season.bins(positions), axis=1)
 
 
-def skips_phases(season: Season, known: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Flag the channels that never report in some phases, such as at night, and not by chance."""
+def skips_phases(
+    season: Season, known: np.ndarray, positions: np.ndarray, share: float = _SKIPPED
+) -> np.ndarray:
+    """Flag the channels that never report in a `share` of the phases, and not by chance."""
     skipping = np.empty(len(known), bool)
 
     def measure(channels: slice) -> None:
         counts = season.group_sums(known[channels].astype(np.float32), positions)
-        skipping[channels] = _skipping(counts)
+        skipping[channels] = _skipping(counts, share)
 
     by_channels(measure, *known.shape)
     return skipping
 
 
-def _skipping(counts: np.ndarray) -> np.ndarray:
+def _skipping(counts: np.ndarray, share: float) -> np.ndarray:
     by_phase = counts.sum(axis=1)
     seen = np.count_nonzero(by_phase, axis=1)
     by_chance = np.exp(-by_phase.sum(axis=1) / np.maximum(seen, 1))  # for Poisson counts
-    return 1 - seen / by_phase.shape[1] > np.maximum(_SKIPPED, 3 * by_chance)
+    return 1 - seen / by_phase.shape[1] > np.maximum(share, 3 * by_chance)
 
 
 def take_out(season: Season, x: np.ndarray, used: np.ndarray, positions: np.ndarray) -> Profile:
@@ -96,7 +98,7 @@ def take_out(season: Season, x: np.ndarray, used: np.ndarray, positions: np.ndar
     def estimate(channels: slice) -> None:
         series, weights = x[channels] * used[channels], used[channels].astype(np.float32)
         counts = season.group_sums(weights, positions)
-        if (skipping := _skipping(counts)).any():
+        if (skipping := _skipping(counts, _SKIPPED)).any():
             # Their profiles would drop to 0 in the empty phases, so straight lines bridge those.
             series[skipping] = interpolate(series[skipping], weights[skipping] > 0)
             weights[skipping] = 1

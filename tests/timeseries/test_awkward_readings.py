@@ -25,8 +25,13 @@ def truth():
 
 @pytest.mark.parametrize(
     "cells",
-    [np.s_[STEPS % 24 < 8, :], np.s_[STEPS % 24 < 8, 1], np.s_[STEPS % 6 > 0, 1]],
-    ids=["nights", "nights of one channel", "a slower channel"],
+    [
+        np.s_[STEPS % 24 < 8, :],
+        np.s_[STEPS % 24 < 8, 1],
+        np.s_[STEPS % 6 > 0, 1],
+        np.s_[(STEPS - 5) % 24 < 3, :],
+    ],
+    ids=["nights", "nights of one channel", "a slower channel", "three hours"],
 )
 def test_gaps_that_recur_every_day_are_filled_better_than_by_lines(truth, cells):
     gaps = np.zeros(truth.shape, bool)
