@@ -8,7 +8,7 @@ from ..errors import InputError, warn
 from .alarms import Alarms
 from .baseline import Baseline
 from .calibration import calibrate
-from .estimation import Estimation, Fitted, Training
+from .estimation import Estimation, Fitted
 from .scoring import Memory, Scorer
 
 # The tail is this share of the normal scores, or this many, and is taken to be exponential.
@@ -42,7 +42,7 @@ class Detector(NamedTuple):
     n_rows: int
 
     @classmethod
-    def of(cls, estimation: Estimation, sample: Training, seed: int) -> "Detector":
+    def of(cls, estimation: Estimation, seed: int) -> "Detector":
         """Calibrate the scores of a finished fit."""
         scorer, scores = calibrate(estimation, seed)
         tail_share = np.clip(_TAIL_ROWS / len(scores), _TAIL_SHARE, 0.25)

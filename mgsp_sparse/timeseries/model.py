@@ -147,7 +147,7 @@ class SensorModel:
             forecasts = Forecasts.of(training, sample, list(dict.fromkeys(candidates)), seed)
             estimation, filler, validation = _fit(training, settings, data.channels, day, seed)
             report("Calibrating the alarms")
-            detector = Detector.of(estimation, sample, seed)
+            detector = Detector.of(estimation, seed)
             del estimation
             sites = Sites.of(self.graph, located, values)
         self._result = Learned(
