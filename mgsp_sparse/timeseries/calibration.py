@@ -29,7 +29,8 @@ _MOST_WORK, _ROWS_OF_A_SOLVE = 1.5e10, 400
 _OUTLYING, _MOST_RUNS = 5.0, 10
 # An anomaly passes Tukey's fence, this many interquartile ranges above the upper quartile.
 _FENCE = 5.0
-# If more than this share of the rows look like anomalies, they are the system's normal behaviour.
+# If more than this share of either half of the rows look like anomalies, they are a state to which
+# the system will return.
 _MOST_ANOMALOUS = 0.1
 # Constant readings score 0, give or take rounding. Noise has a mean score of 0.53.
 _LEAST_SCORE = 0.05
@@ -55,7 +56,7 @@ def _anomalous(scores: np.ndarray) -> np.ndarray:
     lower, upper = np.nanquantile(scores, [0.25, 0.75])
     far_out = scores > max(upper + _FENCE * (upper - lower), 1)
     rows = binary_dilation(binary_propagation(far_out, mask=scores > upper), iterations=_LAGS)
-    return rows & (rows.mean() <= _MOST_ANOMALOUS)
+    return rows & all(half.mean() <= _MOST_ANOMALOUS for half in np.array_split(rows, 2))
 
 
 def _neighbor_count(n_channels: int, n_steps: int) -> int:
