@@ -45,7 +45,7 @@ def calibrate(estimation: Estimation, seed: int) -> tuple[Scorer, np.ndarray]:
     # The anomalies have bent the weights, and may have hidden others.
     if regression.has_all_rows and not normal.all():
         scores = regression.held_out_scores(normal)
-        normal &= ~_anomalous(scores)
+        normal &= ~_anomalous(np.where(normal, scores, np.nan))
     scorer = regression.fit(slice(None), normal)
     scores = np.maximum(scores[normal & ~np.isnan(scores)], _LEAST_SCORE)
     return scorer._replace(stuck_score=float(scores.max(initial=1))), scores
@@ -140,9 +140,7 @@ class _Regression:
         first, second = slice(middle), slice(middle, None)
         for seen, unseen in ((first, second), (second, first)):
             scorer, part = self.fit(seen, normal), self.training.part(unseen)
-            blocks = scorer.blocks(self._baseline, part.values, part.positions, scorer.start())
-            for rows, block in blocks:
-                scores[unseen][rows] = block.max(axis=0)
+            scores[unseen] = scorer.normal_scores(self._baseline, part.values, part.positions)
         scores[self._empty] = np.nan
         return scores
 

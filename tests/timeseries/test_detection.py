@@ -61,7 +61,7 @@ def test_residuals_are_those_of_the_dense_conditional_distribution():
     weights = np.stack([np.take_along_axis(b, sources, 1) for b in (same_step, lagged)], axis=2)
     model = Autoregression(sources, weights.astype("f4"), variances.astype("f4"), False)
     x = rng.normal(size=(size, 9)).astype(np.float32)
-    found, _ = residuals(model, x, 0 * x, 0 * x, Past.unknown(model))
+    found, _, _ = residuals(model, x, 0 * x, 0 * x, Past.unknown(model))
 
     inverse = np.linalg.inv(same_step)
     covariance = inverse * variances @ inverse.T
@@ -132,9 +132,9 @@ def test_gaps_and_the_rows_after_them_raise_no_alarm(model, later):
     assert alarms.active[::50].mean() < 0.02
 
 
-def test_a_fit_to_readings_with_gaps_raises_the_rate_on_whole_ones_only_a_little(readings, later):
+def test_a_fit_to_readings_with_gaps_keeps_the_rate_on_whole_ones(readings, later):
     model = mg.SensorModel().fit(with_gaps(readings[:TRAINING]))
-    assert 0.002 < model.detect(later).active.mean() < 0.035
+    assert 0.005 < model.detect(later).active.mean() < 0.015
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -158,6 +158,29 @@ def test_a_few_anomalies_in_the_training_data_do_no_harm(model, readings, later)
     assert alarms.scores[100:130].mean() > 0.9 * model.detect(later).scores[100:130].mean()
 
 
+def test_a_state_that_fills_much_of_the_latest_training_rows_is_normal(readings):
+    switching = readings[: 2 * TRAINING].copy()
+    rows = np.arange(len(switching))
+    switching.iloc[(rows > TRAINING // 2) & (rows % 300 >= 260), 2] += 15
+    model = mg.SensorModel().fit(switching[:TRAINING])
+    milder = (switching[TRAINING:] + readings[TRAINING : 2 * TRAINING]) / 2
+    assert model.detect(milder).active.mean() < 0.01
+
+
+def test_of_two_channels_that_disagree_the_one_that_left_its_level_is_blamed():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(1100, 1)) + 0.05 * rng.normal(size=(1100, 2))
+    model = mg.SensorModel().fit(values[:1000])
+    for channel in (0, 1):
+        later = values[1000:].copy()
+        later[50:80, channel] += 4
+        alarms = model.detect(later)
+        (first, worst), (_, other) = alarms.behind(50, until=79)
+        assert first == channel
+        assert worst == pytest.approx(alarms.scores[50:80].mean(), rel=0.02)
+        assert other < 0.9 * worst
+
+
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(st.sets(st.integers(1, 119), max_size=12), st.booleans())
 def test_pieces_give_the_scores_of_the_whole(model, readings, cuts, timed):
@@ -176,6 +199,7 @@ def test_rows_that_are_missing_between_pieces_are_a_gap(model, later):
     for _ in range(2):  # going on leaves the earlier result as it was
         second = model.detect(later[50:90], after=first)
         np.testing.assert_allclose(second.scores, whole.scores[50:], atol=2e-3)
+        assert dict(second.behind(0)) == pytest.approx(dict(whole.behind(50)), abs=2e-3)
 
 
 def test_readings_without_times_find_their_place_in_the_rhythm(model, later):
