@@ -14,7 +14,7 @@ import mgsp_sparse as mg
 from . import detection_data
 from .common import QUICK, print_header, print_row
 from .detection_data import Trial, planted
-from .readings_data import field, metr_la
+from .readings_data import aqi36, field, metr_la, molene
 
 METHODS = ["model", "z-score"]
 RATE = 0.01
@@ -76,9 +76,11 @@ TRIALS = {
     "Beijing, alternate weeks": lambda: [_alternate_weeks(detection_data.beijing())],
     "Beijing": lambda: [_split(detection_data.beijing())],
     "METR-LA": lambda: [_split(metr_la())],
+    "AQI-36": lambda: [_split(aqi36().given)],
+    "Molène": lambda: [_split(molene())],
 }
 CLEAN = list(TRIALS)[3:]
-PLANTED = ["generated", "Beijing, alternate weeks", "METR-LA"]
+PLANTED = ["generated", "Beijing, alternate weeks", "Beijing", "METR-LA"]
 
 
 @functools.cache
