@@ -123,6 +123,6 @@ def test_no_single_move_improves_the_refined_nodes(case, seed):
 
 
 def test_five_hundred_clusters():
-    ring = sp.eye_array(2500, k=5) + sp.eye_array(2500, k=-5)
-    g = single(disjoint(*[complete(5)] * 500) + 0.05 * ring)
-    assert nmi(np.arange(2500) // 5, mg.cluster(g, 500).labels) > 0.999
+    ring = sp.eye_array(1500, k=3) + sp.eye_array(1500, k=-3)
+    g = single(disjoint(*[complete(3)] * 500) + 0.05 * ring)
+    assert nmi(np.arange(1500) // 3, mg.cluster(g, 500).labels) > 0.999

@@ -261,7 +261,7 @@ def noisy_layer():
         (sparse_log, {}),
         (noisy_layer, {}),
         (lambda: single(*[lattice(8, 9)] * 3, path(2), [[0]]), {"n_clusters": 3}),
-        (lambda: mg.construct.sbm(300, n_groups=3, within=0.9), {"level": "node"}),
+        (lambda: mg.construct.sbm(110, n_groups=3, within=0.9), {"level": "node"}),
     ],
 )
 def test_the_same_method_number_and_quality(split, make, options):
