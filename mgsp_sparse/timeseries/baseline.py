@@ -18,7 +18,7 @@ class Baseline(NamedTuple):
 
     Estimates lie from `lowest` to `highest`, and on one of the two if the channel is `binary`. A
     channel without readings has the level NaN. The training data began with the `first_rows`, at
-    the position `start`.
+    the position `start`, and `seen` has its least and greatest readings.
     """
 
     power: np.ndarray
@@ -27,6 +27,7 @@ class Baseline(NamedTuple):
     lowest: np.ndarray
     highest: np.ndarray
     binary: np.ndarray
+    seen: np.ndarray
     first_rows: np.ndarray
     start: int = 0
     profiles: tuple[Profile, ...] = ()
@@ -35,13 +36,14 @@ class Baseline(NamedTuple):
     def of(cls, values: np.ndarray, power: float) -> "Baseline":
         """Measure some readings; the `power` applies to the channels that are never negative."""
         fields = np.empty((5, values.shape[1]))
-        binary = np.empty(values.shape[1], bool)
+        binary, seen = np.empty(values.shape[1], bool), np.empty((2, values.shape[1]))
 
         def measure(channels: slice) -> None:
             x = np.array(values[:, channels].T, np.float64, order="C")
             gaps = np.isnan(x)
             counts = np.maximum(x.shape[1] - gaps.sum(axis=1), 1)
             lowest, highest = np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)
+            seen[:, channels] = lowest, highest
             on_lowest, on_highest = ((x == end[:, None]).sum(axis=1) for end in (lowest, highest))
             binary[channels] = on_lowest + on_highest >= counts
             powers = np.where((lowest >= 0) & ~binary[channels], power, 1.0)
@@ -57,7 +59,7 @@ class Baseline(NamedTuple):
 
         by_channels(measure, values.shape[1], len(values))
         powers, level, scale, lowest, highest = fields
-        return cls(powers, level, scale, lowest, highest, binary, values[:_FIRST_ROWS].copy())
+        return cls(powers, level, scale, lowest, highest, binary, seen, values[:_FIRST_ROWS].copy())
 
     def admitting(self, values: np.ndarray) -> "Baseline":
         """Return the baseline without the bounds and the two states that some readings refute."""

@@ -14,7 +14,7 @@ _SPARSE = 0.25
 # Pauses as brief as an hour a day count too, if their channels hold this share of all gaps.
 _BRIEF, _MANY_GAPS = 0.04, 0.2
 # A channel has departed if most of so many rows lie this many standard deviations away.
-CHECKED_ROWS, _FAR = 24, 6
+CHECKED_ROWS, _FAR, _MOSTLY = 24, 6, 0.9
 
 
 def check_coverage(training: Training, cycle: Season, labels: np.ndarray) -> bool:
@@ -52,8 +52,10 @@ def warn_of_departure(baseline: Baseline, values: np.ndarray, labels: np.ndarray
     rows = values[spread(len(values), CHECKED_ROWS)]
     distances = np.abs(baseline.standardized(rows, slice(None)))
     rhythm = sum(np.abs(profile.means).max(axis=1, keepdims=True) for profile in baseline.profiles)
-    far, near = distances > _FAR + rhythm, distances <= _FAR + rhythm
-    if (departed := far.sum(axis=1) > near.sum(axis=1)).any():
+    # A rare state that the fit has seen, such as a traffic jam, is no departure.
+    unseen = (rows < baseline.seen[0]) | (rows > baseline.seen[1])
+    far = (distances > _FAR + rhythm) & unseen.T
+    if (departed := far.sum(axis=1) > _MOSTLY * np.sum(~np.isnan(rows), axis=0)).any():
         warn(
             f"The readings of {_named(labels[departed])} are far from those of the fit, so "
             "the estimates may be far off too. Fit the model on readings like these."

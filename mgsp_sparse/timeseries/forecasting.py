@@ -22,6 +22,9 @@ _OLDEST = 8
 # The local variance returns to the overall one by this factor with each step.
 _PERSISTENCE = 0.95
 _TRAINING_SHARE, _ORIGINS, _LONGEST_TEST = 0.8, 32, 32
+# The last reading replaces the forecast of a channel if it has less than this share of its error,
+# and wins in this share of the trials.
+_CLEARLY_BETTER, _USUALLY = 0.8, 0.85
 
 
 def horizon_classes(steps: int) -> np.ndarray:
@@ -80,12 +83,14 @@ class Forecasts(NamedTuple):
 
     The settings that fill best often have no rhythm, since the neighbours make up for it, but a
     forecast needs one. It then mixes in a `second` fit with this `share` (Bates and Granger, 1969).
-    The standard deviations are multiplied by `factors`, one for each class of horizon.
+    The standard deviations are multiplied by `factors`, one for each class of horizon. The channels
+    that are `held` keep their last reading, since that was clearly better.
     """
 
     second: Fitted | None
     share: float
     factors: np.ndarray
+    held: np.ndarray
 
     @classmethod
     def of(
@@ -101,13 +106,16 @@ class Forecasts(NamedTuple):
         gain, size = (np.nansum(difference * each) for each in (errors / scales, difference))
         share = float(np.clip(gain / max(size, 1e-30), 0, 1))
         errors, std = errors + share * (other_errors - errors), std + share * (other_std - std)
+        held = np.zeros(training.values.shape[1], bool)
+        if len(held) == errors.shape[1]:  # not if the sample has only some of the channels
+            held = _hold_where_better(sample.values, errors)
         known = ~np.isnan(errors)
         cells = errors[known], std[known], np.broadcast_to(classes, known.shape)[known]
         factors = Calibration.of(*cells, np.zeros(known.sum(), np.int64), 1).by_class
         second = Estimation(training, candidates[best], seed).run(1).fitted if share else None
         tested = np.minimum(np.arange(8), classes.max())
         # The last rows may have been calm by chance, so a band is narrowed only halfway.
-        return cls(second, share, np.maximum(factors, np.sqrt(factors))[tested])
+        return cls(second, share, np.maximum(factors, np.sqrt(factors))[tested], held)
 
     def run(
         self,
@@ -134,26 +142,58 @@ class Forecasts(NamedTuple):
         result = forecast(own)
         if self.second is not None:
             result += self.share * (forecast(self.second.admitting(values)) - result)
+        last = _last_readings(recent)
+        result[0, self.held & ~np.isnan(last)] = last[self.held & ~np.isnan(last), None]
         mean = own.baseline.snapped(result[0], np.arange(values.shape[1])[:, None])
         std = result[1] * self.factors[classes]
         return np.ascontiguousarray(mean.T), np.ascontiguousarray(std.T, np.float32)
 
 
+def _test_rows(values: np.ndarray) -> tuple[np.ndarray, int]:
+    """Return the rows at which trial forecasts begin, and the number of their steps."""
+    split = int(_TRAINING_SHARE * len(values))
+    steps = min(_LONGEST_TEST, (len(values) - split) // 2)
+    count = int(np.clip(_ORIGINS * 256 // values.shape[1], 8, _ORIGINS))
+    return split + spread(len(values) - steps - split, count), steps
+
+
+def _last_readings(values: np.ndarray) -> np.ndarray:
+    """Return each channel's last reading, or NaN."""
+    ages = np.argmax(~np.isnan(values[::-1]), axis=0)
+    return values[len(values) - 1 - ages, np.arange(values.shape[1])]
+
+
+def _hold_where_better(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Find the channels whose last reading beats the trial forecasts, and put in its errors."""
+    origins, steps = _test_rows(values)
+    trivial = np.array(
+        [
+            (_last_readings(values[:row][-_HISTORY:]) - values[row : row + steps]).T
+            for row in origins
+        ]
+    )
+    both = ~np.isnan(errors + trivial)
+    own, other = (np.sum(np.square(each), axis=2, where=both) for each in (errors, trivial))
+    # One unusual hour can decide the sum, so the last reading must also win nearly everywhere.
+    usually = np.sum(other < own, axis=0) > _USUALLY * np.sum(both.any(axis=2), axis=0)
+    held = usually & (other.sum(axis=0) < _CLEARLY_BETTER**2 * own.sum(axis=0))
+    errors[:, held] = trivial[:, held]
+    return held
+
+
 def _trial(sample: Training, settings: Settings, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Return errors and standard deviations by origin, channel and horizon."""
     values, positions, _ = sample
-    split = int(_TRAINING_SHARE * len(values))
-    earlier = sample.part(slice(split))
+    origins, steps = _test_rows(values)
+    earlier = sample.part(slice(origins[0]))
     fitted = Estimation(earlier, settings, seed).run(int(np.isnan(earlier.values).any())).fitted
-    steps = min(_LONGEST_TEST, (len(values) - split) // 2)
     forecast = _Forecaster(fitted, steps, np.random.default_rng(seed))
-    n_origins = int(np.clip(_ORIGINS * 256 // values.shape[1], 8, _ORIGINS))
     # Gaps are predicted from their past alone, so that one pass serves all origins.
     x, known = fitted.baseline.series(values, positions)
     substitute_forward(fitted.model.filters, x, ~known)
     x = np.clip(np.nan_to_num(x), -FARTHEST, FARTHEST)
     errors, stds = [], []
-    for origin in split + spread(len(values) - steps - split, n_origins):
+    for origin in origins:
         recent = np.s_[:, max(origin - _HISTORY, 0) : origin]
         mean, std = forecast(x[recent].copy(), known[recent].copy(), positions[origin:][:steps])
         errors.append(mean - values[origin : origin + steps].T)

@@ -74,6 +74,16 @@ def test_forecasts_beat_the_last_value_and_their_bands_hold(model, truth):
     assert forecasts[0].to_frame().index.equals(truth.index[1000:1006])
 
 
+def test_a_forecast_gives_way_to_the_last_reading_where_that_is_better():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(400, 2))
+    # The second channel was noise at first, and then became a slow walk far from that level.
+    values[310:, 1] = 20 + 0.01 * values[310:, 1].cumsum()
+    found = mg.SensorModel().fit(values).forecast(values, 5).values
+    assert np.all(found[:, 1] == values[-1, 1])
+    assert np.all(np.abs(found[:, 0]) < 1)
+
+
 def test_a_rhythm_is_found_and_followed_without_times():
     rng = np.random.default_rng(0)
     pattern = np.tile(rng.normal(size=(17, 4)), (40, 1))
