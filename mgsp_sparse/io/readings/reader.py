@@ -51,7 +51,7 @@ def read_readings(
     Parameters
     ----------
     source : path, sequence of paths, data frame or array_like of shape (T, C)
-        A text, Parquet or workbook file, a folder of them, or a pattern such as "data/*.csv".
+        A text, Parquet or workbook file, a folder of them, or a pattern such as ``data/*.csv``.
     time : label, list of labels or False, optional
         The column of the time, the columns of its parts, or False if there is none.
     site, quantity : label or False, optional
