@@ -183,3 +183,40 @@ def _nearest_sites(weights: sp.csr_array, sites: np.ndarray) -> np.ndarray:
             np.unique(entity),
         )
     return nearest
+
+
+def _are_positions(labels: np.ndarray) -> bool:
+    return labels.tolist() == list(range(len(labels)))
+
+
+def _shared(own: np.ndarray, given: np.ndarray) -> bool:
+    return not set(map(str, own.tolist())).isdisjoint(map(str, given.tolist()))
+
+
+def columns_of(given: np.ndarray, own: np.ndarray) -> np.ndarray | slice:
+    """Return a model's `own` column for each given channel; labels match as text."""
+    by_position = _are_positions(own) != _are_positions(given) and not _shared(own, given)
+    if len(own) == len(given) and (by_position or np.array_equal(own, given)):
+        return slice(None)
+    if _are_positions(given) and not _are_positions(own) and not _shared(own, given):
+        raise InputError(
+            f"The readings have {counted(len(given), 'column')} without labels, but the model has "
+            f"{counted(len(own), 'channel')}. Give every channel, or label the columns."
+        )
+    if not _shared(own, given):
+        raise InputError(
+            f"The readings share no channels with the model: they have {listed(given, 3)}, and it "
+            f"has {listed(own, 3)}."
+        )
+    place = {str(label): column for column, label in enumerate(own.tolist())}
+    if unknown := [label for label in given.tolist() if str(label) not in place]:
+        raise InputError(
+            f"The model was not fitted on {counted(len(unknown), 'channel')} of these readings "
+            f"({listed(unknown, 5)}). Leave them out, or fit it again."
+        )
+    if len(given) < len(own) and _are_positions(given) and _are_positions(own):
+        raise InputError(
+            f"The readings have {counted(len(given), 'column')}, but the model has {len(own)}. "
+            "Give every column, with NaN where it has no readings."
+        )
+    return np.array([place[str(label)] for label in given.tolist()])

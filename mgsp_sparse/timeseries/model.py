@@ -14,7 +14,7 @@ from ..errors import InputError, warn
 from ..graph import MultilayerGraph, structure_of
 from .alarms import Alarms
 from .caveats import CHECKED_ROWS, check_coverage, warn_of_departure, warn_of_new_variation
-from .channels import Located, locate
+from .channels import Located, columns_of, locate
 from .detection import Detector
 from .estimation import Estimation, Fitted, Settings, Training
 from .filling import Filler
@@ -300,11 +300,10 @@ class SensorModel:
         learned, data = self._learned, as_readings(readings)
         if learned.step_seconds and data.times is not None:
             data = on_grid(data, learned.step_seconds)
-        own, given = learned.channels, data.channels
-        by_position = _are_positions(own) != _are_positions(given) and not _shared(own, given)
-        if len(own) == len(given) and (by_position or np.array_equal(own, given)):
-            return data, data.values, slice(None)
-        columns = _columns_of(given, own)
+        own = learned.channels
+        columns = columns_of(data.channels, own)
+        if isinstance(columns, slice):
+            return data, data.values, columns
         values = np.full((len(data.values), len(own)), np.nan, data.values.dtype)
         values[:, columns] = data.values
         return data, values, columns
@@ -370,37 +369,3 @@ def _require_room(values: np.ndarray, job: str) -> None:
         f"{job} {len(values):,} rows of {counted(values.shape[1], 'channel')}",
         "take fewer rows or channels, or longer steps",
     )
-
-
-def _are_positions(labels: np.ndarray) -> bool:
-    return labels.tolist() == list(range(len(labels)))
-
-
-def _shared(own: np.ndarray, given: np.ndarray) -> bool:
-    return not set(map(str, own.tolist())).isdisjoint(map(str, given.tolist()))
-
-
-def _columns_of(given: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """Return the model's column for each given channel; labels match as text."""
-    if _are_positions(given) and not _are_positions(own) and not _shared(own, given):
-        raise InputError(
-            f"The readings have {counted(len(given), 'column')} without labels, but the model has "
-            f"{counted(len(own), 'channel')}. Give every channel, or label the columns."
-        )
-    if not _shared(own, given):
-        raise InputError(
-            f"The readings share no channels with the model: they have {listed(given, 3)}, and it "
-            f"has {listed(own, 3)}."
-        )
-    place = {str(label): column for column, label in enumerate(own.tolist())}
-    if unknown := [label for label in given.tolist() if str(label) not in place]:
-        raise InputError(
-            f"The model was not fitted on {counted(len(unknown), 'channel')} of these readings "
-            f"({listed(unknown, 5)}). Leave them out, or fit it again."
-        )
-    if len(given) < len(own) and _are_positions(given) and _are_positions(own):
-        raise InputError(
-            f"The readings have {counted(len(given), 'column')}, but the model has {len(own)}. "
-            "Give every column, with NaN where it has no readings."
-        )
-    return np.array([place[str(label)] for label in given.tolist()])
