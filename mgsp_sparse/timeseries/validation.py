@@ -14,7 +14,7 @@ from .baseline import Baseline
 from .chunks import by_channels
 from .estimation import Estimation
 from .hiding import Hidden
-from .precision import ACCURATE, depth_classes
+from .precision import ACCURATE, ROUGH, depth_classes
 from .rhythm import Profile, Season, skips_phases
 from .trivial import DEEP, METHODS, Fallback, mean_profile
 from .tuning import estimates_at
@@ -23,6 +23,7 @@ from .tuning import estimates_at
 BAND, _COVERAGE = 1.645, 0.9
 # With this many cells, a class or a channel is trusted halfway with a factor of its own.
 _CLASS_CELLS, _CHANNEL_CELLS = 200, 400
+_LARGE = 30_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -145,7 +146,9 @@ def validate(
 
 def _uncertainty(estimation: Estimation, hidden: Hidden, seed: int) -> tuple[np.ndarray, ...]:
     """Fill the series, and return the variance and the depth class of each hidden cell."""
-    precision, n_steps = estimation.fill(ACCURATE), estimation.x.shape[1]
+    # The gaps have been filled once already, so a large series needs only a rough second solve.
+    tolerance = ROUGH if estimation.x.size > _LARGE else ACCURATE
+    precision, n_steps = estimation.fill(tolerance), estimation.x.shape[1]
     variances = precision.variances(estimation.known, np.random.default_rng(seed))
     is_hidden = np.zeros(estimation.x.shape, bool)
     is_hidden[hidden.cells] = True
